@@ -1,0 +1,1 @@
+"""Specs, plants, controllers, solvers, fixed point and the golden model. No Amaranth."""

@@ -1,0 +1,78 @@
+"""The core's two payloads: where each field lies and what its integer means."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """The outcome of a sample. Of those that apply, the highest wins."""
+
+    OPTIMAL = 0
+    SOFTENED = 1
+    CAPPED = 2
+    INFEASIBLE = 3
+    RANGE = 4
+
+
+@dataclass(frozen=True)
+class Field:
+    """Bits of a payload whose value is ``zero + scale * integer``."""
+
+    name: str
+    offset: int
+    width: int
+    signed: bool
+    scale: float = 1.0
+    zero: float = 0.0
+
+    def encode(self, value: float) -> int:
+        """The nearest integer that the field holds."""
+        lowest = -(1 << (self.width - 1)) if self.signed else 0
+        highest = lowest + (1 << self.width) - 1
+        return round(min(max((float(value) - self.zero) / self.scale, lowest), highest))
+
+    def decode(self, integer: int) -> float:
+        return self.zero + self.scale * integer
+
+
+@dataclass(frozen=True)
+class Payload:
+    """Fields packed side by side from bit 0."""
+
+    fields: tuple[Field, ...]
+
+    @property
+    def width(self) -> int:
+        return sum(field.width for field in self.fields)
+
+    def __getitem__(self, name: str) -> Field:
+        return {field.name: field for field in self.fields}[name]
+
+    def pack(self, integers: Mapping[str, int]) -> int:
+        """The payload's bits; a field that is left out is zero."""
+        return sum((int(integers.get(f.name, 0)) & ((1 << f.width) - 1)) << f.offset for f in self.fields)
+
+    def unpack(self, bits: int) -> dict[str, int]:
+        integers = {}
+        for field in self.fields:
+            raw = (bits >> field.offset) & ((1 << field.width) - 1)
+            negative = field.signed and raw >> (field.width - 1)
+            integers[field.name] = raw - (1 << field.width) if negative else raw
+        return integers
+
+
+@dataclass(frozen=True)
+class Ports:
+    """The payloads of the streams ``i`` and ``o``.
+
+    Members
+    -------
+    input : ``y1..``, ``w1..``, ``prime``, ``start`` and ``u1..``. A sample with ``prime`` set only
+        shifts its setpoint in. One with ``start`` set puts the controller at rest at its ``y`` and
+        ``u``. Neither gets an answer.
+    output : ``u1..``, ``status`` and ``iterations``.
+    """
+
+    input: Payload
+    output: Payload

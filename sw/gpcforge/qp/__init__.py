@@ -1,0 +1,1 @@
+"""The parametric QP that joins controllers to solvers."""

@@ -1,0 +1,101 @@
+"""The one intermediate form: every controller condenses to it and every solver takes it.
+
+All signals here are deviations from the operating point, in the plant's units, so a controller at
+rest has a zero state. The parameter vector is ``theta = [state, y, w]``.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gpcforge.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Signals:
+    """The operating point, ranges and input limits. Pairs are rows of ``[low, high]``.
+
+    Members
+    -------
+    y0, u0 : the operating point, in absolute units.
+    y_range, u_range : what the signals can be; finite.
+    du_limit, u_limit : the enforced limits; infinite where open.
+    tolerance : the largest error of each input's applied move.
+    preview : how many samples ahead the setpoint ``w`` in ``theta`` lies.
+    """
+
+    y0: Floats
+    u0: Floats
+    y_range: Floats
+    u_range: Floats
+    du_limit: Floats
+    u_limit: Floats
+    tolerance: Floats
+    preview: int
+
+    @property
+    def outputs(self) -> int:
+        return len(self.y0)
+
+    @property
+    def inputs(self) -> int:
+        return len(self.u0)
+
+
+@dataclass(frozen=True)
+class Recursion:
+    """The linear rule that carries the state to the next sample.
+
+    Members
+    -------
+    update : next state = ``update @ [theta, du]``, with ``du`` the moves really applied.
+    rest : the state of a controller that has long seen ``y``, ``w = y`` and ``u`` is ``rest @ [y, u]``.
+    previewed : the state entries that hold future setpoints. Priming updates only these.
+    channel : for each entry of ``theta``, whose unit it has: output ``i`` is ``i``, and input ``j``
+        is ``outputs + j``.
+    """
+
+    update: csr_array
+    rest: csr_array
+    previewed: Bools
+    channel: Ints
+
+    @property
+    def states(self) -> int:
+        return self.update.shape[0]
+
+    def advance(self, theta: Floats, du: Floats) -> Floats:
+        """The next state. Leading axes are a batch."""
+        return (self.update @ np.concatenate([theta, du], axis=-1).T).T
+
+    def prime(self, theta: Floats) -> Floats:
+        """The state after ``theta``'s setpoint is shifted in without a move."""
+        no_move = np.zeros((*theta.shape[:-1], self.update.shape[1] - theta.shape[-1]))
+        return np.where(self.previewed, self.advance(theta, no_move), theta[..., : self.states])
+
+
+@dataclass(frozen=True)
+class ParametricQP:
+    """``min x'Hx/2 + (F theta)'x`` subject to ``low + E theta <= R x <= high + E theta``.
+
+    Members
+    -------
+    hessian, gradient, rows, shift : ``H``, ``F``, ``R`` and ``E``.
+    low, high : infinite where a row is one-sided.
+    soft : the rows that may give way (output limits).
+    penalty : the cost of a unit of violation of each row; infinite keeps the row hard.
+    applied : the index in ``x`` of each input's first move.
+    """
+
+    hessian: Floats
+    gradient: Floats
+    rows: Floats
+    shift: Floats
+    low: Floats
+    high: Floats
+    soft: Bools
+    penalty: Floats
+    applied: Ints
+    recursion: Recursion
+    signals: Signals
