@@ -1,0 +1,81 @@
+"""From any predictor to the QP: the cost, and the rate, amplitude and output rows.
+
+``x`` holds each input's moves in turn. Predictions are stacked likewise, output by output.
+"""
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from gpcforge.arrays import Floats, Ints
+from gpcforge.controllers.parameters import lay_out, recursion
+from gpcforge.controllers.predictor import Predictor
+from gpcforge.qp.problem import ParametricQP, Signals
+from gpcforge.spec import Spec
+from gpcforge.spec.values import per_channel, per_channel_pairs
+
+
+def assemble(spec: Spec, predictor: Predictor) -> ParametricQP:
+    controller, signals = spec.controller, signals_of(spec)
+    theta = lay_out(predictor, signals)
+    moves = per_channel(controller.control_horizon, spec.inputs).astype(int)
+    starts = per_channel(controller.prediction_start, spec.outputs).astype(int)
+    # For each prediction, its output and how far past k + 1 it lies; for each move, its input.
+    windows = [np.arange(start - 1, len(steps)) for start, steps in zip(starts, predictor.steps, strict=True)]
+    output_of = np.repeat(np.arange(spec.outputs), [len(window) for window in windows])
+    ahead = np.concatenate(windows)
+    input_of = np.repeat(np.arange(spec.inputs), moves)
+
+    dynamic = np.vstack([_toeplitz(predictor.steps[i], window, moves) for i, window in enumerate(windows)])
+    free_response = np.zeros((len(ahead), theta.size))
+    free_response[:, np.concatenate([theta.memory, theta.y])] = np.vstack(
+        [predictor.free_response[i][window] for i, window in enumerate(windows)]
+    )
+    free_error = free_response.copy()
+    free_error[np.arange(len(ahead)), theta.setpoints[output_of, ahead if signals.preview else 0]] -= 1
+    weighted = dynamic.T * per_channel(controller.output_weight, spec.outputs)[output_of]
+    half_hessian = weighted @ dynamic + np.diag(per_channel(controller.move_weight, spec.inputs)[input_of])
+
+    last_input = np.zeros((len(input_of), theta.size))
+    last_input[np.arange(len(input_of)), theta.last_input[input_of]] = 1
+    y_limit = per_channel_pairs(spec.limits.y, spec.outputs) - signals.y0[:, None]
+    rows = np.vstack([np.eye(len(input_of)), block_diag(*(np.tri(count) for count in moves)), dynamic])
+    shift = 0.0 - np.vstack([np.zeros_like(last_input), last_input, free_response])
+    bounds = np.vstack([signals.du_limit[input_of], signals.u_limit[input_of], y_limit[output_of]])
+    limited = np.flatnonzero(np.isfinite(bounds).any(axis=1))
+
+    return ParametricQP(
+        hessian=half_hessian + half_hessian.T,
+        gradient=2 * weighted @ free_error,
+        rows=rows[limited],
+        shift=shift[limited],
+        low=bounds[limited, 0],
+        high=bounds[limited, 1],
+        soft=limited >= 2 * len(input_of),
+        penalty=np.full(len(limited), np.inf),
+        applied=np.cumsum(moves) - moves,
+        recursion=recursion(predictor, theta),
+        signals=signals,
+    )
+
+
+def signals_of(spec: Spec) -> Signals:
+    y0, u0 = per_channel(spec.plant.y0, spec.outputs), per_channel(spec.plant.u0, spec.inputs)
+    return Signals(
+        y0=y0,
+        u0=u0,
+        y_range=per_channel_pairs(spec.ranges.y, spec.outputs) - y0[:, None],
+        u_range=per_channel_pairs(spec.ranges.u, spec.inputs) - u0[:, None],
+        du_limit=per_channel_pairs(spec.limits.du, spec.inputs),
+        u_limit=per_channel_pairs(spec.limits.u, spec.inputs) - u0[:, None],
+        tolerance=per_channel(spec.solver.tolerance, spec.inputs),
+        preview=int(np.max(spec.controller.prediction_horizon)) if spec.controller.preview else 0,
+    )
+
+
+def _toeplitz(steps: Floats, window: Ints, moves: Ints) -> Floats:
+    """One output's rows of the dynamic matrix ``G``."""
+    blocks = []
+    for column, count in zip(steps.T, moves, strict=True):
+        elapsed = window[:, None] - np.arange(count)
+        blocks.append(np.where(elapsed >= 0, column[np.maximum(elapsed, 0)], 0.0))
+    return np.hstack(blocks)

@@ -1,0 +1,52 @@
+"""A spec's controller as a QP, refused unless that QP has one meaningful optimum."""
+
+import numpy as np
+
+from gpcforge.controllers.assemble import assemble
+from gpcforge.controllers.gpc import gpc_predictor
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.spec import Spec
+from gpcforge.spec.messages import refusal
+from gpcforge.spec.values import per_channel
+
+# Past this condition number, at a unit diagonal, rounding in a double decides the optimum.
+MAX_CONDITION = 1e14
+
+_PREDICTORS = {"gpc": gpc_predictor}
+
+
+def condense(spec: Spec) -> ParametricQP:
+    """The QP that the controller solves at each sample."""
+    with np.errstate(all="ignore"):
+        predictor = _PREDICTORS[spec.controller.kind](spec)
+        qp = assemble(spec, predictor)
+    if not all(np.isfinite(matrix).all() for matrix in (qp.hessian, qp.gradient, qp.rows, qp.shift)):
+        raise refusal(
+            spec.source,
+            "controller.prediction_horizon",
+            "the predictions overflow; shorten the horizon, or check the plant's poles and gain",
+        )
+    if not qp.gradient.any():
+        raise refusal(
+            spec.source,
+            "controller.prediction_horizon",
+            "no input reaches a weighted output within the horizon; "
+            "make it longer than the dead time, and check that the plant is not zero",
+        )
+    _check_hessian(spec, qp)
+    return qp
+
+
+def _check_hessian(spec: Spec, qp: ParametricQP) -> None:
+    scale = np.sqrt(np.diag(qp.hessian))
+    if scale.all():
+        spectrum = np.linalg.eigvalsh(qp.hessian / scale / scale[:, None])
+        if spectrum[0] * MAX_CONDITION > spectrum[-1]:
+            return
+    if per_channel(spec.controller.move_weight, spec.inputs).all():
+        fix = "raise the weight, or shorten prediction_horizon if the plant is unstable"
+    else:
+        fix = "make every move weight positive, or shorten control_horizon"
+    raise refusal(
+        spec.source, "controller.move_weight", f"the Hessian is singular, so no one move is best; {fix}"
+    )

@@ -1,0 +1,77 @@
+"""The parameter vector ``theta = [memory, last input, previewed setpoints, y, w]`` and its recursion."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gpcforge.arrays import Ints
+from gpcforge.controllers.predictor import Predictor
+from gpcforge.qp.problem import Recursion, Signals
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Indices into ``theta``.
+
+    ``setpoints[i]`` lists ``w(k+1..k+N)`` of output ``i`` with preview, and ``w(k)`` alone without.
+    Either way its last entry is the setpoint that arrives with the sample.
+    """
+
+    memory: Ints
+    last_input: Ints
+    setpoints: Ints
+    y: Ints
+    states: int
+
+    @property
+    def size(self) -> int:
+        return self.states + 2 * len(self.y)
+
+
+def lay_out(predictor: Predictor, signals: Signals) -> Parameters:
+    outputs, inputs, memory = signals.outputs, signals.inputs, len(predictor.channel)
+    stored = max(signals.preview - 1, 0)
+    states = memory + inputs + outputs * stored
+    chains = np.arange(memory + inputs, states).reshape(outputs, stored)
+    y = states + np.arange(outputs)
+    return Parameters(
+        memory=np.arange(memory),
+        last_input=memory + np.arange(inputs),
+        setpoints=np.column_stack([chains, y + outputs]),
+        y=y,
+        states=states,
+    )
+
+
+def recursion(predictor: Predictor, theta: Parameters) -> Recursion:
+    """The predictor's own rule, joined by those of the last input and the preview chains."""
+    outputs, inputs = len(theta.y), len(theta.last_input)
+    moves = theta.size + np.arange(inputs)
+    chains = theta.setpoints[:, :-1].ravel()
+
+    channel = np.zeros(theta.size, dtype=np.int64)
+    channel[theta.memory] = predictor.channel
+    channel[theta.last_input] = outputs + np.arange(inputs)
+    channel[theta.setpoints] = np.arange(outputs)[:, None]
+    channel[theta.y] = np.arange(outputs)
+
+    def joined(own: csr_array, columns: Ints, width: int, *copies: tuple[Ints, Ints]) -> csr_array:
+        """``own`` with its columns moved to ``columns``, and a 1 at each (row, column) of ``copies``."""
+        entries = own.tocoo()
+        rows = np.concatenate([entries.row, *(row for row, _ in copies)])
+        sources = np.concatenate([columns[entries.col], *(column for _, column in copies)])
+        weights = np.concatenate([entries.data, np.ones(len(rows) - entries.nnz)])
+        return csr_array((weights, (rows, sources)), shape=(theta.states, width))
+
+    update = joined(
+        predictor.update,
+        np.concatenate([theta.memory, theta.y, moves]),
+        theta.size + inputs,
+        (theta.last_input, theta.last_input),
+        (theta.last_input, moves),
+        (chains, theta.setpoints[:, 1:].ravel()),
+    )
+    held = np.concatenate([theta.last_input, chains])
+    rest = joined(predictor.rest, np.arange(outputs + inputs), outputs + inputs, (held, channel[held]))
+    return Recursion(update, rest, previewed=np.isin(np.arange(theta.states), chains), channel=channel)

@@ -1,0 +1,29 @@
+"""What a controller's model must supply to be condensed."""
+
+from dataclasses import dataclass
+
+from scipy.sparse import csr_array
+
+from gpcforge.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """Predictions of the outputs from a memory of the past, in deviations from the operating point.
+
+    Members
+    -------
+    steps : ``steps[i][t, j]`` is output ``i``, ``t + 1`` samples after a unit step of input ``j``.
+    free_response : ``free_response[i][t] @ [memory, y]`` is output ``i`` at ``k + t + 1`` with no more moves.
+    update : next memory = ``update @ [memory, y, du]``.
+    rest : the memory after a long rest at ``y`` and ``u`` is ``rest @ [y, u]``.
+    channel : whose unit each memory entry has, numbered as in ``Recursion``.
+
+    ``steps[i]`` and ``free_response[i]`` reach to the prediction horizon of output ``i``.
+    """
+
+    steps: list[Floats]
+    free_response: list[Floats]
+    update: csr_array
+    rest: csr_array
+    channel: Ints

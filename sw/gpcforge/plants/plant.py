@@ -1,0 +1,54 @@
+"""A spec's plants as discrete state space, for simulation."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from gpcforge.arrays import Floats
+from gpcforge.plants.polynomials import OutputModel, output_models
+from gpcforge.spec import Spec
+from gpcforge.spec.model import PlantSpec
+from gpcforge.spec.values import per_channel
+
+
+@dataclass(frozen=True)
+class Plant:
+    """``x(k+1) = a x(k) + b (u(k) - u0)`` and ``y(k) = y0 + c x(k)``, dead time included."""
+
+    a: Floats
+    b: Floats
+    c: Floats
+    u0: Floats
+    y0: Floats
+
+
+def model_plant(spec: Spec) -> Plant:
+    """The plant that the controller is designed for."""
+    return _realise(spec, spec.plant, "plant")
+
+
+def true_plant(spec: Spec) -> Plant:
+    """The plant that the scenario runs: ``[scenario.plant]``, or else the model."""
+    if spec.scenario.plant is None:
+        return model_plant(spec)
+    return _realise(spec, spec.scenario.plant, "scenario.plant")
+
+
+def _realise(spec: Spec, plant: PlantSpec, key: str) -> Plant:
+    blocks = [_observer_form(model) for model in output_models(spec, plant, key)]
+    return Plant(
+        a=block_diag(*(a for a, _ in blocks)),
+        b=np.vstack([b for _, b in blocks]),
+        c=block_diag(*(np.eye(1, len(a)) for a, _ in blocks)),
+        u0=per_channel(spec.plant.u0 if plant.u0 is None else plant.u0, spec.inputs),
+        y0=per_channel(spec.plant.y0 if plant.y0 is None else plant.y0, spec.outputs),
+    )
+
+
+def _observer_form(model: OutputModel) -> tuple[Floats, Floats]:
+    """One output's ``a`` and ``b``. The output is the first state and sees every mode, so none can hide."""
+    order = max(2, len(model.den), *(len(num) for num in model.nums)) - 1
+    a = np.eye(order, k=1)
+    a[: len(model.den) - 1, 0] = -model.den[1:]
+    return a, np.column_stack([np.pad(num[1:], (0, order + 1 - len(num))) for num in model.nums])

@@ -1,0 +1,1 @@
+"""QP solvers in floating point."""

@@ -1,0 +1,218 @@
+"""Checks that span several keys. Each yields ``(key, problem)``; the caller stops at the first."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from gpcforge.spec.model import PlantSpec, Spec
+from gpcforge.spec.values import depth, per_channel, per_channel_pairs, polynomial_at
+
+Problems = Iterator[tuple[str, str]]
+
+MAX_CHANNELS = 16
+MAX_ORDER = 100
+MAX_DELAY = 1000
+MAX_MOVES = 1000
+MAX_PREDICTIONS = 4000
+
+_PLANT_KEYS = {"tf": ("num", "den"), "ss": ("a", "b", "c")}
+
+
+def problems(spec: Spec) -> Problems:
+    """What is wrong with ``spec``. Each check relies on those before it having passed."""
+    yield from _plant("plant", spec.plant, spec.sample_time)
+    yield from _channel_counts(spec)
+    yield from _horizons(spec)
+    yield from _noise_filters(spec)
+    yield from _limits(spec)
+    yield from _scenario(spec)
+
+
+def _count(key: str, value: Any, count: int, channel: str, *, levels: int = 1) -> Problems:
+    if depth(value) == levels and len(value) != count:
+        yield (
+            key,
+            f"the list has length {len(value)}, but the plant has {count} {channel}{'s' * (count > 1)}; "
+            f"give one value for all, or one for each {channel}",
+        )
+
+
+def _plant(table: str, plant: PlantSpec, sample_time: float) -> Problems:
+    for kind, keys in _PLANT_KEYS.items():
+        for key in keys:
+            if kind != plant.kind and getattr(plant, key) is not None:
+                yield f"{table}.{key}", f'this key belongs to kind = "{kind}"; remove it or change the kind'
+    for key in _PLANT_KEYS[plant.kind]:
+        if getattr(plant, key) is None:
+            yield f"{table}.{key}", f'this key is missing; add it, as kind = "{plant.kind}" needs it'
+    outputs, inputs = plant.shape
+    if max(outputs, inputs) > MAX_CHANNELS:
+        yield table, f"the plant is {outputs} by {inputs}; use at most {MAX_CHANNELS} outputs and inputs"
+    if plant.kind == "ss":
+        yield from _state_space(table, plant)
+    for key in ("num", "den", "delay"):
+        value = getattr(plant, key)
+        if depth(value) > 1 and (len(value), len(value[0])) != plant.shape:
+            yield (
+                f"{table}.{key}",
+                f"the table is {len(value)} by {len(value[0])}; "
+                f"make it {outputs} by {inputs} like the plant, as [output][input]",
+            )
+    yield from _delays(f"{table}.delay", plant, sample_time)
+    if plant.d is not None and np.any(plant.d):
+        yield f"{table}.d", "direct feedthrough is not supported; remove d, or model the lag that it hides"
+    if plant.kind == "tf":
+        yield from _transfer_functions(table, plant)
+    yield from _count(f"{table}.u0", plant.u0, inputs, "input")
+    yield from _count(f"{table}.y0", plant.y0, outputs, "output")
+
+
+def _state_space(table: str, plant: PlantSpec) -> Problems:
+    a, b, c = (np.array(matrix) for matrix in (plant.a, plant.b, plant.c))
+    states = len(a)
+    if a.shape[1] != states:
+        yield f"{table}.a", f"the matrix is {states} by {a.shape[1]}; make it square"
+    if states > MAX_ORDER:
+        yield f"{table}.a", f"the plant has {states} states; reduce it to at most {MAX_ORDER}"
+    if len(b) != states:
+        yield f"{table}.b", f"the matrix has {len(b)} rows; give it {states}, one for each state"
+    if c.shape[1] != states:
+        yield f"{table}.c", f"the matrix has {c.shape[1]} columns; give it {states}, one for each state"
+
+
+def _delays(key: str, plant: PlantSpec, sample_time: float) -> Problems:
+    samples = np.array(plant.delay) / (sample_time if plant.continuous else 1)
+    if samples.max() > MAX_DELAY:
+        yield key, f"the dead time is {samples.max():g} samples; sample more slowly, for at most {MAX_DELAY}"
+    if not plant.continuous and np.any(samples % 1):
+        yield key, "a discrete plant's dead time is in samples; write whole numbers, or set continuous = true"
+
+
+def _transfer_functions(table: str, plant: PlantSpec) -> Problems:
+    delays = np.full(plant.shape, plant.delay)
+    for index in np.ndindex(plant.shape):
+        where = f" from input {index[1] + 1} to output {index[0] + 1}" if delays.size > 1 else ""
+        num, den = (np.trim_zeros(polynomial_at(key, *index), "f") for key in (plant.num, plant.den))
+        if not len(den):
+            yield f"{table}.den", f"the denominator{where} is zero; for a zero channel, write [0] over [1]"
+        if max(len(num), len(den)) > MAX_ORDER + 1:
+            yield table, f"the order{where} is over {MAX_ORDER}; reduce it, and give dead time as delay"
+        # Dead time makes up for missing poles: one if continuous, one for each sample if discrete.
+        credit = min(math.ceil(delays[index]), 1) if plant.continuous else delays[index]
+        if len(num) and len(num) >= len(den) + credit:
+            yield (
+                f"{table}.num",
+                f"the plant has direct feedthrough{where}; give the numerator a lower degree than the "
+                f"denominator (both in descending powers of {'s' if plant.continuous else 'z'})",
+            )
+
+
+def _channel_counts(spec: Spec) -> Problems:
+    counts = {"output": spec.outputs, "input": spec.inputs}
+    for table, key, channel, levels in (
+        ("controller", "prediction_start", "output", 1),
+        ("controller", "prediction_horizon", "output", 1),
+        ("controller", "control_horizon", "input", 1),
+        ("controller", "output_weight", "output", 1),
+        ("controller", "move_weight", "input", 1),
+        ("controller", "noise_filter", "output", 2),
+        ("limits", "du", "input", 2),
+        ("limits", "u", "input", 2),
+        ("limits", "y", "output", 2),
+        ("ranges", "y", "output", 2),
+        ("ranges", "u", "input", 2),
+        ("solver", "tolerance", "input", 1),
+        ("scenario", "noise", "output", 1),
+    ):
+        value = getattr(getattr(spec, table), key)
+        yield from _count(f"{table}.{key}", value, counts[channel], channel, levels=levels)
+
+
+def _horizons(spec: Spec) -> Problems:
+    starts = per_channel(spec.controller.prediction_start, spec.outputs)
+    ends = per_channel(spec.controller.prediction_horizon, spec.outputs)
+    moves = per_channel(spec.controller.control_horizon, spec.inputs)
+    for start, end in zip(starts, ends, strict=True):
+        if start > end:
+            yield "controller.prediction_start", f"{start:g} is past prediction_horizon; use at most {end:g}"
+    if moves.max() > ends.max():
+        yield (
+            "controller.control_horizon",
+            f"{moves.max():g} is longer than prediction_horizon; use at most {ends.max():g}",
+        )
+    if moves.sum() > MAX_MOVES:
+        yield "controller.control_horizon", f"that is {moves.sum():g} moves in all; use at most {MAX_MOVES}"
+    if ends.sum() > MAX_PREDICTIONS:
+        yield (
+            "controller.prediction_horizon",
+            f"that is {ends.sum():g} predictions in all; use at most {MAX_PREDICTIONS}",
+        )
+    if not np.any(spec.controller.output_weight):
+        yield "controller.output_weight", "every weight is zero; make at least one positive"
+
+
+def _noise_filters(spec: Spec) -> Problems:
+    key = "controller.noise_filter"
+    for output in range(spec.outputs):
+        polynomial = polynomial_at(spec.controller.noise_filter, output)
+        if len(polynomial) > MAX_ORDER + 1:
+            yield key, f"the order is over {MAX_ORDER}; reduce it"
+        if abs(polynomial[0]) <= 1e-40 * np.abs(polynomial).max():
+            yield key, "the first coefficient is zero; start with 1, as in [1, -0.8]"
+        radius = np.abs(np.roots(polynomial)).max(initial=0)
+        if radius > 1 - 1e-9:
+            yield (
+                key,
+                f"the filter is unstable, with a root of magnitude {radius:.4g}; "
+                "put every root inside the unit circle, as in [1, -0.8]",
+            )
+
+
+def _limits(spec: Spec) -> Problems:
+    for low, high in per_channel_pairs(spec.limits.du, spec.inputs):
+        if not low <= 0 <= high:
+            yield "limits.du", f"[{low:g}, {high:g}] excludes 0, so the input could never rest; include 0"
+    for signal, count in (("y", spec.outputs), ("u", spec.inputs)):
+        points = per_channel(getattr(spec.plant, f"{signal}0"), count)
+        limits = per_channel_pairs(getattr(spec.limits, signal), count)
+        for channel, (low, high) in enumerate(per_channel_pairs(getattr(spec.ranges, signal), count)):
+            span = f"the range [{low:g}, {high:g}] of {signal}{channel + 1}"
+            if not low <= points[channel] <= high:
+                yield (
+                    f"plant.{signal}0",
+                    f"the operating point {points[channel]:g} lies outside {span}; "
+                    f"set plant.{signal}0 inside it, or widen ranges.{signal}",
+                )
+            if limits[channel, 0] > high or limits[channel, 1] < low:
+                yield f"limits.{signal}", f"the limit lies outside {span}; move it, or widen ranges.{signal}"
+
+
+def _scenario(spec: Spec) -> Problems:
+    scenario = spec.scenario
+    for number, entry in enumerate(scenario.disturbance, 1):
+        if entry.input is None and entry.output is None:
+            yield f"scenario.disturbance[{number}]", "the entry disturbs nothing; add input or output"
+    for name, field, count, channel in (
+        ("reference", "value", spec.outputs, "output"),
+        ("disturbance", "output", spec.outputs, "output"),
+        ("disturbance", "input", spec.inputs, "input"),
+    ):
+        seen = set()
+        for number, entry in enumerate(getattr(scenario, name), 1):
+            key, value = f"scenario.{name}[{number}]", getattr(entry, field)
+            if value is not None:
+                yield from _count(f"{key}.{field}", value, count, channel)
+                if entry.at in seen:
+                    yield f"{key}.at", f"an earlier entry also starts at sample {entry.at}; keep one of them"
+                seen.add(entry.at)
+    if scenario.plant is not None:
+        yield from _plant("scenario.plant", scenario.plant, spec.sample_time)
+        if scenario.plant.shape != spec.plant.shape:
+            yield (
+                "scenario.plant",
+                "the true plant is {} by {}; make it {} by {} like the model".format(
+                    *scenario.plant.shape, *spec.plant.shape
+                ),
+            )

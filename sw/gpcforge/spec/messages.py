@@ -1,0 +1,93 @@
+"""Refusals: one message that names the file, the key and the fix."""
+
+import difflib
+import reprlib
+from collections.abc import Sequence
+from typing import Any, get_args
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from gpcforge.errors import InputError
+from gpcforge.spec.model import Spec, Table
+
+Location = Sequence[int | str]
+
+_FORMS = {
+    "bool_type": "true or false, without quotes",
+    "string_type": "text in quotes",
+    "string_too_short": "at least one character",
+    "string_too_long": "a shorter text",
+    "model_type": "a table of keys",
+    "tuple_type": "a list of tables, such as [{ at = 10, ... }]",
+}
+
+
+def refusal(source: str, key: str, problem: str) -> InputError:
+    return InputError(f"{source}: {key}: {problem}")
+
+
+def closest(word: str, choices: Sequence[str]) -> str | None:
+    """The choice that ``word`` most likely misspells."""
+    return next(iter(difflib.get_close_matches(word.lower(), choices, n=1)), None)
+
+
+def explain(source: str, failure: ValidationError) -> InputError:
+    """The most telling of pydantic's errors, in the user's terms."""
+    # A wrong kind explains unknown keys, and a misspelt key explains a missing one.
+    rank = {"literal_error": 0, "extra_forbidden": 1}
+    error = min(failure.errors(), key=lambda error: rank.get(error["type"], 2))
+    return refusal(source, _dotted(error["loc"]), _problem(error))
+
+
+def _dotted(location: Location) -> str:
+    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)
+    return "".join(parts).removeprefix(".")
+
+
+def _problem(error: ErrorDetails) -> str:
+    kind, given = error["type"], error["input"]
+    if kind == "value_error":
+        return str(error["ctx"]["error"])
+    if kind == "extra_forbidden":
+        return f"unknown key; {_advice_on_key(error['loc'])}"
+    if kind == "missing":
+        table = _table_at(error["loc"])
+        if table is None:
+            return "this key is missing; add it"
+        needed = [key for key, field in table.model_fields.items() if field.is_required()]
+        return "this table is missing; add it" + (f", with {' and '.join(needed)}" if needed else "")
+    form = error["ctx"]["expected"] if kind == "literal_error" else _FORMS.get(kind)
+    return f"{reprlib.repr(given)} is not allowed; write {form}" if form else error["msg"]
+
+
+def _advice_on_key(location: Location) -> str:
+    key = str(location[-1])
+    keys = _keys(_table_at(location[:-1]) or Spec)
+    if key in _keys(Spec) and _table_at([key]) is None:
+        return "move it above the first table"
+    homes = [name for name in _keys(Spec) if (table := _table_at([name])) and key in _keys(table)]
+    if homes and len(key) > 2:
+        return f"move it to [{homes[0]}]"
+    if match := closest(key, keys):
+        return f"did you mean '{match}'?"
+    return f"the keys here are {', '.join(keys)}"
+
+
+def _keys(table: type[Table]) -> list[str]:
+    return [key for key, field in table.model_fields.items() if not field.exclude]
+
+
+def _table_at(location: Location) -> type[Table] | None:
+    table: type[Table] | None = Spec
+    for part in location:
+        if table is not None and isinstance(part, str):
+            table = _table_in(table.model_fields[part].annotation)
+    return table
+
+
+def _table_in(annotation: Any) -> type[Table] | None:
+    for option in (annotation, *get_args(annotation)):
+        if option in Table.__subclasses__():
+            return option
+    return None

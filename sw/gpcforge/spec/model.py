@@ -1,0 +1,121 @@
+"""The spec, format 1: one frozen model for each TOML table, with values as the user wrote them."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, StrictStr
+
+from gpcforge.spec import values
+from gpcforge.spec.values import depth, whole
+
+FORMAT = 1
+MAX_STEPS = 10_000_000
+
+Sample = Annotated[int, BeforeValidator(whole(0, MAX_STEPS))]
+Bits = Annotated[int, BeforeValidator(whole(10, 52))]
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+
+class PlantSpec(Table):
+    kind: Literal["tf", "ss"] = "tf"
+    continuous: StrictBool = False
+    num: values.Polynomials | None = None
+    den: values.Polynomials | None = None
+    a: values.Rows | None = None
+    b: values.Rows | None = None
+    c: values.Rows | None = None
+    d: values.Feedthrough | None = None
+    delay: values.Delays = 0.0
+    u0: values.Numbers | None = None
+    y0: values.Numbers | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of outputs and inputs."""
+        if self.b is not None and self.c is not None:
+            return len(self.c), len(self.b[0])
+        tables: list[Any] = [table for table in (self.num, self.den, self.delay) if depth(table) > 1]
+        return (len(tables[0]), len(tables[0][0])) if tables else (1, 1)
+
+
+class Controller(Table):
+    kind: Literal["gpc"] = "gpc"
+    prediction_start: values.Horizons = 1
+    prediction_horizon: values.Horizons
+    control_horizon: values.Horizons
+    output_weight: values.NotNegatives = 1.0
+    move_weight: values.NotNegatives = 1.0
+    preview: StrictBool = False
+    noise_filter: values.Filters = (1.0,)
+
+
+class Limits(Table):
+    du: values.LimitPairs | None = None
+    u: values.LimitPairs | None = None
+    y: values.LimitPairs | None = None
+
+
+class Ranges(Table):
+    y: values.RangePairs
+    u: values.RangePairs
+
+
+class Solver(Table):
+    method: Literal["gpad", "fama", "admm"] = "admm"
+    tolerance: values.Positives
+    precondition: Literal["none", "cholesky", "auto"] = "auto"
+    max_iterations: Annotated[int, BeforeValidator(whole(1, 1_000_000))] | None = None
+
+
+class Hardware(Table):
+    clock: values.Positive = 50e6
+    baud: Annotated[int, BeforeValidator(whole(1, 1_000_000_000))] = 1_000_000
+    multipliers: Annotated[int, BeforeValidator(whole(4, 1_000_000))] = 144
+    word_length: Bits | None = None
+    coefficient_length: Bits | None = None
+
+
+class Setpoint(Table):
+    at: Sample
+    value: values.Numbers
+
+
+class Disturbance(Table):
+    at: Sample
+    input: values.Numbers | None = None
+    output: values.Numbers | None = None
+
+
+class Scenario(Table):
+    steps: Annotated[int, BeforeValidator(whole(1, MAX_STEPS))] = 200
+    reference: tuple[Setpoint, ...] = ()
+    disturbance: tuple[Disturbance, ...] = ()
+    noise: values.NotNegatives = 0.0
+    seed: Annotated[int, BeforeValidator(whole(0, 2**63 - 1))] = 0
+    plant: PlantSpec | None = None
+
+
+class Spec(Table):
+    """A whole spec. ``source`` names its file in messages, and is no key of the file."""
+
+    format: Annotated[int, BeforeValidator(whole(FORMAT, FORMAT))]
+    name: StrictStr = Field(default="controller", min_length=1, max_length=200)
+    sample_time: values.Positive
+    plant: PlantSpec
+    controller: Controller
+    limits: Limits = Limits()
+    ranges: Ranges
+    solver: Solver
+    hardware: Hardware = Hardware()
+    scenario: Scenario = Scenario()
+    source: str = Field(default="<spec>", exclude=True)
+
+    @property
+    def outputs(self) -> int:
+        return self.plant.shape[0]
+
+    @property
+    def inputs(self) -> int:
+        return self.plant.shape[1]

@@ -1,0 +1,69 @@
+"""Between plain data and a validated spec."""
+
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+import tomli_w
+from pydantic import ValidationError
+
+from gpcforge.errors import InputError
+from gpcforge.spec.checks import problems
+from gpcforge.spec.messages import explain, refusal
+from gpcforge.spec.model import FORMAT, Spec
+from gpcforge.spec.scenario import default_scenario
+
+
+def parse_spec(data: dict[str, Any], source: str = "<spec>") -> Spec:
+    """Validate the contents of a spec file. Every refusal is an ``InputError`` that names ``source``."""
+    if not isinstance(data, dict):
+        raise InputError(f"{source}: a spec is a table of keys; pass a dict")
+    # Another format's keys would only give misleading messages.
+    if data.get("format", FORMAT) != FORMAT:
+        given = reprlib.repr(data["format"])
+        raise refusal(source, "format", f"format {given} is unknown; this version reads format = {FORMAT}")
+    if "source" in data:
+        raise refusal(source, "source", "unknown key; remove it")
+    try:
+        spec = Spec.model_validate({**data, "source": source})
+    except ValidationError as failure:
+        raise explain(source, failure) from None
+    for key, problem in problems(spec):
+        raise refusal(source, key, problem)
+    if "scenario" not in data:
+        spec = spec.model_copy(update={"scenario": default_scenario(spec)})
+    _check_numerically(spec)
+    return spec
+
+
+def with_overrides(spec: Spec, overrides: Mapping[str, Any]) -> Spec:
+    """``spec`` with dotted keys such as ``solver.method`` replaced. ``None`` restores a key's default."""
+    data = spec.model_dump(exclude_none=True)
+    for dotted, value in overrides.items():
+        *path, key = dotted.split(".")
+        table = data
+        for name in path:
+            table = table.setdefault(name, {})
+            if not isinstance(table, dict):
+                raise refusal(spec.source, dotted, f"'{name}' is not a table; override it as a whole")
+        if value is None:
+            table.pop(key, None)
+        else:
+            table[key] = value
+    return parse_spec(data, spec.source)
+
+
+def spec_to_toml(spec: Spec) -> str:
+    """The text of a file that loads as ``spec``, with the defaults written out."""
+    return tomli_w.dumps(spec.model_dump(exclude_none=True))
+
+
+def _check_numerically(spec: Spec) -> None:
+    """Overflow and a singular Hessian show only in the numbers, and the later stages refuse them."""
+    # Imported here because these stages import the spec.
+    from gpcforge.controllers import condense
+    from gpcforge.plants import true_plant
+
+    condense(spec)
+    if spec.scenario.plant is not None:
+        true_plant(spec)

@@ -1,0 +1,54 @@
+"""A scenario's entries as one row of signals for each sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpcforge.arrays import Floats
+from gpcforge.spec.model import Scenario, Setpoint, Spec
+from gpcforge.spec.values import Vector, per_channel, per_channel_pairs
+
+
+@dataclass(frozen=True)
+class ScenarioSignals:
+    """Arrays of steps by channels. ``reference`` is absolute; the others add to their signal."""
+
+    reference: Floats
+    input_disturbance: Floats
+    output_disturbance: Floats
+    noise: Floats
+
+
+def scenario_signals(spec: Spec) -> ScenarioSignals:
+    scenario = spec.scenario
+
+    def held(start: Floats, changes: list[tuple[int, float | Vector | None]]) -> Floats:
+        given = sorted((at, value) for at, value in changes if value is not None)
+        levels = np.array([start, *(per_channel(value, len(start)) for _, value in given)])
+        return levels[np.searchsorted([at for at, _ in given], np.arange(scenario.steps), side="right")]
+
+    unit_noise = np.random.default_rng(scenario.seed).standard_normal((scenario.steps, spec.outputs))
+    y0 = per_channel(spec.plant.y0, spec.outputs)
+    return ScenarioSignals(
+        reference=held(y0, [(entry.at, entry.value) for entry in scenario.reference]),
+        input_disturbance=held(np.zeros(spec.inputs), [(it.at, it.input) for it in scenario.disturbance]),
+        output_disturbance=held(np.zeros(spec.outputs), [(it.at, it.output) for it in scenario.disturbance]),
+        noise=unit_noise * per_channel(scenario.noise, spec.outputs),
+    )
+
+
+def default_scenario(spec: Spec) -> Scenario:
+    """A step a quarter of the way to the far end of each output's room, and back."""
+    ranges = per_channel_pairs(spec.ranges.y, spec.outputs)
+    low, high = np.clip(per_channel_pairs(spec.limits.y, spec.outputs), ranges[:, :1], ranges[:, 1:]).T
+    home = np.clip(per_channel(spec.plant.y0, spec.outputs), low, high)
+    away = home + (np.where(high - home >= home - low, high, low) - home) / 4
+    horizon = int(np.max(spec.controller.prediction_horizon))
+    dwell = max(4 * horizon, 50)
+    return Scenario(
+        steps=horizon + 2 * dwell,
+        reference=(
+            Setpoint(at=horizon, value=tuple(away)),
+            Setpoint(at=horizon + dwell, value=tuple(home)),
+        ),
+    )
