@@ -74,4 +74,4 @@ def recursion(predictor: Predictor, theta: Parameters) -> Recursion:
     )
     held = np.concatenate([theta.last_input, chains])
     rest = joined(predictor.rest, np.arange(outputs + inputs), outputs + inputs, (held, channel[held]))
-    return Recursion(update, rest, previewed=np.isin(np.arange(theta.states), chains), channel=channel)
+    return Recursion(update, rest, np.isin(np.arange(theta.states), chains), theta.last_input, channel)

@@ -52,6 +52,7 @@ class Recursion:
     update : next state = ``update @ [theta, du]``, with ``du`` the moves really applied.
     rest : the state of a controller that has long seen ``y``, ``w = y`` and ``u`` is ``rest @ [y, u]``.
     previewed : the state entries that hold future setpoints. Priming updates only these.
+    last_input : the state entries that hold ``u(k-1)``.
     channel : for each entry of ``theta``, whose unit it has: output ``i`` is ``i``, and input ``j``
         is ``outputs + j``.
     """
@@ -59,6 +60,7 @@ class Recursion:
     update: csr_array
     rest: csr_array
     previewed: Bools
+    last_input: Ints
     channel: Ints
 
     @property

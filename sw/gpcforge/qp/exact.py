@@ -1,0 +1,95 @@
+"""The exact optimum of each sample's QP, from DAQP. Everything else is judged against it."""
+
+from dataclasses import dataclass
+
+import daqp
+import numpy as np
+
+from gpcforge.arrays import Floats
+from gpcforge.design.ports import Status
+from gpcforge.qp.limits import limit_moves
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.qp.whiten import whiten
+
+_OPEN = 1e30  # DAQP's infinity
+_PROXIMAL_PASSES = 50
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The applied moves, and the multiplier of each row of the QP: positive at its upper bound."""
+
+    moves: Floats
+    status: Status
+    multipliers: Floats
+
+
+class ExactSolver:
+    """Solves one ``ParametricQP`` for any ``theta``."""
+
+    def __init__(self, qp: ParametricQP) -> None:
+        self._qp = qp
+        self._problem = problem = whiten(qp).normalised()
+        # DAQP's tolerances are absolute, so it works in units of the move tolerance.
+        self._unit = 1e3 * float(np.min(qp.signals.tolerance / np.linalg.norm(problem.moves, axis=1)))
+        self._soft = np.flatnonzero(np.isfinite(problem.cap) & problem.steerable)
+
+    def solve(self, theta: Floats) -> Solution:
+        problem, qp = self._problem, self._qp
+        correction, multipliers, status = self._correct(problem.free_rows @ theta)
+        moves = problem.free_moves @ theta + problem.moves @ correction
+        moves = limit_moves(qp.signals, theta[qp.recursion.last_input], moves)
+        return Solution(moves, status, multipliers * problem.scale)
+
+    def _correct(self, free: Floats) -> tuple[Floats, Floats, Status]:
+        problem = self._problem
+        low, high = (problem.low - free) / self._unit, (problem.high - free) / self._unit
+        nothing = np.zeros(problem.rows.shape[1]), np.zeros(len(free))
+        broken = (low > 1e-9) | (high < -1e-9)
+        if not broken.any():
+            return *nothing, Status.OPTIMAL
+        beyond_reach = broken & ~problem.steerable
+        if np.isinf(problem.cap[beyond_reach]).any():
+            return *nothing, Status.INFEASIBLE
+        low = np.where(problem.steerable, np.maximum(low, -_OPEN), -_OPEN)
+        high = np.where(problem.steerable, np.minimum(high, _OPEN), _OPEN)
+        status = Status.SOFTENED if beyond_reach.any() else Status.OPTIMAL
+        found = _least_distance(np.eye(len(nothing[0])), nothing[0], problem.rows, low, high)
+        if found is None or np.any(np.abs(found[1]) * self._unit > problem.cap):
+            status, found = Status.SOFTENED, self._soften(low, high)
+        if found is None:
+            return *nothing, Status.INFEASIBLE
+        return found[0] * self._unit, found[1] * self._unit, status
+
+    def _soften(self, low: Floats, high: Floats) -> tuple[Floats, Floats] | None:
+        """Give each soft row a slack on either side, at a linear cost.
+
+        The slacks have no curvature of their own, so proximal passes lend them some.
+        """
+        rows, soft = self._problem.rows, self._soft
+        if not len(soft):
+            return None
+        size, slacks = rows.shape[1], 2 * len(soft)
+        give = np.eye(len(rows))[:, soft]
+        bounded = np.block([[rows, -give, give], [np.zeros((slacks, size)), np.eye(slacks)]])
+        low, high = np.r_[low, np.zeros(slacks)], np.r_[high, np.full(slacks, _OPEN)]
+        price = np.tile(self._problem.cap[soft], 2) / self._unit
+        curvature = 1e-2
+        hessian = np.diag(np.r_[np.ones(size), np.full(slacks, curvature)])
+        slack = np.zeros(slacks)
+        for _ in range(_PROXIMAL_PASSES):
+            found = _least_distance(hessian, np.r_[np.zeros(size), price - curvature * slack], bounded, low, high)
+            if found is None:
+                return None
+            previous, slack = slack, found[0][size:]
+            if curvature * np.abs(slack - previous).max() < 1e-8:
+                break
+        return found[0][:size], found[1][: len(rows)]  # type: ignore[index]
+
+
+def _least_distance(
+    hessian: Floats, gradient: Floats, rows: Floats, low: Floats, high: Floats
+) -> tuple[Floats, Floats] | None:
+    sense = np.zeros(len(low), dtype=np.intc)
+    x, _, flag, info = daqp.solve(hessian, gradient, np.ascontiguousarray(rows), high, low, sense, primal_tol=1e-9)
+    return (np.asarray(x), np.asarray(info["lam"])) if flag > 0 else None

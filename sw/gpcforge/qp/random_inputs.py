@@ -1,0 +1,136 @@
+"""The two seeded sets of inputs that designs are tuned and tested on. Neither sees a scenario."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpcforge.arrays import Floats
+from gpcforge.plants import Plant
+from gpcforge.qp.exact import ExactSolver
+from gpcforge.qp.problem import ParametricQP, Signals
+
+DISTURBANCE = 0.005  # of a signal's range
+_CANDIDATES = 2000
+
+
+@dataclass(frozen=True)
+class Excitation:
+    """What drives a batch of loops. Arrays are ``[step, loop, channel]``, as deviations.
+
+    Members
+    -------
+    state, y, u : the rest that each loop starts from, ``[loop, channel]``.
+    reference : reachable setpoints, with the preview's look-ahead at the end.
+    """
+
+    state: Floats
+    y: Floats
+    u: Floats
+    reference: Floats
+    input_disturbance: Floats
+    output_disturbance: Floats
+
+
+def excite(qp: ParametricQP, plant: Plant, rng: np.random.Generator, *, loops: int, steps: int, dwell: int) -> Excitation:
+    """Random reachable setpoints, each held for about ``dwell`` samples, and small disturbances."""
+    signals = qp.signals
+    state, y, u = _reachable_rests(qp, plant, rng)
+    first = rng.integers(len(y), size=loops)
+
+    def steps_between(values: Floats, start: Floats, length: int, hold: float) -> Floats:
+        changes = np.cumsum(rng.random((length, loops)) < 1 / hold, axis=0)
+        picks = values[rng.integers(len(values), size=(changes.max() + 1, loops))]
+        picks[0] = start
+        return picks[changes, np.arange(loops)]
+
+    def disturbance(ranges: Floats) -> Floats:
+        sizes = rng.uniform(-1, 1, (_CANDIDATES, len(ranges))) * DISTURBANCE * np.ptp(ranges, axis=1) / 2
+        return steps_between(sizes, np.zeros(len(ranges)), steps, 3 * dwell)
+
+    reference = steps_between(y, y[first], steps + signals.preview, dwell)
+    return Excitation(
+        state[first], y[first], u[first], reference, disturbance(_input_room(signals)), disturbance(signals.y_range)
+    )
+
+
+def loop_inputs(qp: ParametricQP, plant: Plant, excitation: Excitation) -> Floats:
+    """``theta`` at every sample of exactly controlled loops, up to where a loop leaves its ranges."""
+    signals, recursion, solver = qp.signals, qp.recursion, ExactSolver(qp)
+    x, u = excitation.state, excitation.u
+    state = (recursion.rest @ np.hstack([excitation.y, u]).T).T
+    for ahead in excitation.reference[: signals.preview]:
+        state = recursion.prime(np.hstack([state, excitation.y, ahead]))
+    alive = np.ones(len(u), dtype=bool)
+    thetas = []
+    for k, load in enumerate(excitation.input_disturbance):
+        y = (plant.c @ x.T).T + excitation.output_disturbance[k]
+        alive &= _inside(y, signals.y_range)
+        theta = np.hstack([state, y, excitation.reference[k + signals.preview]])
+        du = np.zeros_like(u)
+        for loop in np.flatnonzero(alive):
+            du[loop] = solver.solve(theta[loop]).moves
+        u = u + du
+        alive &= _inside(u, signals.u_range)
+        thetas.append(theta[alive])
+        state = recursion.advance(theta, du) * alive[:, None]
+        x = (plant.a @ x.T + plant.b @ (u + load).T).T * alive[:, None]
+    return np.concatenate(thetas)
+
+
+def region_inputs(qp: ParametricQP, rng: np.random.Generator, count: int, *, history: int) -> Floats:
+    """``theta`` after ``history`` samples drawn uniformly from the region."""
+    signals, recursion = qp.signals, qp.recursion
+
+    def draw(ranges: Floats) -> Floats:
+        return rng.uniform(ranges[:, 0], ranges[:, 1], (count, len(ranges)))
+
+    u = draw(signals.u_range)
+    state = (recursion.rest @ np.hstack([draw(signals.y_range), u]).T).T
+    for _ in range(history + 1):
+        theta = np.hstack([state, draw(signals.y_range), draw(signals.y_range)])
+        du = rng.uniform(
+            np.maximum(signals.du_limit[:, 0], signals.u_range[:, 0] - u),
+            np.minimum(signals.du_limit[:, 1], signals.u_range[:, 1] - u),
+        )
+        state, u = recursion.advance(theta, du), u + du
+    return theta
+
+
+def _inside(values: Floats, ranges: Floats) -> np.ndarray:
+    slack = 1e-9 * np.ptp(ranges, axis=1)
+    return np.all((values >= ranges[:, 0] - slack) & (values <= ranges[:, 1] + slack), axis=-1)
+
+
+def _input_room(signals: Signals) -> Floats:
+    return np.clip(signals.u_limit, signals.u_range[:, :1], signals.u_range[:, 1:])
+
+
+def _reachable_rests(qp: ParametricQP, plant: Plant, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+    """Steady states ``(x, y, u)`` of the plant that lie inside every range and limit."""
+    signals = qp.signals
+    ranges = np.vstack([signals.y_range, _input_room(signals)])
+    span = np.maximum(np.ptp(ranges, axis=1), 1e-12 * np.ptp(np.vstack([signals.y_range, signals.u_range]), axis=1))
+    states, inputs = _steady_states(plant, np.ptp(signals.u_range, axis=1))
+    seen = np.vstack([plant.c @ states, inputs])
+    # The steady state nearest to a random point of the ranges; half are drawn in towards the origin.
+    targets = rng.uniform(ranges[:, 0], ranges[:, 1], (_CANDIDATES, len(ranges)))
+    weight = np.where(np.arange(len(ranges)) < signals.outputs, 1, 10.0 ** rng.uniform(-3, 0, (_CANDIDATES, 1))) / span
+    weights = (np.linalg.pinv(weight[:, :, None] * seen) @ (weight * targets)[:, :, None])[:, :, 0]
+    weights[::2] *= rng.random((_CANDIDATES // 2, 1))
+    weights[0] = 0
+    rests = weights @ seen.T
+    y, u = rests[:, : signals.outputs], rests[:, signals.outputs :]
+    at_rest = np.vstack([qp.recursion.rest.toarray(), *[np.eye(signals.outputs, len(ranges))] * 2])
+    rows = -rests @ (qp.shift @ at_rest).T
+    keep = _inside(rests, ranges) & np.all((rows >= qp.low) & (rows <= qp.high), axis=1)
+    keep[0] |= not keep.any()
+    return weights[keep] @ states.T, y[keep], u[keep]
+
+
+def _steady_states(plant: Plant, input_span: Floats) -> tuple[Floats, Floats]:
+    """A basis of the pairs ``(x, u)`` with ``x = a x + b u``, as columns."""
+    size = plant.a.shape[0]
+    drive = plant.b * input_span
+    gain = np.abs(drive).max() or 1.0
+    basis = np.linalg.svd(np.hstack([plant.a - np.eye(size), drive / gain]))[2][size:].T
+    return basis[:size] * gain, basis[size:] * input_span[:, None]
