@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.linalg import expm, matrix_balance
 
-from gpcforge.arrays import Floats
+from gpcforge.arrays import Bools, Floats
 
 # A direction this small beside the terms that made it is rounding, not a mode.
 NEGLIGIBLE = 1e-11
@@ -14,7 +14,7 @@ NEGLIGIBLE = 1e-11
 def minimal(a: Floats, b: Floats, c: Floats) -> tuple[Floats, Floats, Floats]:
     """The part that the columns of ``b`` reach and the row ``c`` sees."""
     # Modes cut off by exact zeros go first, with no tolerance involved.
-    keep = _connected(a, b.any(axis=1)) & _connected(a.T, c != 0)
+    keep = _connected(a, np.count_nonzero(b, axis=1) > 0) & _connected(a.T, c != 0)
     a, b, c = _balanced(a[np.ix_(keep, keep)], b[keep], c[keep])
     for dual in (False, True):
         basis = _krylov_basis(a.T, c[:, None]) if dual else _krylov_basis(a, b)
@@ -23,7 +23,7 @@ def minimal(a: Floats, b: Floats, c: Floats) -> tuple[Floats, Floats, Floats]:
     return a, b, c
 
 
-def _connected(a: Floats, reached: np.ndarray) -> np.ndarray:
+def _connected(a: Floats, reached: Bools) -> Bools:
     for _ in range(len(a)):
         reached = reached | (a[:, reached] != 0).any(axis=1)
     return reached

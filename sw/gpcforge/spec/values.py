@@ -3,7 +3,6 @@
 import math
 import reprlib
 from collections.abc import Callable
-from numbers import Real
 from typing import Annotated, Any
 
 import numpy as np
@@ -21,10 +20,11 @@ Matrix = tuple[Vector, ...]
 
 
 def _real(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise ValueError(f"{reprlib.repr(value)} is not a number; write a number, without quotes")
     if value != value:
         raise ValueError("NaN is not allowed; write a number")
+    value = value.item() if isinstance(value, np.generic) else value
     if LARGEST < abs(value) < math.inf:
         raise ValueError(f"the value is too large; keep it under {LARGEST:g}")
     return float(value)
