@@ -12,6 +12,14 @@ from gpcforge.spec.messages import refusal
 from gpcforge.spec.model import PlantSpec
 from gpcforge.spec.values import polynomial_at
 
+# Rounding the coefficients may change the gain at this frequency, in radians a sample, by this share.
+SLOW_FREQUENCY = 1e-3
+MAX_GAIN_ERROR = 0.01
+
+
+class _CrowdedPoles(Exception):
+    """So many poles lie near 1 that a polynomial in doubles cannot hold them."""
+
 
 @dataclass(frozen=True)
 class OutputModel:
@@ -33,6 +41,9 @@ def output_models(spec: Spec, plant: PlantSpec, key: str = "plant") -> list[Outp
         with np.errstate(all="ignore"):
             rows = [build(plant, output, delays[output], unit) for output in range(len(delays))]
         finite = all(np.isfinite(part).all() for den, nums in rows for part in (den, *nums))
+    except _CrowdedPoles:
+        problem = "the sampling is too fast for a model of this order; raise sample_time, or reduce the order"
+        raise refusal(spec.source, key, problem) from None
     except (ValueError, OverflowError):  # NumPy's and SciPy's ways to refuse an infinite matrix
         finite = False
     if not finite:
@@ -44,8 +55,16 @@ def _trimmed(polynomial: Floats) -> Floats:
     return np.trim_zeros(polynomial, "b") if polynomial.any() else np.zeros(1)
 
 
+def _denominator(poles: Roots) -> Floats:
+    den = monic(poles)
+    slow_value = np.prod(np.maximum(np.abs(1 - np.array(poles)), SLOW_FREQUENCY))
+    if np.finfo(float).eps * np.abs(den).sum() > MAX_GAIN_ERROR * slow_value:
+        raise _CrowdedPoles
+    return den
+
+
 def _sampled_poles(poles: Roots) -> Floats:
-    return monic(list(np.exp(np.array(poles))))
+    return _denominator(list(np.exp(np.array(poles))))
 
 
 def _from_state_space(
@@ -57,7 +76,7 @@ def _from_state_space(
     if plant.continuous:
         den = _sampled_poles(poles)
         return den, [sampled_numerator(a, column, c, 0.0, delay, den) for column, delay in channels]
-    den = monic(poles)
+    den = _denominator(poles)
     return den, [
         np.pad(np.convolve(den, pulse_response(a, column, c))[: len(den)], (int(delay), 0))
         for column, delay in channels

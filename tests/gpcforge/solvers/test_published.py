@@ -73,7 +73,8 @@ def test_each_solver_reaches_the_optimum_with_and_without_preconditioning(solve)
 
 @pytest.mark.parametrize("solve", TIGHT)
 def test_the_cap_is_reported(solve):
-    solution = solve(samples_of("siso")[20], max_iterations=2)
+    hardest = max(samples_of("siso"), key=lambda sample: np.abs(sample.gradient).max())
+    solution = solve(hardest, max_iterations=2)
     assert (solution.iterations, solution.converged) == (2, False)
 
 

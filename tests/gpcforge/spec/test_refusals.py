@@ -54,6 +54,7 @@ LAG = {"kind": "ss", "a": [[0.5]], "b": [[1]], "c": [[1]]}
         ("plant", {**LAG, "c": [[1, 2], [1]]}, "plant.c: the rows differ"),
         ("plant", {**LAG, "a": [[1e30]], "continuous": True}, "plant: the sampled model overflows"),
         ("plant", {"num": [[[1], [1]]], "den": [[[1, 1]]]}, "plant.den: the table is 1 by 1"),
+        ("plant", {"continuous": True, "num": [1], "den": [1, 6, 15, 20, 15, 6, 1]}, "sampling is too fast"),
         ("controller.preview", 1, "controller.preview: 1 is not allowed; write true or false"),
         ("controller.move_weight", -1, "controller.move_weight: -1 is negative"),
         ("controller.output_weight", 0, "controller.output_weight: every weight is zero"),
