@@ -1,1 +1,3 @@
 """Build folders, board tops and resource estimates."""
+
+BOARDS = ("none",)  # the first is the default

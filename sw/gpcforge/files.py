@@ -76,6 +76,8 @@ def _publish(staging: Path, folder: Path, stale: Iterable[str]) -> None:
 
 
 def write_json(path: Path, value: Any) -> None:
-    """Strict JSON: a number that is not finite is written as null."""
-    finite = json.loads(json.dumps(value), parse_constant=lambda _: None)
+    """Strict JSON, NumPy values included: a number that is not finite is written as null."""
+    finite = json.loads(
+        json.dumps(value, default=lambda array: array.tolist()), parse_constant=lambda _: None
+    )
     path.write_text(json.dumps(finite, indent=2) + "\n", encoding="utf-8")

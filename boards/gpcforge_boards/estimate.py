@@ -1,0 +1,113 @@
+"""Whether a core fits the DE10-Lite, judged on an ECP5 because its tools are open."""
+
+import json
+import tempfile
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from math import ceil
+from pathlib import Path
+from shutil import copyfile
+from typing import Any
+
+from gpcforge.cache import cache_folder, digest
+from gpcforge.files import atomic_folder, write_json
+from gpcforge.progress import stage
+from gpcforge_boards import ecp5
+from gpcforge_boards.registered import TOP, registered_top
+
+DEVICE = "LFE5U-85F, speed grade 6"
+LEAST_FMAX_MHZ = 60
+LIMITS = {"luts": 39_800, "registers": 39_800, "multipliers": 144, "m9k_blocks": 182}
+LABELS = {"luts": "LUT4s", "registers": "registers", "multipliers": "multipliers", "m9k_blocks": "M9K blocks"}
+LOGS = ("yosys.log", "nextpnr.log")
+
+_M9K_SHAPES = ((8192, 1), (4096, 2), (2048, 4), (1024, 9), (512, 18), (256, 36))
+_SYNTHESIS = "-nolutram"  # MAX 10 has no LUT RAM
+_ROUTING = f"--85k --speed 6 --package CABGA381 --freq {LEAST_FMAX_MHZ} --seed 1 --timing-allow-fail"
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Resources and speed, the port registers included.
+
+    Members
+    -------
+    fmax_mhz : None if the design is too large to be worth routing.
+    critical_path : its steps, each with ``type``, ``delay_ns``, ``cell`` and, if routing, ``net``.
+    logs : the folder that holds ``LOGS``.
+    """
+
+    luts: int
+    registers: int
+    multipliers: int
+    m9k_blocks: int
+    fmax_mhz: float | None
+    critical_path: list[dict[str, Any]]
+    logs: Path
+
+    def misses(self) -> list[str]:
+        """The limits that the design is past, in words."""
+        misses = [
+            f"{getattr(self, key)} {LABELS[key]} (at most {limit})"
+            for key, limit in LIMITS.items()
+            if getattr(self, key) > limit
+        ]
+        if self.fmax_mhz is not None and self.fmax_mhz < LEAST_FMAX_MHZ:
+            misses.append(f"{self.fmax_mhz:.2f} MHz (at least {LEAST_FMAX_MHZ})")
+        return misses
+
+    def figures(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if key != "logs"}
+
+
+def estimate(verilog: str, module: str, inputs: Mapping[str, int], outputs: Mapping[str, int]) -> Estimate:
+    """Place and route ``module``, given the widths of its ports other than ``clk``. Cached."""
+    top = registered_top(module, inputs, outputs)
+    key = digest(verilog, top, _SYNTHESIS, _ROUTING, str(ecp5.tool_versions()), str(Estimate.__match_args__))
+    entry = cache_folder("estimates") / key
+    if not entry.is_dir():
+        with tempfile.TemporaryDirectory() as work, atomic_folder(entry) as kept:
+            write_json(kept / "figures.json", _measure(verilog, top, Path(work)).figures())
+            for log in LOGS:
+                copyfile(Path(work) / log, kept / log)
+    return Estimate(**json.loads((entry / "figures.json").read_text()), logs=entry)
+
+
+def m9k_blocks(memory: ecp5.Memory) -> int:
+    """The blocks that a memory takes in the best shape, with a copy for each read port."""
+    blocks = min(ceil(memory.depth / depth) * ceil(memory.width / width) for depth, width in _M9K_SHAPES)
+    return blocks * memory.read_ports
+
+
+def _measure(verilog: str, top: str, folder: Path) -> Estimate:
+    (folder / "core.v").write_text(verilog)
+    (folder / "top.v").write_text(top)
+    with stage("Synthesising with Yosys"):
+        memories = ecp5.synthesise(folder, ["core.v", "top.v"], TOP, _SYNTHESIS)
+        cells = ecp5.nextpnr(folder, [*_ROUTING.split(), "--pack-only"])["utilization"]
+    packed = Estimate(
+        luts=cells["TRELLIS_COMB"]["used"],
+        registers=cells["TRELLIS_FF"]["used"],
+        multipliers=cells["MULT18X18D"]["used"],
+        m9k_blocks=sum(map(m9k_blocks, memories)),
+        fmax_mhz=None,
+        critical_path=[],
+        logs=folder,
+    )
+    if packed.misses():
+        return packed
+    with stage(f"Placing and routing {packed.luts} LUT4s with nextpnr, which can take minutes"):
+        report = ecp5.nextpnr(folder, _ROUTING.split())
+    fmax = min(clock["achieved"] for clock in report["fmax"].values())
+    return replace(packed, fmax_mhz=fmax, critical_path=_critical_path(report))
+
+
+def _critical_path(report: dict[str, Any]) -> list[dict[str, Any]]:
+    # Paths from and to the pins are reported too, and are not the core's.
+    clocked = [path for path in report["critical_paths"] if "<async>" not in (path["from"], path["to"])]
+    return [
+        {"type": step["type"], "delay_ns": round(step["delay"], 3), "cell": step["to"]["cell"]}
+        | ({"net": step["net"]} if "net" in step else {})
+        for path in clocked[:1]
+        for step in path["path"]
+    ]

@@ -1,0 +1,124 @@
+"""A core as vendor-neutral Verilog-2005."""
+
+import io
+import pickle
+import re
+import unicodedata
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy.sparse import issparse
+
+import gpcforge
+from gpcforge.cache import cache_folder, digest, source_digest
+from gpcforge.design.ports import Ports
+from gpcforge.files import atomic_file
+from gpcforge.progress import stage
+
+if TYPE_CHECKING:
+    from amaranth.lib.wiring import Component
+    from gpcforge.design.generate import Design
+
+# SystemVerilog's keywords too: many tools read a .v file as SystemVerilog. Last come the core's own
+# ports and the names that Verilator keeps for itself.
+_RESERVED = frozenset(
+    """
+    accept_on alias always always_comb always_ff always_latch and assert assign assume automatic before
+    begin bind bins binsof bit break buf bufif0 bufif1 byte case casex casez cell chandle checker class
+    clocking cmos config const constraint context continue cover covergroup coverpoint cross deassign
+    default defparam design disable dist do edge else end endcase endchecker endclass endclocking
+    endconfig endfunction endgenerate endgroup endinterface endmodule endpackage endprimitive endprogram
+    endproperty endsequence endspecify endtable endtask enum event eventually expect export extends
+    extern final first_match for force foreach forever fork forkjoin function generate genvar global
+    highz0 highz1 if iff ifnone ignore_bins illegal_bins implements implies import incdir include initial
+    inout input inside instance int integer interconnect interface intersect join join_any join_none
+    large let liblist library local localparam logic longint macromodule matches medium modport module
+    nand negedge nettype new nexttime nmos nor noshowcancelled not notif0 notif1 null or output package
+    packed parameter pmos posedge primitive priority program property protected pull0 pull1 pulldown
+    pullup pulsestyle_ondetect pulsestyle_onevent pure rand randc randcase randsequence rcmos real
+    realtime ref reg reject_on release repeat restrict return rnmos rpmos rtran rtranif0 rtranif1
+    s_always s_eventually s_nexttime s_until s_until_with scalared sequence shortint shortreal
+    showcancelled signed small soft solve specify specparam static string strong strong0 strong1 struct
+    super supply0 supply1 sync_accept_on sync_reject_on table tagged task this throughout time
+    timeprecision timeunit tran tranif0 tranif1 tri tri0 tri1 triand trior trireg type typedef union
+    unique unique0 unsigned until until_with untyped use uwire var vectored virtual void wait wait_order
+    wand weak weak0 weak1 while wildcard wire with within wor xnor xor
+    clk rst TOP std mailbox process semaphore
+    """.split()
+)
+_LONGEST_NAME = 48
+
+
+@dataclass(frozen=True)
+class Verilog:
+    """Source text and the name of its top module."""
+
+    text: str
+    module: str
+
+
+def module_name(name: str) -> str:
+    """Any text as a name that is safe for a Verilog module and for a file."""
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    words = "_".join(re.findall(r"[A-Za-z0-9]+", plain))[:_LONGEST_NAME].rstrip("_")
+    if not words:
+        return "core"
+    return f"core_{words}" if words[0].isdigit() or words in _RESERVED else words
+
+
+def port_widths(ports: Ports) -> tuple[dict[str, int], dict[str, int]]:
+    """The top module's inputs, ``clk`` aside, and its outputs."""
+    inputs = {"rst": 1, "i__payload": ports.input.width, "i__valid": 1, "o__ready": 1}
+    outputs = {"i__ready": 1, "o__payload": ports.output.width, "o__valid": 1}
+    return inputs, outputs
+
+
+def convert(component: "Component", module: str) -> Verilog:
+    """Verilog that is the same on every machine: it has no source locations."""
+    from amaranth.back import verilog
+
+    text = verilog.convert(component, name=module, emit_src=False, strip_internal_attrs=True)
+    # Waveforms leave out wires that start with an underscore, so only the named signals show.
+    text = re.sub(r"\\\$(\d+) ", r"_\1_ ", text)
+    text = re.sub(r"\\\$auto\$verilog_backend\S*\$(\d+) ", r"_initial_\1_ ", text)
+    return Verilog(text, module)
+
+
+def core_verilog(design: "Design") -> Verilog:
+    """The design's core. Cached, so that a second run skips elaboration."""
+    module = module_name(design.spec.name)
+    # The core calls on gpcforge as it elaborates, so that source counts too.
+    source = source_digest(Path(__file__).parent, Path(gpcforge.__file__).parent)
+    key = digest(module, _fingerprint(design), source, version("amaranth"))
+    file = cache_folder("verilog") / f"{key}.v"
+    if not file.is_file():
+        with stage("Generating Verilog"), atomic_file(file) as temporary:
+            from gpcforge_hw.core import Core
+
+            temporary.write_text(convert(Core(design), module).text, encoding="utf-8")
+    return Verilog(file.read_text(encoding="utf-8"), module)
+
+
+class _ValuePickler(pickle.Pickler):
+    """Pickles what would vary between runs, the order of a set or an array's layout, by value."""
+
+    def persistent_id(self, value: object) -> str | None:
+        if isinstance(value, set | frozenset):
+            return repr(sorted(map(repr, value)))
+        if issparse(value):
+            value = value.toarray()  # type: ignore[attr-defined]
+        if isinstance(value, np.ndarray):
+            content = repr(value.tolist()) if value.dtype.hasobject else value.tobytes()
+            return digest(str(value.dtype), str(value.shape), content)
+        return None
+
+
+def _fingerprint(design: "Design") -> str:
+    buffer = io.BytesIO()
+    pickler = _ValuePickler(buffer)
+    pickler.fast = True  # no memo: equal values give equal bytes, whichever objects they share
+    pickler.dump(design)
+    return digest(buffer.getvalue())
