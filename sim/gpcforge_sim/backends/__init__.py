@@ -1,0 +1,1 @@
+"""What answers a sample: the golden model, or the core in one of three simulators."""

@@ -1,0 +1,70 @@
+"""Back ends by name. Each imports its simulator only when it is opened."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+from gpcforge.progress import note
+from gpcforge_sim.backends.bench import Bench, Stress
+from gpcforge_sim.backends.pins import Simulator
+
+if TYPE_CHECKING:
+    from gpcforge.design.generate import Design
+
+HARDWARE_BACKENDS = ("amaranth", "rtl", "cocotb")
+BACKENDS = ("exact", "model", *HARDWARE_BACKENDS)
+
+
+class Device(Protocol):
+    """Whatever answers as the core does, in payload bits."""
+
+    def reset(self) -> None: ...
+
+    def exchange(self, payload: int) -> tuple[int, int] | None: ...
+
+
+def default_backend() -> str:
+    from gpcforge_sim.verilator import find_compiler
+
+    if find_compiler():
+        return "rtl"
+    note("No C++ compiler was found: using the slower amaranth back end. Install g++ to simulate the RTL.")
+    return "amaranth"
+
+
+@contextmanager
+def open_device(
+    design: "Design", backend: str, *, vcd: Path | None = None, stress: Stress | None = None
+) -> Iterator[Device]:
+    """The design's core, just reset. ``vcd`` and ``stress`` apply to the hardware back ends."""
+    if backend == "model":
+        from gpcforge.design.golden import GoldenModel
+
+        yield GoldenModel(design)
+        return
+    # Generous, so that a late core shows as wrong cycles and only a stuck one as hung.
+    patience = 2 * (design.latency_bound + design.recovery_cycles) + 100
+    with _simulator(design, backend, vcd) as simulator:
+        yield Bench(simulator, design.ports.input, patience=patience, stress=stress)
+
+
+def _simulator(design: "Design", backend: str, vcd: Path | None) -> AbstractContextManager[Simulator]:
+    from gpcforge_hw.verilog import core_verilog
+
+    clock = design.spec.hardware.clock
+    if backend == "rtl":
+        from gpcforge_sim.backends.rtl import rtl_simulator
+
+        return rtl_simulator(core_verilog(design), design.ports, clock=clock, vcd=vcd)
+    if backend == "cocotb":
+        from gpcforge_sim.backends.cocotb_host import cocotb_simulator
+
+        return cocotb_simulator(core_verilog(design), clock=clock, vcd=vcd)
+    if backend == "amaranth":
+        from gpcforge_hw.core import Core
+
+        from gpcforge_sim.backends.pysim import amaranth_simulator
+
+        return amaranth_simulator(Core(design), clock=clock, vcd=vcd)
+    raise ValueError(f"{backend!r} is not a back end with a core")

@@ -1,0 +1,1 @@
+"""The closed loop: a plant, a controller, and the exact QP that judges each move."""
