@@ -1,0 +1,43 @@
+"""``gpcforge estimate``: place and route a design's core, and judge it against the device."""
+
+from pathlib import Path
+from shutil import copyfile
+
+from gpcforge.design.generate import generate
+
+from gpcforge.files import staged_output, write_json
+from gpcforge.spec import Spec
+from gpcforge_boards import ecp5
+from gpcforge_boards import estimate as device
+from gpcforge_boards.bare import design_figures
+from gpcforge_cli.results.outcome import Outcome, row
+from gpcforge_hw.verilog import core_verilog, port_widths
+
+
+def estimate(spec: Spec, out: Path) -> Outcome:
+    """Write the figures and the tools' logs to ``out``."""
+    with staged_output(out) as folder:
+        design = generate(spec)
+        verilog = core_verilog(design)
+        result = device.estimate(verilog.text, verilog.module, *port_widths(design.ports))
+        misses = result.misses()
+        failures = [f"the design misses the device's limits: {', '.join(misses)}"] if misses else []
+        figures = result.figures() | {
+            "device": device.DEVICE,
+            "limits": device.LIMITS | {"fmax_mhz": device.LEAST_FMAX_MHZ},
+            "tools": ecp5.tool_versions(),
+        }
+        summary = {"name": spec.name} | design_figures(design) | figures
+        summary |= {"facts": design.facts, "warnings": list(design.warnings), "failures": failures}
+        write_json(folder / "estimate.json", figures)
+        write_json(folder / "summary.json", summary)
+        for log in device.LOGS:
+            copyfile(result.logs / log, folder / log)
+
+    speed = "not routed: too large" if result.fmax_mhz is None else f"{result.fmax_mhz:.1f} MHz"
+    report = (
+        f"{spec.name}: {design.solver} on the {device.DEVICE}",
+        *(row(device.LABELS[key], f"{figures[key]} of {limit}") for key, limit in device.LIMITS.items()),
+        row("Fmax", f"{speed} (needs {device.LEAST_FMAX_MHZ} MHz)"),
+    )
+    return Outcome(out, summary, report, design.warnings, tuple(failures))

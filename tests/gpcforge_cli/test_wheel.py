@@ -1,0 +1,45 @@
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from hatchling.builders.wheel import WheelBuilder
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    (path,) = WheelBuilder(str(ROOT)).build(
+        directory=str(tmp_path_factory.mktemp("dist")), versions=["standard"]
+    )
+    with zipfile.ZipFile(path) as archive:
+        yield archive
+
+
+def test_the_wheel_holds_every_package_data_file_and_example(wheel):
+    def files(folder):
+        found = (ROOT / folder).rglob("*")
+        return [f.relative_to(ROOT / folder) for f in found if f.is_file() and "__pycache__" not in f.parts]
+
+    expected = {file.as_posix() for folder in ("sw", "hw", "boards", "sim") for file in files(folder)}
+    expected |= {f"gpcforge/examples/{file.as_posix()}" for file in files("examples")}
+    assert {"gpcforge_sim/backends/harness.cpp", "gpcforge/examples/siso.toml"} <= expected
+    assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
+
+
+def test_the_wheel_simulates_an_example_outside_the_checkout(wheel, tmp_path):
+    wheel.extractall(tmp_path / "site")
+    program = "import gpcforge; print(gpcforge.__file__); from gpcforge_cli import __main__"
+    result = subprocess.run(
+        [sys.executable, "-c", program, "simulate", "siso"],
+        cwd=tmp_path,
+        env={**os.environ, "PYTHONPATH": str(tmp_path / "site")},
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stderr
+    assert result.stdout.startswith(str(tmp_path / "site"))
+    assert (tmp_path / "out" / "siso" / "simulate" / "plot.png").is_file()
