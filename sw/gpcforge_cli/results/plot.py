@@ -58,7 +58,9 @@ def _draw_signal(panel: Axes, trace: dict[str, Floats], name: str, limits: Float
     if measured:
         panel.step(trace["t"], trace[f"w{name[1:]}"], "k--", where="post", linewidth=1, label="setpoint")
     for index, limit in enumerate(limits[np.isfinite(limits)]):
-        panel.axhline(limit, color="tab:red", linestyle=":", label=None if index else "limit")
+        panel.plot(
+            trace["t"][[0, -1]], [limit, limit], ":", color="tab:red", label=None if index else "limit"
+        )
     panel.set_ylabel(name)
 
 
