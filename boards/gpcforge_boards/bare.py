@@ -4,10 +4,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from gpcforge.design.generate import Design
-from gpcforge.design.store import save_design
-
+from gpcforge.design.design import Design
 from gpcforge.design.ports import Status
+from gpcforge.design.store import save_design
 from gpcforge.files import write_json
 from gpcforge_hw.verilog import core_verilog
 

@@ -1,7 +1,5 @@
 """A core as vendor-neutral Verilog-2005."""
 
-import io
-import pickle
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -9,18 +7,17 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
-from scipy.sparse import issparse
-
 import gpcforge
 from gpcforge.cache import cache_folder, digest, source_digest
 from gpcforge.design.ports import Ports
+from gpcforge.design.store import fingerprint
 from gpcforge.files import atomic_file
 from gpcforge.progress import stage
 
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
-    from gpcforge.design.generate import Design
+
+    from gpcforge.design.design import Design
 
 # SystemVerilog's keywords too: many tools read a .v file as SystemVerilog. Last come the core's own
 # ports and the names that Verilator keeps for itself.
@@ -82,7 +79,7 @@ def convert(component: "Component", module: str) -> Verilog:
 
     text = verilog.convert(component, name=module, emit_src=False, strip_internal_attrs=True)
     # Waveforms leave out wires that start with an underscore, so only the named signals show.
-    text = re.sub(r"\\\$(\d+) ", r"_\1_ ", text)
+    text = re.sub(r"\\\$(\d+) ", r"_t\1_ ", text)
     text = re.sub(r"\\\$auto\$verilog_backend\S*\$(\d+) ", r"_initial_\1_ ", text)
     return Verilog(text, module)
 
@@ -92,7 +89,7 @@ def core_verilog(design: "Design") -> Verilog:
     module = module_name(design.spec.name)
     # The core calls on gpcforge as it elaborates, so that source counts too.
     source = source_digest(Path(__file__).parent, Path(gpcforge.__file__).parent)
-    key = digest(module, _fingerprint(design), source, version("amaranth"))
+    key = digest(module, fingerprint(design.datapath), source, version("amaranth"))
     file = cache_folder("verilog") / f"{key}.v"
     if not file.is_file():
         with stage("Generating Verilog"), atomic_file(file) as temporary:
@@ -100,25 +97,3 @@ def core_verilog(design: "Design") -> Verilog:
 
             temporary.write_text(convert(Core(design), module).text, encoding="utf-8")
     return Verilog(file.read_text(encoding="utf-8"), module)
-
-
-class _ValuePickler(pickle.Pickler):
-    """Pickles what would vary between runs, the order of a set or an array's layout, by value."""
-
-    def persistent_id(self, value: object) -> str | None:
-        if isinstance(value, set | frozenset):
-            return repr(sorted(map(repr, value)))
-        if issparse(value):
-            value = value.toarray()  # type: ignore[attr-defined]
-        if isinstance(value, np.ndarray):
-            content = repr(value.tolist()) if value.dtype.hasobject else value.tobytes()
-            return digest(str(value.dtype), str(value.shape), content)
-        return None
-
-
-def _fingerprint(design: "Design") -> str:
-    buffer = io.BytesIO()
-    pickler = _ValuePickler(buffer)
-    pickler.fast = True  # no memo: equal values give equal bytes, whichever objects they share
-    pickler.dump(design)
-    return digest(buffer.getvalue())

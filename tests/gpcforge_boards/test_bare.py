@@ -3,9 +3,9 @@ import re
 from pathlib import Path
 
 import pytest
+
 from gpcforge.design.generate import generate
 from gpcforge.design.store import load_design
-
 from gpcforge.spec import load_spec
 from gpcforge_boards.bare import write_core
 from gpcforge_hw import verilog

@@ -3,8 +3,8 @@
 from itertools import islice
 
 import pytest
-from gpcforge.design.generate import generate
 
+from gpcforge.design.generate import generate
 from gpcforge.spec import load_spec, with_overrides
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import HARDWARE_BACKENDS, open_device

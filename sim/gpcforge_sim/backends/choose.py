@@ -10,7 +10,7 @@ from gpcforge_sim.backends.bench import Bench, Stress
 from gpcforge_sim.backends.pins import Simulator
 
 if TYPE_CHECKING:
-    from gpcforge.design.generate import Design
+    from gpcforge.design.design import Design
 
 HARDWARE_BACKENDS = ("amaranth", "rtl", "cocotb")
 BACKENDS = ("exact", "model", *HARDWARE_BACKENDS)
@@ -63,7 +63,6 @@ def _simulator(design: "Design", backend: str, vcd: Path | None) -> AbstractCont
         return cocotb_simulator(core_verilog(design), clock=clock, vcd=vcd)
     if backend == "amaranth":
         from gpcforge_hw.core import Core
-
         from gpcforge_sim.backends.pysim import amaranth_simulator
 
         return amaranth_simulator(Core(design), clock=clock, vcd=vcd)

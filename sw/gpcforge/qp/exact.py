@@ -78,7 +78,9 @@ class ExactSolver:
         hessian = np.diag(np.r_[np.ones(size), np.full(slacks, curvature)])
         slack = np.zeros(slacks)
         for _ in range(_PROXIMAL_PASSES):
-            found = _least_distance(hessian, np.r_[np.zeros(size), price - curvature * slack], bounded, low, high)
+            found = _least_distance(
+                hessian, np.r_[np.zeros(size), price - curvature * slack], bounded, low, high
+            )
             if found is None:
                 return None
             previous, slack = slack, found[0][size:]
@@ -91,5 +93,7 @@ def _least_distance(
     hessian: Floats, gradient: Floats, rows: Floats, low: Floats, high: Floats
 ) -> tuple[Floats, Floats] | None:
     sense = np.zeros(len(low), dtype=np.intc)
-    x, _, flag, info = daqp.solve(hessian, gradient, np.ascontiguousarray(rows), high, low, sense, primal_tol=1e-9)
+    x, _, flag, info = daqp.solve(
+        hessian, gradient, np.ascontiguousarray(rows), high, low, sense, primal_tol=1e-9
+    )
     return (np.asarray(x), np.asarray(info["lam"])) if flag > 0 else None

@@ -6,7 +6,11 @@ from gpcforge.arrays import Floats
 from gpcforge.qp.problem import Signals
 
 
+def move_window(signals: Signals, last_input: Floats) -> tuple[Floats, Floats]:
+    """The lowest and highest moves that keep to the amplitude limits as far as the rate limits allow."""
+    lowest, highest = (np.clip(bound - last_input, *signals.du_limit.T) for bound in signals.u_limit.T)
+    return lowest, highest
+
+
 def limit_moves(signals: Signals, last_input: Floats, moves: Floats) -> Floats:
-    """Clip moves to the amplitude limits, then to the rate limits, which always win."""
-    moves = np.clip(moves, signals.u_limit[:, 0] - last_input, signals.u_limit[:, 1] - last_input)
-    return np.clip(moves, signals.du_limit[:, 0], signals.du_limit[:, 1])
+    return np.clip(moves, *move_window(signals, last_input))

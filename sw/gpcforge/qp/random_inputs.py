@@ -1,15 +1,16 @@
 """The two seeded sets of inputs that designs are tuned and tested on. Neither sees a scenario."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from gpcforge.arrays import Floats
+from gpcforge.arrays import Bools, Floats
 from gpcforge.plants import Plant
-from gpcforge.qp.exact import ExactSolver
+from gpcforge.qp.exact import ExactSolver, Solution
 from gpcforge.qp.problem import ParametricQP, Signals
 
-DISTURBANCE = 0.005  # of a signal's range
+SMALL_DISTURBANCE = 0.005  # of a signal's range
 _CANDIDATES = 2000
 
 
@@ -20,7 +21,7 @@ class Excitation:
     Members
     -------
     state, y, u : the rest that each loop starts from, ``[loop, channel]``.
-    reference : reachable setpoints, with the preview's look-ahead at the end.
+    reference : the setpoints, with the preview's look-ahead at the end.
     """
 
     state: Floats
@@ -31,8 +32,21 @@ class Excitation:
     output_disturbance: Floats
 
 
-def excite(qp: ParametricQP, plant: Plant, rng: np.random.Generator, *, loops: int, steps: int, dwell: int) -> Excitation:
-    """Random reachable setpoints, each held for about ``dwell`` samples, and small disturbances."""
+def excite(
+    qp: ParametricQP,
+    plant: Plant,
+    rng: np.random.Generator,
+    *,
+    loops: int,
+    steps: int,
+    dwell: int,
+    disturbed: float = SMALL_DISTURBANCE,
+    reachable: bool = True,
+) -> Excitation:
+    """Random setpoints, each held for about ``dwell`` samples, and step disturbances.
+
+    The defaults give the *random loops*: reachable setpoints and small disturbances.
+    """
     signals = qp.signals
     state, y, u = _reachable_rests(qp, plant, rng)
     first = rng.integers(len(y), size=loops)
@@ -44,37 +58,42 @@ def excite(qp: ParametricQP, plant: Plant, rng: np.random.Generator, *, loops: i
         return picks[changes, np.arange(loops)]
 
     def disturbance(ranges: Floats) -> Floats:
-        sizes = rng.uniform(-1, 1, (_CANDIDATES, len(ranges))) * DISTURBANCE * np.ptp(ranges, axis=1) / 2
+        sizes = rng.uniform(-1, 1, (_CANDIDATES, len(ranges))) * disturbed * np.ptp(ranges, axis=1) / 2
         return steps_between(sizes, np.zeros(len(ranges)), steps, 3 * dwell)
 
-    reference = steps_between(y, y[first], steps + signals.preview, dwell)
+    setpoints = y if reachable else rng.uniform(*signals.y_range.T, y.shape)
+    reference = steps_between(setpoints, y[first], steps + signals.preview, dwell)
     return Excitation(
-        state[first], y[first], u[first], reference, disturbance(_input_room(signals)), disturbance(signals.y_range)
+        state[first],
+        y[first],
+        u[first],
+        reference,
+        disturbance(_input_room(signals)),
+        disturbance(signals.y_range),
     )
 
 
-def loop_inputs(qp: ParametricQP, plant: Plant, excitation: Excitation) -> Floats:
-    """``theta`` at every sample of exactly controlled loops, up to where a loop leaves its ranges."""
+def loop_inputs(qp: ParametricQP, plant: Plant, excitation: Excitation) -> Iterator[tuple[Floats, Solution]]:
+    """``theta`` and its solution at every sample of exactly controlled loops, until a loop leaves its ranges."""
     signals, recursion, solver = qp.signals, qp.recursion, ExactSolver(qp)
     x, u = excitation.state, excitation.u
     state = (recursion.rest @ np.hstack([excitation.y, u]).T).T
     for ahead in excitation.reference[: signals.preview]:
         state = recursion.prime(np.hstack([state, excitation.y, ahead]))
     alive = np.ones(len(u), dtype=bool)
-    thetas = []
     for k, load in enumerate(excitation.input_disturbance):
         y = (plant.c @ x.T).T + excitation.output_disturbance[k]
         alive &= _inside(y, signals.y_range)
         theta = np.hstack([state, y, excitation.reference[k + signals.preview]])
         du = np.zeros_like(u)
         for loop in np.flatnonzero(alive):
-            du[loop] = solver.solve(theta[loop]).moves
+            solution = solver.solve(theta[loop])
+            du[loop] = solution.moves
+            yield theta[loop], solution
         u = u + du
         alive &= _inside(u, signals.u_range)
-        thetas.append(theta[alive])
         state = recursion.advance(theta, du) * alive[:, None]
         x = (plant.a @ x.T + plant.b @ (u + load).T).T * alive[:, None]
-    return np.concatenate(thetas)
 
 
 def region_inputs(qp: ParametricQP, rng: np.random.Generator, count: int, *, history: int) -> Floats:
@@ -96,7 +115,7 @@ def region_inputs(qp: ParametricQP, rng: np.random.Generator, count: int, *, his
     return theta
 
 
-def _inside(values: Floats, ranges: Floats) -> np.ndarray:
+def _inside(values: Floats, ranges: Floats) -> Bools:
     slack = 1e-9 * np.ptp(ranges, axis=1)
     return np.all((values >= ranges[:, 0] - slack) & (values <= ranges[:, 1] + slack), axis=-1)
 
@@ -105,16 +124,23 @@ def _input_room(signals: Signals) -> Floats:
     return np.clip(signals.u_limit, signals.u_range[:, :1], signals.u_range[:, 1:])
 
 
-def _reachable_rests(qp: ParametricQP, plant: Plant, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+def _reachable_rests(
+    qp: ParametricQP, plant: Plant, rng: np.random.Generator
+) -> tuple[Floats, Floats, Floats]:
     """Steady states ``(x, y, u)`` of the plant that lie inside every range and limit."""
     signals = qp.signals
     ranges = np.vstack([signals.y_range, _input_room(signals)])
-    span = np.maximum(np.ptp(ranges, axis=1), 1e-12 * np.ptp(np.vstack([signals.y_range, signals.u_range]), axis=1))
+    span = np.maximum(
+        np.ptp(ranges, axis=1), 1e-12 * np.ptp(np.vstack([signals.y_range, signals.u_range]), axis=1)
+    )
     states, inputs = _steady_states(plant, np.ptp(signals.u_range, axis=1))
     seen = np.vstack([plant.c @ states, inputs])
     # The steady state nearest to a random point of the ranges; half are drawn in towards the origin.
     targets = rng.uniform(ranges[:, 0], ranges[:, 1], (_CANDIDATES, len(ranges)))
-    weight = np.where(np.arange(len(ranges)) < signals.outputs, 1, 10.0 ** rng.uniform(-3, 0, (_CANDIDATES, 1))) / span
+    weight = (
+        np.where(np.arange(len(ranges)) < signals.outputs, 1, 10.0 ** rng.uniform(-3, 0, (_CANDIDATES, 1)))
+        / span
+    )
     weights = (np.linalg.pinv(weight[:, :, None] * seen) @ (weight * targets)[:, :, None])[:, :, 0]
     weights[::2] *= rng.random((_CANDIDATES // 2, 1))
     weights[0] = 0

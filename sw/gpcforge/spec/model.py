@@ -11,7 +11,7 @@ FORMAT = 1
 MAX_STEPS = 10_000_000
 
 Sample = Annotated[int, BeforeValidator(whole(0, MAX_STEPS))]
-Bits = Annotated[int, BeforeValidator(whole(10, 52))]
+Bits = Annotated[int, BeforeValidator(whole(10, 34))]
 
 
 class Table(BaseModel):

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from gpcforge.design.generate import generate
-
 from gpcforge.errors import InputError
 from gpcforge.files import staged_output
 from gpcforge.spec import Spec

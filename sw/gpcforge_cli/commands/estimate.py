@@ -4,7 +4,6 @@ from pathlib import Path
 from shutil import copyfile
 
 from gpcforge.design.generate import generate
-
 from gpcforge.files import staged_output, write_json
 from gpcforge.spec import Spec
 from gpcforge_boards import ecp5

@@ -1,12 +1,13 @@
 """``gpcforge simulate``: close the loop, and judge it against the tolerance and the sample time."""
 
 from collections.abc import Iterable
-from math import floor
 from pathlib import Path
 from typing import Any
 
-from gpcforge.design.generate import Design, generate, reference_qp
-
+from gpcforge.design.design import Design
+from gpcforge.design.generate import generate
+from gpcforge.design.pipeline import priced_qp
+from gpcforge.design.timing import sample_cycles
 from gpcforge.errors import InputError
 from gpcforge.files import staged_output, write_json
 from gpcforge.progress import counted
@@ -39,7 +40,7 @@ def simulate(
     with staged_output(out, stale=[WAVES]) as folder:
         trace = folder / "trace.csv"
         if backend == "exact":
-            design, qp = None, reference_qp(spec)
+            design, qp = None, priced_qp(spec)
             tally = record(closed_loop(spec, qp, ExactController(qp)), qp.signals, trace, spec.scenario.steps)
         else:
             design = generate(spec)
@@ -70,8 +71,7 @@ def judge(spec: Spec, design: Design | None, backend: str, tally: Tally, out: Pa
         report = (f"{spec.name}: the exact QP", _status_row(summary))
         return Outcome(out, summary | {"warnings": [], "failures": []}, report)
 
-    # The nudge keeps a product such as 1e-5 * 50e6 from rounding down.
-    budget = floor(spec.sample_time * spec.hardware.clock * (1 + 1e-12))
+    budget = sample_cycles(spec)
     failures = (*_tolerance_failure(tally), *_timing_failure(design, tally, budget))
     summary |= design_figures(design) | {"cycles_per_sample": budget, "facts": design.facts}
     summary |= {"warnings": list(design.warnings), "failures": list(failures)}

@@ -70,7 +70,7 @@ LAG = {"kind": "ss", "a": [[0.5]], "b": [[1]], "c": [[1]]}
         ("ranges.y", [0, math.inf], "ranges.y: inf is not allowed"),
         ("ranges.y", [0, 0], "ranges.y: [0, 0] leaves no room"),
         ("hardware.multipliers", 3, "hardware.multipliers: 3 is not allowed"),
-        ("hardware.word_length", 53, "from 10 to 52"),
+        ("hardware.word_length", 53, "from 10 to 34"),
         ("scenario.disturbance", [{"at": 1}], "disturbance[1]: the entry disturbs nothing"),
         ("scenario.reference", [{"at": 1, "value": 1}] * 2, "reference[2].at: an earlier entry"),
         ("scenario.plant", {**LAG, "b": [[1, 1]]}, "scenario.plant: the true plant is 1 by 2"),

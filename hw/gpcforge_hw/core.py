@@ -1,0 +1,139 @@
+"""The controller core. Its model is ``gpcforge.design.golden.GoldenModel``."""
+
+from amaranth.hdl import Cat, Module, Mux, Shape, Signal, Value, signed
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from gpcforge.design.design import Design
+from gpcforge.design.ports import Payload, Status
+from gpcforge.fixed.limbs import WORD
+from gpcforge.fixed.predictor import Task
+from gpcforge_hw.bank import MultiplierBank
+from gpcforge_hw.engine import EngineUnit
+from gpcforge_hw.logic import clip, delayed, wire
+from gpcforge_hw.output import OutputUnit
+from gpcforge_hw.predictor import PredictorUnit
+
+
+def payload_layout(payload: Payload) -> data.StructLayout:
+    return data.StructLayout({field.name: Shape(field.width, field.signed) for field in payload.fields})
+
+
+class Core(wiring.Component):
+    """Takes measurements and setpoints, and answers with the plant's inputs.
+
+    Members
+    -------
+    i : samples, laid out by ``design.ports.input``.
+    o : moves, laid out by ``design.ports.output``.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self._path = design.datapath
+        super().__init__(
+            {
+                "i": In(stream.Signature(payload_layout(design.ports.input))),
+                "o": Out(stream.Signature(payload_layout(design.ports.output))),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        path, given, answer = self._path, self.i.payload, self.o.payload
+        bank = MultiplierBank(size=path.multipliers)
+        m.submodules.engine = engine = EngineUnit(path.engine, bank)
+        m.submodules.output = output = OutputUnit(path.output, engine.moves)
+
+        idle = Signal(init=1)
+        predicting = Signal()
+        accept = wire(m, "accept", idle & self.i.valid)
+        held, beyond = self._take_sample(m, engine, idle)
+        shifts = path.input_shifts.tolist()
+        words = held + [
+            word.shift_left(shift)
+            for word, shift in zip(output.applied + output.inputs, 2 * shifts, strict=True)
+        ]
+        m.submodules.predictor = predictor = PredictorUnit(path.predictor, bank, words)
+        m.submodules.multipliers = bank
+
+        accepted = delayed(m, "accepted", accept, reset=True)
+        starting = delayed(m, "starting", accept & given.start, reset=True)
+        priming = delayed(m, "priming", accept & given.prime & ~given.start, reset=True)
+        answered = delayed(m, "answered", engine.done, reset=True)
+        m.d.comb += [
+            self.i.ready.eq(idle),
+            engine.idle.eq(idle),
+            engine.start.eq(accept & ~given.prime & ~given.start),
+            engine.hopeless.eq(output.hopeless),
+            output.apply.eq(engine.done),
+            output.load.eq(starting),
+            predictor.start.eq(answered | starting | priming),
+            predictor.task.eq(Mux(starting, Task.START, Mux(priming, Task.PRIME, Task.STEP))),
+            answer.iterations.eq(engine.iterations),
+        ]
+        m.d.comb += [port.eq(offset) for port, offset in zip(engine.offsets, predictor.offsets, strict=True)]
+        for j, field in enumerate(path.ports.output.fields[: len(shifts)]):
+            m.d.comb += answer[field.name].eq(output.inputs[j])
+            m.d.sync += output.loaded[j].eq(given[field.name])
+
+        tainted = self._taint(m, beyond, accepted, starting, engine.done, predictor.saturated)
+        status = Signal.like(engine.status)
+        m.d.comb += answer.status.eq(status)
+        with m.If(engine.done):
+            m.d.sync += [
+                self.o.valid.eq(1),
+                status.eq(Mux(tainted | output.saturated, Status.RANGE, engine.status)),
+            ]
+        with m.Elif(self.o.ready):
+            m.d.sync += self.o.valid.eq(0)
+
+        with m.If(accept):
+            m.d.sync += [idle.eq(0), predicting.eq(1)]
+        with m.Elif(predictor.done):
+            m.d.sync += predicting.eq(0)
+        with m.Elif(~predicting & ~self.o.valid):
+            m.d.sync += idle.eq(1)
+        return m
+
+    def _take_sample(self, m: Module, engine: EngineUnit, idle: Value) -> tuple[list[Value], list[Value]]:
+        """The saturated sample, held until the core is idle again, and which of its words lay beyond."""
+        held: list[Value] = []
+        beyond: list[Value] = []
+        for field, (low, high), port in zip(
+            self._path.ports.input.fields, self._path.intake.range.tolist(), engine.sample, strict=False
+        ):
+            value = self.i.payload[field.name]
+            register = Signal(signed(WORD), name=field.name, reset_less=True)
+            m.d.comb += port.eq(clip(value, low, high))
+            with m.If(idle):
+                m.d.sync += register.eq(port)
+            held.append(register)
+            beyond.append(delayed(m, f"{field.name}_beyond", (value > high) | (value < low)))
+        return held, beyond
+
+    def _taint(
+        self,
+        m: Module,
+        beyond: list[Value],
+        accepted: Value,
+        starting: Value,
+        answering: Value,
+        saturated: Value,
+    ) -> Value:
+        """Whether a saturated value still matters to the move."""
+        memory = self._path.intake.memory.tolist()
+        remaining = Signal(range(max(memory) + 1), name="tainted_moves")
+        with m.If(saturated):
+            m.d.sync += remaining.eq(max(memory))
+        with m.Elif(accepted):
+            with m.If(starting):
+                m.d.sync += remaining.eq(0)
+            for moves in sorted(set(memory)):
+                with m.If(
+                    Cat(b for b, n in zip(beyond, memory, strict=True) if n == moves).any()
+                    & (starting | (remaining < moves))
+                ):
+                    m.d.sync += remaining.eq(moves)
+        with m.Elif(answering & (remaining != 0)):
+            m.d.sync += remaining.eq(remaining - 1)
+        return delayed(m, "tainted", remaining != 0)

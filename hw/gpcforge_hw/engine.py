@@ -1,0 +1,119 @@
+"""The GPAD, FAMA and ADMM state machine. Its model is ``gpcforge.fixed.engine.Engine``.
+
+The next iteration starts while the stopping test is still being gathered, and is dropped if it passes.
+"""
+
+from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
+
+from gpcforge.design.ports import Status
+from gpcforge.fixed.engine import Engine
+from gpcforge_hw.bank import MultiplierBank
+from gpcforge_hw.logic import delayed, wire
+from gpcforge_hw.product import ProductUnit
+from gpcforge_hw.row import RowUnit
+from gpcforge_hw.tables import read_table
+
+
+class EngineUnit(Elaboratable):
+    """
+    Members
+    -------
+    idle : the engine may take its multipliers.
+    start, sample : ``sample`` is read in the cycle of ``start``.
+    offsets : the predictor's, steady from ``start`` on.
+    hopeless : no move is feasible; steady from two cycles after ``start``.
+    moves : the unclipped moves, in the cycle before ``done``.
+    done, status, iterations : the decision to stop.
+    """
+
+    def __init__(self, plan: Engine, bank: MultiplierBank) -> None:
+        self._plan = plan
+        self._front = front = ProductUnit(plan.front, bank)
+        self._stages = [ProductUnit(stage, bank) for stage in plan.stages]
+        self.idle, self.start, self.sample, self.offsets = front.armed, front.start, front.operand, front.base
+        self.hopeless = Signal()
+        widths = plan.products[-1].widths[len(plan.rows) :]
+        self.moves = [Signal(signed(width), name=f"move{j + 1}") for j, width in enumerate(widths)]
+        self.done = Signal()
+        self.status = Signal(3)
+        self.iterations = Signal(range(plan.iteration_cap + 1))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        plan, count = self._plan, len(self._plan.rows)
+        m.submodules.front = front = self._front
+        last = [front, *self._stages][-1]
+        first = front.done
+        update = wire(m, "update", first | last.done)
+        values = [
+            wire(m, f"value{i}", Mux(first, free, iterated))
+            for i, (free, iterated) in enumerate(zip(front.result, last.result, strict=True))
+        ]
+        m.d.comb += [move.eq(value) for move, value in zip(self.moves, values[count:], strict=True)]
+
+        momentum = self._momentum(m, update)
+        rows = [
+            RowUnit(
+                plan.rows,
+                i,
+                value=values[i],
+                free=front.result[i],
+                momentum=momentum,
+                update=update,
+                first=first,
+            )
+            for i in range(count)
+        ]
+        for i, row in enumerate(rows):
+            m.submodules[f"row{i}"] = row
+        start, operands = (
+            delayed(m, "iterate", update, plan.rows.delay, reset=True),
+            [row.operand for row in rows],
+        )
+        for name, stage in zip(["contract", "iteration"][-len(self._stages) :], self._stages, strict=False):
+            m.submodules[name] = stage
+            m.d.comb += [stage.start.eq(start), stage.armed.eq(start), stage.clear.eq(self.done)]
+            m.d.comb += [port.eq(operand) for port, operand in zip(stage.operand, operands, strict=True)]
+            start, operands = stage.done, stage.result
+        if self._stages:
+            bases = [row.base for row in rows] + front.result[count:]
+            m.d.comb += [port.eq(base) for port, base in zip(last.base, bases, strict=True)]
+
+        self._decide(m, rows, update, first)
+        return m
+
+    def _momentum(self, m: Module, update: Value) -> Value:
+        """The momentum for the next operand."""
+        rows = self._plan.rows
+        if not rows.momentum_bits:
+            return Const(0, 0)
+        # An iteration takes three cycles or more: one to count, one to read, one to spare for the register.
+        index = Signal(range(len(rows.momentum)), name="momentum_index")
+        advance = update & (index != len(rows.momentum) - 1)
+        next_index = Mux(self.start, 0, index + advance)
+        m.d.sync += index.eq(next_index)
+        entry = read_table(m, "momentum_table", rows.momentum_bits, rows.momentum.tolist(), next_index)
+        return delayed(m, "momentum", entry)
+
+    def _decide(self, m: Module, rows: list[RowUnit], update: Value, first: Value) -> None:
+        plan = self._plan
+        deciding = delayed(m, "deciding", update, reset=True)
+        elapsed = Signal(range(plan.latency_bound + 2), reset_less=True)
+        m.d.sync += elapsed.eq(Mux(self.idle, 3, elapsed + (elapsed <= plan.latency_bound)))
+        with m.If(update):
+            m.d.sync += self.iterations.eq(Mux(first, 0, self.iterations + 1))
+        last_iteration = Mux(first, plan.iteration_cap == 0, self.iterations == plan.iteration_cap - 1)
+        exhausted = delayed(m, "exhausted", last_iteration | (elapsed >= plan.cycle_cap))
+
+        settled = Cat(row.settled for row in rows).all()
+        in_range = Cat(row.in_range for row in rows).all()
+        conflict = Cat(row.gives_way for row, vital in zip(rows, plan.rows.vital, strict=True) if vital).any()
+        m.d.comb += self.done.eq(deciding & (settled | ~in_range | conflict | self.hopeless | exhausted))
+        with m.If(~in_range & ~self.hopeless):
+            m.d.comb += self.status.eq(Status.RANGE)
+        with m.Elif(conflict | self.hopeless):
+            m.d.comb += self.status.eq(Status.INFEASIBLE)
+        with m.Elif(~settled):
+            m.d.comb += self.status.eq(Status.CAPPED)
+        with m.Elif(Cat(row.gives_way for row in rows).any()):
+            m.d.comb += self.status.eq(Status.SOFTENED)

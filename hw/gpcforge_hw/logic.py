@@ -1,0 +1,56 @@
+"""Small pieces of logic that several blocks use."""
+
+from collections.abc import Sequence
+
+from amaranth.hdl import Cat, Const, Module, Mux, ShapeLike, Signal, Value, signed
+
+from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH
+
+
+def wire(m: Module, name: str, value: Value, shape: ShapeLike | None = None) -> Signal:
+    """A name for ``value``: it shows in waveforms, and is built only once."""
+    signal = Signal(value.shape() if shape is None else shape, name=name)
+    m.d.comb += signal.eq(value)
+    return signal
+
+
+def delayed(m: Module, name: str, value: Value, cycles: int = 1, *, reset: bool = False) -> Value:
+    """``value``, some cycles later. Only control signals need ``reset``."""
+    for cycle in range(1, cycles + 1):
+        register = Signal(
+            value.shape(), name=name if cycle == cycles else f"{name}_{cycle}", reset_less=not reset
+        )
+        m.d.sync += register.eq(value)
+        value = register
+    return value
+
+
+def constant(value: int) -> Const:
+    """A signed constant of the least width."""
+    return Const(int(value), signed(int(max(value, ~value)).bit_length() + 1))
+
+
+def tree_sum(terms: Sequence[Value]) -> Value:
+    if len(terms) <= 1:
+        return terms[0] if terms else Const(0, signed(1))
+    return tree_sum(terms[: len(terms) // 2]) + tree_sum(terms[len(terms) // 2 :])
+
+
+def fits(value: Value, width: int) -> Value:
+    """Whether a signed word of this width holds the signed ``value``."""
+    top = value[min(width, len(value)) - 1 :]
+    return top.all() | ~top.any()
+
+
+def clip(value: Value, low: Value | int, high: Value | int) -> Value:
+    return Mux(value > high, high, Mux(value < low, low, value))
+
+
+def limbs(operand: Value, *, signed_low: bool) -> tuple[Value, Value]:
+    """High and low limbs, as ``gpcforge.fixed.limbs.split_operand`` gives them."""
+    if len(operand) <= MULTIPLIER_WIDTH:
+        return Const(0, signed(1)), operand
+    if not signed_low:
+        return operand[LIMB:].as_signed(), Cat(operand[:LIMB], Const(0, 1)).as_signed()
+    carried = operand[LIMB + 1 :].as_signed() + operand[LIMB]
+    return Cat(Const(0, 1), carried[: len(operand) - LIMB]).as_signed(), operand[: LIMB + 1].as_signed()

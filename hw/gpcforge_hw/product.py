@@ -1,0 +1,153 @@
+"""The pipelined matrix-vector unit. Its model is ``gpcforge.fixed.product.Product``."""
+
+import numpy as np
+from amaranth.hdl import Array, Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
+from amaranth.lib import data
+
+from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, width_for
+from gpcforge.fixed.product import Product
+from gpcforge.fixed.schedule import Pair
+from gpcforge_hw.bank import MultiplierBank
+from gpcforge_hw.logic import constant, delayed, fits, limbs, tree_sum, wire
+from gpcforge_hw.tables import read_table
+
+# For each row: when to add to its accumulator, and what.
+_Additions = list[tuple[Value, Value]]
+
+
+class ProductUnit(Elaboratable):
+    """
+    Members
+    -------
+    armed : the next ``start`` is this unit's, so it may take its multipliers.
+    start, operand : ``operand`` is read in the cycle of ``start``.
+    base : read one cycle after ``start``.
+    clear : abandons the work.
+    done, result : ``done`` comes the schedule's delay after ``start``; ``result`` holds from then until
+        the next ``start``.
+    """
+
+    def __init__(self, plan: Product, bank: MultiplierBank) -> None:
+        self._plan, self._bank = plan, bank
+        rows, columns = plan.coefficients.shape
+        self.armed = Signal()
+        self.start = Signal()
+        self.clear = Signal()
+        self.done = Signal()
+        self.operand = [Signal(signed(plan.operand_width), name=f"operand{j}") for j in range(columns)]
+        self.base = [Signal(signed(width_for(plan.base_bounds[i])), name=f"base{i}") for i in range(rows)]
+        self.result = [Signal(signed(width), name=f"result{i}") for i, width in enumerate(plan.widths)]
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        plan, schedule = self._plan, self._plan.schedule
+        age = Signal(range(schedule.delay))
+        next_age = Signal.like(age)
+        busy = Signal()
+        wide = Signal()
+        finishing = (age == schedule.delay - 1) | ((age == schedule.narrow_delay - 1) & ~wide)
+        m.d.comb += next_age.eq(Mux(self.clear | finishing | ~(busy | self.start), 0, age + 1))
+        m.d.sync += [age.eq(next_age), busy.eq(~self.clear & ~finishing & (busy | self.start))]
+        m.d.sync += self.done.eq(finishing & ~self.clear)
+
+        additions = self._flat(m) if schedule.flat else self._folded(m, next_age, busy, wide)
+        loading = delayed(m, "loading", self.start, reset=True)
+        for row, (enable, addend) in enumerate(additions):
+            shift = int(plan.shifts[row])
+            total = Signal(signed(plan.widths[row] + shift), name=f"total{row}", reset_less=True)
+            half = Const((1 << shift) >> 1, shift)
+            with m.If(loading):
+                m.d.sync += total.eq(
+                    self.base[row] + half if plan.fine_base else Cat(half, self.base[row]).as_signed()
+                )
+            with m.Elif(enable):
+                m.d.sync += total.eq(total + addend)
+            m.d.comb += self.result[row].eq(total[shift:].as_signed())
+        return m
+
+    def _flat(self, m: Module) -> _Additions:
+        plan = self._plan
+        operands = [limbs(operand, signed_low=False) for operand in self.operand]
+        terms: list[list[Value]] = [[] for _ in self.result]
+        for pair, row, column in plan.schedule.terms:
+            operand = operands[column][int(pair == Pair.LOW_HIGH)]
+            coefficient = constant(plan.limbs[int(pair == Pair.HIGH_LOW)][row, column])
+            product = self._bank.multiply(operand, coefficient, active=self.armed)
+            terms[row].append(product.shift_left(LIMB) if pair == Pair.HIGH_HIGH else product)
+        adding = self._when_summed(m, "adding", self.start)
+        return [(adding, self._sum(m, f"sum{row}", products)) for row, products in enumerate(terms)]
+
+    def _folded(self, m: Module, next_age: Value, busy: Value, wide: Signal) -> _Additions:
+        schedule = self._plan.schedule
+        slot = self._slot(m, next_age)
+        held = [
+            Signal.like(operand, name=f"held{j}", reset_less=True) for j, operand in enumerate(self.operand)
+        ]
+        with m.If(~busy):
+            m.d.sync += [register.eq(operand) for register, operand in zip(held, self.operand, strict=True)]
+        m.d.sync += wide.eq(~Cat(fits(register, MULTIPLIER_WIDTH) for register in held).all())
+
+        first_column = int(schedule.terms[0, 2])
+        operands = []
+        for position in range(schedule.span):
+            word = wire(m, f"word{position}", Value.cast(Array(held[position :: schedule.span])[slot.chunk]))
+            high, low = limbs(word, signed_low=True)
+            fresh = self.operand[min(first_column + position, len(held) - 1)][:MULTIPLIER_WIDTH].as_signed()
+            operands.append(wire(m, f"limb{position}", Mux(busy, Mux(slot.high, high, low), fresh)))
+
+        active = wire(m, "active", busy | self.armed)
+        issued = Mux(busy | self.start, slot.batch, 0)
+        batch = self._when_summed(m, "batch", issued)
+        heavy = self._when_summed(m, "heavy", slot.heavy)
+        sums = []
+        for lane in range(schedule.lanes):
+            products = [
+                self._bank.multiply(
+                    operand, slot.coefficients[lane * schedule.span + position], active=active
+                )
+                for position, operand in enumerate(operands)
+            ]
+            total = wire(m, f"sum{lane}", self._sum(m, f"part{lane}", products))
+            sums.append(wire(m, f"weighted{lane}", Mux(heavy, total.shift_left(LIMB), total)))
+        return [
+            (batch == row // schedule.lanes + 1, sums[row % schedule.lanes])
+            for row in range(len(self.result))
+        ]
+
+    def _slot(self, m: Module, next_age: Value) -> data.View:
+        """What to multiply in this cycle. ``batch`` counts from 1, and is 0 once all is under way."""
+        plan, schedule = self._plan, self._plan.schedule
+        lanes, span = schedule.lanes, schedule.span
+        padded = [np.pad(limb, ((0, lanes), (0, span))) for limb in plan.limbs]
+        layout = data.StructLayout(
+            {
+                "coefficients": data.ArrayLayout(signed(MULTIPLIER_WIDTH), lanes * span),
+                "batch": range(-(-len(self.result) // lanes) + 1),
+                "chunk": range(-(-len(self.operand) // span)),
+                "high": 1,
+                "heavy": 1,
+            }
+        )
+        slots: list[dict[str, object]] = [
+            {
+                "coefficients": padded[int(pair == Pair.HIGH_LOW)][row : row + lanes, column : column + span]
+                .ravel()
+                .tolist(),
+                "batch": row // lanes + 1,
+                "chunk": column // span,
+                "high": int(pair != Pair.LOW_HIGH),
+                "heavy": int(pair == Pair.HIGH_HIGH),
+            }
+            for pair, row, column in schedule.terms.tolist()
+        ]
+        return read_table(m, "slots", layout, slots + [{}] * (schedule.delay - len(slots)), next_age)
+
+    def _when_summed(self, m: Module, name: str, value: Value) -> Value:
+        return delayed(m, name, value, self._bank.delay + self._plan.schedule.sum_delay - 1, reset=True)
+
+    def _sum(self, m: Module, name: str, products: list[Value]) -> Value:
+        schedule = self._plan.schedule
+        if schedule.sum_delay == 1:
+            return tree_sum(products)
+        groups = -(-len(products) // schedule.tree)
+        return tree_sum([delayed(m, f"{name}_{g}", tree_sum(products[g::groups])) for g in range(groups)])

@@ -1,0 +1,78 @@
+"""A finished design: every integer that the hardware holds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gpcforge.arrays import Ints
+from gpcforge.design.ports import Ports
+from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.intake import Intake
+from gpcforge.fixed.output import OutputStage
+from gpcforge.fixed.predictor import Predictor
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.spec import Spec
+
+HANDOVER = 2  # cycles that the core's state machine adds around the predictor's
+
+
+@dataclass(frozen=True)
+class Datapath:
+    """The core's blocks. Two specs with equal datapaths get the same hardware.
+
+    Members
+    -------
+    input_shifts : how many more fraction bits each input has in the predictor than at the port.
+    multipliers : the size of the bank that the blocks share.
+    """
+
+    ports: Ports
+    intake: Intake
+    predictor: Predictor
+    engine: Engine
+    output: OutputStage
+    input_shifts: Ints
+    multipliers: int
+
+
+@dataclass(frozen=True)
+class Design:
+    """
+    Members
+    -------
+    faults : why the design cannot meet its sample time or device. ``build`` refuses it.
+    warnings : what a user should know before trusting it, faults included.
+    facts : word lengths, schedules and the effect of preconditioning, for reports.
+    """
+
+    spec: Spec
+    qp: ParametricQP
+    datapath: Datapath
+    faults: tuple[str, ...]
+    warnings: tuple[str, ...]
+    facts: dict[str, Any]
+
+    @property
+    def ports(self) -> Ports:
+        return self.datapath.ports
+
+    @property
+    def solver(self) -> str:
+        return self.datapath.engine.rows.method
+
+    @property
+    def multipliers(self) -> int:
+        return self.datapath.multipliers
+
+    @property
+    def iteration_cap(self) -> int:
+        return self.datapath.engine.iteration_cap
+
+    @property
+    def latency_bound(self) -> int:
+        """The most cycles to an answer. It does not promise the tolerance: the answer may be ``capped``."""
+        return self.datapath.engine.latency_bound
+
+    @property
+    def recovery_cycles(self) -> int:
+        """The most cycles from a move, a prime or a start until the core is idle."""
+        return self.datapath.predictor.delay + HANDOVER

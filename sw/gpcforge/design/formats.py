@@ -1,0 +1,129 @@
+"""Word formats for the signals, from their ranges and the tolerance, and the ports that carry them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpcforge.arrays import Floats, Ints
+from gpcforge.design.ports import Field, Payload, Ports
+from gpcforge.fixed.intake import Intake
+from gpcforge.fixed.limbs import WORD
+from gpcforge.fixed.output import OutputStage
+from gpcforge.fixed.rows import OPEN
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.qp.whiten import LeastDistance
+
+_HEADROOM = 3  # a word's reach over the largest value that the region showed
+_STATUS_BITS = 3
+_LONGEST_MEMORY = 1000
+
+
+@dataclass(frozen=True)
+class Formats:
+    """What the lowest bit is worth.
+
+    Members
+    -------
+    words : for each channel, in the predictor and at the input port. The predictor takes differences
+        of past outputs and multiplies them by large gains, so its words are as long as two limbs allow.
+    input_shifts : each input and its moves are this many bits coarser.
+    """
+
+    words: Floats
+    input_shifts: Ints
+
+    @property
+    def inputs(self) -> Floats:
+        return self.words[-len(self.input_shifts) :] * 2.0**self.input_shifts
+
+
+def choose_formats(qp: ParametricQP, problem: LeastDistance, peaks: Floats) -> Formats:
+    signals, outputs = qp.signals, qp.signals.outputs
+    largest = np.abs(np.vstack([signals.y_range, signals.u_range])).max(axis=1)
+    np.maximum.at(largest, qp.recursion.channel, peaks)
+    words = 2.0 ** (np.ceil(np.log2(_HEADROOM * largest)) - (WORD - 1))
+    # A move that rounds to zero leaves an offset, so a tiny steady error must still make one.
+    at_rest = qp.recursion.rest[:, :outputs].toarray() * ~qp.recursion.previewed[:, None]
+    gain = np.abs(problem.free_moves @ np.vstack([at_rest, np.eye(2 * outputs, outputs)]))
+    steady = (gain * np.ptp(signals.y_range, axis=1)).max(axis=1) * 2.0**-17
+    step = np.minimum.reduce(
+        [
+            signals.tolerance / 64,
+            np.ptp(signals.u_range, axis=1) * 2.0**-20,
+            np.where(steady > 0, steady, np.inf),
+        ]
+    )
+    return Formats(words, np.maximum(np.floor(np.log2(step / words[outputs:])), 0).astype(np.int64))
+
+
+def inwards(ends: Floats, steps: Floats) -> Ints:
+    """Rows ``[low, high]`` as integers that lie inside them."""
+    scaled = np.clip(ends / steps[:, None], -OPEN, OPEN)
+    return np.column_stack([np.ceil(scaled[:, 0]), np.floor(scaled[:, 1])]).astype(np.int64)
+
+
+def output_stage(qp: ParametricQP, formats: Formats) -> OutputStage:
+    signals = qp.signals
+    rate, limit, reach = (
+        inwards(ends, formats.inputs) for ends in (signals.du_limit, signals.u_limit, signals.u_range)
+    )
+    # An open limit becomes one that is just too wide to matter.
+    span = np.ptp(reach, axis=1)[:, None] + 1
+    return OutputStage(
+        np.clip(rate, -span, span), np.clip(limit, reach[:, :1] - span, reach[:, 1:] + span), reach
+    )
+
+
+def intake(qp: ParametricQP, formats: Formats) -> Intake:
+    signals, states = qp.signals, qp.recursion.states
+    # Rounded outwards: a value at the very end of its range has not saturated.
+    ends = inwards(signals.y_range, formats.words[: signals.outputs]) + [-1, 1]
+    seen = np.abs(np.vstack([qp.gradient, qp.shift])).max(axis=0)
+    theta = np.eye(2 * signals.outputs, len(seen), k=states)
+    memory, peak = np.ones(len(theta), dtype=np.int64), np.abs(theta) @ seen
+    for moves in range(2, max(_LONGEST_MEMORY, signals.preview + 1)):
+        state = qp.recursion.advance(theta, np.zeros((len(theta), signals.inputs)))
+        if not np.any(np.abs(state) > 1e-12):
+            break
+        theta = np.pad(state, ((0, 0), (0, 2 * signals.outputs)))
+        effect = np.abs(theta) @ seen
+        peak = np.maximum(peak, effect)
+        memory[effect > 1e-6 * peak] = moves
+    return Intake(np.vstack([ends, ends]), memory)
+
+
+def lay_out_ports(qp: ParametricQP, formats: Formats, output: OutputStage, iteration_cap: int) -> Ports:
+    signals = qp.signals
+
+    def measured(letter: str) -> list[tuple]:
+        return [
+            (f"{letter}{i + 1}", WORD, True, float(formats.words[i]), float(y0))
+            for i, y0 in enumerate(signals.y0)
+        ]
+
+    def inputs(spare: int) -> list[tuple]:
+        return [
+            (f"u{j + 1}", width + spare, True, float(formats.inputs[j]), float(signals.u0[j]))
+            for j, width in enumerate(output.widths)
+        ]
+
+    return Ports(
+        input=_side_by_side(
+            [*measured("y"), *measured("w"), ("prime", 1, False), ("start", 1, False), *inputs(1)]
+        ),
+        output=_side_by_side(
+            [
+                *inputs(0),
+                ("status", _STATUS_BITS, False),
+                ("iterations", max(iteration_cap.bit_length(), 1), False),
+            ]
+        ),
+    )
+
+
+def _side_by_side(descriptions: list[tuple]) -> Payload:
+    fields, offset = [], 0
+    for name, width, *meaning in descriptions:
+        fields.append(Field(name, offset, width, *meaning))
+        offset += width
+    return Payload(tuple(fields))

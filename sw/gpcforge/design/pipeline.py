@@ -1,0 +1,107 @@
+"""The stages in order: condense, precondition, quantise, and fit to the sample time."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gpcforge.controllers import condense
+from gpcforge.design import formats as word_formats
+from gpcforge.design.design import Datapath, Design
+from gpcforge.design.facts import accuracy_warnings, describe
+from gpcforge.design.quantise import Budget, Precision, quantise_engine, quantise_tasks
+from gpcforge.design.sizing import TRIAL_ITERATIONS, Check, choose_precision, operand_peaks
+from gpcforge.design.timing import fit_sample_time
+from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.predictor import Predictor
+from gpcforge.plants import model_plant
+from gpcforge.qp.penalty import with_default_penalty
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.qp.samples import Workload, draw_workload
+from gpcforge.qp.whiten import whiten
+from gpcforge.solvers.precondition import compare, precondition
+from gpcforge.solvers.stopping import converge, prepare
+from gpcforge.spec import Spec
+
+_CALIBRATION_ITERATIONS = 1500
+
+
+def priced_qp(spec: Spec) -> ParametricQP:
+    """The spec's QP, with the default penalty on output limits that have none."""
+    qp = condense(spec)
+    if np.any(qp.soft & np.isinf(qp.penalty)):
+        qp = with_default_penalty(qp, workload_of(spec, qp))
+    return qp
+
+
+def workload_of(spec: Spec, qp: ParametricQP, seed: int = 0) -> Workload:
+    return draw_workload(
+        qp, model_plant(spec), horizon=int(np.max(spec.controller.prediction_horizon)), seed=seed
+    )
+
+
+def make_design(spec: Spec) -> Design:
+    qp = priced_qp(spec)
+    workload, problem, hardware = workload_of(spec, qp), whiten(qp), spec.hardware
+    samples, usual = workload.everything, len(workload.usual)
+    trials = prepare(qp, problem, samples)
+    recurrence = precondition(qp, spec.solver.method, spec.solver.precondition, trials, usual)
+    floating = converge(recurrence, trials, _CALIBRATION_ITERATIONS)
+
+    formats = word_formats.choose_formats(qp, problem, workload.peaks)
+    output = word_formats.output_stage(qp, formats)
+    states, theta_steps = qp.recursion.states, formats.words[qp.recursion.channel]
+    theta = np.rint(samples.theta / theta_steps[samples.columns]).astype(np.int64).T
+    stored = samples.columns < states
+    last = np.rint(samples.entries(qp.recursion.last_input) / formats.inputs).astype(np.int64).T
+
+    def quantised(precision: Precision, budget: Budget) -> tuple[Engine, csr_array]:
+        return quantise_engine(
+            recurrence,
+            precision,
+            budget,
+            theta_steps=theta_steps,
+            move_steps=formats.inputs,
+            states=states,
+            soft=qp.soft,
+        )
+
+    def check(precision: Precision, budget: Budget) -> Check:
+        engine, offsets = quantised(precision, budget)
+        engine = replace(engine, iteration_cap=TRIAL_ITERATIONS, cycle_cap=2**41)
+        bases = Predictor((), 0, offsets[:, samples.columns[stored]], 1).model(theta[stored])
+        answer = engine.model(theta[~stored], bases, np.zeros(len(samples), dtype=bool))
+        moves, saturated = output.model(last, answer.moves)
+        error = np.abs(moves.T * formats.inputs - samples.moves) / qp.signals.tolerance
+        return Check(
+            answer.status, answer.iterations, answer.cycles, np.where(saturated, 0, error.max(axis=1))
+        )
+
+    peaks = operand_peaks(recurrence, samples.through(recurrence.problem.free_rows), samples.multipliers)
+    precision, budget, checked = choose_precision(
+        check,
+        floating,
+        peaks,
+        usual=usual,
+        multipliers=hardware.multipliers,
+        width=hardware.word_length,
+        coefficient_length=hardware.coefficient_length,
+    )
+    engine, offsets = quantised(precision, budget)
+    predictor = Predictor(*quantise_tasks(qp.recursion, formats.words, qp.signals.outputs), offsets, lanes=1)
+    engine, predictor, faults = fit_sample_time(
+        spec, engine, predictor, checked, usual=usual, slowest=floating.iterations.max(initial=0)
+    )
+    wanted = predictor.multipliers + sum(product.schedule.multipliers for product in engine.products)
+    datapath = Datapath(
+        ports=word_formats.lay_out_ports(qp, formats, output, engine.iteration_cap),
+        intake=word_formats.intake(qp, formats),
+        predictor=predictor,
+        engine=engine,
+        output=output,
+        input_shifts=formats.input_shifts,
+        multipliers=min(wanted, hardware.multipliers),
+    )
+    facts = describe(datapath, precision, checked, usual)
+    facts["preconditioning"] = compare(qp, spec.solver.precondition, recurrence, trials, usual)
+    return Design(spec, qp, datapath, faults, faults + accuracy_warnings(spec, checked, usual), facts)

@@ -1,0 +1,153 @@
+"""From a recurrence in floating point to the engine's integers and schedules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, hstack
+
+from gpcforge.arrays import Floats
+from gpcforge.design.formats import inwards
+from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.limbs import LIMB, WORD, best_shifts, round_coefficients, width_for
+from gpcforge.fixed.predictor import Predictor
+from gpcforge.fixed.product import Product
+from gpcforge.fixed.rows import OPEN, Rows
+from gpcforge.fixed.schedule import expected_delay, fastest
+from gpcforge.qp.problem import Recursion
+from gpcforge.solvers.recurrence import Recurrence
+from gpcforge.solvers.tuning import momentum_bits
+
+WIDEST_OPERAND = WORD - 1  # splitting off a signed low limb can carry
+_LONGEST_SHIFT = {True: 50, False: 22}  # by whether the base is fine; keeps every sum inside 63 bits
+
+
+@dataclass(frozen=True)
+class Precision:
+    """
+    Members
+    -------
+    threshold : the stopping threshold, which is ``2**guard`` steps of a row.
+    width, coefficient_length : bits of an iteration's operands and coefficients.
+    """
+
+    threshold: float
+    guard: int
+    width: int
+    coefficient_length: int
+
+    @property
+    def step(self) -> float:
+        return self.threshold / 2**self.guard
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The multipliers, and the share of iterations expected to need both limbs."""
+
+    multipliers: int
+    wide_share: float
+
+
+def quantise_engine(
+    recurrence: Recurrence,
+    precision: Precision,
+    budget: Budget,
+    *,
+    theta_steps: Floats,
+    move_steps: Floats,
+    states: int,
+    soft: np.ndarray,
+) -> tuple[Engine, csr_array]:
+    """The engine, still without caps, and the matrix from the state to its offsets."""
+    problem = recurrence.problem
+    steps = np.r_[np.full(len(problem.rows), precision.step), move_steps][:, None]
+    free = np.vstack([problem.free_rows, problem.free_moves]) * theta_steps / steps
+    shifts = best_shifts(np.abs(free).max(axis=1), _LONGEST_SHIFT[True])
+    coefficients = round_coefficients(free, shifts)
+    offsets, direct = csr_array(coefficients[:, :states]), coefficients[:, states:]
+    schedule = fastest(direct, WORD - 1, budget.multipliers, wide_share=1)
+    front = Product(direct, shifts, WORD - 1, Predictor((), 0, offsets, 1).offset_bounds, True, schedule)
+    rows = _rows(recurrence, precision, soft)
+    stages: tuple[Product, ...] = ()
+    if len(rows):
+        factor, move_factor = recurrence.factors
+        expand = -np.vstack([recurrence.relaxation * factor, move_factor]) * precision.step / steps
+        bases = front.bounds + np.r_[np.full(len(rows), 2.0 ** (rows.width + 1)), np.zeros(len(move_steps))]
+        stages = _iteration(factor.T, expand, bases, precision, budget)
+    return Engine(front, stages, rows, iteration_cap=0, cycle_cap=0), offsets
+
+
+def quantise_tasks(recursion: Recursion, words: Floats, outputs: int) -> tuple[tuple[csr_array, ...], int]:
+    """The predictor's matrices, from ``[state, y, w, du, u]``, and their shift. A 1 stays exactly 1."""
+    states, inputs = recursion.states, len(words) - outputs
+    width = states + 2 * (outputs + inputs)
+
+    def blank(columns: int) -> csr_array:
+        return csr_array((states, columns))
+
+    step = hstack([recursion.update, blank(inputs)])
+    previewed = recursion.previewed.astype(float)
+    prime = diags_array(previewed) @ step + diags_array(1 - previewed, shape=(states, width))
+    start = hstack(
+        [blank(states), recursion.rest[:, :outputs], blank(outputs + inputs), recursion.rest[:, outputs:]]
+    )
+    sources = np.r_[words[recursion.channel], words[outputs:], words[outputs:]]
+    tasks = [
+        csr_array(diags_array(1 / sources[:states]) @ task @ diags_array(sources))
+        for task in (step, prime, start)
+    ]
+    shift = best_shifts(np.array([max(abs(task).max() for task in tasks)]), LIMB)
+    for task in tasks:
+        task.data = round_coefficients(task.data[None], shift)[0]
+        task.eliminate_zeros()
+        task.sort_indices()
+    return tuple(tasks), int(shift[0])
+
+
+def _rows(recurrence: Recurrence, precision: Precision, soft: np.ndarray) -> Rows:
+    problem, step = recurrence.problem, precision.step
+    bounds = inwards(
+        np.c_[problem.low, problem.high] + [-step / 2, step / 2], np.full(len(problem.low), step)
+    )
+    # A row that no move reaches has no use for a multiplier: a tiny cap just shows that it is broken.
+    cap = np.where(problem.steerable, np.ceil(problem.cap / step), 2 ** max(precision.guard - 2, 0))
+    bits = momentum_bits(recurrence.momentum[-1]) if recurrence.momentum.any() else 0
+    momentum = np.rint(recurrence.momentum * 2**bits).astype(np.int64)
+    return Rows(
+        method=recurrence.method,
+        low=bounds[:, 0],
+        high=bounds[:, 1],
+        cap=np.where(cap < 2 ** (precision.width - 3), cap, OPEN).astype(np.int64),
+        vital=~problem.steerable & ~soft,
+        width=precision.width,
+        guard=precision.guard,
+        relaxation_shift=round(-np.log2(2 - recurrence.relaxation)),
+        momentum=momentum[: momentum.argmax() + 1],
+        momentum_bits=bits,
+    )
+
+
+def _iteration(
+    contract: Floats, expand: Floats, bases: Floats, precision: Precision, budget: Budget
+) -> tuple[Product, ...]:
+    """``expand @ contract`` as one product, or as two where its low rank makes that quicker."""
+
+    def product(matrix: Floats, width: int, base_bounds: Floats) -> Product:
+        shifts = best_shifts(np.abs(matrix).max(axis=1), _LONGEST_SHIFT[False])
+        coefficients = round_coefficients(matrix, shifts, precision.coefficient_length)
+        schedule = fastest(coefficients, width, budget.multipliers, wide_share=budget.wide_share)
+        return Product(coefficients, shifts, width, base_bounds, False, schedule)
+
+    choices = []
+    thin = product(contract, precision.width, np.zeros(len(contract)))
+    if width_for(thin.bounds.max()) <= WIDEST_OPERAND:
+        choices.append((thin, product(expand, width_for(thin.bounds.max()), bases)))
+    if not choices or len(expand) <= 30 * len(contract):
+        choices.append((product(expand @ contract, precision.width, bases),))
+    return min(
+        choices,
+        key=lambda stages: (
+            sum(expected_delay(stage.schedule, budget.wide_share) for stage in stages),
+            sum(stage.schedule.multipliers for stage in stages),
+        ),
+    )

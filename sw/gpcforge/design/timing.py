@@ -1,0 +1,50 @@
+"""Fits a design into its sample time: the predictor's lanes, and where the solver gives up."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpcforge.design.design import HANDOVER
+from gpcforge.design.sizing import Check
+from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
+from gpcforge.spec import Spec
+
+_FEWEST_ITERATIONS = 63
+_MOST_ITERATIONS = 8191
+
+
+def sample_cycles(spec: Spec) -> int:
+    return int(min(spec.sample_time * spec.hardware.clock * (1 + 1e-12), 2**40))
+
+
+def fit_sample_time(
+    spec: Spec, engine: Engine, predictor: Predictor, check: Check, *, usual: int, slowest: float
+) -> tuple[Engine, Predictor, tuple[str, ...]]:
+    """The engine with its caps, the predictor with its lanes, and the fault if they do not fit.
+
+    ``slowest`` is the most iterations that any sample took in floating point.
+    """
+    period = sample_cycles(spec)
+    needed = int(np.quantile(check.cycles[: usual or None], 0.999, method="higher"))
+    most_lanes = min(spec.hardware.multipliers // MULTIPLIERS_PER_LANE, predictor.offsets.shape[0])
+    # Leave the solver half of the period if that can be done, and else what it needs.
+    for wanted in (max(needed, period // 2), needed):
+        for lanes in range(1, most_lanes + 1):
+            predictor = replace(predictor, lanes=lanes)
+            if predictor.delay + HANDOVER + wanted + engine.period <= period:
+                break
+        else:
+            continue
+        break
+    spare = period - predictor.delay - HANDOVER
+    iterations = int(np.clip(4 * slowest, _FEWEST_ITERATIONS, _MOST_ITERATIONS)) if engine.stages else 0
+    engine = replace(engine, iteration_cap=spec.solver.max_iterations or iterations, cycle_cap=2**41)
+    if needed + engine.period <= spare:
+        return replace(engine, cycle_cap=min(spare - engine.period + 1, engine.latency_bound)), predictor, ()
+    fault = (
+        f"sample_time: a sample has {period} clock cycles, but random loops need up to {needed} "
+        f"to solve and {period - spare} to prepare the next; lengthen sample_time, raise hardware.multipliers "
+        "or hardware.clock, shorten the horizons, or loosen solver.tolerance"
+    )
+    return replace(engine, cycle_cap=engine.latency_bound), predictor, (fault,)

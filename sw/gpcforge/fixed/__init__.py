@@ -1,0 +1,1 @@
+"""The integer arithmetic and schedule of every hardware block."""

@@ -1,0 +1,26 @@
+"""The intake: measurements and setpoints saturate at their ranges, and the status remembers it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpcforge.arrays import Ints
+
+
+@dataclass(frozen=True)
+class Intake:
+    """
+    Members
+    -------
+    range : a row ``[low, high]`` for each of ``y1.., w1..``.
+    memory : for how many moves a saturated value of each goes on to matter, its own included.
+        Those moves are not the optimum for what was really measured, so they all report ``range``.
+    """
+
+    range: Ints
+    memory: Ints
+
+    def model(self, sample: Ints) -> tuple[Ints, int]:
+        """The saturated sample, and for how many moves it taints the status."""
+        clipped = np.minimum(np.maximum(sample, self.range[:, 0]), self.range[:, 1])
+        return clipped, int((self.memory * (clipped != sample)).max())

@@ -1,0 +1,92 @@
+"""What each constraint row does between two products, in integers. ``solvers.recurrence`` has the mathematics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpcforge.arrays import Bools, Ints
+from gpcforge.design.ports import Status
+from gpcforge.fixed.limbs import fits
+
+OPEN = 1 << 58  # a bound or cap that no value reaches
+FAMA_DUAL_BITS = 2  # FAMA's dual threshold lies this far above its primal one
+QUICK_MOMENTUM_BITS = 3  # a momentum this short is applied in the cycle of the clip
+
+
+@dataclass(frozen=True)
+class RowState:
+    value: Ints
+    multiplier: Ints
+    operand: Ints
+
+
+@dataclass(frozen=True)
+class Rows:
+    """
+    Members
+    -------
+    low, high, cap : the bounds and the largest multiplier; ``OPEN`` where there is none.
+    vital : capped rows that may not give way: reaching the cap means ``infeasible``.
+    width : bits of an operand. A row that would outgrow it ends the solve with ``range``.
+    guard : a residual that fits this many bits and a sign passes the stopping test.
+    relaxation_shift : ADMM's relaxation is ``2 - 2**-relaxation_shift``.
+    momentum : the momentum at each iteration, with ``momentum_bits`` fraction bits.
+    """
+
+    method: str
+    low: Ints
+    high: Ints
+    cap: Ints
+    vital: Bools
+    width: int
+    guard: int
+    relaxation_shift: int
+    momentum: Ints
+    momentum_bits: int
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    @property
+    def delay(self) -> int:
+        """Cycles from a value to the next operand."""
+        return int(self.momentum_bits > QUICK_MOMENTUM_BITS)
+
+    def base(self, state: RowState, free: Ints) -> Ints:
+        """What the next product is added to."""
+        if self.method != "admm":
+            return free + state.operand
+        step = state.operand - state.multiplier
+        return state.value + 2 * step - (step >> self.relaxation_shift)
+
+    def update(self, value: Ints, free: Ints, last: RowState | None, iteration: int) -> tuple[RowState, Ints]:
+        """The next state, and each column's status were it to stop now: ``CAPPED`` if it should go on."""
+        cap = self.cap[:, None]
+        excess = value - np.minimum(np.maximum(value, self.low[:, None]), self.high[:, None])
+        multiplier = np.minimum(np.maximum(excess, -cap), cap)
+        in_range = fits(multiplier, self.width - 2)
+        if self.method == "admm":
+            operand = 2 * multiplier - (value - free)
+            in_range &= fits(value - free, self.width - 1)
+        elif last is None:
+            operand = multiplier
+        else:
+            momentum = self.momentum[min(iteration, len(self.momentum) - 1)]
+            operand = multiplier + ((momentum * (multiplier - last.multiplier)) >> self.momentum_bits)
+        state = RowState(value, multiplier, operand)
+        settled = excess == 0 if last is None else self._settled(state, last)
+        gives_way = excess != multiplier
+        verdict = np.where(settled.all(axis=0), gives_way.any(axis=0), int(Status.CAPPED))
+        if self.vital.any():
+            verdict[gives_way[self.vital].any(axis=0)] = Status.INFEASIBLE
+        verdict[~in_range.all(axis=0)] = Status.RANGE
+        return state, verdict
+
+    def _settled(self, state: RowState, last: RowState) -> Bools:
+        if self.method == "admm":
+            return fits(state.value - last.value, self.guard + 1)
+        settled = fits(state.multiplier - last.operand, self.guard + 1)
+        if self.method == "fama":
+            change = (state.value - state.multiplier) - (last.value - last.multiplier)
+            settled &= fits(change, self.guard + 1 + FAMA_DUAL_BITS)
+        return settled

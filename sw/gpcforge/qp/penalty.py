@@ -1,0 +1,30 @@
+"""The default penalty on a soft row."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpcforge.design.ports import Status
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.qp.samples import Workload
+from gpcforge.qp.whiten import whiten
+
+_MARGIN = 4
+
+
+def with_default_penalty(qp: ParametricQP, hard: Workload) -> ParametricQP:
+    """Price every soft row that has no price yet, from a workload solved with those rows hard.
+
+    A linear penalty above a row's multiplier leaves the optimum where it is. A much larger one only
+    slows the solver when the limit cannot be met, since the multiplier has to climb to it.
+    """
+    problem = whiten(qp).normalised()
+    unpriced = qp.soft & np.isinf(qp.penalty)
+    cap = 256 * np.min(qp.signals.tolerance / np.linalg.norm(problem.moves, axis=1))
+    for samples, share in ((hard.usual, 1.0), (hard.rough, 0.99)):
+        feasible = samples.multipliers[samples.status == Status.OPTIMAL]
+        if len(feasible):
+            cap = max(
+                cap, _MARGIN * np.quantile(np.abs(feasible / problem.scale)[:, unpriced].max(axis=1), share)
+            )
+    return replace(qp, penalty=np.where(unpriced, cap * problem.scale, qp.penalty))

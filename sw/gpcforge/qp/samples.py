@@ -1,0 +1,123 @@
+"""Random inputs with their exact moves: what a design is tuned on and checked against."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpcforge.arrays import Floats, Ints
+from gpcforge.design.ports import Status
+from gpcforge.plants import Plant
+from gpcforge.qp.exact import ExactSolver, Solution
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.qp.random_inputs import excite, loop_inputs, region_inputs
+
+_LARGE_DISTURBANCE = 0.1
+_KEPT = 2500
+
+
+@dataclass(frozen=True)
+class Samples:
+    """A row for each input.
+
+    Members
+    -------
+    theta : only the entries listed in ``columns``, since a long DMC memory barely enters the QP.
+    moves, status, multipliers : the exact solution.
+    """
+
+    columns: Ints
+    theta: Floats
+    moves: Floats
+    status: Ints
+    multipliers: Floats
+
+    def __len__(self) -> int:
+        return len(self.theta)
+
+    def __getitem__(self, which: np.ndarray) -> "Samples":
+        return Samples(
+            self.columns, self.theta[which], self.moves[which], self.status[which], self.multipliers[which]
+        )
+
+    def __add__(self, other: "Samples") -> "Samples":
+        names = ("theta", "moves", "status", "multipliers")
+        return replace(self, **{n: np.concatenate([getattr(self, n), getattr(other, n)]) for n in names})
+
+    def through(self, matrix: Floats) -> Floats:
+        """``matrix @ theta`` with a column for each sample."""
+        return matrix[:, self.columns] @ self.theta.T
+
+    def entries(self, which: Ints) -> Floats:
+        return self.theta[:, np.searchsorted(self.columns, which)]
+
+
+@dataclass(frozen=True)
+class Workload:
+    """What a design must handle. Nearly all the samples kept have an active limit.
+
+    Members
+    -------
+    usual : random loops.
+    rough : loops with large disturbances or unreachable setpoints.
+    wild : draws from the region, and points on the way to them.
+    peaks : the largest size of each entry of ``theta`` in the draws from the region.
+    """
+
+    usual: Samples
+    rough: Samples
+    wild: Samples
+    peaks: Floats
+
+    @property
+    def everything(self) -> Samples:
+        return self.usual + self.rough + self.wild
+
+
+def draw_workload(qp: ParametricQP, plant: Plant, *, horizon: int, seed: int = 0) -> Workload:
+    rng = np.random.default_rng(seed)
+    steps, dwell = min(6 * horizon + 30, 300), min(2 * horizon, 100)
+
+    def loops(samples: int, disturbed: dict[str, float | bool]) -> Samples:
+        excitation = excite(qp, plant, rng, loops=samples // steps, steps=steps, dwell=dwell, **disturbed)  # type: ignore[arg-type]
+        return collect(qp, loop_inputs(qp, plant, excitation), rng)
+
+    usual = loops(15000, {})
+    rough = loops(2400, {"disturbed": _LARGE_DISTURBANCE}) + loops(1800, {"reachable": False})
+    region = region_inputs(qp, rng, 300, history=min(2 * horizon, 200))
+    return Workload(usual, rough, collect(qp, _towards(qp, region, rng), rng), np.abs(region).max(axis=0))
+
+
+def collect(qp: ParametricQP, solved: Iterable[tuple[Floats, Solution]], rng: np.random.Generator) -> Samples:
+    """Keep the samples with an active limit, up to a number, and a few others."""
+    used = np.any(qp.gradient != 0, axis=0) | np.any(qp.shift != 0, axis=0)
+    used[qp.recursion.last_input] = used[qp.recursion.states :] = True
+    columns = np.flatnonzero(used)
+    kept = [
+        (theta[columns], solution)
+        for index, (theta, solution) in enumerate(solved)
+        if solution.status != Status.INFEASIBLE and (solution.multipliers.any() or index % 100 == 0)
+    ]
+    samples = Samples(
+        columns,
+        np.reshape([theta for theta, _ in kept], (len(kept), len(columns))),
+        np.reshape([solution.moves for _, solution in kept], (len(kept), len(qp.applied))),
+        np.array([solution.status for _, solution in kept], dtype=np.int64),
+        np.reshape([solution.multipliers for _, solution in kept], (len(kept), len(qp.rows))),
+    )
+    return samples[rng.permutation(len(samples))[:_KEPT]]
+
+
+def _towards(qp: ParametricQP, region: Floats, rng: np.random.Generator) -> Iterator[tuple[Floats, Solution]]:
+    """Each draw, then the same draw with its history calmed by a random factor but its input kept."""
+    solver, recursion = ExactSolver(qp), qp.recursion
+    outputs = qp.signals.outputs
+    for theta in region:
+        yield theta, solver.solve(theta)
+        for _ in range(3):
+            y = theta[-2 * outputs : -outputs] * rng.random()
+            u = np.clip(theta[recursion.last_input], *qp.signals.u_limit.T) * min(1, 2 * rng.random())
+            rest = np.r_[recursion.rest @ np.r_[y, u], y, y]
+            calmed = rest + (theta - rest) * 10 ** rng.uniform(-3.5, 0)
+            calmed[recursion.last_input] = u
+            yield calmed, solver.solve(calmed)
