@@ -8,9 +8,9 @@ from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, s
 from gpcforge.design.ports import Status
 from gpcforge.fixed.engine import Engine
 from gpcforge_hw.bank import MultiplierBank
-from gpcforge_hw.logic import delayed, wire
+from gpcforge_hw.logic import delayed
 from gpcforge_hw.product import ProductUnit
-from gpcforge_hw.row import RowUnit
+from gpcforge_hw.row import RowControl, RowUnit
 from gpcforge_hw.tables import read_table
 
 
@@ -43,26 +43,20 @@ class EngineUnit(Elaboratable):
         plan, count = self._plan, len(self._plan.rows)
         m.submodules.front = front = self._front
         last = [front, *self._stages][-1]
-        first = front.done
-        update = wire(m, "update", first | last.done)
-        values = [
-            wire(m, f"value{i}", Mux(first, free, iterated))
-            for i, (free, iterated) in enumerate(zip(front.result, last.result, strict=True))
-        ]
-        m.d.comb += [move.eq(value) for move, value in zip(self.moves, values[count:], strict=True)]
+        # The unconstrained values pass through the iteration's accumulators, which costs a cycle but
+        # spares every iteration a multiplexer on its longest path.
+        first = delayed(m, "first", front.done, reset=True)
+        update = Signal()
+        m.d.sync += update.eq(front.done | (last.finishing if self._stages else 0))
+        m.d.comb += [move.eq(value) for move, value in zip(self.moves, last.result[count:], strict=True)]
 
-        momentum = self._momentum(m, update)
+        tightenings = plan.rows.tightenings.tolist()[::-1]
+        strict = delayed(m, "strict", Cat(self.iterations >= when - 1 for when in tightenings))
+        control = RowControl(
+            delayed(m, "resting", self.idle), update, first, self._momentum(m, update), strict
+        )
         rows = [
-            RowUnit(
-                plan.rows,
-                i,
-                value=values[i],
-                free=front.result[i],
-                momentum=momentum,
-                update=update,
-                first=first,
-            )
-            for i in range(count)
+            RowUnit(plan.rows, i, control, value=last.result[i], free=front.result[i]) for i in range(count)
         ]
         for i, row in enumerate(rows):
             m.submodules[f"row{i}"] = row
@@ -76,6 +70,7 @@ class EngineUnit(Elaboratable):
             m.d.comb += [port.eq(operand) for port, operand in zip(stage.operand, operands, strict=True)]
             start, operands = stage.done, stage.result
         if self._stages:
+            m.d.comb += last.preload.eq(front.done)
             bases = [row.base for row in rows] + front.result[count:]
             m.d.comb += [port.eq(base) for port, base in zip(last.base, bases, strict=True)]
 
@@ -87,7 +82,7 @@ class EngineUnit(Elaboratable):
         rows = self._plan.rows
         if not rows.momentum_bits:
             return Const(0, 0)
-        # An iteration takes three cycles or more: one to count, one to read, one to spare for the register.
+        # Registered again: an iteration takes three cycles or more, so there is time.
         index = Signal(range(len(rows.momentum)), name="momentum_index")
         advance = update & (index != len(rows.momentum) - 1)
         next_index = Mux(self.start, 0, index + advance)

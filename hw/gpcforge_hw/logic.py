@@ -30,10 +30,24 @@ def constant(value: int) -> Const:
     return Const(int(value), signed(int(max(value, ~value)).bit_length() + 1))
 
 
+def add(left: Value, right: Value) -> Value:
+    """A signed sum on a carry chain of its own.
+
+    The idle low bit keeps synthesis from merging chained sums into a compressor tree, which in
+    4-input LUTs is twice as large and no quicker.
+    """
+    return (left.shift_left(1) + right.shift_left(1)).shift_right(1)
+
+
+def subtract(left: Value, right: Value) -> Value:
+    """As ``add``."""
+    return (left.shift_left(1) - right.shift_left(1)).shift_right(1)
+
+
 def tree_sum(terms: Sequence[Value]) -> Value:
     if len(terms) <= 1:
         return terms[0] if terms else Const(0, signed(1))
-    return tree_sum(terms[: len(terms) // 2]) + tree_sum(terms[len(terms) // 2 :])
+    return add(tree_sum(terms[: len(terms) // 2]), tree_sum(terms[len(terms) // 2 :]))
 
 
 def fits(value: Value, width: int) -> Value:

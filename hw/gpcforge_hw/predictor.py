@@ -11,7 +11,7 @@ from amaranth.lib.memory import Memory
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD, split_coefficient, width_for
 from gpcforge.fixed.predictor import PIPELINE, Predictor, Task
 from gpcforge_hw.bank import MultiplierBank
-from gpcforge_hw.logic import delayed, fits, limbs, wire
+from gpcforge_hw.logic import add, delayed, fits, limbs, wire
 from gpcforge_hw.tables import read_table
 
 
@@ -135,10 +135,10 @@ class PredictorUnit(Elaboratable):
         for lane in range(plan.lanes):
             upper = delayed(m, f"upper{lane}", instruction.upper[lane], 2)
             lower = delayed(m, f"lower{lane}", instruction.lower[lane], 2)
-            light = bank.multiply(low, upper, active=active) + bank.multiply(high, lower, active=active)
+            light = add(bank.multiply(low, upper, active=active), bank.multiply(high, lower, active=active))
             heavy = bank.multiply(high, upper, active=active).shift_left(LIMB)
             total = Signal(signed(plan.total_width), name=f"total{lane}", reset_less=True)
             with m.If(adding):
-                m.d.sync += total.eq(Mux(opening, 0, total) + light + heavy)
+                m.d.sync += total.eq(add(Mux(opening, 0, total), heavy) + light)
             totals.append(total)
         return totals

@@ -22,7 +22,9 @@ class ProductUnit(Elaboratable):
     armed : the next ``start`` is this unit's, so it may take its multipliers.
     start, operand : ``operand`` is read in the cycle of ``start``.
     base : read one cycle after ``start``.
+    preload : makes the result equal to ``base``, from the next cycle.
     clear : abandons the work.
+    finishing : ``done`` comes in the next cycle.
     done, result : ``done`` comes the schedule's delay after ``start``; ``result`` holds from then until
         the next ``start``.
     """
@@ -33,6 +35,8 @@ class ProductUnit(Elaboratable):
         self.armed = Signal()
         self.start = Signal()
         self.clear = Signal()
+        self.preload = Signal()
+        self.finishing = Signal()
         self.done = Signal()
         self.operand = [Signal(signed(plan.operand_width), name=f"operand{j}") for j in range(columns)]
         self.base = [Signal(signed(width_for(plan.base_bounds[i])), name=f"base{i}") for i in range(rows)]
@@ -48,10 +52,11 @@ class ProductUnit(Elaboratable):
         finishing = (age == schedule.delay - 1) | ((age == schedule.narrow_delay - 1) & ~wide)
         m.d.comb += next_age.eq(Mux(self.clear | finishing | ~(busy | self.start), 0, age + 1))
         m.d.sync += [age.eq(next_age), busy.eq(~self.clear & ~finishing & (busy | self.start))]
-        m.d.sync += self.done.eq(finishing & ~self.clear)
+        m.d.sync += self.done.eq(self.finishing)
+        m.d.comb += self.finishing.eq(finishing & ~self.clear)
 
         additions = self._flat(m) if schedule.flat else self._folded(m, next_age, busy, wide)
-        loading = delayed(m, "loading", self.start, reset=True)
+        loading = wire(m, "loading", delayed(m, "started", self.start, reset=True) | self.preload)
         for row, (enable, addend) in enumerate(additions):
             shift = int(plan.shifts[row])
             total = Signal(signed(plan.widths[row] + shift), name=f"total{row}", reset_less=True)

@@ -1,41 +1,47 @@
 """One constraint row between two products. Its model is ``gpcforge.fixed.rows.Rows``."""
 
-from amaranth.hdl import Const, Elaboratable, Module, Mux, Signal, Value, signed
+from dataclasses import dataclass
+
+from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 
 from gpcforge.fixed.rows import FAMA_DUAL_BITS, OPEN, Rows
-from gpcforge_hw.logic import fits, tree_sum, wire
+from gpcforge_hw.logic import add, constant, fits, subtract, tree_sum, wire
+
+
+@dataclass(frozen=True)
+class RowControl:
+    """What the engine tells all its rows.
+
+    Members
+    -------
+    idle : forget the last solve.
+    update : the values are new in this cycle.
+    first : they are the unconstrained ones, before any iteration.
+    strict : a bit for each of the threshold's halvings, the last first; set once it has happened.
+    """
+
+    idle: Value
+    update: Value
+    first: Value
+    momentum: Value
+    strict: Value
+
+
+# A piece of the multiplier as a function of the value: where it holds, and what it is. Later ones win.
+_Piece = tuple[Value, Value]
 
 
 class RowUnit(Elaboratable):
     """
     Members
     -------
-    update : ``value`` is new in this cycle.
-    first : it is the unconstrained value, before any iteration.
-    operand : for the next product, ``Rows.delay`` cycles after ``update``.
-    base : for the next product, from one cycle after ``operand``.
-    settled, gives_way, in_range : the row's part in the verdict, from one cycle after ``update``.
+    operand : for the next product, ``Rows.delay`` cycles after an update.
+    base : for the next product, from one cycle after ``operand``; ``free`` before the first update.
+    settled, gives_way, in_range : the row's part in the verdict, one cycle after an update.
     """
 
-    def __init__(
-        self,
-        plan: Rows,
-        index: int,
-        *,
-        value: Value,
-        free: Value,
-        momentum: Value,
-        update: Value,
-        first: Value,
-    ) -> None:
-        self._plan, self._index = plan, index
-        self._value, self._free, self._momentum, self._update, self._first = (
-            value,
-            free,
-            momentum,
-            update,
-            first,
-        )
+    def __init__(self, plan: Rows, index: int, control: RowControl, *, value: Value, free: Value) -> None:
+        self._plan, self._index, self._control, self._value, self._free = plan, index, control, value, free
         self.operand = Signal(signed(plan.width))
         self.base = Signal(signed(max(len(free), plan.width + 2) + 1))
         self.settled = Signal(reset_less=True)
@@ -44,77 +50,91 @@ class RowUnit(Elaboratable):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        plan, value = self._plan, self._value
-        multiplier, outside, gives_way = self._clip(m)
-        short = multiplier[: plan.width - 2].as_signed() if len(multiplier) > plan.width - 2 else multiplier
-        in_range = fits(multiplier, plan.width - 2)
-        last_value = Signal.like(self.base, name="last_value", reset_less=True)
-        last_multiplier = Signal(signed(plan.width - 2), reset_less=True)
+        plan, control, value = self._plan, self._control, self._value
+        pieces, outside, gives_way = self._pieces(m)
+        whole = _select(pieces, Const(0, signed(1)))
+        multiplier = wire(m, "multiplier", whole, signed(plan.width - 2))
+        in_range = fits(whole, plan.width - 2)
+        last_value = Signal.like(value, name="last_value", reset_less=True)
+        last_multiplier = Signal.like(multiplier, name="last_multiplier", reset_less=True)
         last_operand = Signal.like(self.operand, name="last_operand", reset_less=True)
+        advance = subtract(value, last_value)
 
-        operand_ready = self._update
+        operand_ready = control.update
         if plan.method == "admm":
-            correction = wire(m, "correction", value - self._free)
-            m.d.comb += self.operand.eq(short.shift_left(1) - correction)
-            step = wire(m, "step", last_operand - last_multiplier)
-            m.d.comb += self.base.eq(
-                last_value + step.shift_left(1) - step.shift_right(plan.relaxation_shift)
-            )
+            correction = wire(m, "correction", subtract(value, self._free))
+            m.d.comb += self.operand.eq(multiplier.shift_left(1) - correction)
+            step = subtract(last_operand, last_multiplier).shift_right(plan.relaxation_shift)
+            m.d.comb += self.base.eq(add(self._free, last_operand) - step)
             in_range &= fits(correction, plan.width - 1)
-            settled = fits(value - last_value, plan.guard + 1)
+            settled = self._small(advance)
         else:
-            change = wire(m, "change", short - last_multiplier)
+            change = Signal(signed(plan.width - 1))
             if plan.delay:
                 operand_ready = Signal()
                 last_change = Signal.like(change, name="last_change", reset_less=True)
-                m.d.sync += [operand_ready.eq(self._update), last_change.eq(change)]
+                m.d.sync += [operand_ready.eq(control.update), last_change.eq(change)]
+                m.d.comb += change.eq(multiplier - last_multiplier)
                 m.d.comb += self.operand.eq(self._extrapolate(last_multiplier, last_change))
             else:
-                m.d.comb += self.operand.eq(self._extrapolate(short, change))
+                # Subtracting from every piece at once keeps the choice among them off the long path.
+                changes = [(where, subtract(piece, last_multiplier)) for where, piece in pieces]
+                m.d.comb += change.eq(_select(changes, -last_multiplier))
+                m.d.comb += self.operand.eq(self._extrapolate(multiplier, change))
             m.d.comb += self.base.eq(self._free + last_operand)
-            settled = fits(short - last_operand, plan.guard + 1)
+            settled = self._small(multiplier - last_operand)
             if plan.method == "fama":
-                settled &= fits(
-                    wire(m, "advance", value - last_value) - change, plan.guard + 1 + FAMA_DUAL_BITS
-                )
+                settled &= self._small(advance - change, FAMA_DUAL_BITS)
 
-        with m.If(self._update):
-            m.d.sync += [last_value.eq(value), last_multiplier.eq(short)]
+        with m.If(control.update):
+            m.d.sync += [last_value.eq(value), last_multiplier.eq(multiplier)]
         with m.If(operand_ready):
             m.d.sync += last_operand.eq(self.operand)
+        with m.If(control.idle):
+            m.d.sync += [last_multiplier.eq(0), last_operand.eq(0)]
         m.d.sync += [
-            self.settled.eq(Mux(self._first, ~outside, settled)),
+            self.settled.eq(Mux(control.first, ~outside, settled)),
             self.gives_way.eq(gives_way),
             self.in_range.eq(in_range),
         ]
         return m
 
-    def _clip(self, m: Module) -> tuple[Value, Value, Value]:
+    def _pieces(self, m: Module) -> tuple[list[_Piece], Value, Value]:
         """The multiplier, whether the value is outside its bounds, and whether by more than the cap."""
-        value = self._value
-        low, high, cap = (
-            int(ends[self._index]) for ends in (self._plan.low, self._plan.high, self._plan.cap)
-        )
-        multiplier: Value = Const(0, signed(1))
-        outside = gives_way = Const(0, 1)
+        value, plan = self._value, self._plan
+        low, high, cap = (int(ends[self._index]) for ends in (plan.low, plan.high, plan.cap))
+        pieces: list[_Piece] = []
+        capped: list[_Piece] = []
+        outside: Value = Const(0, 1)
+        # The cap is compared with the value itself, so as not to wait for the subtraction.
         if high < OPEN:
-            over = wire(m, "over", value - high)
-            multiplier, outside = Mux(over[-1], multiplier, over), ~over[-1] & (value != high)
+            over = wire(m, "over", subtract(value, constant(high)))
+            pieces.append((~over[-1], over))
+            outside |= ~over[-1] & (value != high)
+            if cap < OPEN:
+                capped.append((wire(m, "far_over", ~(value - (high + cap + 1))[-1]), constant(cap)))
         if low > -OPEN:
-            under = wire(m, "under", value - low)
-            multiplier, outside = Mux(under[-1], under, multiplier), outside | under[-1]
-        if cap < OPEN:
-            # Compared with the value itself, so as not to wait for the subtraction.
-            for limited, beyond, most in (
-                (high < OPEN, value > high + cap, cap),
-                (low > -OPEN, value < low - cap, -cap),
-            ):
-                if limited:
-                    beyond = wire(m, "far_over" if most > 0 else "far_under", beyond)
-                    multiplier, gives_way = Mux(beyond, most, multiplier), gives_way | beyond
-        return wire(m, "multiplier", multiplier), outside, gives_way
+            under = wire(m, "under", subtract(value, constant(low)))
+            pieces.append((under[-1], under))
+            outside |= under[-1]
+            if cap < OPEN:
+                capped.append((wire(m, "far_under", (value - (low - cap))[-1]), constant(-cap)))
+        return pieces + capped, outside, Cat(where for where, _ in capped).any()
+
+    def _small(self, residual: Value, spare: int = 0) -> Value:
+        """Whether the residual passes the stopping test."""
+        strict = self._control.strict
+        bits, halvings = self._plan.guard + spare, len(strict)
+        magnitude = (residual ^ residual.shift_right(len(residual))).shift_right(bits)
+        return fits(residual, bits + halvings + 1) & ~(magnitude[:halvings] & strict).any()
 
     def _extrapolate(self, multiplier: Value, change: Value) -> Value:
         """The momentum is short, so shifts and adds apply it without a multiplier."""
-        parts = [Mux(bit, change, 0).shift_left(place) for place, bit in enumerate(self._momentum)]
+        parts = [Mux(bit, change, 0).shift_left(place) for place, bit in enumerate(self._control.momentum)]
         return tree_sum([*parts, multiplier.shift_left(len(parts))]).shift_right(len(parts))
+
+
+def _select(pieces: list[_Piece], otherwise: Value) -> Value:
+    for where, piece in pieces:
+        otherwise = Mux(where, piece, otherwise)
+    return otherwise

@@ -39,6 +39,12 @@ class DeviceController:
         self._ports = ports
         self._inputs = [field for field in ports.output.fields if field.name[0] == "u"]
 
+    def start(self, y: Floats, u: Floats) -> Floats:
+        """Put the controller at rest at ``y`` and ``u``. Returns ``u`` as its port holds it."""
+        inputs = self._encode("u", u)
+        self._device.exchange(self._ports.input.pack({**self._encode("y", y), **inputs, "start": 1}))
+        return np.array([field.decode(inputs[field.name]) for field in self._inputs])
+
     def prime(self, w: Floats) -> None:
         self._device.exchange(self._ports.input.pack({**self._encode("w", w), "prime": 1}))
 
@@ -63,6 +69,10 @@ class ExactController:
         self._solver = ExactSolver(qp)
         self._state = np.zeros(qp.recursion.states)
         self._u = qp.signals.u0
+
+    def start(self, y: Floats, u: Floats) -> None:
+        signals = self._qp.signals
+        self._state, self._u = self._qp.recursion.rest @ np.r_[y - signals.y0, u - signals.u0], u
 
     def prime(self, w: Floats) -> None:
         self._state = self._qp.recursion.prime(self._theta(self._qp.signals.y0, w))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, diags_array, hstack
 
-from gpcforge.arrays import Floats
+from gpcforge.arrays import Floats, Ints
 from gpcforge.design.formats import inwards
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.limbs import LIMB, WORD, best_shifts, round_coefficients, width_for
@@ -26,11 +26,13 @@ class Precision:
     """
     Members
     -------
-    threshold : the stopping threshold, which is ``2**guard`` steps of a row.
+    threshold : the last stopping threshold, which is ``2**guard`` steps of a row.
+    tightenings : the iterations at which the threshold halves on its way there.
     width, coefficient_length : bits of an iteration's operands and coefficients.
     """
 
     threshold: float
+    tightenings: Ints
     guard: int
     width: int
     coefficient_length: int
@@ -121,6 +123,7 @@ def _rows(recurrence: Recurrence, precision: Precision, soft: np.ndarray) -> Row
         vital=~problem.steerable & ~soft,
         width=precision.width,
         guard=precision.guard,
+        tightenings=precision.tightenings,
         relaxation_shift=round(-np.log2(2 - recurrence.relaxation)),
         momentum=momentum[: momentum.argmax() + 1],
         momentum_bits=bits,

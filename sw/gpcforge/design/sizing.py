@@ -58,7 +58,8 @@ def choose_precision(
     """Add guard bits until rounding no longer slows the solver; lower the threshold if it then errs."""
     reference = floating.iterations[:usual] < TRIAL_ITERATIONS / 2
     expected = np.ceil(floating.iterations[:usual][reference])
-    threshold, tried = floating.threshold, []
+    threshold, tightenings = _halvings(floating.thresholds, expected)
+    tried = []
     for _ in range(_RETRIES):
         for guard in _GUARDS:
             step = threshold / 2**guard
@@ -66,7 +67,7 @@ def choose_precision(
             needed = min(
                 max(width_for(2 * peaks.max(initial=0) / step) + 2, MULTIPLIER_WIDTH), WIDEST_OPERAND
             )
-            precision = Precision(threshold, guard, width or needed, coefficient_length or WORD)
+            precision = Precision(threshold, tightenings, guard, width or needed, coefficient_length or WORD)
             wide = peaks[:usual] > step * 2 ** (MULTIPLIER_WIDTH - 2)
             budget = Budget(multipliers, float(np.clip(5 * wide.sum() / max(usual, 1), 0.1, 1)))
             result = check(precision, budget)
@@ -81,3 +82,13 @@ def choose_precision(
             return min(tried[-len(_GUARDS) :], key=lambda trial: trial[0])[1:]
         threshold /= 2
     return min(tried, key=lambda trial: trial[0])[1:]
+
+
+def _halvings(thresholds: Floats, iterations: Floats) -> tuple[float, Ints]:
+    """Thresholds in powers of two under the given ones, which meet them where the slow samples stop."""
+    slow = int(np.quantile(iterations, 0.9)) if len(iterations) else 1
+    anchor = thresholds[min(max(slow, 1), len(thresholds)) - 1]
+    # A hair above a level is taken as on it: a whole halving would cost more than it secures.
+    levels = np.minimum(np.floor(np.log2(thresholds / anchor) + 0.1).astype(int), 0)
+    starts = [1 + np.argmax(levels < level) for level in range(0, levels[-1], -1)]
+    return anchor * 2.0 ** levels[-1], np.array(starts, dtype=np.int64)

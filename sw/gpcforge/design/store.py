@@ -32,7 +32,7 @@ def save_design(design: Design, folder: Path) -> None:
 def load_design(folder: Path) -> Design:
     if not (folder / DESIGN_FILE).is_file():
         raise InputError(
-            f"{folder}: this is not a build folder, for it has no {DESIGN_FILE}; make one with `gpcforge build`"
+            f"{folder}: no {DESIGN_FILE}, so this is no build folder; make one with `gpcforge build`"
         )
     return read_design(folder / DESIGN_FILE, load_spec(folder / SPEC_FILE))
 

@@ -43,8 +43,8 @@ def fit_sample_time(
     if needed + engine.period <= spare:
         return replace(engine, cycle_cap=min(spare - engine.period + 1, engine.latency_bound)), predictor, ()
     fault = (
-        f"sample_time: a sample has {period} clock cycles, but random loops need up to {needed} "
-        f"to solve and {period - spare} to prepare the next; lengthen sample_time, raise hardware.multipliers "
-        "or hardware.clock, shorten the horizons, or loosen solver.tolerance"
+        f"sample_time: a sample has {period} clock cycles, but random loops need up to "
+        f"{needed} to solve and {period - spare} to prepare the next; lengthen sample_time, "
+        "raise hardware.multipliers or hardware.clock, shorten the horizons, or loosen solver.tolerance"
     )
     return replace(engine, cycle_cap=engine.latency_bound), predictor, (fault,)

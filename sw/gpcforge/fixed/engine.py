@@ -9,7 +9,7 @@ from gpcforge.design.ports import Status
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.rows import Rows
 
-DECISION_DELAY = 2  # the row update, then the decision to stop
+DECISION_DELAY = 3  # handing the unconstrained values to the rows, their update, the decision to stop
 
 
 @dataclass(frozen=True)

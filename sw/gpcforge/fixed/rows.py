@@ -1,4 +1,4 @@
-"""What each constraint row does between two products, in integers. ``solvers.recurrence`` has the mathematics."""
+"""What each constraint row does between two products. ``solvers.recurrence`` has the mathematics."""
 
 from dataclasses import dataclass
 
@@ -28,7 +28,8 @@ class Rows:
     low, high, cap : the bounds and the largest multiplier; ``OPEN`` where there is none.
     vital : capped rows that may not give way: reaching the cap means ``infeasible``.
     width : bits of an operand. A row that would outgrow it ends the solve with ``range``.
-    guard : a residual that fits this many bits and a sign passes the stopping test.
+    guard : in the end, a residual that fits this many bits and a sign passes the stopping test.
+    tightenings : before then it may have one more bit for each of these iterations that is yet to come.
     relaxation_shift : ADMM's relaxation is ``2 - 2**-relaxation_shift``.
     momentum : the momentum at each iteration, with ``momentum_bits`` fraction bits.
     """
@@ -40,6 +41,7 @@ class Rows:
     vital: Bools
     width: int
     guard: int
+    tightenings: Ints
     relaxation_shift: int
     momentum: Ints
     momentum_bits: int
@@ -56,8 +58,7 @@ class Rows:
         """What the next product is added to."""
         if self.method != "admm":
             return free + state.operand
-        step = state.operand - state.multiplier
-        return state.value + 2 * step - (step >> self.relaxation_shift)
+        return free + state.operand - ((state.operand - state.multiplier) >> self.relaxation_shift)
 
     def update(self, value: Ints, free: Ints, last: RowState | None, iteration: int) -> tuple[RowState, Ints]:
         """The next state, and each column's status were it to stop now: ``CAPPED`` if it should go on."""
@@ -74,7 +75,7 @@ class Rows:
             momentum = self.momentum[min(iteration, len(self.momentum) - 1)]
             operand = multiplier + ((momentum * (multiplier - last.multiplier)) >> self.momentum_bits)
         state = RowState(value, multiplier, operand)
-        settled = excess == 0 if last is None else self._settled(state, last)
+        settled = excess == 0 if last is None else self._settled(state, last, iteration)
         gives_way = excess != multiplier
         verdict = np.where(settled.all(axis=0), gives_way.any(axis=0), int(Status.CAPPED))
         if self.vital.any():
@@ -82,11 +83,12 @@ class Rows:
         verdict[~in_range.all(axis=0)] = Status.RANGE
         return state, verdict
 
-    def _settled(self, state: RowState, last: RowState) -> Bools:
+    def _settled(self, state: RowState, last: RowState, iteration: int) -> Bools:
+        bits = self.guard + 1 + int(np.count_nonzero(self.tightenings > iteration))
         if self.method == "admm":
-            return fits(state.value - last.value, self.guard + 1)
-        settled = fits(state.multiplier - last.operand, self.guard + 1)
+            return fits(state.value - last.value, bits)
+        settled = fits(state.multiplier - last.operand, bits)
         if self.method == "fama":
             change = (state.value - state.multiplier) - (last.value - last.multiplier)
-            settled &= fits(change, self.guard + 1 + FAMA_DUAL_BITS)
+            settled &= fits(change, bits + FAMA_DUAL_BITS)
         return settled

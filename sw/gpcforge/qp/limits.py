@@ -14,3 +14,15 @@ def move_window(signals: Signals, last_input: Floats) -> tuple[Floats, Floats]:
 
 def limit_moves(signals: Signals, last_input: Floats, moves: Floats) -> Floats:
     return np.clip(moves, *move_window(signals, last_input))
+
+
+def keeps_limits(signals: Signals, last_input: Floats, moves: Floats) -> bool:
+    """Whether applied moves keep the input limits, but for a double's rounding and the port's last bit."""
+    span = np.ptp(signals.u_range, axis=1)
+    lowest, highest = move_window(signals, last_input)
+    # Approaching from outside at a rate limit that was rounded inwards falls short by less than a bit.
+    slack = np.where(lowest == highest, 2.0**-19, 1e-12) * span
+    within_rate = (moves >= signals.du_limit[:, 0] - 1e-12 * span) & (
+        moves <= signals.du_limit[:, 1] + 1e-12 * span
+    )
+    return bool(np.all(within_rate & (moves >= lowest - slack) & (moves <= highest + slack)))

@@ -74,7 +74,7 @@ def excite(
 
 
 def loop_inputs(qp: ParametricQP, plant: Plant, excitation: Excitation) -> Iterator[tuple[Floats, Solution]]:
-    """``theta`` and its solution at every sample of exactly controlled loops, until a loop leaves its ranges."""
+    """``theta`` and its solution at each sample of exact loops, until a loop leaves its ranges."""
     signals, recursion, solver = qp.signals, qp.recursion, ExactSolver(qp)
     x, u = excitation.state, excitation.u
     state = (recursion.rest @ np.hstack([excitation.y, u]).T).T

@@ -1,11 +1,13 @@
-"""Finds the stopping threshold at which a recurrence's moves are accurate.
+"""Finds the stopping thresholds at which a recurrence's moves are accurate.
 
 How far a residual can be from the error that it leaves depends on the active set, and the bound that
 covers every active set is far too slow to use. So the threshold is measured: it lies below every
-residual that was seen together with an inaccurate move, at any iteration of any sample.
+residual that was seen together with an inaccurate move. It falls as the iterations go by, because a
+sample that converges slowly is one whose residual understates its error.
 """
 
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -18,6 +20,9 @@ from gpcforge.solvers.recurrence import Iteration, Recurrence
 
 ERROR_SHARE = 0.55  # of the tolerance; the rest is for rounding, and for inputs that were not drawn
 _UNSEEN = 2  # the threshold's ceiling, in tolerances, should no sample show an inaccurate move
+_LOWEST = 1e-4  # of that ceiling
+_LOOK_AHEAD = 1.5
+_STRIDE = 8
 
 
 @dataclass(frozen=True)
@@ -46,14 +51,17 @@ class Trials:
 
 @dataclass(frozen=True)
 class Convergence:
-    """The threshold, and for each sample its iterations and the threshold that it alone would allow.
-
-    The count of a sample that has not stopped is extrapolated from its last residual.
+    """
+    Members
+    -------
+    thresholds : for each iteration from the first; the last holds from there on.
+    iterations : for each sample; extrapolated from its last residual if it has not stopped.
+    slack : for each sample, how many times larger the thresholds could be for all that it shows.
     """
 
-    threshold: float
+    thresholds: Floats
     iterations: Floats
-    allowed: Floats
+    slack: Floats
 
 
 def prepare(qp: ParametricQP, problem: LeastDistance, samples: Samples) -> Trials:
@@ -68,36 +76,50 @@ def prepare(qp: ParametricQP, problem: LeastDistance, samples: Samples) -> Trial
     )
 
 
-def converge(recurrence: Recurrence, trials: Trials, limit: int, *, at_most: float = np.inf) -> Convergence:
+def converge(recurrence: Recurrence, trials: Trials, limit: int) -> Convergence:
     """Run every trial for up to ``limit`` iterations."""
     problem, count = recurrence.problem, trials.free.shape[1]
     if not problem.steerable.any():
-        return Convergence(
-            float(trials.tolerance.min() / np.abs(problem.moves).max()),
-            np.ones(count),
-            np.full(count, np.inf),
-        )
+        threshold = trials.tolerance.min() / np.abs(problem.moves).max()
+        return Convergence(np.array([threshold]), np.ones(count), np.full(count, np.inf))
     reach = np.linalg.norm(problem.moves @ np.linalg.pinv(problem.rows, rcond=1e-3), axis=1) + 1e-300
-    threshold = min(at_most, _UNSEEN * float(np.min(trials.tolerance[:, 0] / reach)))
+    unit = _UNSEEN * float(np.min(trials.tolerance[:, 0] / reach))
     iteration = Iteration(recurrence, trials.free * problem.scale[:, None])
+    steps = iter(iteration)
+    limit = -(-limit // _STRIDE) * _STRIDE
     residuals = np.zeros((limit, count), dtype=np.float32)
-    allowed, running = np.full(count, np.inf), np.arange(count)
-    unit = threshold  # keeps single precision in range whatever the plant's units
-    for done, (residual, change) in zip(range(1, limit + 1), iteration, strict=False):
-        residuals[done - 1, running] = residual / unit
+    misleading = np.full((limit, count), np.inf, dtype=np.float32)
+    running, lowest = np.arange(count), 1.0
+    for done in range(_STRIDE, limit + 1, _STRIDE):
+        residual, change = (np.array(part) for part in zip(*islice(steps, _STRIDE), strict=True))
+        residual /= unit
         error = np.abs(np.minimum(np.maximum(change, trials.lowest), trials.highest) - trials.wanted)
-        wrong = np.where((error > ERROR_SHARE * trials.tolerance).any(axis=0), residual, np.inf)
-        allowed[running] = np.minimum(allowed[running], wrong)
-        if done % 8 == 0 or done == limit:
-            # The floor keeps one sample that the exact solver got wrong from ruining the design.
-            threshold = max(min(threshold, allowed.min(initial=np.inf)), 1e-4 * unit)
-            busy = residual > threshold / 4
-            if not busy.any():
-                break
-            if busy.mean() < 0.7:
-                iteration.keep(busy)
-                trials, running = trials[busy], running[busy]
-    return Convergence(threshold, _crossings(residuals[:done] / np.float32(threshold / unit)), allowed)
+        # A wrong move at a residual this small is the exact solver's error, not the recurrence's.
+        wrong = (error > ERROR_SHARE * trials.tolerance).any(axis=1) & (residual > _LOWEST)
+        residuals[done - _STRIDE : done, running] = residual
+        misleading[done - _STRIDE : done, running] = np.where(wrong, residual, np.inf)
+        lowest = min(lowest, residual[wrong].min(initial=1))
+        busy = residual[-1] > lowest / 4
+        if not busy.any():
+            break
+        if busy.mean() < 0.75:
+            iteration.keep(busy)
+            trials, running = trials[busy], running[busy]
+    thresholds = _envelope(misleading[:done].min(axis=1, initial=1).astype(float))
+    scale = thresholds[:, None].astype(np.float32)
+    return Convergence(
+        thresholds * unit, _crossings(residuals[:done] / scale), (misleading[:done] / scale).min(axis=0)
+    )
+
+
+def _envelope(allowed: Floats) -> Floats:
+    """A residual that misled once is trusted at no later iteration, and earlier only in proportion."""
+    counts = np.arange(1, len(allowed) + 1)
+    ahead = np.minimum(np.ceil(_LOOK_AHEAD * counts).astype(int), len(allowed)) - 1
+    later = np.minimum.accumulate((allowed * counts)[::-1])[::-1]
+    return np.minimum.accumulate(
+        np.minimum(np.minimum.accumulate(allowed)[ahead], later[ahead] / (ahead + 1))
+    )
 
 
 def _crossings(residuals: np.ndarray) -> Floats:

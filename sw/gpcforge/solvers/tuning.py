@@ -77,7 +77,7 @@ def tune(method: str, problem: LeastDistance, trials: Trials, usual: int) -> Rec
             break
         slowest = np.argsort(whole.iterations[:usual])[-max(_SLOWEST, usual // 20) :]
         batch, weights = _batch(
-            rng, usual, total, rng.permutation(slowest)[:_SLOWEST], np.argsort(whole.allowed)[:_CRITICAL]
+            rng, usual, total, rng.permutation(slowest)[:_SLOWEST], np.argsort(whole.slack)[:_CRITICAL]
         )
         limit = int(np.clip(1.5 * np.quantile(whole.iterations[:usual], 0.98), 16, 240))
         work = limit * (len(batch) * len(problem.rows) + 5000) * _POPULATION * _ROUNDS

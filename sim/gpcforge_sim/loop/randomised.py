@@ -1,0 +1,117 @@
+"""A core on the two sets of random inputs, with every move judged against the exact QP."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gpcforge.arrays import Floats
+from gpcforge.design.design import Design
+from gpcforge.design.ports import Status
+from gpcforge.plants import model_plant
+from gpcforge.qp.limits import keeps_limits
+from gpcforge.qp.random_inputs import SMALL_DISTURBANCE, excite
+from gpcforge_sim.backends.choose import Device
+from gpcforge_sim.loop.controllers import DeviceController, ExactController
+
+
+@dataclass
+class Audit:
+    """
+    Members
+    -------
+    feasible, feasible_optimal : samples inside the ranges whose limits can all be met, and those of
+        them that were reported ``optimal``.
+    untrue : samples whose status claims what the exact QP denies.
+    broken_limits : moves that break an input limit.
+    worst_error : of the moves that claim the tolerance, in tolerances.
+    """
+
+    statuses: Counter[str] = field(default_factory=Counter)
+    feasible: int = 0
+    feasible_optimal: int = 0
+    untrue: int = 0
+    broken_limits: int = 0
+    worst_error: float = 0.0
+    worst_cycles: int = 0
+
+
+class _Auditor:
+    def __init__(self, design: Design, device: Device) -> None:
+        self.audit = Audit()
+        self._signals = design.qp.signals
+        self._controller, self._judge = DeviceController(device, design.ports), ExactController(design.qp)
+
+    def start(self, y: Floats, u: Floats) -> None:
+        """Signals here are deviations from the operating point."""
+        self._u = self._controller.start(y + self._signals.y0, u + self._signals.u0)
+        self._judge.start(y + self._signals.y0, self._u)
+
+    def prime(self, w: Floats) -> None:
+        self._controller.prime(w + self._signals.y0)
+        self._judge.prime(w + self._signals.y0)
+
+    def step(self, y: Floats, w: Floats) -> Floats:
+        signals, audit = self._signals, self.audit
+        y, w = y + signals.y0, w + signals.y0
+        move, exact = self._controller.step(y, w), self._judge.solve(y, w)
+        self._judge.follow(y, w, move.u)
+        last, du = self._u - signals.u0, move.u - self._u
+        self._u = move.u
+        audit.statuses[move.status.name.lower()] += 1
+        audit.worst_cycles = max(audit.worst_cycles, move.cycles)
+        audit.broken_limits += not keeps_limits(signals, last, du)
+        if move.status != Status.RANGE:
+            audit.feasible += exact.status == Status.OPTIMAL
+            audit.feasible_optimal += exact.status == move.status == Status.OPTIMAL
+            audit.untrue += (move.status == Status.INFEASIBLE) != (exact.status == Status.INFEASIBLE)
+        if move.status <= Status.SOFTENED:
+            error = float(np.max(np.abs(du - exact.moves) / signals.tolerance))
+            audit.worst_error = max(audit.worst_error, error)
+            audit.untrue += error > 1
+        return move.u - signals.u0
+
+
+def audit_loops(
+    design: Design,
+    device: Device,
+    *,
+    loops: int,
+    steps: int,
+    seed: int,
+    noise: float = 0,
+    disturbed: float = SMALL_DISTURBANCE,
+) -> Audit:
+    """Random loops around the model plant. ``noise`` and ``disturbed`` are shares of the ranges."""
+    rng, plant, signals = np.random.default_rng(seed), model_plant(design.spec), design.qp.signals
+    dwell = 2 * int(np.max(design.spec.controller.prediction_horizon))
+    drive = excite(design.qp, plant, rng, loops=loops, steps=steps, dwell=dwell, disturbed=disturbed)
+    auditor, span = _Auditor(design, device), np.ptp(signals.y_range, axis=1)
+    for loop in range(loops):
+        auditor.start(drive.y[loop], drive.u[loop])
+        for ahead in drive.reference[: signals.preview, loop]:
+            auditor.prime(ahead)
+        state = drive.state[loop]
+        for k in range(steps):
+            y = (
+                plant.c @ state
+                + drive.output_disturbance[k, loop]
+                + noise * span * rng.standard_normal(len(span))
+            )
+            if np.any(np.abs(y) > 100 * span):
+                break  # an unstable plant that its limits cannot hold
+            u = auditor.step(y, drive.reference[k + signals.preview, loop])
+            state = plant.a @ state + plant.b @ (u + drive.input_disturbance[k, loop])
+    return auditor.audit
+
+
+def audit_region(design: Design, device: Device, *, histories: int, steps: int, seed: int) -> Audit:
+    """Outputs, setpoints and first inputs drawn uniformly from the ranges; the moves are the core's own."""
+    rng, signals, auditor = np.random.default_rng(seed), design.qp.signals, _Auditor(design, device)
+    for _ in range(histories):
+        auditor.start(rng.uniform(*signals.y_range.T), rng.uniform(*signals.u_range.T))
+        for _ in range(signals.preview):
+            auditor.prime(rng.uniform(*signals.y_range.T))
+        for _ in range(steps):
+            auditor.step(rng.uniform(*signals.y_range.T), rng.uniform(*signals.y_range.T))
+    return auditor.audit

@@ -1,0 +1,85 @@
+"""The emitted Verilog against the golden model, over every shape that the generator can give it."""
+
+import random
+
+import pytest
+
+from gpcforge.design.generate import generate
+from gpcforge.design.golden import GoldenModel
+from gpcforge.spec import load_spec, with_overrides
+from gpcforge_sim.backends.bench import Stress
+from gpcforge_sim.backends.choose import open_device
+from gpcforge_sim.loop.closed import closed_loop
+from gpcforge_sim.loop.controllers import DeviceController
+
+PLAIN = {"solver.precondition": "cholesky"}  # skips the tuning, which these tests do not need
+VARIANTS = {
+    "no limits": ("siso", {"limits": {}}),
+    "four multipliers": ("siso", {"hardware.multipliers": 4, "sample_time": 1e-3, **PLAIN}),
+    "predictor lanes": ("siso", {"sample_time": 3e-6, "solver.method": "gpad"}),
+    "short words": (
+        "siso",
+        {"hardware.word_length": 18, "hardware.coefficient_length": 12, "hardware.multipliers": 12},
+    ),
+    "filter, dead time, one-sided limits": (
+        "siso",
+        {
+            "controller.noise_filter": [1, -0.8],
+            "controller.prediction_horizon": 8,
+            "controller.control_horizon": 2,
+            "plant.delay": 2,
+            "limits.y": [float("-inf"), 2.1],
+            "limits.u": [0.1, float("inf")],
+            "solver.method": "fama",
+            **PLAIN,
+        },
+    ),
+    "two by two": ("wood-berry", {}),
+    "low rank": ("siso-output", {"solver.method": "admm"}),
+}
+
+
+def random_payloads(design, count):
+    """Calm and wild samples, past the ranges too, with primes and starts among them."""
+    rng, layout = random.Random(5), design.ports.input
+    for index in range(count):
+        size = (1e-3, 1e-2, 0.1, 0.2, 1.0)[index // 10 % 5]
+        fields = {f.name: round(rng.uniform(-size, size) * (2 ** (f.width - 1) - 1)) for f in layout.fields}
+        yield layout.pack(fields | {"prime": rng.random() < 0.1, "start": index % 10 == 0})
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_any_payload_gets_the_golden_answer_in_the_golden_time(variant):
+    name, changes = VARIANTS[variant]
+    design = generate(with_overrides(load_spec(name), changes))
+    golden = GoldenModel(design)
+    with open_device(design, "rtl", stress=Stress(seed=3, stalls=True, reset_mid_solve=True)) as device:
+        for index, payload in enumerate(random_payloads(design, 100)):
+            if index % 37 == 36:
+                device.reset()
+                golden.reset()
+            assert device.exchange(payload) == golden.exchange(payload), index
+        assert device.longest_wait <= design.recovery_cycles
+
+
+@pytest.mark.parametrize(
+    ("name", "solver", "target"),
+    [
+        ("siso", "admm", 38),
+        ("siso", "gpad", 58),
+        ("siso", "fama", 58),
+        *(
+            (name, solver, None)
+            for name in ("siso-output", "siso-both")
+            for solver in ("admm", "gpad", "fama")
+        ),
+    ],
+)
+def test_examples_meet_their_limits_tolerance_and_cycles_on_rtl(name, solver, target):
+    design = generate(with_overrides(load_spec(name), {"solver.method": solver}))
+    with open_device(design, "rtl") as device:
+        samples = list(closed_loop(design.spec, design.qp, DeviceController(device, design.ports)))
+    assert any(sample.iterations for sample in samples)
+    assert all((sample.error <= design.qp.signals.tolerance).all() for sample in samples)
+    assert max(sample.cycles for sample in samples) <= (target or design.latency_bound)
+    assert not design.faults
