@@ -108,10 +108,14 @@ def audit_loops(
 def audit_region(design: Design, device: Device, *, histories: int, steps: int, seed: int) -> Audit:
     """Outputs, setpoints and first inputs drawn uniformly from the ranges; the moves are the core's own."""
     rng, signals, auditor = np.random.default_rng(seed), design.qp.signals, _Auditor(design, device)
+
+    def draw(ranges: Floats) -> Floats:
+        return rng.uniform(ranges[:, 0], ranges[:, 1])
+
     for _ in range(histories):
-        auditor.start(rng.uniform(*signals.y_range.T), rng.uniform(*signals.u_range.T))
+        auditor.start(draw(signals.y_range), draw(signals.u_range))
         for _ in range(signals.preview):
-            auditor.prime(rng.uniform(*signals.y_range.T))
+            auditor.prime(draw(signals.y_range))
         for _ in range(steps):
-            auditor.step(rng.uniform(*signals.y_range.T), rng.uniform(*signals.y_range.T))
+            auditor.step(draw(signals.y_range), draw(signals.y_range))
     return auditor.audit

@@ -1,5 +1,7 @@
 """The golden model: the core's answers and cycle counts, from its blocks' integer models."""
 
+from typing import Any
+
 import numpy as np
 
 from gpcforge.arrays import Ints
@@ -43,7 +45,7 @@ class GoldenModel:
         self._input = self._input + moves[:, 0]
         self._tainted = max(self._tainted - 1, 0)
         self._advance(Task.STEP, sample, moves[:, 0])
-        reply = dict(
+        reply: dict[str, Any] = dict(
             zip(self._input_names, self._input, strict=True), status=status, iterations=answer.iterations[0]
         )
         return path.ports.output.pack(reply), int(answer.cycles[0])

@@ -141,7 +141,7 @@ def _iteration(
         schedule = fastest(coefficients, width, budget.multipliers, wide_share=budget.wide_share)
         return Product(coefficients, shifts, width, base_bounds, False, schedule)
 
-    choices = []
+    choices: list[tuple[Product, ...]] = []
     thin = product(contract, precision.width, np.zeros(len(contract)))
     if width_for(thin.bounds.max()) <= WIDEST_OPERAND:
         choices.append((thin, product(expand, width_for(thin.bounds.max()), bases)))

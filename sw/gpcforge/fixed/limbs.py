@@ -40,7 +40,7 @@ def width_for(bound: float) -> int:
 
 def best_shifts(peaks: Floats, most: int) -> Ints:
     """For rows with these largest entries, the output shifts that leave the most coefficient bits."""
-    shifts = np.floor(np.log2(LARGEST_COEFFICIENT / np.maximum(peaks, 1e-300))) - LIMB
+    shifts = np.floor(np.log2(LARGEST_COEFFICIENT / np.maximum(peaks, 1e-30))) - LIMB
     if np.any(shifts < 0):
         raise DesignError(
             "the controller's gains are too large for its word lengths; loosen solver.tolerance, "

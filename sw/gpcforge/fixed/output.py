@@ -35,9 +35,11 @@ class OutputStage:
 
     def hopeless(self, last: Ints) -> Bools:
         """For each column of last inputs, whether the rate limits keep it from its amplitude limits."""
-        return (
-            (self.limit[:, :1] - last > self.rate[:, 1:]) | (self.limit[:, 1:] - last < self.rate[:, :1])
-        ).any(axis=0)
+        too_low, too_high = (
+            self.limit[:, :1] - last > self.rate[:, 1:],
+            self.limit[:, 1:] - last < self.rate[:, :1],
+        )
+        return np.logical_or.reduce(too_low | too_high, axis=0)
 
     def model(self, last: Ints, moves: Ints) -> tuple[Ints, Bools]:
         """The applied moves, and for each column whether a range rather than a limit stopped one."""

@@ -96,7 +96,7 @@ def _schedules(needed: Bools, budget: int) -> Iterator[Schedule]:
         for span in _block_sizes(columns):
             if lanes * span <= budget and span <= FOLDED_TREE**2:
                 blocks = np.logical_or.reduceat(by_rows, np.arange(0, columns, span), axis=2)
-                yield Schedule(False, np.argwhere(blocks) * [1, lanes, span], lanes, span)
+                yield Schedule(False, np.argwhere(blocks) * np.array([1, lanes, span]), lanes, span)
 
 
 def _block_sizes(length: int) -> list[int]:

@@ -61,7 +61,7 @@ def excite(
         sizes = rng.uniform(-1, 1, (_CANDIDATES, len(ranges))) * disturbed * np.ptp(ranges, axis=1) / 2
         return steps_between(sizes, np.zeros(len(ranges)), steps, 3 * dwell)
 
-    setpoints = y if reachable else rng.uniform(*signals.y_range.T, y.shape)
+    setpoints = y if reachable else rng.uniform(signals.y_range[:, 0], signals.y_range[:, 1], y.shape)
     reference = steps_between(setpoints, y[first], steps + signals.preview, dwell)
     return Excitation(
         state[first],
