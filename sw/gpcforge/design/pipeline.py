@@ -66,13 +66,13 @@ def make_design(spec: Spec) -> Design:
             soft=qp.soft,
         )
 
-    def check(precision: Precision, budget: Budget) -> Check:
+    def check(precision: Precision, budget: Budget, which: slice) -> Check:
         engine, offsets = quantised(precision, budget)
         engine = replace(engine, iteration_cap=TRIAL_ITERATIONS, cycle_cap=2**41)
-        bases = Predictor((), 0, offsets[:, samples.columns[stored]], 1).model(theta[stored])
-        answer = engine.model(theta[~stored], bases, np.zeros(len(samples), dtype=bool))
-        moves, saturated = output.model(last, answer.moves)
-        error = np.abs(moves.T * formats.inputs - samples.moves) / qp.signals.tolerance
+        bases = Predictor((), 0, offsets[:, samples.columns[stored]], 1).model(theta[stored, which])
+        answer = engine.model(theta[~stored, which], bases, np.zeros(bases.shape[1], dtype=bool))
+        moves, saturated = output.model(last[:, which], answer.moves)
+        error = np.abs(moves.T * formats.inputs - samples.moves[which]) / qp.signals.tolerance
         return Check(
             answer.status, answer.iterations, answer.cycles, np.where(saturated, 0, error.max(axis=1))
         )

@@ -15,6 +15,7 @@ from gpcforge.solvers.stopping import Convergence
 ACCEPTED_ERROR = 0.8  # of the tolerance
 TRIAL_ITERATIONS = 600
 _GUARDS = (3, 4, 5, 6, 8)
+_GUARD_TRIALS = 800
 _RETRIES = 3
 
 
@@ -46,7 +47,7 @@ def operand_peaks(recurrence: Recurrence, free: Floats, multipliers: Floats) -> 
 
 
 def choose_precision(
-    check: Callable[[Precision, Budget], Check],
+    check: Callable[[Precision, Budget, slice], Check],
     floating: Convergence,
     peaks: Floats,
     *,
@@ -55,33 +56,33 @@ def choose_precision(
     width: int | None,
     coefficient_length: int | None,
 ) -> tuple[Precision, Budget, Check]:
-    """Add guard bits until rounding no longer slows the solver; lower the threshold if it then errs."""
-    reference = floating.iterations[:usual] < TRIAL_ITERATIONS / 2
-    expected = np.ceil(floating.iterations[:usual][reference])
-    threshold, tightenings = _halvings(floating.thresholds, expected)
+    """Take the fewest guard bits that do not slow the solver; lower the threshold if it then errs."""
+    threshold, tightenings = _halvings(floating.thresholds, floating.iterations[:usual])
+    some = slice(min(usual or len(peaks), _GUARD_TRIALS))
+
+    def sized(threshold: float, guard: int) -> tuple[Precision, Budget]:
+        step = threshold / 2**guard
+        # The operand reaches three multipliers, and those overshoot on their way.
+        needed = int(
+            np.clip(width_for(2 * peaks.max(initial=0) / step) + 2, MULTIPLIER_WIDTH, WIDEST_OPERAND)
+        )
+        wide = np.mean(peaks[some] > step * 2 ** (MULTIPLIER_WIDTH - 2))
+        precision = Precision(threshold, tightenings, guard, width or needed, coefficient_length or WORD)
+        return precision, Budget(multipliers, float(np.clip(5 * wide, 0.1, 1)))
+
+    *shorter, guard = _GUARDS
+    unhindered = check(*sized(threshold, guard), some).iterations
+    for fewer in shorter:
+        if np.mean(check(*sized(threshold, fewer), some).iterations > 1.1 * unhindered + 2) <= 0.005:
+            guard = fewer
+            break
     tried = []
-    for _ in range(_RETRIES):
-        for guard in _GUARDS:
-            step = threshold / 2**guard
-            # The operand reaches three multipliers, and those overshoot on their way.
-            needed = min(
-                max(width_for(2 * peaks.max(initial=0) / step) + 2, MULTIPLIER_WIDTH), WIDEST_OPERAND
-            )
-            precision = Precision(threshold, tightenings, guard, width or needed, coefficient_length or WORD)
-            wide = peaks[:usual] > step * 2 ** (MULTIPLIER_WIDTH - 2)
-            budget = Budget(multipliers, float(np.clip(5 * wide.sum() / max(usual, 1), 0.1, 1)))
-            result = check(precision, budget)
-            taken = result.iterations[:usual][reference]
-            slowed = np.mean(taken > 1.15 * expected + 2) if len(taken) else 0.0
-            tried.append(
-                ((max(result.worst_error, ACCEPTED_ERROR), max(slowed, 0.005)), precision, budget, result)
-            )
-            if slowed <= 0.005:
-                break
-        if result.worst_error <= ACCEPTED_ERROR:
-            return min(tried[-len(_GUARDS) :], key=lambda trial: trial[0])[1:]
-        threshold /= 2
-    return min(tried, key=lambda trial: trial[0])[1:]
+    for retry in range(_RETRIES):
+        choice = sized(threshold / 2**retry, guard)
+        tried.append((*choice, check(*choice, slice(None))))
+        if tried[-1][2].worst_error <= ACCEPTED_ERROR:
+            break
+    return min(tried, key=lambda trial: trial[2].worst_error)
 
 
 def _halvings(thresholds: Floats, iterations: Floats) -> tuple[float, Ints]:

@@ -10,6 +10,7 @@ from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
 from gpcforge.spec import Spec
 
+_SHARE = 0.998  # of the samples with an active limit, which are under half of all
 _FEWEST_ITERATIONS = 63
 _MOST_ITERATIONS = 8191
 
@@ -26,7 +27,7 @@ def fit_sample_time(
     ``slowest`` is the most iterations that any sample took in floating point.
     """
     period = sample_cycles(spec)
-    needed = int(np.quantile(check.cycles[: usual or None], 0.999, method="higher"))
+    needed = int(np.quantile(check.cycles[: usual or None], _SHARE, method="higher"))
     most_lanes = min(spec.hardware.multipliers // MULTIPLIERS_PER_LANE, predictor.offsets.shape[0])
     # Leave the solver half of the period if that can be done, and else what it needs.
     for wanted in (max(needed, period // 2), needed):

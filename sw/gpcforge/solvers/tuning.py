@@ -14,12 +14,12 @@ from gpcforge.qp.whiten import LeastDistance
 from gpcforge.solvers.recurrence import Recurrence, momentum_table
 from gpcforge.solvers.stopping import Trials, converge
 
-_ROUNDS = 4
+_ROUNDS = 5
 _EFFORT = 1.6e9  # row updates in all, counting a fixed overhead for each iteration
 _MOST_GENERATIONS = 30  # a round
 _POPULATION = 12
 _SHAPES = 32
-_USUAL, _UNUSUAL, _CRITICAL, _SLOWEST = 96, 16, 24, 12
+_USUAL, _UNUSUAL, _CRITICAL, _SLOWEST = 64, 24, 24, 32
 _RELAXATIONS = (1.5, 1.75, 1.875)
 _LONGEST_STEP = 1.3  # over the Lipschitz step; momentum near 1 is stable up to 4/3
 
@@ -75,15 +75,15 @@ def tune(method: str, problem: LeastDistance, trials: Trials, usual: int) -> Rec
             best, lowest = point.copy(), cost
         if not remaining:
             break
-        slowest = np.argsort(whole.iterations[:usual])[-max(_SLOWEST, usual // 20) :]
-        batch, weights = _batch(
-            rng, usual, total, rng.permutation(slowest)[:_SLOWEST], np.argsort(whole.slack)[:_CRITICAL]
-        )
+        critical = np.argsort(whole.slack)[:_CRITICAL]
+        slowness = np.minimum(whole.iterations[:usual], 400) ** 2
         limit = int(np.clip(1.5 * np.quantile(whole.iterations[:usual], 0.98), 16, 240))
         work = limit * (len(batch) * len(problem.rows) + 5000) * _POPULATION * _ROUNDS
-        chosen = trials[batch]
         for _ in range(int(np.clip(_EFFORT / work, 1, _MOST_GENERATIONS))):
-            points = [search.ask() for _ in range(_POPULATION)]
+            batch, weights = _batch(
+                rng, usual, total, rng.choice(usual, _SLOWEST, p=slowness / slowness.sum()), critical
+            )
+            chosen, points = trials[batch], [search.ask() for _ in range(_POPULATION)]
             search.tell(
                 [(p, _cost(converge(family.at(p), chosen, limit).iterations, weights)) for p in points]
             )
