@@ -4,12 +4,12 @@ from itertools import islice
 
 import pytest
 
+from gpcforge.design.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.spec import load_spec, with_overrides
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import HARDWARE_BACKENDS, open_device
 from gpcforge_sim.loop.closed import closed_loop
-from gpcforge_sim.loop.controllers import DeviceController
 
 # Steps from the first sample on, so that a short run meets the limits.
 SCENARIO = {

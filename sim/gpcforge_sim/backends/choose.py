@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
+from gpcforge.design.device import Device
 from gpcforge.progress import note
 from gpcforge_sim.backends.bench import Bench, Stress
 from gpcforge_sim.backends.pins import Simulator
@@ -14,14 +15,6 @@ if TYPE_CHECKING:
 
 HARDWARE_BACKENDS = ("amaranth", "rtl", "cocotb")
 BACKENDS = ("exact", "model", *HARDWARE_BACKENDS)
-
-
-class Device(Protocol):
-    """Whatever answers as the core does, in payload bits."""
-
-    def reset(self) -> None: ...
-
-    def exchange(self, payload: int) -> tuple[int, int] | None: ...
 
 
 def default_backend() -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gpcforge.design.design import Design
+from gpcforge.design.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import priced_qp
 from gpcforge.design.timing import sample_cycles
@@ -20,7 +21,7 @@ from gpcforge_cli.results.trace import read_trace, trace_writer
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import BACKENDS, HARDWARE_BACKENDS, default_backend, open_device
 from gpcforge_sim.loop.closed import Sample, closed_loop
-from gpcforge_sim.loop.controllers import DeviceController, ExactController
+from gpcforge_sim.loop.controllers import ExactController
 from gpcforge_sim.loop.tally import Tally
 
 WAVES = "waves.vcd"
