@@ -8,12 +8,14 @@ from gpcforge.design.design import Design
 from gpcforge.design.ports import Status
 from gpcforge.design.store import save_design
 from gpcforge.files import write_json
+from gpcforge_boards import NO_BOARD
+from gpcforge_hw.parameters import parameter_image
 from gpcforge_hw.verilog import core_verilog
 
 MANIFEST_FORMAT = 1
 
 
-def write_core(design: Design, folder: Path) -> dict[str, Any]:
+def write_core(design: Design, folder: Path, board: str = NO_BOARD) -> dict[str, Any]:
     """Write the Verilog, the design with its spec, and the manifest, which is also returned."""
     verilog = core_verilog(design)
     source = f"{verilog.module}.v"
@@ -26,7 +28,12 @@ def write_core(design: Design, folder: Path) -> dict[str, Any]:
         "status": {status.name.lower(): int(status) for status in Status},
         "input": [asdict(field) for field in design.ports.input.fields],
         "output": [asdict(field) for field in design.ports.output.fields],
+        "design_id": f"{design.identity:016x}",
+        "board": board,
+        "baud": design.spec.hardware.baud,
+        "loadable": design.loadable,
         **design_figures(design),
+        "parameters": list(parameter_image(design)),
     }
     (folder / source).write_text(verilog.text, encoding="utf-8")
     write_json(folder / "manifest.json", manifest)
