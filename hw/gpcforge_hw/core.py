@@ -1,6 +1,6 @@
 """The controller core. Its model is ``gpcforge.design.golden.GoldenModel``."""
 
-from amaranth.hdl import Cat, Module, Mux, Shape, Signal, Value, signed
+from amaranth.hdl import Cat, Const, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -9,10 +9,13 @@ from gpcforge.design.ports import Payload, Status
 from gpcforge.fixed.limbs import WORD
 from gpcforge.fixed.predictor import Task
 from gpcforge_hw.bank import MultiplierBank
+from gpcforge_hw.constants import LOAD_WIDTH, Constants
 from gpcforge_hw.engine import EngineUnit
 from gpcforge_hw.logic import clip, delayed, wire
 from gpcforge_hw.output import OutputUnit
 from gpcforge_hw.predictor import PredictorUnit
+
+_MEMORY_BITS = 16
 
 
 def payload_layout(payload: Payload) -> data.StructLayout:
@@ -26,49 +29,56 @@ class Core(wiring.Component):
     -------
     i : samples, laid out by ``design.ports.input``.
     o : moves, laid out by ``design.ports.output``.
+    p : in a loadable build, the words of ``parameter_image``. From the first of them until it has
+        taken them all up, the core accepts no sample.
     """
 
     def __init__(self, design: Design) -> None:
         self._path = design.datapath
-        super().__init__(
-            {
-                "i": In(stream.Signature(payload_layout(design.ports.input))),
-                "o": Out(stream.Signature(payload_layout(design.ports.output))),
-            }
-        )
+        members = {
+            "i": In(stream.Signature(payload_layout(design.ports.input))),
+            "o": Out(stream.Signature(payload_layout(design.ports.output))),
+        }
+        super().__init__(members | ({"p": In(stream.Signature(LOAD_WIDTH))} if design.loadable else {}))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         path, given, answer = self._path, self.i.payload, self.o.payload
+        constants = self.constants = Constants(loadable=path.predictor.loadable)
         bank = MultiplierBank(size=path.multipliers)
-        m.submodules.engine = engine = EngineUnit(path.engine, bank)
-        m.submodules.output = output = OutputUnit(path.output, engine.moves)
+        m.submodules.engine = engine = EngineUnit(path.engine, bank, constants)
+        m.submodules.output = output = OutputUnit(path.output, constants, engine.moves)
 
         idle = Signal(init=1)
         predicting = Signal()
-        accept = wire(m, "accept", idle & self.i.valid)
+        awake = delayed(m, "awake", Const(1))  # at power-on, the tables need an edge to be read
+        accept = wire(m, "accept", self.i.ready & self.i.valid)
         held, beyond = self._take_sample(m, engine, idle)
         shifts = path.input_shifts.tolist()
         words = held + [
             word.shift_left(shift)
             for word, shift in zip(output.applied + output.inputs, 2 * shifts, strict=True)
         ]
-        m.submodules.predictor = predictor = PredictorUnit(path.predictor, bank, words)
+        m.submodules.predictor = predictor = PredictorUnit(path.predictor, bank, constants, words)
         m.submodules.multipliers = bank
+        m.submodules.constants = constants
+        load, loaded = self._load(m, idle)
 
         accepted = delayed(m, "accepted", accept, reset=True)
         starting = delayed(m, "starting", accept & given.start, reset=True)
         priming = delayed(m, "priming", accept & given.prime & ~given.start, reset=True)
         answered = delayed(m, "answered", engine.done, reset=True)
         m.d.comb += [
-            self.i.ready.eq(idle),
+            self.i.ready.eq(idle & awake),
             engine.idle.eq(idle),
             engine.start.eq(accept & ~given.prime & ~given.start),
             engine.hopeless.eq(output.hopeless),
             output.apply.eq(engine.done),
             output.load.eq(starting),
-            predictor.start.eq(answered | starting | priming),
-            predictor.task.eq(Mux(starting, Task.START, Mux(priming, Task.PRIME, Task.STEP))),
+            predictor.start.eq(answered | starting | priming | loaded),
+            predictor.task.eq(
+                Mux(starting, Task.START, Mux(priming, Task.PRIME, Mux(loaded, Task.REFRESH, Task.STEP)))
+            ),
             answer.iterations.eq(engine.iterations),
         ]
         m.d.comb += [port.eq(offset) for port, offset in zip(engine.offsets, predictor.offsets, strict=True)]
@@ -87,13 +97,24 @@ class Core(wiring.Component):
         with m.Elif(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
 
-        with m.If(accept):
+        with m.If(accept | load):
             m.d.sync += [idle.eq(0), predicting.eq(1)]
         with m.Elif(predictor.done):
             m.d.sync += predicting.eq(0)
         with m.Elif(~predicting & ~self.o.valid):
             m.d.sync += idle.eq(1)
         return m
+
+    def _load(self, m: Module, idle: Value) -> tuple[Value, Value]:
+        """When a load begins, and when its last word has been stored."""
+        if not self.constants.loadable:
+            return Const(0), Const(0)
+        begin = idle & self.p.valid & ~self.i.valid
+        write = self.p.valid & self.p.ready
+        end = write & self.constants.last
+        m.d.comb += [self.constants.write.eq(write), self.constants.word.eq(self.p.payload)]
+        m.d.sync += self.p.ready.eq(begin | (self.p.ready & ~end))
+        return begin, delayed(m, "loaded", end, 2, reset=True)
 
     def _take_sample(self, m: Module, engine: EngineUnit, idle: Value) -> tuple[list[Value], list[Value]]:
         """The saturated sample, held until the core is idle again, and which of its words lay beyond."""
@@ -122,18 +143,19 @@ class Core(wiring.Component):
     ) -> Value:
         """Whether a saturated value still matters to the move."""
         memory = self._path.intake.memory.tolist()
-        remaining = Signal(range(max(memory) + 1), name="tainted_moves")
+        width = _MEMORY_BITS if self.constants.loadable else max(memory).bit_length()
+        for_y, for_w, for_both = (
+            self.constants.number("memory", n, width + 1) for n in (*memory, max(memory))
+        )
+        y_beyond, w_beyond = (
+            Cat(half).any() for half in (beyond[: len(beyond) // 2], beyond[len(beyond) // 2 :])
+        )
+        taint = Mux(y_beyond, Mux(w_beyond, for_both, for_y), Mux(w_beyond, for_w, 0))
+        remaining = Signal(width, name="tainted_moves")
         with m.If(saturated):
-            m.d.sync += remaining.eq(max(memory))
-        with m.Elif(accepted):
-            with m.If(starting):
-                m.d.sync += remaining.eq(0)
-            for moves in sorted(set(memory)):
-                with m.If(
-                    Cat(b for b, n in zip(beyond, memory, strict=True) if n == moves).any()
-                    & (starting | (remaining < moves))
-                ):
-                    m.d.sync += remaining.eq(moves)
+            m.d.sync += remaining.eq(for_both)
+        with m.Elif(accepted & (starting | (remaining < taint))):
+            m.d.sync += remaining.eq(taint)
         with m.Elif(answering & (remaining != 0)):
             m.d.sync += remaining.eq(remaining - 1)
         return delayed(m, "tainted", remaining != 0)

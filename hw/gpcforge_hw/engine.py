@@ -6,12 +6,12 @@ The next iteration starts while the stopping test is still being gathered, and i
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 
 from gpcforge.design.ports import Status
-from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.engine import DECISION_DELAY, Engine
 from gpcforge_hw.bank import MultiplierBank
+from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import delayed
 from gpcforge_hw.product import ProductUnit
 from gpcforge_hw.row import RowControl, RowUnit
-from gpcforge_hw.tables import read_table
 
 
 class EngineUnit(Elaboratable):
@@ -26,17 +26,17 @@ class EngineUnit(Elaboratable):
     done, status, iterations : the decision to stop.
     """
 
-    def __init__(self, plan: Engine, bank: MultiplierBank) -> None:
-        self._plan = plan
-        self._front = front = ProductUnit(plan.front, bank)
-        self._stages = [ProductUnit(stage, bank) for stage in plan.stages]
+    def __init__(self, plan: Engine, bank: MultiplierBank, constants: Constants) -> None:
+        self._plan, self._constants = plan, constants
+        self._front = front = ProductUnit(plan.front, bank, constants)
+        self._stages = [ProductUnit(stage, bank, constants) for stage in plan.stages]
         self.idle, self.start, self.sample, self.offsets = front.armed, front.start, front.operand, front.base
         self.hopeless = Signal()
         widths = plan.products[-1].widths[len(plan.rows) :]
         self.moves = [Signal(signed(width), name=f"move{j + 1}") for j, width in enumerate(widths)]
         self.done = Signal()
         self.status = Signal(3)
-        self.iterations = Signal(range(plan.iteration_cap + 1))
+        self.iterations = Signal(range(plan.most_iterations + 1))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -51,12 +51,15 @@ class EngineUnit(Elaboratable):
         m.d.comb += [move.eq(value) for move, value in zip(self.moves, last.result[count:], strict=True)]
 
         tightenings = plan.rows.tightenings.tolist()[::-1]
-        strict = delayed(m, "strict", Cat(self.iterations >= when - 1 for when in tightenings))
+        strict = delayed(
+            m, "strict", Cat(self.iterations >= self._count("tightening", when - 1) for when in tightenings)
+        )
         control = RowControl(
             delayed(m, "resting", self.idle), update, first, self._momentum(m, update), strict
         )
         rows = [
-            RowUnit(plan.rows, i, control, value=last.result[i], free=front.result[i]) for i in range(count)
+            RowUnit(plan.rows, i, control, self._constants, value=last.result[i], free=front.result[i])
+            for i in range(count)
         ]
         for i, row in enumerate(rows):
             m.submodules[f"row{i}"] = row
@@ -77,6 +80,9 @@ class EngineUnit(Elaboratable):
         self._decide(m, rows, update, first)
         return m
 
+    def _count(self, name: str, iterations: int) -> Value:
+        return self._constants.number(name, iterations, len(self.iterations) + 1)
+
     def _momentum(self, m: Module, update: Value) -> Value:
         """The momentum for the next operand."""
         rows = self._plan.rows
@@ -87,18 +93,24 @@ class EngineUnit(Elaboratable):
         advance = update & (index != len(rows.momentum) - 1)
         next_index = Mux(self.start, 0, index + advance)
         m.d.sync += index.eq(next_index)
-        entry = read_table(m, "momentum_table", rows.momentum_bits, rows.momentum.tolist(), next_index)
+        entry = self._constants.table(
+            m, "momentum_table", rows.momentum_bits, rows.momentum.tolist(), next_index
+        )
         return delayed(m, "momentum", entry)
 
     def _decide(self, m: Module, rows: list[RowUnit], update: Value, first: Value) -> None:
         plan = self._plan
         deciding = delayed(m, "deciding", update, reset=True)
-        elapsed = Signal(range(plan.latency_bound + 2), reset_less=True)
-        m.d.sync += elapsed.eq(Mux(self.idle, 3, elapsed + (elapsed <= plan.latency_bound)))
+        longest = plan.front.schedule.delay + DECISION_DELAY + plan.most_iterations * plan.period
+        elapsed = Signal(range(longest + 2), reset_less=True)  # the cycles, were the next one the last
+        m.d.sync += elapsed.eq(Mux(self.idle, 3, elapsed + 1))
+        cycle_cap = self._constants.number("cycle_cap", plan.cycle_cap, len(elapsed) + 1)
         with m.If(update):
             m.d.sync += self.iterations.eq(Mux(first, 0, self.iterations + 1))
-        last_iteration = Mux(first, plan.iteration_cap == 0, self.iterations == plan.iteration_cap - 1)
-        exhausted = delayed(m, "exhausted", last_iteration | (elapsed >= plan.cycle_cap))
+        last_iteration = Mux(
+            first, plan.iteration_cap == 0, self.iterations == self._count("last", plan.iteration_cap - 1)
+        )
+        exhausted = delayed(m, "exhausted", last_iteration | (elapsed >= cycle_cap))
 
         settled = Cat(row.settled for row in rows).all()
         in_range = Cat(row.in_range for row in rows).all()

@@ -2,7 +2,9 @@
 
 from amaranth.hdl import Cat, Elaboratable, Module, Signal, Value, signed
 
+from gpcforge.arrays import Ints
 from gpcforge.fixed.output import OutputStage
+from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import clip, delayed, wire
 
 
@@ -18,10 +20,8 @@ class OutputUnit(Elaboratable):
     hopeless : the rate limits keep an input from its amplitude limits.
     """
 
-    settling = 2  # cycles from a change of the inputs until the window has followed
-
-    def __init__(self, plan: OutputStage, moves: list[Signal]) -> None:
-        self._plan, self._moves = plan, moves
+    def __init__(self, plan: OutputStage, constants: Constants, moves: list[Signal]) -> None:
+        self._plan, self._constants, self._moves = plan, constants, moves
         self.apply = Signal()
         self.load = Signal()
         self.loaded = [
@@ -34,33 +34,33 @@ class OutputUnit(Elaboratable):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        plan = self._plan
-        saturated: list[Value] = []
-        hopeless: list[Value] = []
-        for j, (wanted, last, applied) in enumerate(zip(self._moves, self.inputs, self.applied, strict=True)):
-            rate, limit, reach = (ends[j].tolist() for ends in (plan.rate, plan.limit, plan.reach))
-            room = [delayed(m, f"room{j + 1}_{side}", reach[side] - last) for side in (0, 1)]
-            lowest, highest = (
-                delayed(
-                    m,
-                    f"{name}{j + 1}",
-                    wire(m, f"next_{name}{j + 1}", clip(room[side], *rate), applied.shape()),
-                )
-                for side, name in enumerate(("lowest", "highest"))
-            )
-            move = delayed(
-                m,
-                f"clipped{j + 1}",
-                wire(m, f"clipping{j + 1}", clip(wanted, lowest, highest), applied.shape()),
-            )
-            if reach[0] > limit[0]:
-                saturated.append((wanted < lowest) & (lowest > rate[0]))
-            if reach[1] < limit[1]:
-                saturated.append((wanted > highest) & (highest < rate[1]))
-            hopeless += [last < limit[0] - rate[1], last > limit[1] - rate[0]]
-            with m.If(self.load):
-                m.d.sync += [last.eq(clip(self.loaded[j], *plan.range[j].tolist())), applied.eq(0)]
-            with m.Elif(self.apply):
-                m.d.sync += [last.eq(last + move), applied.eq(move)]
+        saturated, hopeless = zip(*(self._limit(m, j) for j in range(len(self.inputs))), strict=True)
         m.d.sync += [self.saturated.eq(Cat(saturated).any()), self.hopeless.eq(Cat(hopeless).any())]
         return m
+
+    def _limit(self, m: Module, j: int) -> tuple[Value, Value]:
+        """One input's logic, and its part in ``saturated`` and ``hopeless``."""
+        plan, wanted, last, applied = self._plan, self._moves[j], self.inputs[j], self.applied[j]
+
+        def pair(name: str, ends: Ints, width: int = len(applied) + 3) -> list[Value]:
+            return [self._constants.number(f"{name}{j + 1}", end, width) for end in ends.tolist()]
+
+        def registered(name: str, value: Value) -> Value:
+            return delayed(m, f"{name}{j + 1}", wire(m, f"next_{name}{j + 1}", value, applied.shape()))
+
+        rate, reach = pair("rate", plan.rate[j]), pair("reach", plan.reach[j])
+        lowest, highest = (
+            registered(name, clip(delayed(m, f"room_{name}{j + 1}", end - last), *rate))
+            for name, end in zip(("lowest", "highest"), reach, strict=True)
+        )
+        move = registered("clipped", clip(wanted, lowest, highest))
+        with m.If(self.load):
+            m.d.sync += [last.eq(clip(self.loaded[j], *plan.range[j].tolist())), applied.eq(0)]
+        with m.Elif(self.apply):
+            m.d.sync += [last.eq(last + move), applied.eq(move)]
+
+        by_range = pair("by_range", (plan.reach[j] != plan.limit[j]).astype(int), 2)
+        too_low = by_range[0][0] & (wanted < lowest) & (lowest > rate[0])
+        too_high = by_range[1][0] & (wanted > highest) & (highest < rate[1])
+        within_reach = pair("within_reach", plan.limit[j] - plan.rate[j][::-1])
+        return too_low | too_high, (last < within_reach[0]) | (last > within_reach[1])

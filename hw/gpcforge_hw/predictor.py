@@ -11,8 +11,8 @@ from amaranth.lib.memory import Memory
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD, split_coefficient, width_for
 from gpcforge.fixed.predictor import PIPELINE, Predictor, Task
 from gpcforge_hw.bank import MultiplierBank
+from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import add, delayed, fits, limbs, wire
-from gpcforge_hw.tables import read_table
 
 
 class PredictorUnit(Elaboratable):
@@ -24,8 +24,10 @@ class PredictorUnit(Elaboratable):
     saturated : a word of the state has just saturated.
     """
 
-    def __init__(self, plan: Predictor, bank: MultiplierBank, words: list[Value]) -> None:
-        self._plan, self._bank, self._words = plan, bank, words
+    def __init__(
+        self, plan: Predictor, bank: MultiplierBank, constants: Constants, words: list[Value]
+    ) -> None:
+        self._plan, self._bank, self._constants, self._words = plan, bank, constants, words
         self.start = Signal()
         self.task = Signal(range(len(Task)))
         self.done = Signal()
@@ -119,7 +121,7 @@ class PredictorUnit(Elaboratable):
             dict(zip(layout.members, row, strict=True))
             for row in zip(*(c.tolist() for c in columns), strict=True)
         ]
-        return read_table(m, "program", layout, entries, counter)
+        return self._constants.table(m, "program", layout, entries, counter)
 
     def _accumulate(self, m: Module, word: Value, instruction: data.View, valid: Value) -> list[Signal]:
         """Each lane's sum, which is whole ``PIPELINE`` cycles after a row's last instruction is fetched."""

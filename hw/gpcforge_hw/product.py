@@ -8,11 +8,11 @@ from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, width_for
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.schedule import Pair
 from gpcforge_hw.bank import MultiplierBank
+from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import constant, delayed, fits, limbs, tree_sum, wire
-from gpcforge_hw.tables import read_table
 
 # For each row: when to add to its accumulator, and what.
-_Additions = list[tuple[Value, Value]]
+_Additions = list[tuple[Value, list[Value]]]
 
 
 class ProductUnit(Elaboratable):
@@ -29,8 +29,8 @@ class ProductUnit(Elaboratable):
         the next ``start``.
     """
 
-    def __init__(self, plan: Product, bank: MultiplierBank) -> None:
-        self._plan, self._bank = plan, bank
+    def __init__(self, plan: Product, bank: MultiplierBank, constants: Constants) -> None:
+        self._plan, self._bank, self._constants = plan, bank, constants
         rows, columns = plan.coefficients.shape
         self.armed = Signal()
         self.start = Signal()
@@ -57,7 +57,7 @@ class ProductUnit(Elaboratable):
 
         additions = self._flat(m) if schedule.flat else self._folded(m, next_age, busy, wide)
         loading = wire(m, "loading", delayed(m, "started", self.start, reset=True) | self.preload)
-        for row, (enable, addend) in enumerate(additions):
+        for row, (enable, addends) in enumerate(additions):
             shift = int(plan.shifts[row])
             total = Signal(signed(plan.widths[row] + shift), name=f"total{row}", reset_less=True)
             half = Const((1 << shift) >> 1, shift)
@@ -66,7 +66,7 @@ class ProductUnit(Elaboratable):
                     self.base[row] + half if plan.fine_base else Cat(half, self.base[row]).as_signed()
                 )
             with m.Elif(enable):
-                m.d.sync += total.eq(total + addend)
+                m.d.sync += total.eq(tree_sum([total, *addends]))
             m.d.comb += self.result[row].eq(total[shift:].as_signed())
         return m
 
@@ -80,7 +80,7 @@ class ProductUnit(Elaboratable):
             product = self._bank.multiply(operand, coefficient, active=self.armed)
             terms[row].append(product.shift_left(LIMB) if pair == Pair.HIGH_HIGH else product)
         adding = self._when_summed(m, "adding", self.start)
-        return [(adding, self._sum(m, f"sum{row}", products)) for row, products in enumerate(terms)]
+        return [(adding, self._addends(m, f"sum{row}", products)) for row, products in enumerate(terms)]
 
     def _folded(self, m: Module, next_age: Value, busy: Value, wide: Signal) -> _Additions:
         schedule = self._plan.schedule
@@ -112,10 +112,10 @@ class ProductUnit(Elaboratable):
                 )
                 for position, operand in enumerate(operands)
             ]
-            total = wire(m, f"sum{lane}", self._sum(m, f"part{lane}", products))
+            total = wire(m, f"sum{lane}", tree_sum(self._addends(m, f"part{lane}", products)))
             sums.append(wire(m, f"weighted{lane}", Mux(heavy, total.shift_left(LIMB), total)))
         return [
-            (batch == row // schedule.lanes + 1, sums[row % schedule.lanes])
+            (batch == row // schedule.lanes + 1, [sums[row % schedule.lanes]])
             for row in range(len(self.result))
         ]
 
@@ -145,14 +145,17 @@ class ProductUnit(Elaboratable):
             }
             for pair, row, column in schedule.terms.tolist()
         ]
-        return read_table(m, "slots", layout, slots + [{}] * (schedule.delay - len(slots)), next_age)
+        return self._constants.table(
+            m, "slots", layout, slots + [{}] * (schedule.delay - len(slots)), next_age
+        )
 
     def _when_summed(self, m: Module, name: str, value: Value) -> Value:
         return delayed(m, name, value, self._bank.delay + self._plan.schedule.sum_delay - 1, reset=True)
 
-    def _sum(self, m: Module, name: str, products: list[Value]) -> Value:
+    def _addends(self, m: Module, name: str, products: list[Value]) -> list[Value]:
+        """What is left to sum in the last cycle."""
         schedule = self._plan.schedule
         if schedule.sum_delay == 1:
-            return tree_sum(products)
+            return products
         groups = -(-len(products) // schedule.tree)
-        return tree_sum([delayed(m, f"{name}_{g}", tree_sum(products[g::groups])) for g in range(groups)])
+        return [delayed(m, f"{name}_{g}", tree_sum(products[g::groups])) for g in range(groups)]

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 
 from gpcforge.fixed.rows import FAMA_DUAL_BITS, OPEN, Rows
-from gpcforge_hw.logic import add, constant, fits, subtract, tree_sum, wire
+from gpcforge_hw.constants import Constants
+from gpcforge_hw.logic import add, fits, subtract, tree_sum, wire
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,11 @@ class RowUnit(Elaboratable):
     settled, gives_way, in_range : the row's part in the verdict, one cycle after an update.
     """
 
-    def __init__(self, plan: Rows, index: int, control: RowControl, *, value: Value, free: Value) -> None:
+    def __init__(
+        self, plan: Rows, index: int, control: RowControl, constants: Constants, *, value: Value, free: Value
+    ) -> None:
         self._plan, self._index, self._control, self._value, self._free = plan, index, control, value, free
+        self._constants = constants
         self.operand = Signal(signed(plan.width))
         self.base = Signal(signed(max(len(free), plan.width + 2) + 1))
         self.settled = Signal(reset_less=True)
@@ -101,24 +105,39 @@ class RowUnit(Elaboratable):
 
     def _pieces(self, m: Module) -> tuple[list[_Piece], Value, Value]:
         """The multiplier, whether the value is outside its bounds, and whether by more than the cap."""
-        value, plan = self._value, self._plan
+        value, plan, loadable = self._value, self._plan, self._constants.loadable
         low, high, cap = (int(ends[self._index]) for ends in (plan.low, plan.high, plan.cap))
+        # An open end needs no logic, unless a load may close it: then it lies out of the value's reach.
+        has_low, has_high, has_cap = (loadable or abs(end) < OPEN for end in (low, high, cap))
+        reach = 1 << (len(value) - 1)
+        low, high, cap = (
+            min(max(low, -reach), reach),
+            min(max(high, -reach), reach),
+            min(cap, 1 << (plan.width - 2)),
+        )
+
+        def number(name: str, amount: int) -> Value:
+            return self._constants.number(f"{name}{self._index}", amount, max(len(value), plan.width) + 2)
+
         pieces: list[_Piece] = []
         capped: list[_Piece] = []
         outside: Value = Const(0, 1)
         # The cap is compared with the value itself, so as not to wait for the subtraction.
-        if high < OPEN:
-            over = wire(m, "over", subtract(value, constant(high)))
+        if has_high:
+            bound = number("high", high)
+            over = wire(m, "over", subtract(value, bound))
             pieces.append((~over[-1], over))
-            outside |= ~over[-1] & (value != high)
-            if cap < OPEN:
-                capped.append((wire(m, "far_over", ~(value - (high + cap + 1))[-1]), constant(cap)))
-        if low > -OPEN:
-            under = wire(m, "under", subtract(value, constant(low)))
+            outside |= ~over[-1] & (value != bound)
+            if has_cap:
+                far = wire(m, "far_over", ~(value - number("far_high", high + cap + 1))[-1])
+                capped.append((far, number("cap", cap)))
+        if has_low:
+            under = wire(m, "under", subtract(value, number("low", low)))
             pieces.append((under[-1], under))
             outside |= under[-1]
-            if cap < OPEN:
-                capped.append((wire(m, "far_under", (value - (low - cap))[-1]), constant(-cap)))
+            if has_cap:
+                far = wire(m, "far_under", (value - number("far_low", low - cap))[-1])
+                capped.append((far, number("floor", -cap)))
         return pieces + capped, outside, Cat(where for where, _ in capped).any()
 
     def _small(self, residual: Value, spare: int = 0) -> Value:

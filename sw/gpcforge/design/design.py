@@ -42,6 +42,7 @@ class Design:
     faults : why the design cannot meet its sample time or device. ``build`` refuses it.
     warnings : what a user should know before trusting it, faults included.
     facts : word lengths, schedules and the effect of preconditioning, for reports.
+    identity : 64 bits that name the hardware; a load does not change them.
     """
 
     spec: Spec
@@ -50,6 +51,11 @@ class Design:
     faults: tuple[str, ...]
     warnings: tuple[str, ...]
     facts: dict[str, Any]
+    identity: int
+
+    @property
+    def loadable(self) -> bool:
+        return self.datapath.predictor.loadable
 
     @property
     def ports(self) -> Ports:

@@ -56,6 +56,12 @@ def choose_formats(qp: ParametricQP, problem: LeastDistance, peaks: Floats) -> F
     return Formats(words, np.maximum(np.floor(np.log2(step / words[outputs:])), 0).astype(np.int64))
 
 
+def built_formats(ports: Ports, input_shifts: Ints) -> Formats:
+    """The formats that gave these ports."""
+    scales = {letter: [f.scale for f in ports.input.fields if f.name[0] == letter] for letter in "yu"}
+    return Formats(np.r_[scales["y"], scales["u"] / 2.0**input_shifts], input_shifts)
+
+
 def inwards(ends: Floats, steps: Floats) -> Ints:
     """Rows ``[low, high]`` as integers that lie inside them."""
     scaled = np.clip(ends / steps[:, None], -OPEN, OPEN)
@@ -89,10 +95,10 @@ def intake(qp: ParametricQP, formats: Formats) -> Intake:
         effect = np.abs(theta) @ seen
         peak = np.maximum(peak, effect)
         memory[effect > 1e-6 * peak] = moves
-    return Intake(np.vstack([ends, ends]), memory)
+    return Intake(np.vstack([ends, ends]), memory.reshape(2, -1).max(axis=1))
 
 
-def lay_out_ports(qp: ParametricQP, formats: Formats, output: OutputStage, iteration_cap: int) -> Ports:
+def lay_out_ports(qp: ParametricQP, formats: Formats, output: OutputStage, most_iterations: int) -> Ports:
     signals = qp.signals
 
     def measured(letter: str) -> list[tuple]:
@@ -115,7 +121,7 @@ def lay_out_ports(qp: ParametricQP, formats: Formats, output: OutputStage, itera
             [
                 *inputs(0),
                 ("status", _STATUS_BITS, False),
-                ("iterations", max(iteration_cap.bit_length(), 1), False),
+                ("iterations", max(most_iterations.bit_length(), 1), False),
             ]
         ),
     )

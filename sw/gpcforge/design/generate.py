@@ -2,11 +2,12 @@
 
 import json
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import gpcforge
 from gpcforge.cache import cache_folder, digest, source_digest
-from gpcforge.design.design import Design
+from gpcforge.design.design import Datapath, Design
 from gpcforge.design.store import DESIGN_FILE, read_design, write_design
 from gpcforge.errors import InputError
 from gpcforge.files import atomic_file
@@ -14,29 +15,41 @@ from gpcforge.progress import stage
 from gpcforge.spec import Spec
 
 
-def generate(spec: Spec) -> Design:
+def generate(spec: Spec, *, loadable: bool = False) -> Design:
     """The design depends on neither the spec's name nor its scenario."""
-    essence = spec.model_dump(exclude={"name", "scenario"})
-    key = digest(json.dumps(essence, sort_keys=True), source_digest(Path(gpcforge.__file__).parent))
+    essence = spec.model_dump(exclude={"name", "scenario"}) | {"loadable": loadable}
+    key = digest(json.dumps(essence, sort_keys=True), _generator_digest())
     file = cache_folder("designs") / f"{key}-{DESIGN_FILE}"
     try:
-        design = read_design(file, spec)
+        return named(read_design(file, spec))
     except InputError:
-        design = _make(spec)
-        with atomic_file(file) as temporary:
-            write_design(design, temporary)
-
-    def named(messages: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(f"{spec.source}: {message}" for message in messages)
-
-    return replace(design, faults=named(design.faults), warnings=named(design.warnings))
+        design = make(spec, loadable=loadable)
+    with atomic_file(file) as temporary:
+        write_design(design, temporary)
+    return named(design)
 
 
-def _make(spec: Spec) -> Design:
+def make(spec: Spec, *, loadable: bool, built: Datapath | None = None) -> Design:
     from threadpoolctl import threadpool_limits
 
     from gpcforge.design.pipeline import make_design
 
     # The matrices are small: more threads are slower, and would make the sums depend on the machine.
     with stage(f"Designing the {spec.solver.method.upper()} controller"), threadpool_limits(1):
-        return make_design(spec)
+        return make_design(spec, loadable=loadable, built=built)
+
+
+def named(design: Design) -> Design:
+    """The design with the spec's file named in its messages."""
+    faults, warnings = (
+        tuple(f"{design.spec.source}: {text}" for text in texts) for texts in (design.faults, design.warnings)
+    )
+    return replace(design, faults=faults, warnings=warnings)
+
+
+@cache
+def _generator_digest() -> str:
+    package = Path(gpcforge.__file__).parent
+    return source_digest(
+        *(package / name for name in ("plants", "controllers", "qp", "solvers", "fixed", "design"))
+    )

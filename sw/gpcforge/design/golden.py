@@ -25,6 +25,10 @@ class GoldenModel:
         self._input = np.zeros(len(self._input_names), dtype=np.int64)
         self._tainted = 0
 
+    def load(self, design: Design) -> None:
+        """Take a retuned design's parameters, and keep the history."""
+        self._path = design.datapath
+
     def exchange(self, payload: int) -> tuple[int, int] | None:
         """The output payload and its cycles; nothing for a ``prime`` or ``start`` sample."""
         path = self._path

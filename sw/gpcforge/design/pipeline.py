@@ -3,14 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from gpcforge.controllers import condense
 from gpcforge.design import formats as word_formats
+from gpcforge.design import loadable as frames
 from gpcforge.design.design import Datapath, Design
 from gpcforge.design.facts import accuracy_warnings, describe
-from gpcforge.design.quantise import Budget, Precision, quantise_engine, quantise_tasks
-from gpcforge.design.sizing import TRIAL_ITERATIONS, Check, choose_precision, operand_peaks
+from gpcforge.design.quantise import WIDEST_OPERAND, Budget, Precision, quantise_engine, quantise_tasks
+from gpcforge.design.sizing import GUARDS, TRIAL_ITERATIONS, Check, choose_precision, operand_peaks
+from gpcforge.design.store import fingerprint
 from gpcforge.design.timing import fit_sample_time
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.predictor import Predictor
@@ -40,23 +41,32 @@ def workload_of(spec: Spec, qp: ParametricQP, seed: int = 0) -> Workload:
     )
 
 
-def make_design(spec: Spec) -> Design:
+def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = None) -> Design:
+    """With ``built``, a design for that loadable hardware."""
     qp = priced_qp(spec)
     workload, problem, hardware = workload_of(spec, qp), whiten(qp), spec.hardware
     samples, usual = workload.everything, len(workload.usual)
     trials = prepare(qp, problem, samples)
     recurrence = precondition(qp, spec.solver.method, spec.solver.precondition, trials, usual)
+    if loadable and recurrence.method == "admm":
+        recurrence = replace(recurrence, relaxation=frames.RELAXATION)
     floating = converge(recurrence, trials, _CALIBRATION_ITERATIONS)
 
-    formats = word_formats.choose_formats(qp, problem, workload.peaks)
+    if built:
+        formats = word_formats.built_formats(built.ports, built.input_shifts)
+    else:
+        formats = word_formats.choose_formats(qp, problem, workload.peaks)
     output = word_formats.output_stage(qp, formats)
     states, theta_steps = qp.recursion.states, formats.words[qp.recursion.channel]
     theta = np.rint(samples.theta / theta_steps[samples.columns]).astype(np.int64).T
     stored = samples.columns < states
     last = np.rint(samples.entries(qp.recursion.last_input) / formats.inputs).astype(np.int64).T
 
-    def quantised(precision: Precision, budget: Budget) -> tuple[Engine, csr_array]:
-        return quantise_engine(
+    tasks = quantise_tasks(qp.recursion, formats.words, qp.signals.outputs)
+
+    def quantised(precision: Precision, budget: Budget) -> tuple[Engine, Predictor]:
+        budget = replace(budget, factored=not loadable)
+        engine, offsets = quantise_engine(
             recurrence,
             precision,
             budget,
@@ -65,11 +75,20 @@ def make_design(spec: Spec) -> Design:
             states=states,
             soft=qp.soft,
         )
+        predictor = Predictor(*tasks, offsets, lanes=1)
+        if not loadable:
+            return engine, predictor
+        frame = (
+            (built.engine, built.predictor)
+            if built
+            else frames.make_frame(engine, predictor, budget.multipliers)
+        )
+        return frames.fit_frame(engine, predictor, frame)
 
     def check(precision: Precision, budget: Budget, which: slice) -> Check:
-        engine, offsets = quantised(precision, budget)
+        engine, predictor = quantised(precision, budget)
         engine = replace(engine, iteration_cap=TRIAL_ITERATIONS, cycle_cap=2**41)
-        bases = Predictor((), 0, offsets[:, samples.columns[stored]], 1).model(theta[stored, which])
+        bases = Predictor((), 0, predictor.offsets[:, samples.columns[stored]], 1).model(theta[stored, which])
         answer = engine.model(theta[~stored, which], bases, np.zeros(bases.shape[1], dtype=bool))
         moves, saturated = output.model(last[:, which], answer.moves)
         error = np.abs(moves.T * formats.inputs - samples.moves[which]) / qp.signals.tolerance
@@ -84,17 +103,23 @@ def make_design(spec: Spec) -> Design:
         peaks,
         usual=usual,
         multipliers=hardware.multipliers,
-        width=hardware.word_length,
+        width=hardware.word_length or (WIDEST_OPERAND if loadable else None),
+        guards=(frames.GUARD,) if loadable else GUARDS,
         coefficient_length=hardware.coefficient_length,
     )
-    engine, offsets = quantised(precision, budget)
-    predictor = Predictor(*quantise_tasks(qp.recursion, formats.words, qp.signals.outputs), offsets, lanes=1)
+    engine, predictor = quantised(precision, budget)
     engine, predictor, faults = fit_sample_time(
-        spec, engine, predictor, checked, usual=usual, slowest=floating.iterations.max(initial=0)
+        spec,
+        engine,
+        predictor,
+        checked,
+        usual=usual,
+        slowest=floating.iterations.max(initial=0),
+        built=built is not None,
     )
     wanted = predictor.multipliers + sum(product.schedule.multipliers for product in engine.products)
     datapath = Datapath(
-        ports=word_formats.lay_out_ports(qp, formats, output, engine.iteration_cap),
+        ports=word_formats.lay_out_ports(qp, formats, output, engine.most_iterations),
         intake=word_formats.intake(qp, formats),
         predictor=predictor,
         engine=engine,
@@ -104,4 +129,12 @@ def make_design(spec: Spec) -> Design:
     )
     facts = describe(datapath, precision, checked, usual)
     facts["preconditioning"] = compare(qp, spec.solver.precondition, recurrence, trials, usual)
-    return Design(spec, qp, datapath, faults, faults + accuracy_warnings(spec, checked, usual), facts)
+    return Design(
+        spec,
+        qp,
+        datapath,
+        faults,
+        faults + accuracy_warnings(spec, checked, usual),
+        facts,
+        int(fingerprint(datapath)[:16], 16),
+    )

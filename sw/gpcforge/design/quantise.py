@@ -44,10 +44,11 @@ class Precision:
 
 @dataclass(frozen=True)
 class Budget:
-    """The multipliers, and the share of iterations expected to need both limbs."""
+    """The multipliers, the share of iterations expected to need both limbs, and whether to try low rank."""
 
     multipliers: int
     wide_share: float
+    factored: bool = True
 
 
 def quantise_engine(
@@ -143,7 +144,7 @@ def _iteration(
 
     choices: list[tuple[Product, ...]] = []
     thin = product(contract, precision.width, np.zeros(len(contract)))
-    if width_for(thin.bounds.max()) <= WIDEST_OPERAND:
+    if budget.factored and width_for(thin.bounds.max()) <= WIDEST_OPERAND:
         choices.append((thin, product(expand, width_for(thin.bounds.max()), bases)))
     if not choices or len(expand) <= 30 * len(contract):
         choices.append((product(expand @ contract, precision.width, bases),))

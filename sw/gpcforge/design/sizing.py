@@ -14,7 +14,7 @@ from gpcforge.solvers.stopping import Convergence
 
 ACCEPTED_ERROR = 0.8  # of the tolerance
 TRIAL_ITERATIONS = 600
-_GUARDS = (3, 4, 5, 6, 8)
+GUARDS = (3, 4, 5, 6, 8)
 _GUARD_TRIALS = 800
 _RETRIES = 3
 
@@ -55,6 +55,7 @@ def choose_precision(
     multipliers: int,
     width: int | None,
     coefficient_length: int | None,
+    guards: tuple[int, ...],
 ) -> tuple[Precision, Budget, Check]:
     """Take the fewest guard bits that do not slow the solver; lower the threshold if it then errs."""
     threshold, tightenings = _halvings(floating.thresholds, floating.iterations[:usual])
@@ -70,8 +71,8 @@ def choose_precision(
         precision = Precision(threshold, tightenings, guard, width or needed, coefficient_length or WORD)
         return precision, Budget(multipliers, float(np.clip(5 * wide, 0.1, 1)))
 
-    *shorter, guard = _GUARDS
-    unhindered = check(*sized(threshold, guard), some).iterations
+    *shorter, guard = guards
+    unhindered = check(*sized(threshold, guard), some).iterations if shorter else 0
     for fewer in shorter:
         if np.mean(check(*sized(threshold, fewer), some).iterations > 1.1 * unhindered + 2) <= 0.005:
             guard = fewer

@@ -6,13 +6,12 @@ import numpy as np
 
 from gpcforge.design.design import HANDOVER
 from gpcforge.design.sizing import Check
-from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.engine import MOST_ITERATIONS, Engine
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
 from gpcforge.spec import Spec
 
 _SHARE = 0.998  # of the samples with an active limit, which are under half of all
 _FEWEST_ITERATIONS = 63
-_MOST_ITERATIONS = 8191
 
 
 def sample_cycles(spec: Spec) -> int:
@@ -20,18 +19,19 @@ def sample_cycles(spec: Spec) -> int:
 
 
 def fit_sample_time(
-    spec: Spec, engine: Engine, predictor: Predictor, check: Check, *, usual: int, slowest: float
+    spec: Spec, engine: Engine, predictor: Predictor, check: Check, *, usual: int, slowest: float, built: bool
 ) -> tuple[Engine, Predictor, tuple[str, ...]]:
     """The engine with its caps, the predictor with its lanes, and the fault if they do not fit.
 
-    ``slowest`` is the most iterations that any sample took in floating point.
+    ``slowest`` is the most iterations that any sample took in floating point. A predictor that is ``built``
+    keeps its lanes.
     """
     period = sample_cycles(spec)
     needed = int(np.quantile(check.cycles[: usual or None], _SHARE, method="higher"))
     most_lanes = min(spec.hardware.multipliers // MULTIPLIERS_PER_LANE, predictor.offsets.shape[0])
     # Leave the solver half of the period if that can be done, and else what it needs.
     for wanted in (max(needed, period // 2), needed):
-        for lanes in range(1, most_lanes + 1):
+        for lanes in [predictor.lanes] if built else range(1, most_lanes + 1):
             predictor = replace(predictor, lanes=lanes)
             if predictor.delay + HANDOVER + wanted + engine.period <= period:
                 break
@@ -39,8 +39,10 @@ def fit_sample_time(
             continue
         break
     spare = period - predictor.delay - HANDOVER
-    iterations = int(np.clip(4 * slowest, _FEWEST_ITERATIONS, _MOST_ITERATIONS)) if engine.stages else 0
-    engine = replace(engine, iteration_cap=spec.solver.max_iterations or iterations, cycle_cap=2**41)
+    iterations = spec.solver.max_iterations or int(np.clip(4 * slowest, _FEWEST_ITERATIONS, MOST_ITERATIONS))
+    if engine.front.loadable or not engine.stages:
+        iterations = min(iterations, MOST_ITERATIONS if engine.stages else 0)
+    engine = replace(engine, iteration_cap=iterations, cycle_cap=2**41)
     if needed + engine.period <= spare:
         return replace(engine, cycle_cap=min(spare - engine.period + 1, engine.latency_bound)), predictor, ()
     fault = (

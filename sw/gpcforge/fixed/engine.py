@@ -10,6 +10,7 @@ from gpcforge.fixed.product import Product
 from gpcforge.fixed.rows import Rows
 
 DECISION_DELAY = 3  # handing the unconstrained values to the rows, their update, the decision to stop
+MOST_ITERATIONS = 8191  # unless a fixed build's spec asks for more
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,11 @@ class Engine:
     @property
     def products(self) -> tuple[Product, ...]:
         return (self.front, *self.stages)
+
+    @property
+    def most_iterations(self) -> int:
+        """What the counters must hold, under any load."""
+        return MOST_ITERATIONS if self.front.loadable else self.iteration_cap
 
     @property
     def period(self) -> int:

@@ -13,7 +13,7 @@ class Intake:
     Members
     -------
     range : a row ``[low, high]`` for each of ``y1.., w1..``.
-    memory : for how many moves a saturated value of each goes on to matter, its own included.
+    memory : for how many moves a saturated ``y``, and a saturated ``w``, goes on to matter, its own included.
         Those moves are not the optimum for what was really measured, so they all report ``range``.
     """
 
@@ -23,4 +23,4 @@ class Intake:
     def model(self, sample: Ints) -> tuple[Ints, int]:
         """The saturated sample, and for how many moves it taints the status."""
         clipped = np.minimum(np.maximum(sample, self.range[:, 0]), self.range[:, 1])
-        return clipped, int((self.memory * (clipped != sample)).max())
+        return clipped, int((self.memory * (clipped != sample).reshape(2, -1).any(axis=1)).max())

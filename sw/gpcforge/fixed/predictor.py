@@ -8,7 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gpcforge.arrays import Bools, Floats, Ints
-from gpcforge.fixed.limbs import LIMB, WORD, split_coefficient, split_operand, width_for
+from gpcforge.fixed.limbs import LARGEST_COEFFICIENT, LIMB, WORD, split_coefficient, split_operand, width_for
 
 MULTIPLIERS_PER_LANE = 3
 PIPELINE = 6  # cycles from fetching an instruction to storing its result
@@ -18,6 +18,7 @@ class Task(IntEnum):
     STEP = 0
     PRIME = 1
     START = 2
+    REFRESH = 3  # after a load, which only a loadable build has
 
 
 @dataclass(frozen=True)
@@ -47,12 +48,14 @@ class Predictor:
     shift : the output shift of those matrices.
     offsets : from the state to the base of the engine's front product.
     lanes : how many offsets are summed at once.
+    loadable : the coefficients may be replaced, so no width may count on their values.
     """
 
     tasks: tuple[csr_array, ...]
     shift: int
     offsets: csr_array
     lanes: int
+    loadable: bool = False
 
     @property
     def states(self) -> int:
@@ -64,12 +67,12 @@ class Predictor:
 
     @property
     def offset_bounds(self) -> Floats:
-        return _bounds(self.offsets)
+        return self._bounds(self.offsets)
 
     @property
     def total_width(self) -> int:
         """Bits of an accumulator that no row can overflow."""
-        return width_for(max(_bounds(matrix).max() for matrix in (*self.tasks, self.offsets)))
+        return width_for(max(self._bounds(matrix).max() for matrix in (*self.tasks, self.offsets)))
 
     @property
     def delay(self) -> int:
@@ -109,9 +112,10 @@ class Predictor:
         """The offsets."""
         return _accumulate(self._limbs[-1], state)
 
-
-def _bounds(matrix: csr_array) -> Floats:
-    return abs(matrix).sum(axis=1) * 2.0 ** (WORD - 1 - LIMB) + np.diff(matrix.indptr) * 2.0**LIMB
+    def _bounds(self, matrix: csr_array) -> Floats:
+        terms = np.diff(matrix.indptr)
+        gain = terms * LARGEST_COEFFICIENT if self.loadable else abs(matrix.copy()).sum(axis=1)
+        return gain * 2.0 ** (WORD - 1 - LIMB) + terms * 2.0**LIMB
 
 
 def _accumulate(limbs: tuple[csr_array, ...], words: Ints) -> Ints:

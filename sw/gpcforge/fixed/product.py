@@ -6,7 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
-from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, fits, split_coefficient, split_operand, width_for
+from gpcforge.fixed.limbs import (
+    LARGEST_COEFFICIENT,
+    LIMB,
+    MULTIPLIER_WIDTH,
+    fits,
+    split_coefficient,
+    split_operand,
+    width_for,
+)
 from gpcforge.fixed.schedule import Schedule
 
 
@@ -19,6 +27,7 @@ class Product:
     operand_width : bits of each signed operand.
     base_bounds : the largest size of each row's base.
     fine_base : the base comes with ``shifts`` more fraction bits than the result.
+    loadable : the coefficients may be replaced, so no width may count on their values.
     """
 
     coefficients: Ints
@@ -27,6 +36,7 @@ class Product:
     base_bounds: Floats
     fine_base: bool
     schedule: Schedule
+    loadable: bool = False
 
     @cached_property
     def limbs(self) -> tuple[Ints, Ints]:
@@ -35,8 +45,13 @@ class Product:
     @cached_property
     def bounds(self) -> Floats:
         """The largest size of each result, over every operand and base."""
-        gain = np.abs(self.coefficients).sum(axis=1) * 2.0 ** -(LIMB + self.shifts)
-        left_out = np.count_nonzero(self.coefficients, axis=1) * 2.0 ** (LIMB - self.shifts)
+        sizes = (
+            np.full(self.coefficients.shape, LARGEST_COEFFICIENT)
+            if self.loadable
+            else np.abs(self.coefficients)
+        )
+        gain = sizes.sum(axis=1) * 2.0 ** -(LIMB + self.shifts)
+        left_out = np.count_nonzero(sizes, axis=1) * 2.0 ** (LIMB - self.shifts)
         base = self.base_bounds * 2.0**-self.shifts if self.fine_base else self.base_bounds
         return base + gain * 2.0 ** (self.operand_width - 1) + left_out + 1
 

@@ -72,14 +72,15 @@ def fastest(
 ) -> Schedule:
     """The quickest schedule, when ``wide_share`` of the operands need both limbs; then the smallest.
 
-    Zero coefficients get no multiplier, and zero blocks no cycle, unless ``dense`` keeps them.
+    Zero coefficients get no multiplier, and zero blocks no cycle, unless ``dense`` keeps them all in a table.
     """
     upper, lower = split_coefficient(coefficients)
     needed = np.stack([upper != 0, lower != 0, upper != 0]) | dense
     needed[1:] &= operand_width > MULTIPLIER_WIDTH
     needed[0, 0, 0] |= not needed[0].any()
     return min(
-        _schedules(needed, budget), key=lambda s: (expected_delay(s, wide_share), s.multipliers, s.span)
+        _schedules(needed, budget, flat=not dense),
+        key=lambda s: (expected_delay(s, wide_share), s.multipliers, s.span),
     )
 
 
@@ -87,9 +88,9 @@ def expected_delay(schedule: Schedule, wide_share: float) -> float:
     return schedule.narrow_delay + wide_share * (schedule.delay - schedule.narrow_delay)
 
 
-def _schedules(needed: Bools, budget: int) -> Iterator[Schedule]:
+def _schedules(needed: Bools, budget: int, *, flat: bool) -> Iterator[Schedule]:
     _, rows, columns = needed.shape
-    if needed.sum() <= budget:
+    if flat and needed.sum() <= budget:
         yield Schedule(True, np.argwhere(needed), rows, int(needed.sum(axis=(0, 2)).max()))
     for lanes in _block_sizes(rows):
         by_rows = np.logical_or.reduceat(needed, np.arange(0, rows, lanes), axis=1)

@@ -52,7 +52,7 @@ def test_siso_stays_quick_and_accurate_off_its_scenario(solver):
 def test_a_settled_loop_has_no_offset(disturbance):
     changes = {"scenario.reference": [{"at": 0, "value": 1.234567}], "scenario.disturbance": disturbance}
     samples = run(design_of("siso", "admm", **changes, **{"scenario.steps": 300}))
-    assert abs(np.mean([sample.y - sample.w for sample in samples[-50:]])) < 1e-6 * 4
+    assert abs(np.mean([sample.y - sample.w for sample in samples[-50:]])) < 2**-17 * 4  # of the range
 
 
 def test_a_saturated_measurement_taints_the_moves_that_remember_it():

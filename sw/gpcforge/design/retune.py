@@ -1,0 +1,60 @@
+"""New weights, limits or a model of the same size, for hardware that is already built."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpcforge.controllers import condense
+from gpcforge.design.design import Design
+from gpcforge.design.generate import make, named
+from gpcforge.design.loadable import Misfit
+from gpcforge.errors import InputError
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.spec import Spec
+
+
+def retune(built: Design, spec: Spec) -> Design:
+    """The design that ``built``'s hardware becomes with ``spec``'s numbers.
+
+    The solver and ``[hardware]`` stay the build's. Raises ``InputError`` if the spec does not fit.
+    """
+    if not built.loadable:
+        raise InputError(
+            f"{built.spec.source}: this build's constants are wired in; build it with --loadable"
+        )
+    solver = spec.solver.model_copy(update={"method": built.spec.solver.method})
+    spec = spec.model_copy(update={"solver": solver, "hardware": built.spec.hardware})
+    try:
+        _check_sizes(built.qp, condense(spec))
+        design = make(spec, loadable=True, built=built.datapath)
+        if design.faults:
+            raise Misfit(design.faults[0])
+    except Misfit as misfit:
+        raise InputError(f"{spec.source}: {misfit}. Or build and flash this spec anew.") from None
+    return named(replace(design, identity=built.identity))
+
+
+def _check_sizes(built: ParametricQP, new: ParametricQP) -> None:
+    def sizes(qp: ParametricQP) -> dict[tuple[str, str], np.ndarray]:
+        signals = qp.signals
+        return {
+            ("plant", "the numbers of outputs and inputs"): np.array([signals.outputs, signals.inputs]),
+            ("plant.y0", "the operating point"): signals.y0,
+            ("plant.u0", "the operating point"): signals.u0,
+            ("ranges.y", "the range"): signals.y_range + signals.y0[:, None],
+            ("ranges.u", "the range"): signals.u_range + signals.u0[:, None],
+            ("controller.preview", "the length of the preview"): np.array(signals.preview),
+            ("limits", "the number of limited rows, which follows from the limits and horizons,"): np.array(
+                len(qp.rows)
+            ),
+            (
+                "plant",
+                "the number of stored values, which follows from orders, dead times and the noise filter,",
+            ): (np.bincount(qp.recursion.channel)),
+        }
+
+    for ((key, what), old), wanted in zip(sizes(built).items(), sizes(new).values(), strict=True):
+        if not np.array_equal(old, wanted):
+            raise Misfit(
+                f"{key}: {what} must stay {old.tolist()}, as built, and not become {wanted.tolist()}"
+            )
