@@ -1,5 +1,7 @@
-"""The build for no board: the core's Verilog, and a manifest of its ports for a user's own design."""
+"""What every build folder holds: the core's Verilog, the design, and a manifest of both."""
 
+import json
+import shutil
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -7,37 +9,69 @@ from typing import Any
 from gpcforge.design.design import Design
 from gpcforge.design.ports import Status
 from gpcforge.design.store import save_design
-from gpcforge.files import write_json
-from gpcforge_boards import NO_BOARD
+from gpcforge.errors import InputError
+from gpcforge.files import staged_output, write_json
+from gpcforge_boards import NO_BOARD, PROJECT, TOP
 from gpcforge_hw.parameters import parameter_image
 from gpcforge_hw.verilog import core_verilog
 
+MANIFEST = "manifest.json"
 MANIFEST_FORMAT = 1
 
+# Files from which an earlier build's hardware could be flashed, compiled or judged.
+_PRODUCTS = "v qpf qsf sdc srf lpf sof pof svf bit fit.summary fit.rpt sta.summary sta.rpt".split()
+STALE = (*(f"{PROJECT}/{TOP}.{kind}" for kind in _PRODUCTS), f"{PROJECT}/netlist.json")
 
-def write_core(design: Design, folder: Path, board: str = NO_BOARD) -> dict[str, Any]:
+
+def write_core(design: Design, folder: Path, board: str = NO_BOARD, **extra: Any) -> dict[str, Any]:
     """Write the Verilog, the design with its spec, and the manifest, which is also returned."""
     verilog = core_verilog(design)
     source = f"{verilog.module}.v"
     manifest = {
         "format": MANIFEST_FORMAT,
-        "name": design.spec.name,
         "module": verilog.module,
         "verilog": [source],
-        "preview": int(design.qp.signals.preview),
-        "status": {status.name.lower(): int(status) for status in Status},
-        "input": [asdict(field) for field in design.ports.input.fields],
-        "output": [asdict(field) for field in design.ports.output.fields],
-        "design_id": f"{design.identity:016x}",
         "board": board,
         "baud": design.spec.hardware.baud,
-        "loadable": design.loadable,
-        **design_figures(design),
-        "parameters": list(parameter_image(design)),
+        **extra,
+        **_describe(design),
     }
     (folder / source).write_text(verilog.text, encoding="utf-8")
-    write_json(folder / "manifest.json", manifest)
+    write_json(folder / MANIFEST, manifest)
     save_design(design, folder)
+    return manifest
+
+
+def write_retuned(old: Path, design: Design, new: Path) -> dict[str, Any]:
+    """Write the folder for ``design``, loaded into the hardware that was built in ``old``.
+
+    The Verilog and the bitstream are copies, so they still start with the parameters of the build.
+    """
+    built = read_manifest(old)
+    manifest = built | _describe(design) | {"clock": built["clock"], "retuned": True}
+    with staged_output(new, stale=STALE) as folder:
+        for name in (*(Path(source).name for source in built["verilog"]), *STALE):
+            if (old / name).is_file():
+                (folder / name).parent.mkdir(exist_ok=True)
+                shutil.copyfile(old / name, folder / name)
+        write_json(folder / MANIFEST, manifest)
+        save_design(design, folder)
+    return manifest
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    file = folder / MANIFEST
+    if not file.is_file():
+        raise InputError(
+            f"{folder}: no {MANIFEST}, so this is no build folder; make one with `gpcforge build`"
+        )
+    try:
+        manifest = json.loads(file.read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        manifest = None
+    needed = {"format", "name", "verilog", "board", "clock", "baud", "design_id"}
+    if not isinstance(manifest, dict) or needed - manifest.keys() or manifest["format"] != MANIFEST_FORMAT:
+        raise InputError(f"{file}: damaged, or from another version of gpcforge; run `gpcforge build` again")
     return manifest
 
 
@@ -51,4 +85,18 @@ def design_figures(design: Design) -> dict[str, Any]:
         "recovery_cycles": design.recovery_cycles,
         "clock": design.spec.hardware.clock,
         "sample_time": design.spec.sample_time,
+    }
+
+
+def _describe(design: Design) -> dict[str, Any]:
+    return {
+        "name": design.spec.name,
+        "design_id": f"{design.identity:016x}",
+        "loadable": design.loadable,
+        **design_figures(design),
+        "preview": int(design.qp.signals.preview),
+        "status": {status.name.lower(): int(status) for status in Status},
+        "input": [asdict(field) for field in design.ports.input.fields],
+        "output": [asdict(field) for field in design.ports.output.fields],
+        "parameters": list(parameter_image(design)),
     }

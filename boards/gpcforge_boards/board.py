@@ -1,0 +1,35 @@
+"""What gpcforge needs to know of a board."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+
+from amaranth.build import Platform, Resource
+
+from gpcforge.errors import InputError
+from gpcforge_boards import board_names
+from gpcforge_boards.flows.flow import Flow
+
+
+@dataclass(frozen=True)
+class Board:
+    """
+    Members
+    -------
+    platform : from amaranth-boards, with a default clock, ``uart`` 0 and ``button`` 0. Any ``led`` and
+        ``display_7seg`` resources are used too.
+    loader_name : the board's name in ``openFPGALoader --list-boards``.
+    held_high : further output pins, driven high for ever.
+    """
+
+    title: str
+    platform: Callable[[], Platform]
+    flow: Flow
+    loader_name: str
+    held_high: tuple[Resource, ...] = ()
+
+
+def find_board(name: str) -> Board:
+    if name not in board_names()[:-1]:
+        raise InputError(f"there is no board '{name}'; choose from {', '.join(board_names())}")
+    return import_module(f"gpcforge_boards.catalog.{name.replace('-', '_')}").BOARD

@@ -1,0 +1,59 @@
+"""``gpcforge flash``: send a build's bitstream to its board."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from gpcforge.errors import InputError, ToolError
+from gpcforge.progress import stage
+from gpcforge_boards import NO_BOARD, PROJECT
+from gpcforge_boards.bare import read_manifest
+from gpcforge_boards.board import find_board
+from gpcforge_boards.tools import run_tool
+from gpcforge_cli.results.outcome import Outcome, row
+
+TIMEOUT = 900
+
+_BITSTREAMS = {".sof", ".pof", ".svf", ".bit"}
+_RETUNED = (
+    "this folder is retuned, but its bitstream starts with the parameters that it was built with; "
+    "run `gpcforge load` again before `gpcforge stream`"
+)
+
+
+def flash(build: Path, *, permanent: bool = False) -> Outcome:
+    """Configure the FPGA until it loses power or, if ``permanent``, write the board's flash memory."""
+    manifest = read_manifest(build)
+    if manifest["board"] == NO_BOARD:
+        raise InputError(f"{build}: built with --board {NO_BOARD}, so it has no bitstream; build for a board")
+    board, project = find_board(manifest["board"]), build / PROJECT
+    if not any(file.suffix in _BITSTREAMS for file in project.glob("*")):
+        raise InputError(
+            f"{build}: no bitstream, because only its sources were written or it missed timing. "
+            "Run `gpcforge build` without --sources-only."
+        )
+    programming = board.flow.programming(project, board.loader_name, permanent=permanent)
+    if not (project / programming.file).is_file():
+        raise InputError(f"{project}: no {programming.file}; run `gpcforge build` again")
+    # Programmers read ; and @ in a path as syntax, and the build folder may be read-only.
+    with stage(f"Programming with {programming.tool}"), tempfile.TemporaryDirectory() as work:
+        shutil.copyfile(project / programming.file, Path(work) / programming.file)
+        try:
+            run_tool(programming.tool, programming.command, log=Path(work) / "flash.log", timeout=TIMEOUT)
+        except ToolError as error:
+            raise ToolError(
+                f"{error}. Is the {board.title} plugged in, and may you use its USB port?"
+            ) from None
+    summary = {
+        "board": manifest["board"],
+        "design_id": manifest["design_id"],
+        "programmer": programming.tool,
+        "file": programming.file,
+        "permanent": permanent,
+    }
+    report = (
+        f"{manifest['name']}: on the {board.title}",
+        row("design", manifest["design_id"]),
+        row("kept", "in flash memory" if permanent else "until the power goes; --permanent keeps it"),
+    )
+    return Outcome(build, summary, report, programming.warnings + (_RETUNED,) * bool(manifest.get("retuned")))
