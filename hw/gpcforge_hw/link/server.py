@@ -1,0 +1,150 @@
+"""Carries out each request once, and answers it as often as it comes."""
+
+from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal, Value
+from amaranth.lib import stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from gpcforge.design.design import Design
+from gpcforge.link.frames import HEADER, VERSION
+from gpcforge.link.protocol import CYCLES_BYTES, IDENTITY, Command, Reply, move_size, request_sizes
+from gpcforge_hw.core import Core
+from gpcforge_hw.link.frames import FrameReceiver, FrameSender
+from gpcforge_hw.link.loader import Loader
+from gpcforge_hw.logic import delayed
+
+
+class Server(wiring.Component):
+    """The core behind the protocol.
+
+    Members
+    -------
+    i, o : the line's bytes.
+    status, cycles : those of the last move, which is new while ``moved`` is high.
+    heard : a strobe for each sound frame of this protocol version.
+    clearing : a strobe as the host resets the core.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self._design = design
+        super().__init__(
+            {
+                "i": In(stream.Signature(8, always_ready=True)),
+                "o": Out(stream.Signature(8)),
+                "status": Out(3),
+                "cycles": Out(8 * CYCLES_BYTES),
+                "moved": Out(1),
+                "heard": Out(1),
+                "clearing": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        design = self._design
+        sizes, move_bytes = request_sizes(design), move_size(design)
+        core = Core(design)
+        m.submodules.core = ResetInserter(self.clearing)(core)
+        m.submodules.request = request = FrameReceiver(longest=HEADER.size + max(sizes.values()))
+        m.submodules.reply = reply = FrameSender(longest=HEADER.size + max(IDENTITY.size, move_bytes))
+        wiring.connect(m, wiring.flipped(self.i), request.i)
+        wiring.connect(m, reply.o, wiring.flipped(self.o))
+        version, command, sequence, body = (
+            request.message[part] for part in (slice(8), slice(8, 16), slice(16, 32), slice(32, None))
+        )
+        loader = self._add_loader(m, core, body) if design.loadable else None
+        loading = loader.busy if loader else Const(0)
+
+        # The last request that was carried out, and its reply.
+        last_sequence, last_crc = Signal(16), Signal(32)
+        outcome, move = Signal(8, init=Reply.OUT_OF_ORDER), Signal(core.o.payload.shape())
+        # Low after a reset, so that a host in the middle of a run learns that the history is gone.
+        greeted = Signal()
+
+        well_formed = Cat((command == c) & (request.size == HEADER.size + n) for c, n in sizes.items()).any()
+        known = delayed(m, "known", well_formed)
+        repeated = delayed(m, "repeated", (sequence == last_sequence) & (request.crc == last_crc))
+        in_order = delayed(m, "in_order", greeted & (sequence == (last_sequence + 1)[:16]))
+
+        code = Signal(8)
+        identity = Cat(Const(design.identity, 64), loader.identity if loader else Const(0, 32), last_sequence)
+        answer = Cat(move, Const(0, -design.ports.output.width % 8), self.cycles)
+        body_size = Mux(code == Reply.IDENTITY, IDENTITY.size, Mux(code == Reply.MOVE, move_bytes, 0))
+        m.d.comb += [
+            core.i.payload.eq(body),
+            reply.message.eq(
+                Cat(Const(VERSION, 8), code, sequence, Mux(code == Reply.MOVE, answer, identity))
+            ),
+            request.release.eq(reply.sent),
+            self.status.eq(move.status),
+        ]
+        m.d.sync += [reply.size.eq(HEADER.size + body_size), self.clearing.eq(0), self.heard.eq(0)]
+        m.d.sync += self.moved.eq(0)
+
+        with m.FSM():
+            with m.State("listen"):
+                with m.If(request.valid & ~loading):
+                    m.next = "judge"
+            with m.State("judge"):
+                m.d.sync += self.heard.eq(version == VERSION)
+                m.next = "answer"
+                with m.If(version != VERSION):
+                    m.d.sync += code.eq(Reply.WRONG_VERSION)
+                with m.Elif(~known):
+                    m.d.sync += code.eq(Reply.BAD_REQUEST)
+                with m.Elif(command == Command.IDENTIFY):
+                    m.d.sync += [code.eq(Reply.IDENTITY), greeted.eq(1)]
+                with m.Elif(repeated):
+                    m.d.sync += code.eq(outcome)
+                with m.Elif(in_order):
+                    m.next = "act"
+                with m.Else():
+                    m.d.sync += code.eq(Reply.OUT_OF_ORDER)
+            with m.State("act"):
+                m.d.sync += [last_sequence.eq(sequence), last_crc.eq(request.crc), outcome.eq(Reply.DONE)]
+                with m.If(command == Command.SAMPLE):
+                    m.next = "offer"
+                with m.Elif(command == Command.RESET):
+                    m.d.sync += [self.clearing.eq(1), move.eq(0)]
+                    m.next = "finish"
+                if loader:
+                    with m.Else():
+                        m.d.comb += loader.stage.eq(command == Command.STAGE)
+                        m.d.comb += loader.commit.eq(command == Command.COMMIT)
+                        m.next = "load"
+            with m.State("offer"):
+                m.d.comb += core.i.valid.eq(1)
+                m.d.sync += self.cycles.eq(1)
+                with m.If(core.i.ready & (core.i.payload.prime | core.i.payload.start)):
+                    m.next = "finish"
+                with m.Elif(core.i.ready):
+                    m.next = "solve"
+            with m.State("solve"):
+                m.d.comb += core.o.ready.eq(1)
+                with m.If(core.o.valid):
+                    m.d.sync += [move.eq(core.o.payload), outcome.eq(Reply.MOVE), self.moved.eq(1)]
+                    m.next = "finish"
+                with m.Else():
+                    m.d.sync += self.cycles.eq(self.cycles + 1)
+            if loader:
+                with m.State("load"), m.If(~loader.busy & core.i.ready):
+                    with m.If(loader.refused):
+                        m.d.sync += outcome.eq(
+                            Mux(command == Command.STAGE, Reply.BAD_REQUEST, Reply.BAD_IMAGE)
+                        )
+                    m.next = "finish"
+            with m.State("finish"):
+                m.d.sync += code.eq(outcome)
+                m.next = "answer"
+            with m.State("answer"):
+                m.d.comb += reply.valid.eq(1)
+                with m.If(reply.sent):
+                    m.next = "listen"
+        return m
+
+    def _add_loader(self, m: Module, core: Core, body: Value) -> Loader:
+        from gpcforge_hw.parameters import parameter_image
+
+        m.submodules.loader = loader = Loader(parameter_image(self._design))
+        m.d.comb += loader.body.eq(body)
+        wiring.connect(m, loader.o, core.p)
+        return loader

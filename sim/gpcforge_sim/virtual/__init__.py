@@ -1,0 +1,6 @@
+"""Boards that exist only behind a pseudo-terminal."""
+
+from gpcforge_sim.virtual.golden import golden_board
+from gpcforge_sim.virtual.rtl import virtual_board
+
+__all__ = ["golden_board", "virtual_board"]

@@ -1,0 +1,140 @@
+"""A controller on a board, for a user's own loop."""
+
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gpcforge.arrays import Floats
+from gpcforge.design.design import Design
+from gpcforge.design.device import DeviceController, Move
+from gpcforge.errors import InputError
+from gpcforge.link.folder import read_build
+from gpcforge.link.port import Port
+from gpcforge.link.protocol import CYCLES_BYTES, Command, image_blocks, move_size, parameter_id, payload_bytes
+from gpcforge.link.session import Session
+
+_COMMIT_CYCLES_PER_WORD = 16
+
+
+class Board:
+    """The board on a serial port. Opening it leaves the controller as it is.
+
+    Signals are in the plant's own units: one number for each channel.
+
+    Parameters
+    ----------
+    build : the folder that the board was flashed or last loaded from.
+    baud : by default the build's.
+
+    Members
+    -------
+    last : the last ``step``'s move, with its ``status``, ``iterations`` and ``cycles``.
+    """
+
+    def __init__(self, build: Path | str, port: str, *, baud: int | None = None) -> None:
+        if baud is not None and not baud > 0:
+            raise InputError(f"the baud rate must be positive, not {baud}")
+        self._build = read_build(Path(build))
+        self._controller = DeviceController(self, self.design.ports)
+        self.last: Move | None = None
+        self._port = Port(str(port), baud or self._build.baud)
+        self._session = Session(self._port, clock=self._build.clock, longest_reply=move_size(self.design))
+        try:
+            self._identify()
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Free the port. The board holds its last ``u``."""
+        self._port.close()
+
+    @property
+    def design(self) -> Design:
+        return self._build.design
+
+    @property
+    def retries(self) -> int:
+        """How many requests have been sent again, for want of a sound reply."""
+        return self._session.retries
+
+    def step(self, y: ArrayLike, w: ArrayLike) -> Floats:
+        """The input to apply. ``w`` is the setpoint ``preview`` samples ahead."""
+        self.last = self._controller.step(self._signal("y", y), self._signal("w", w))
+        return self.last.u
+
+    def start(self, y: ArrayLike, u: ArrayLike) -> Floats:
+        """Put the controller at rest at ``y`` and ``u``. Returns ``u`` as the board holds it."""
+        return self._controller.start(self._signal("y", y), self._signal("u", u))
+
+    def prime(self, w: ArrayLike) -> None:
+        """Shift a setpoint into the preview, without a move."""
+        self._controller.prime(self._signal("w", w))
+
+    def reset(self) -> None:
+        """Put the controller at rest at ``u0`` and ``y0``. Loaded parameters stay."""
+        self._request(Command.RESET)
+        self.last = None
+
+    def exchange(self, payload: int) -> tuple[int, int] | None:
+        """As the golden model's: the output payload and its cycles; nothing for a prime or a start."""
+        design = self.design
+        body = payload.to_bytes(payload_bytes(design.ports.input), "little")
+        reply = self._request(Command.SAMPLE, body, cycles=design.latency_bound + design.recovery_cycles)
+        if not reply:
+            return None
+        return int.from_bytes(reply[:-CYCLES_BYTES], "little"), int.from_bytes(
+            reply[-CYCLES_BYTES:], "little"
+        )
+
+    def load(self, new_build: Path | str) -> None:
+        """Send another folder's parameters. They take effect whole or not at all, and the history stays."""
+        if not self.design.loadable:
+            raise InputError(f"{self._build.path}: its parameters are fixed; build it with --loadable")
+        new = read_build(Path(new_build))
+        if new.design.identity != self.design.identity or len(new.image) != len(self._build.image):
+            raise InputError(f"{new.path}: these parameters are for other hardware than {self._build.path}")
+        for block in image_blocks(new.image):
+            self._request(Command.STAGE, block)
+        cycles = _COMMIT_CYCLES_PER_WORD * len(new.image) + 2 * self.design.recovery_cycles
+        self._request(Command.COMMIT, parameter_id(new.image).to_bytes(4, "little"), cycles=cycles)
+        self._build, self._controller = new, DeviceController(self, new.design.ports)
+
+    def _request(self, command: Command, body: bytes = b"", *, cycles: int = 0) -> bytes:
+        if not self._session.in_step:
+            self._identify()
+        return self._session.request(command, body, cycles=cycles)
+
+    def _identify(self) -> None:
+        design, parameters = self._session.identify()
+        folder, board = self._build.path, f"the board on {self._port.name}"
+        if design != self.design.identity:
+            raise InputError(
+                f"{folder}: {board} holds another design ({design:016x}, not {self.design.identity:016x}). "
+                "Flash this build, or name the folder that the board was flashed from."
+            )
+        if parameters != (expected := parameter_id(self._build.image)):
+            raise InputError(
+                f"{folder}: {board} holds this design with other parameters ({parameters:08x}, not "
+                f"{expected:08x}). Name the folder that it was last flashed or loaded from, or flash it again."
+            )
+
+    def _signal(self, letter: str, given: ArrayLike) -> Floats:
+        signals = self.design.qp.signals
+        size = len(signals.u0 if letter == "u" else signals.y0)
+        wanted = f"{letter} must be {size} finite number{'s' * (size != 1)}"
+        try:
+            values = np.atleast_1d(np.asarray(given, dtype=np.float64))
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"{wanted}, not {given!r}") from error
+        if values.shape != (size,) or not np.isfinite(values).all():
+            raise InputError(f"{wanted}, not {values.tolist()}")
+        return values

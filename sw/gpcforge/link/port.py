@@ -1,0 +1,61 @@
+"""A serial port whose failures are messages for the user."""
+
+import errno
+from contextlib import suppress
+
+import serial
+
+from gpcforge.errors import ToolError
+
+_POLL_SECONDS = 0.002
+_WRITE_SECONDS = 2.0
+_BUSY = "another program is using it"
+_REASONS = {
+    errno.ENOENT: "there is no such port. Check its name, and that the adapter is plugged in",
+    errno.EACCES: "permission denied. On Linux, join the group that owns the port (often dialout)",
+    errno.EAGAIN: _BUSY,
+    errno.EBUSY: _BUSY,
+}
+
+
+class Port:
+    """Opened for this program alone, with eight data bits, no parity and one stop bit."""
+
+    def __init__(self, name: str, baud: int) -> None:
+        self.name, self.baud = name, baud
+        try:
+            self._serial = serial.Serial(
+                name, baud, timeout=_POLL_SECONDS, write_timeout=_WRITE_SECONDS, exclusive=True
+            )
+        except (OSError, ValueError, OverflowError) as error:
+            reason = _REASONS.get(getattr(error, "errno", 0), f"it is no serial port for {baud} baud")
+            raise ToolError(f"cannot open {name}: {reason}.") from error
+        # FTDI adapters otherwise hold a short reply for 16 ms. Not every system or driver has the mode.
+        with suppress(AttributeError, NotImplementedError, OSError, ValueError):
+            self._serial.set_low_latency_mode(True)
+
+    def write(self, data: bytes) -> None:
+        self._check_open()
+        try:
+            self._serial.write(data)
+        except OSError as error:
+            raise self._lost() from error
+
+    def read(self) -> bytes:
+        """What has arrived, after a short wait if nothing has."""
+        self._check_open()
+        try:
+            return self._serial.read(self._serial.in_waiting or 1)
+        except OSError as error:
+            raise self._lost() from error
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._serial.close()
+
+    def _check_open(self) -> None:
+        if not self._serial.is_open:
+            raise ToolError(f"{self.name} has been closed; open a new Board.")
+
+    def _lost(self) -> ToolError:
+        return ToolError(f"lost the link on {self.name}: the port has gone. Was the adapter unplugged?")

@@ -1,0 +1,80 @@
+"""What the link's messages mean. The gateware takes its numbers from here; see docs/protocol.md."""
+
+import struct
+import zlib
+from collections.abc import Sequence
+from enum import IntEnum
+
+from gpcforge.design.design import Design
+from gpcforge.design.ports import Payload
+from gpcforge.link.frames import wire_seconds
+
+SEQUENCES = 1 << 16
+IDENTITY = struct.Struct("<QIH")  # design id, parameter id, the last sequence number carried out
+CYCLES_BYTES = 4
+WORD_BYTES = 3
+WORD_BITS = 18
+BLOCK_WORDS = 16
+BLOCK_NUMBER_BYTES = 2
+
+
+class Command(IntEnum):
+    IDENTIFY = 0x01
+    RESET = 0x02
+    SAMPLE = 0x03
+    STAGE = 0x04
+    COMMIT = 0x05
+
+
+class Reply(IntEnum):
+    """No reply has a command's number, so an echo never passes for an answer."""
+
+    DONE = 0x80
+    IDENTITY = 0x81
+    MOVE = 0x82
+    WRONG_VERSION = 0x83
+    BAD_REQUEST = 0x84
+    OUT_OF_ORDER = 0x85
+    BAD_IMAGE = 0x86
+
+
+def payload_bytes(payload: Payload) -> int:
+    return -(-payload.width // 8)
+
+
+def request_sizes(design: Design) -> dict[int, int]:
+    """The length of the body of each command that this design's board knows."""
+    sizes: dict[int, int] = {
+        Command.IDENTIFY: 0,
+        Command.RESET: 0,
+        Command.SAMPLE: payload_bytes(design.ports.input),
+    }
+    if design.loadable:
+        sizes |= {Command.STAGE: BLOCK_NUMBER_BYTES + BLOCK_WORDS * WORD_BYTES, Command.COMMIT: 4}
+    return sizes
+
+
+def move_size(design: Design) -> int:
+    return payload_bytes(design.ports.output) + CYCLES_BYTES
+
+
+def sample_seconds(design: Design, baud: float) -> float:
+    """The time that one sample's request and reply spend on the wire."""
+    return wire_seconds(payload_bytes(design.ports.input), baud) + wire_seconds(move_size(design), baud)
+
+
+def image_bytes(image: Sequence[int]) -> bytes:
+    return b"".join(word.to_bytes(WORD_BYTES, "little") for word in image)
+
+
+def parameter_id(image: Sequence[int]) -> int:
+    return zlib.crc32(image_bytes(image))
+
+
+def image_blocks(image: Sequence[int]) -> list[bytes]:
+    """The bodies of the ``STAGE`` requests that carry an image."""
+    return [
+        number.to_bytes(BLOCK_NUMBER_BYTES, "little")
+        + image_bytes(image[first : first + BLOCK_WORDS]).ljust(BLOCK_WORDS * WORD_BYTES, b"\0")
+        for number, first in enumerate(range(0, len(image), BLOCK_WORDS))
+    ]
