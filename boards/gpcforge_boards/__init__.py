@@ -14,6 +14,3 @@ def board_names() -> tuple[str, ...]:
     files = pkgutil.iter_modules([str(Path(__file__).with_name("catalog"))])
     names = {file.name.replace("_", "-") for file in files}
     return (DEFAULT_BOARD, *sorted(names - {DEFAULT_BOARD}), NO_BOARD)
-
-
-BOARDS = board_names()

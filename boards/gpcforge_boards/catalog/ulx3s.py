@@ -11,6 +11,6 @@ BOARD = Board(
     ULX3S_85F_Platform,
     Ecp5Flow(device="--85k --package CABGA381 --speed 6"),
     loader_name="ulx3s",
-    # The ESP32 beside the FPGA reads its boot mode from this pin.
+    # Left low, this pin lets the ESP32 beside the FPGA restart the board.
     held_high=(Resource("esp32_gpio0", 0, Pins("L2", dir="o"), Attrs(IO_TYPE="LVCMOS33")),),
 )
