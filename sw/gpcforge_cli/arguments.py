@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from gpcforge.errors import InputError
-from gpcforge_boards import BOARDS
+from gpcforge_boards import DEFAULT_BOARD, board_names
 from gpcforge_sim.backends.choose import BACKENDS
 
 # Each of these options replaces a key of the spec, which also checks its value.
@@ -31,23 +31,46 @@ def make_parser() -> ArgumentParser:
     parser.add_argument("--version", action="version", version=f"gpcforge {version('gpcforge')}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
 
-    def spec_command(name: str, purpose: str) -> ArgumentParser:
-        command = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
-        add = command.add_argument
-        add("spec", metavar="SPEC", help="a TOML file, or the name of a bundled example such as siso")
-        add("--out", type=Path, metavar="DIR", help=f"where results go (default: out/NAME/{name})")
-        add("--solver", metavar="NAME", help="gpad, fama or admm, in place of the spec's")
-        add("--precondition", metavar="KIND", help="none, cholesky or auto, in place of the spec's")
-        add("--multipliers", type=int, metavar="N", help="the most 18x18 multipliers to use")
-        return command
+    def command(name: str, purpose: str, *takes: str) -> ArgumentParser:
+        parser = commands.add_parser(name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.")
+        add = parser.add_argument
+        if "build" in takes:
+            add("build", type=Path, metavar="BUILD", help="a folder that build or load wrote")
+        if "spec" in takes:
+            add("spec", metavar="SPEC", help="a TOML file, or the name of a bundled example such as siso")
+            add("--solver", metavar="NAME", help="gpad, fama or admm, in place of the spec's")
+            add("--precondition", metavar="KIND", help="none, cholesky or auto, in place of the spec's")
+            add("--multipliers", type=int, metavar="N", help="the most 18x18 multipliers to use")
+        if "port" in takes:
+            add("--port", required=True, help="a serial port such as /dev/ttyUSB0 or COM3, or virtual")
+        if "out" in takes:
+            add("--out", type=Path, metavar="DIR", help=f"where results go (default: out/NAME/{name})")
+        return parser
 
-    add = spec_command("simulate", "close the loop around the controller").add_argument
+    add = command("simulate", "close the loop around the controller", "spec", "out").add_argument
     add("--backend", choices=BACKENDS, help="default: rtl, or amaranth if there is no C++ compiler")
     add("--vcd", action="store_true", help="also write waveforms")
     add("--stress", type=int, metavar="SEED", help="reset in mid-solve first, then stall both streams")
 
-    add = spec_command("build", "write the core's Verilog and its manifest").add_argument
-    add("--board", choices=BOARDS, default=BOARDS[0], help="none: the bare core (default: %(default)s)")
+    add = command("build", "make a board's bitstream, or the bare core's Verilog", "spec", "out").add_argument
+    add(
+        "--board",
+        choices=board_names(),
+        default=DEFAULT_BOARD,
+        help="default: %(default)s; none: the bare core",
+    )
+    add("--sources-only", action="store_true", help="write the project, and run no synthesis")
+    add("--loadable", action="store_true", help="let load retune the controller over the link")
 
-    spec_command("estimate", "place and route with open tools, for resources and Fmax")
+    command("estimate", "place and route with open tools, for resources and Fmax", "spec", "out")
+
+    add = command("flash", "program a board with a build", "build").add_argument
+    add("--permanent", action="store_true", help="write the flash memory, which survives a power cycle")
+
+    add = command("stream", "run the controller on a board", "build", "port", "out").add_argument
+    add("--data", metavar="FILE", help="replay this CSV recording; - answers rows from standard input")
+    add("--realtime", action="store_true", help="pace samples at the sample time; count missed deadlines")
+
+    command("virtual-board", "serve a simulated board on a pseudo-terminal", "build")
+    command("load", "retune a running board without a rebuild", "build", "spec", "port", "out")
     return parser

@@ -5,11 +5,15 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from gpcforge.errors import GpcforgeError
 from gpcforge.progress import note
 from gpcforge_cli.arguments import OVERRIDES, make_parser
 from gpcforge_cli.results.outcome import Outcome
+
+if TYPE_CHECKING:
+    from gpcforge.spec import Spec
 
 INTERRUPTED = 130
 
@@ -18,19 +22,32 @@ def main(argv: Sequence[str] | None = None) -> int:
     # On matrices this small, BLAS threads cost more than they save. NumPy reads this as it loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        outcome = _run(make_parser().parse_args(argv))
+        arguments = make_parser().parse_args(argv)
+        outcome = _run(arguments)
+        return 0 if outcome is None else _report(outcome, arguments)
     except GpcforgeError as error:
         note(f"error: {error}")
         return error.exit_code
+    except BrokenPipeError:
+        # Python flushes standard output as it exits, which would fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        note("error: the program that read standard output has closed it")
+        return 1
     except OSError as error:
         note(f"error: {error}")
         return 1
     except KeyboardInterrupt:
         note("Interrupted.")
         return INTERRUPTED
-    text = "\n".join([*outcome.report, f"Results are in {outcome.folder}"])
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding), flush=True)  # a name may be in any script
+
+
+def _report(outcome: Outcome, arguments: Namespace) -> int:
+    where = [f"Results are in {outcome.folder}"] if "out" in arguments else []
+    text = "\n".join([*outcome.report, *where])
+    # Standard output may belong to a program that reads moves from it.
+    file = sys.stderr if getattr(arguments, "data", None) == "-" else sys.stdout
+    encoding = file.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), file=file, flush=True)  # names are in any script
     for warning in outcome.warnings:
         note(f"warning: {warning}")
     for failure in outcome.failures:
@@ -38,17 +55,26 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 1 if outcome.failures else 0
 
 
-def _run(arguments: Namespace) -> Outcome:
+def _run(arguments: Namespace) -> Outcome | None:
     # Imports wait until here, so that each command loads only what it uses.
-    from gpcforge.spec import load_spec, with_overrides
-    from gpcforge_hw.verilog import module_name
+    if arguments.command == "flash":
+        from gpcforge_cli.commands.flash import flash
 
-    spec = load_spec(arguments.spec)
-    given = {key: getattr(arguments, option) for option, key in OVERRIDES.items()}
-    if overrides := {key: value for key, value in given.items() if value is not None}:
-        spec = with_overrides(spec, overrides)
-    out = arguments.out or Path("out", module_name(spec.name), arguments.command)
+        return flash(arguments.build, permanent=arguments.permanent)
+    if arguments.command == "virtual-board":
+        from gpcforge_cli.commands.virtual_board import serve
 
+        serve(arguments.build)
+        return None
+    if arguments.command == "stream":
+        from gpcforge.design.store import load_design
+        from gpcforge_cli.commands.stream import stream
+
+        out = _out(arguments, load_design(arguments.build).spec)
+        return stream(arguments.build, arguments.port, out, data=arguments.data, realtime=arguments.realtime)
+
+    spec = _spec(arguments)
+    out = _out(arguments, spec)
     if arguments.command == "simulate":
         from gpcforge_cli.commands.simulate import simulate
         from gpcforge_sim.backends.bench import Stress
@@ -59,7 +85,28 @@ def _run(arguments: Namespace) -> Outcome:
     if arguments.command == "build":
         from gpcforge_cli.commands.build import build
 
-        return build(spec, out, board=arguments.board)
+        return build(
+            spec, out, board=arguments.board, sources_only=arguments.sources_only, loadable=arguments.loadable
+        )
+    if arguments.command == "load":
+        from gpcforge_cli.commands.load import load
+
+        return load(arguments.build, spec, arguments.port, out)
     from gpcforge_cli.commands.estimate import estimate
 
     return estimate(spec, out)
+
+
+def _spec(arguments: Namespace) -> "Spec":
+    from gpcforge.spec import load_spec, with_overrides
+
+    spec = load_spec(arguments.spec)
+    given = {key: getattr(arguments, option) for option, key in OVERRIDES.items()}
+    overrides = {key: value for key, value in given.items() if value is not None}
+    return with_overrides(spec, overrides) if overrides else spec
+
+
+def _out(arguments: Namespace, spec: "Spec") -> Path:
+    from gpcforge_hw.verilog import module_name
+
+    return arguments.out or Path("out", module_name(spec.name), arguments.command)

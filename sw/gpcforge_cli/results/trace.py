@@ -1,8 +1,8 @@
 """``trace.csv``: written a row at a time, so that an interrupted run keeps every finished row."""
 
-import csv
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -12,30 +12,47 @@ from gpcforge.design.ports import Status
 from gpcforge.qp.problem import Signals
 from gpcforge_sim.loop.closed import Sample
 
+BUCKETS = 2000  # more than a plot has pixels across
 
-@contextmanager
-def trace_writer(path: Path, signals: Signals) -> Iterator[Callable[[Sample], None]]:
+
+def trace_header(signals: Signals) -> str:
     channels = {"w": signals.outputs, "y": signals.outputs, "u": signals.inputs, "du": signals.inputs}
     names = [f"{letter}{index + 1}" for letter, count in channels.items() for index in range(count)]
+    return ",".join(["k", "t", *names, "iterations", "cycles", "status"])
+
+
+def trace_line(sample: Sample) -> str:
+    values = np.concatenate([sample.w, sample.y, sample.u, sample.du]).tolist()
+    effort = [sample.iterations, sample.cycles, sample.status.name.lower()]
+    return ",".join(map(str, [sample.k, sample.t, *values, *effort]))
+
+
+@contextmanager
+def trace_writer(path: Path, signals: Signals) -> Iterator[Callable[[Sample], object]]:
     with path.open("w", newline="", buffering=1) as file:
-        rows = csv.writer(file, lineterminator="\n")
-        rows.writerow(["k", "t", *names, "iterations", "cycles", "status"])
-
-        def write(sample: Sample) -> None:
-            values = np.concatenate([sample.w, sample.y, sample.u, sample.du]).tolist()
-            effort = [sample.iterations, sample.cycles, sample.status.name.lower()]
-            rows.writerow([sample.k, sample.t, *values, *effort])
-
-        yield write
+        file.write(trace_header(signals) + "\n")
+        yield lambda sample: file.write(trace_line(sample) + "\n")
 
 
-def read_trace(path: Path) -> dict[str, Floats]:
-    """Each column by name; ``status`` as its number."""
+def read_outline(path: Path, rows: int) -> dict[str, Floats]:
+    """Each column of a trace of about ``rows`` rows, by name; ``status`` as its number.
+
+    A long trace shrinks to the least and the greatest value of each bucket of rows, so no spike is lost.
+    """
+    long = rows > 2 * BUCKETS
+    size = -(-rows // BUCKETS) if long else 2 * BUCKETS
+    parts = []
     with path.open() as file:
         names = file.readline().strip().split(",")
-        table = np.loadtxt(file, delimiter=",", converters={names.index("status"): _status_number}, ndmin=2)
-    return dict(zip(names, table.T, strict=True))
+        converters: dict[int | str, Callable[[str], int]] = {names.index("status"): _status_number}
+        while lines := list(islice(file, size)):
+            bucket = np.loadtxt(lines, delimiter=",", converters=converters, ndmin=2)
+            if long:
+                in_order = np.sort([bucket.argmin(axis=0), bucket.argmax(axis=0)], axis=0)
+                bucket = np.take_along_axis(bucket, in_order, axis=0)
+            parts.append(bucket)
+    return dict(zip(names, np.concatenate(parts).T, strict=True))
 
 
 def _status_number(word: str) -> int:
-    return Status[word.upper()].value
+    return Status[word.strip().upper()].value

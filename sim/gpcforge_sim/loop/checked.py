@@ -1,0 +1,40 @@
+"""A board whose every reply is compared with the golden model's."""
+
+from gpcforge.design.design import Design
+from gpcforge.design.device import Device
+from gpcforge.design.golden import GoldenModel
+from gpcforge.errors import ToolError
+
+Reply = tuple[int, int] | None
+
+
+class CheckedDevice:
+    """Passes on ``device``'s replies, and raises at the first whose bits or cycles are not the model's."""
+
+    def __init__(self, device: Device, design: Design) -> None:
+        self._device = device
+        self._model = GoldenModel(design)
+        self._output = design.ports.output
+        self._samples = 0
+
+    def reset(self) -> None:
+        self._device.reset()
+        self._model.reset()
+        self._samples = 0
+
+    def exchange(self, payload: int) -> Reply:
+        reply, expected = self._device.exchange(payload), self._model.exchange(payload)
+        if reply != expected:
+            raise ToolError(
+                f"the board differs from the golden model at sample {self._samples}: it gave "
+                f"{self._describe(reply)}, not {self._describe(expected)}. Check that nothing reset the "
+                "board and that the build met timing, then flash it again."
+            )
+        self._samples += reply is not None
+        return reply
+
+    def _describe(self, reply: Reply) -> str:
+        if reply is None:
+            return "no move"
+        fields = self._output.unpack(reply[0]) | {"cycles": reply[1]}
+        return " ".join(f"{name}={integer}" for name, integer in fields.items())

@@ -1,0 +1,77 @@
+"""A controller that answers given measurements, from a recording or as they arrive."""
+
+from collections import deque
+from collections.abc import Iterator
+from itertools import count, islice, repeat, tee
+
+from gpcforge.arrays import Floats
+from gpcforge.errors import InputError
+from gpcforge.qp.problem import ParametricQP, Signals
+from gpcforge.spec import Spec, scenario_signals
+from gpcforge.textfiles import Table
+from gpcforge_sim.loop.closed import Sample, Stepper
+from gpcforge_sim.loop.controllers import Controller
+
+
+def recording_columns(signals: Signals) -> tuple[list[str], list[str]]:
+    """The columns that a recording must have, and those that it may have."""
+    numbers = range(1, signals.outputs + 1)
+    return [f"y{n}" for n in numbers], [f"w{n}" for n in numbers]
+
+
+def replay(
+    spec: Spec, qp: ParametricQP, controller: Controller, table: Table, *, live: bool = False
+) -> Iterator[Sample]:
+    """A sample for each row, with a controller that starts at rest.
+
+    A recording holds each sample's own setpoint. ``live`` rows cannot be read ahead, so they hold the
+    one ``preview`` samples on. Without setpoints, the scenario's apply.
+    """
+    stepper, outputs, preview = (
+        Stepper(controller, qp, spec.sample_time),
+        qp.signals.outputs,
+        qp.signals.preview,
+    )
+    if len(table.names) == outputs:
+        reference = scenario_signals(spec).reference
+        setpoints = (reference[min(k, len(reference) - 1)] for k in count())
+        yield from _look_ahead(stepper, table.rows, setpoints, preview)
+    elif live:
+        coming = deque(repeat(qp.signals.y0, preview))
+        for row in table.rows:
+            coming.append(row[outputs:])
+            yield stepper.step(row[:outputs], coming.popleft(), row[outputs:])
+    else:
+        # A bad row is met early by the look-ahead, but must not cost the good rows before it.
+        refusals: list[InputError] = []
+        now, ahead = tee(_until_refused(table.rows, refusals))
+        setpoints_ahead = _holding_last(row[outputs:] for row in ahead)
+        yield from _look_ahead(stepper, (row[:outputs] for row in now), setpoints_ahead, preview)
+        if refusals:
+            raise refusals[0]
+
+
+def _look_ahead(
+    stepper: Stepper, measurements: Iterator[Floats], setpoints: Iterator[Floats], preview: int
+) -> Iterator[Sample]:
+    coming = deque(islice(setpoints, preview))
+    for w in coming:
+        stepper.prime(w)
+    for y, w_ahead in zip(measurements, setpoints, strict=False):
+        coming.append(w_ahead)
+        yield stepper.step(y, coming.popleft(), w_ahead)
+
+
+def _holding_last(values: Iterator[Floats]) -> Iterator[Floats]:
+    last = None
+    for last in values:
+        yield last
+    if last is not None:
+        yield from repeat(last)
+
+
+def _until_refused(rows: Iterator[Floats], refusals: list[InputError]) -> Iterator[Floats]:
+    try:
+        yield from rows
+    except InputError as error:
+        refusals.append(error)

@@ -1,0 +1,21 @@
+"""``gpcforge virtual-board``: a simulated board for any serial client."""
+
+import signal
+import time
+from contextlib import suppress
+from pathlib import Path
+
+from gpcforge.progress import note
+from gpcforge_sim.virtual import virtual_board
+
+
+def serve(build: Path) -> None:
+    """Print the terminal's path, and serve until interrupted, which is the ordinary way to end."""
+    # A shell starts background jobs with SIGINT ignored, and `kill` should clean up as Ctrl-C does.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    with virtual_board(build) as port, suppress(KeyboardInterrupt):
+        print(port, flush=True)
+        note(f"Serving {build} on {port}. Press Ctrl-C to stop.")
+        while True:
+            time.sleep(1)

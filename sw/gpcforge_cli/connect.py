@@ -1,0 +1,20 @@
+"""From ``--port`` to an open board."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+
+from gpcforge.link import Board
+from gpcforge_sim.virtual import virtual_board
+
+VIRTUAL = "virtual"
+
+
+@contextmanager
+def connect(build: Path, port: str) -> Iterator[Board]:
+    """The board on ``port``, or a virtual one that lasts as long as the block."""
+    with (
+        virtual_board(build) if port == VIRTUAL else nullcontext(port) as path,
+        Board(build, path) as board,
+    ):
+        yield board

@@ -1,0 +1,83 @@
+"""A run's summary and report, judged against the tolerance and the sample time."""
+
+from pathlib import Path
+from typing import Any
+
+from gpcforge.design.design import Design
+from gpcforge.design.timing import sample_cycles
+from gpcforge.spec import Spec
+from gpcforge_boards.bare import design_figures
+from gpcforge_cli.results.outcome import Outcome, row
+from gpcforge_sim.loop.tally import Tally
+
+PLACES = {"board": "the board", "virtual": "the virtual board"}
+
+
+def judge(spec: Spec, design: Design | None, backend: str, tally: Tally, out: Path) -> Outcome:
+    """A run's summary and verdict. ``design`` is None for the exact QP."""
+    summary: dict[str, Any] = {"name": spec.name, "backend": backend, "solver": "exact", "multipliers": 0}
+    summary |= tally.figures()
+    if design is None:
+        report = (f"{spec.name}: the exact QP", _status_row(summary))
+        return Outcome(out, summary | {"warnings": [], "failures": []}, report)
+
+    budget = sample_cycles(spec)
+    failures = (*_tolerance_failure(tally), *_timing_failure(design, tally, budget))
+    summary |= design_figures(design) | {"cycles_per_sample": budget, "facts": design.facts}
+    summary |= {"warnings": list(design.warnings), "failures": list(failures)}
+    return Outcome(out, summary, _report(summary), design.warnings, failures)
+
+
+def _tolerance_failure(tally: Tally) -> list[str]:
+    first = tally.first_miss
+    if first is None:
+        return []
+    advice = {
+        "capped": "Raise solver.max_iterations, try another solver, or loosen the tolerance.",
+        "range": "A signal left its range: widen [ranges].",
+    }.get(first.status.name.lower(), "Lengthen any word lengths set in [hardware], or loosen the tolerance.")
+    return [
+        f"{tally.misses} of {tally.samples} moves missed the tolerance, with errors up to "
+        f"{tally.worst_error:.3g}; "
+        f"the first is at sample {first.k}, with status {first.status.name.lower()}. {advice}"
+    ]
+
+
+def _timing_failure(design: Design, tally: Tally, budget: int) -> list[str]:
+    if tally.worst_cycles + design.recovery_cycles <= budget:
+        return []
+    return [
+        f"the core missed the sample time: it took {tally.worst_cycles} cycles and {design.recovery_cycles} "
+        f"to recover, and a sample has {budget} at {design.spec.hardware.clock / 1e6:g} MHz. "
+        "Lengthen sample_time, allow more multipliers, or loosen the tolerance."
+    ]
+
+
+def _report(summary: dict[str, Any]) -> tuple[str, ...]:
+    tolerance = ", ".join(f"{value:g}" for value in dict.fromkeys(summary["tolerance"]))
+    microseconds = 1e6 * summary["worst_cycles"] / summary["clock"]
+    time = f"{microseconds:.3g} us at {summary['clock'] / 1e6:g} MHz"
+    place = PLACES.get(summary["backend"], f"the {summary['backend']} back end")
+    preconditioning = [
+        row(
+            "" if index else "preconditioning",
+            "{name:<10}condition {condition:<9.3g} iterations: worst {worst_iterations:g}, "
+            "mean {mean_iterations:.1f}".format(**effect),
+        )
+        for index, effect in enumerate(summary["facts"]["preconditioning"])
+    ]
+    return (
+        f"{summary['name']}: {summary['solver']} on {place}",
+        *preconditioning,
+        row("multipliers", summary["multipliers"]),
+        _status_row(summary),
+        row(
+            "worst cycles", f"{summary['worst_cycles']} ({time}; a sample has {summary['cycles_per_sample']})"
+        ),
+        row("worst iterations", f"{summary['worst_iterations']} (cap {summary['iteration_cap']})"),
+        row("worst error", f"{summary['worst_error']:.3g} (tolerance {tolerance})"),
+    )
+
+
+def _status_row(summary: dict[str, Any]) -> str:
+    return row("samples", ", ".join(f"{n} {status}" for status, n in summary["statuses"].items() if n))
