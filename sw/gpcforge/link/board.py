@@ -124,7 +124,7 @@ class Board:
         if parameters != (expected := parameter_id(self._build.image)):
             raise InputError(
                 f"{folder}: {board} holds this design with other parameters ({parameters:08x}, not "
-                f"{expected:08x}). Name the folder that it was last flashed or loaded from, or flash it again."
+                f"{expected:08x}). Name the folder that it was last flashed or loaded from."
             )
 
     def _signal(self, letter: str, given: ArrayLike) -> Floats:
