@@ -89,6 +89,8 @@ def _open_data(design: Design, data: str | Path | None, out: Path) -> AbstractCo
         return nullcontext()
     columns = recording_columns(design.qp.signals)
     if data == STANDARD_INPUT:
+        if sys.stdin is None:
+            raise InputError("standard input is closed; pipe rows into it, or give --data a file")
         return nullcontext(read_table(cast(io.BufferedIOBase, sys.stdin.buffer), "standard input", *columns))
     if os.path.exists(data) and os.path.exists(out / TRACE) and os.path.samefile(data, out / TRACE):
         raise InputError(f"{data}: this run's trace would replace the recording. Choose another --out.")
