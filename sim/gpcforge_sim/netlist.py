@@ -19,7 +19,7 @@ from gpcforge_boards import PROJECT, TOP, ecp5
 from gpcforge_boards.bare import read_manifest
 from gpcforge_boards.board import find_board
 from gpcforge_hw.verilog import Verilog
-from gpcforge_sim.ecp5_cells import cell_library
+from gpcforge_sim.ecp5_cells import with_cells
 from gpcforge_sim.loop.closed import Sample, closed_loop
 from gpcforge_sim.verilator import compile_simulator
 from gpcforge_sim.virtual.rtl import HARNESS
@@ -94,7 +94,7 @@ module board(input clk, rx, output tx);
              .button_0__io(1'b{released}));
 endmodule
 """
-    return Verilog(cell_library() + cells + wrapper, "board")
+    return Verilog(with_cells(cells) + wrapper, "board")
 
 
 @contextmanager
