@@ -112,7 +112,7 @@ class EngineUnit(Elaboratable):
         )
         exhausted = delayed(m, "exhausted", last_iteration | (elapsed >= cycle_cap))
 
-        settled = Cat(row.settled for row in rows).all()
+        settled = Cat(row.settled for row in rows).all() | Cat(row.settled_early for row in rows).all()
         in_range = Cat(row.in_range for row in rows).all()
         conflict = Cat(row.gives_way for row, vital in zip(rows, plan.rows.vital, strict=True) if vital).any()
         m.d.comb += self.done.eq(deciding & (settled | ~in_range | conflict | self.hopeless | exhausted))

@@ -56,6 +56,11 @@ def fits(value: Value, width: int) -> Value:
     return top.all() | ~top.any()
 
 
+def magnitude(value: Value) -> Value:
+    """The one's complement size of a signed value, which takes no adder."""
+    return value[:-1] ^ value[-1].replicate(len(value) - 1)
+
+
 def clip(value: Value, low: Value | int, high: Value | int) -> Value:
     return Mux(value > high, high, Mux(value < low, low, value))
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 
-from gpcforge.fixed.rows import FAMA_DUAL_BITS, OPEN, Rows
+from gpcforge.fixed.rows import FAMA_DUAL_BITS, INACTIVE_BITS, OPEN, Rows
 from gpcforge_hw.constants import Constants
-from gpcforge_hw.logic import add, fits, subtract, tree_sum, wire
+from gpcforge_hw.logic import add, fits, magnitude, subtract, tree_sum, wire
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class RowUnit(Elaboratable):
     -------
     operand : for the next product, ``Rows.delay`` cycles after an update.
     base : for the next product, from one cycle after ``operand``; ``free`` before the first update.
-    settled, gives_way, in_range : the row's part in the verdict, one cycle after an update.
+    settled, settled_early, gives_way, in_range : the row's part in the verdict, one cycle after an update.
     """
 
     def __init__(
@@ -49,6 +49,7 @@ class RowUnit(Elaboratable):
         self.operand = Signal(signed(plan.width))
         self.base = Signal(signed(max(len(free), plan.width + 2) + 1))
         self.settled = Signal(reset_less=True)
+        self.settled_early = Signal(reset_less=True)
         self.gives_way = Signal(reset_less=True)
         self.in_range = Signal(reset_less=True)
 
@@ -71,7 +72,8 @@ class RowUnit(Elaboratable):
             step = subtract(last_operand, last_multiplier).shift_right(plan.relaxation_shift)
             m.d.comb += self.base.eq(add(self._free, last_operand) - step)
             in_range &= fits(correction, plan.width - 1)
-            settled = self._small(advance)
+            size = wire(m, "size", magnitude(advance))
+            early = self._small_early(size) | (~outside & self._small_early(size.shift_right(INACTIVE_BITS)))
         else:
             change = Signal(signed(plan.width - 1))
             if plan.delay:
@@ -86,9 +88,15 @@ class RowUnit(Elaboratable):
                 m.d.comb += change.eq(_select(changes, -last_multiplier))
                 m.d.comb += self.operand.eq(self._extrapolate(multiplier, change))
             m.d.comb += self.base.eq(self._free + last_operand)
-            settled = self._small(multiplier - last_operand)
+            size = magnitude(multiplier - last_operand)
             if plan.method == "fama":
-                settled &= self._small(advance - change, FAMA_DUAL_BITS)
+                size |= magnitude(advance - change).shift_right(FAMA_DUAL_BITS)
+            size = wire(m, "size", size)
+            early = self._small_early(size)
+        unusual = self._constants.number(
+            f"unusual{self._index}", -1 << int(plan.ordinary[self._index]), plan.width + 1
+        )
+        ordinary = ~(magnitude(multiplier) & unusual).any()
 
         with m.If(control.update):
             m.d.sync += [last_value.eq(value), last_multiplier.eq(multiplier)]
@@ -97,7 +105,8 @@ class RowUnit(Elaboratable):
         with m.If(control.idle):
             m.d.sync += [last_multiplier.eq(0), last_operand.eq(0)]
         m.d.sync += [
-            self.settled.eq(Mux(control.first, ~outside, settled)),
+            self.settled.eq(Mux(control.first, ~outside, size.shift_right(plan.guard) == 0)),
+            self.settled_early.eq(~control.first & early & ordinary),
             self.gives_way.eq(gives_way),
             self.in_range.eq(in_range),
         ]
@@ -140,12 +149,10 @@ class RowUnit(Elaboratable):
                 capped.append((far, number("floor", -cap)))
         return pieces + capped, outside, Cat(where for where, _ in capped).any()
 
-    def _small(self, residual: Value, spare: int = 0) -> Value:
-        """Whether the residual passes the stopping test."""
-        strict = self._control.strict
-        bits, halvings = self._plan.guard + spare, len(strict)
-        magnitude = (residual ^ residual.shift_right(len(residual))).shift_right(bits)
-        return fits(residual, bits + halvings + 1) & ~(magnitude[:halvings] & strict).any()
+    def _small_early(self, size: Value) -> Value:
+        """Whether a residual of this size is under the present iteration's threshold."""
+        strict, high = self._control.strict, size.shift_right(self._plan.guard)
+        return (high.shift_right(len(strict)) == 0) & ~(high & strict).any()
 
     def _extrapolate(self, multiplier: Value, change: Value) -> Value:
         """The momentum is short, so shifts and adds apply it without a multiplier."""

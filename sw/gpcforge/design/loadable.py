@@ -13,9 +13,10 @@ from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.rows import Rows
 from gpcforge.fixed.schedule import fastest
+from gpcforge.solvers.recurrence import Recurrence
 
 GUARD = 5
-RELAXATION = 1.75
+_RELAXATION = 1.75
 _SPARE_BITS = 6
 _MOMENTUM_BITS = 8
 _MOMENTUM_STEPS = 256
@@ -25,6 +26,11 @@ _FEW_STATES = 512
 
 class Misfit(InputError):
     """New parameters need other hardware. The message starts with the key that is most likely the cause."""
+
+
+def restrict(recurrence: Recurrence) -> Recurrence:
+    """Without the choices that would shape the hardware."""
+    return replace(recurrence, relaxation=_RELAXATION if recurrence.method == "admm" else 1.0, weights=1.0)
 
 
 def make_frame(engine: Engine, predictor: Predictor, multipliers: int) -> tuple[Engine, Predictor]:

@@ -24,7 +24,7 @@ from gpcforge.solvers.precondition import compare, precondition
 from gpcforge.solvers.stopping import converge, prepare
 from gpcforge.spec import Spec
 
-_CALIBRATION_ITERATIONS = 1500
+_CALIBRATION_ITERATIONS = 800
 
 
 def priced_qp(spec: Spec) -> ParametricQP:
@@ -44,12 +44,21 @@ def workload_of(spec: Spec, qp: ParametricQP, seed: int = 0) -> Workload:
 def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = None) -> Design:
     """With ``built``, a design for that loadable hardware."""
     qp = priced_qp(spec)
-    workload, problem, hardware = workload_of(spec, qp), whiten(qp), spec.hardware
+    problem, hardware = whiten(qp), spec.hardware
+    seen = workload_of(spec, qp)
+    recurrence = precondition(
+        qp,
+        spec.solver.method,
+        spec.solver.precondition,
+        prepare(qp, problem, seen.everything),
+        len(seen.usual),
+    )
+    # The tuner has bent the stopping test around its own samples, so thresholds need fresh ones too.
+    workload = seen + workload_of(spec, qp, seed=1)
     samples, usual = workload.everything, len(workload.usual)
     trials = prepare(qp, problem, samples)
-    recurrence = precondition(qp, spec.solver.method, spec.solver.precondition, trials, usual)
-    if loadable and recurrence.method == "admm":
-        recurrence = replace(recurrence, relaxation=frames.RELAXATION)
+    if loadable:
+        recurrence = frames.restrict(recurrence)
     floating = converge(recurrence, trials, _CALIBRATION_ITERATIONS)
 
     if built:
@@ -65,7 +74,6 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
     tasks = quantise_tasks(qp.recursion, formats.words, qp.signals.outputs)
 
     def quantised(precision: Precision, budget: Budget) -> tuple[Engine, Predictor]:
-        budget = replace(budget, factored=not loadable)
         engine, offsets = quantise_engine(
             recurrence,
             precision,
@@ -104,6 +112,7 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
         usual=usual,
         multipliers=hardware.multipliers,
         width=hardware.word_length or (WIDEST_OPERAND if loadable else None),
+        may_factor=not loadable and len(qp.rows) > 2 * len(qp.hessian),
         guards=(frames.GUARD,) if loadable else GUARDS,
         coefficient_length=hardware.coefficient_length,
     )

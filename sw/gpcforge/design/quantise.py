@@ -12,10 +12,9 @@ from gpcforge.fixed.limbs import LIMB, WORD, best_shifts, round_coefficients, wi
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.rows import OPEN, Rows
-from gpcforge.fixed.schedule import expected_delay, fastest
+from gpcforge.fixed.schedule import fastest
 from gpcforge.qp.problem import Recursion
-from gpcforge.solvers.recurrence import Recurrence
-from gpcforge.solvers.tuning import momentum_bits
+from gpcforge.solvers.recurrence import Recurrence, momentum_bits
 
 WIDEST_OPERAND = WORD - 1  # splitting off a signed low limb can carry
 _LONGEST_SHIFT = {True: 50, False: 22}  # by whether the base is fine; keeps every sum inside 63 bits
@@ -44,11 +43,11 @@ class Precision:
 
 @dataclass(frozen=True)
 class Budget:
-    """The multipliers, the share of iterations expected to need both limbs, and whether to try low rank."""
+    """The multipliers, the share of iterations likely to need both limbs, and whether to factor."""
 
     multipliers: int
     wide_share: float
-    factored: bool = True
+    factored: bool = False
 
 
 def quantise_engine(
@@ -63,20 +62,22 @@ def quantise_engine(
 ) -> tuple[Engine, csr_array]:
     """The engine, still without caps, and the matrix from the state to its offsets."""
     problem = recurrence.problem
-    steps = np.r_[np.full(len(problem.rows), precision.step), move_steps][:, None]
+    # Weights cost nothing in hardware: a row that counts for more has a finer lowest bit.
+    row_steps = np.full(len(problem.rows), precision.step) / recurrence.weights
+    steps = np.r_[row_steps, move_steps][:, None]
     free = np.vstack([problem.free_rows, problem.free_moves]) * theta_steps / steps
     shifts = best_shifts(np.abs(free).max(axis=1), _LONGEST_SHIFT[True])
     coefficients = round_coefficients(free, shifts)
     offsets, direct = csr_array(coefficients[:, :states]), coefficients[:, states:]
     schedule = fastest(direct, WORD - 1, budget.multipliers, wide_share=1)
     front = Product(direct, shifts, WORD - 1, Predictor((), 0, offsets, 1).offset_bounds, True, schedule)
-    rows = _rows(recurrence, precision, soft)
+    rows = _rows(recurrence, precision, row_steps, soft)
     stages: tuple[Product, ...] = ()
     if len(rows):
         factor, move_factor = recurrence.factors
         expand = -np.vstack([recurrence.relaxation * factor, move_factor]) * precision.step / steps
         bases = front.bounds + np.r_[np.full(len(rows), 2.0 ** (rows.width + 1)), np.zeros(len(move_steps))]
-        stages = _iteration(factor.T, expand, bases, precision, budget)
+        stages = _iteration(factor.T * row_steps / precision.step, expand, bases, precision, budget)
     return Engine(front, stages, rows, iteration_cap=0, cycle_cap=0), offsets
 
 
@@ -107,13 +108,11 @@ def quantise_tasks(recursion: Recursion, words: Floats, outputs: int) -> tuple[t
     return tuple(tasks), int(shift[0])
 
 
-def _rows(recurrence: Recurrence, precision: Precision, soft: np.ndarray) -> Rows:
-    problem, step = recurrence.problem, precision.step
-    bounds = inwards(
-        np.c_[problem.low, problem.high] + [-step / 2, step / 2], np.full(len(problem.low), step)
-    )
+def _rows(recurrence: Recurrence, precision: Precision, steps: Floats, soft: np.ndarray) -> Rows:
+    problem = recurrence.problem
+    bounds = inwards(np.c_[problem.low - steps / 2, problem.high + steps / 2], steps)
     # A row that no move reaches has no use for a multiplier: a tiny cap just shows that it is broken.
-    cap = np.where(problem.steerable, np.ceil(problem.cap / step), 2 ** max(precision.guard - 2, 0))
+    cap = np.where(problem.steerable, np.ceil(problem.cap / steps), 2 ** max(precision.guard - 2, 0))
     bits = momentum_bits(recurrence.momentum[-1]) if recurrence.momentum.any() else 0
     momentum = np.rint(recurrence.momentum * 2**bits).astype(np.int64)
     return Rows(
@@ -125,8 +124,11 @@ def _rows(recurrence: Recurrence, precision: Precision, soft: np.ndarray) -> Row
         width=precision.width,
         guard=precision.guard,
         tightenings=precision.tightenings,
+        ordinary=np.clip(np.rint(np.log2(recurrence.ordinary / steps + 1)), 0, precision.width).astype(
+            np.int64
+        ),
         relaxation_shift=round(-np.log2(2 - recurrence.relaxation)),
-        momentum=momentum[: momentum.argmax() + 1],
+        momentum=momentum,
         momentum_bits=bits,
     )
 
@@ -134,7 +136,7 @@ def _rows(recurrence: Recurrence, precision: Precision, soft: np.ndarray) -> Row
 def _iteration(
     contract: Floats, expand: Floats, bases: Floats, precision: Precision, budget: Budget
 ) -> tuple[Product, ...]:
-    """``expand @ contract`` as one product, or as two where its low rank makes that quicker."""
+    """``expand @ contract`` as one product, or as two if the budget says so and their words allow."""
 
     def product(matrix: Floats, width: int, base_bounds: Floats) -> Product:
         shifts = best_shifts(np.abs(matrix).max(axis=1), _LONGEST_SHIFT[False])
@@ -142,16 +144,8 @@ def _iteration(
         schedule = fastest(coefficients, width, budget.multipliers, wide_share=budget.wide_share)
         return Product(coefficients, shifts, width, base_bounds, False, schedule)
 
-    choices: list[tuple[Product, ...]] = []
-    thin = product(contract, precision.width, np.zeros(len(contract)))
-    if budget.factored and width_for(thin.bounds.max()) <= WIDEST_OPERAND:
-        choices.append((thin, product(expand, width_for(thin.bounds.max()), bases)))
-    if not choices or len(expand) <= 30 * len(contract):
-        choices.append((product(expand @ contract, precision.width, bases),))
-    return min(
-        choices,
-        key=lambda stages: (
-            sum(expected_delay(stage.schedule, budget.wide_share) for stage in stages),
-            sum(stage.schedule.multipliers for stage in stages),
-        ),
-    )
+    if budget.factored:
+        thin = product(contract, precision.width, np.zeros(len(contract)))
+        if (width := width_for(thin.bounds.max())) <= WIDEST_OPERAND:
+            return thin, product(expand, width, bases)
+    return (product(expand @ contract, precision.width, bases),)

@@ -13,7 +13,7 @@ from gpcforge.solvers.recurrence import Recurrence
 from gpcforge.solvers.stopping import Convergence
 
 ACCEPTED_ERROR = 0.8  # of the tolerance
-TRIAL_ITERATIONS = 600
+TRIAL_ITERATIONS = 400
 GUARDS = (3, 4, 5, 6, 8)
 _GUARD_TRIALS = 800
 _RETRIES = 3
@@ -43,7 +43,7 @@ def operand_peaks(recurrence: Recurrence, free: Floats, multipliers: Floats) -> 
     scaled = (multipliers / problem.scale).T
     violation = free - np.clip(free, problem.low[:, None], problem.high[:, None])
     sizes = np.abs([violation * problem.steerable[:, None], scaled, problem.rows @ (problem.rows.T @ scaled)])
-    return sizes.max(axis=(0, 1), initial=0)
+    return (sizes * np.reshape(recurrence.weights, (-1, 1))).max(axis=(0, 1), initial=0)
 
 
 def choose_precision(
@@ -56,30 +56,45 @@ def choose_precision(
     width: int | None,
     coefficient_length: int | None,
     guards: tuple[int, ...],
+    may_factor: bool,
 ) -> tuple[Precision, Budget, Check]:
     """Take the fewest guard bits that do not slow the solver; lower the threshold if it then errs."""
     threshold, tightenings = _halvings(floating.thresholds, floating.iterations[:usual])
     some = slice(min(usual or len(peaks), _GUARD_TRIALS))
 
-    def sized(threshold: float, guard: int) -> tuple[Precision, Budget]:
+    def sized(threshold: float, guard: int, factored: bool) -> tuple[Precision, Budget]:
         step = threshold / 2**guard
         # The operand reaches three multipliers, and those overshoot on their way.
         needed = int(
-            np.clip(width_for(2 * peaks.max(initial=0) / step) + 2, MULTIPLIER_WIDTH, WIDEST_OPERAND)
+            np.clip(
+                width_for(2 * peaks.max(initial=0) / step) + 2,
+                MULTIPLIER_WIDTH,
+                WIDEST_OPERAND - 2 * factored,
+            )
         )
         wide = np.mean(peaks[some] > step * 2 ** (MULTIPLIER_WIDTH - 2))
         precision = Precision(threshold, tightenings, guard, width or needed, coefficient_length or WORD)
-        return precision, Budget(multipliers, float(np.clip(5 * wide, 0.1, 1)))
+        return precision, Budget(multipliers, float(np.clip(5 * wide, 0.1, 1)), factored)
 
     *shorter, guard = guards
-    unhindered = check(*sized(threshold, guard), some).iterations if shorter else 0
+    unhindered = check(*sized(threshold, guard, may_factor), some).iterations if shorter else 0
     for fewer in shorter:
-        if np.mean(check(*sized(threshold, fewer), some).iterations > 1.1 * unhindered + 2) <= 0.005:
+        if (
+            np.mean(check(*sized(threshold, fewer, may_factor), some).iterations > 1.1 * unhindered + 2)
+            <= 0.005
+        ):
             guard = fewer
             break
+
+    def slowness(factored: bool) -> float:
+        return float(
+            np.mean(np.sort(check(*sized(threshold, guard, factored), some).cycles)[-1 - some.stop // 10 :])
+        )
+
+    factored = may_factor and slowness(True) < slowness(False)
     tried = []
     for retry in range(_RETRIES):
-        choice = sized(threshold / 2**retry, guard)
+        choice = sized(threshold / 2**retry, guard, factored)
         tried.append((*choice, check(*choice, slice(None))))
         if tried[-1][2].worst_error <= ACCEPTED_ERROR:
             break

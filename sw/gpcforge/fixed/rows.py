@@ -10,6 +10,7 @@ from gpcforge.fixed.limbs import fits
 
 OPEN = 1 << 58  # a bound or cap that no value reaches
 FAMA_DUAL_BITS = 2  # FAMA's dual threshold lies this far above its primal one
+INACTIVE_BITS = 2  # and ADMM's early threshold on a row inside its bounds, above that on an active one
 QUICK_MOMENTUM_BITS = 3  # a momentum this short is applied in the cycle of the clip
 
 
@@ -29,7 +30,8 @@ class Rows:
     vital : capped rows that may not give way: reaching the cap means ``infeasible``.
     width : bits of an operand. A row that would outgrow it ends the solve with ``range``.
     guard : in the end, a residual that fits this many bits and a sign passes the stopping test.
-    tightenings : before then it may have one more bit for each of these iterations that is yet to come.
+    tightenings : before then it may have one more bit for each of these iterations that is yet to come,
+        as long as every multiplier fits its row's ``ordinary`` bits and a sign.
     relaxation_shift : ADMM's relaxation is ``2 - 2**-relaxation_shift``.
     momentum : the momentum at each iteration, with ``momentum_bits`` fraction bits.
     """
@@ -42,6 +44,7 @@ class Rows:
     width: int
     guard: int
     tightenings: Ints
+    ordinary: Ints
     relaxation_shift: int
     momentum: Ints
     momentum_bits: int
@@ -75,20 +78,30 @@ class Rows:
             momentum = self.momentum[min(iteration, len(self.momentum) - 1)]
             operand = multiplier + ((momentum * (multiplier - last.multiplier)) >> self.momentum_bits)
         state = RowState(value, multiplier, operand)
-        settled = excess == 0 if last is None else self._settled(state, last, iteration)
+        settled = (excess == 0).all(axis=0) if last is None else self._settled(state, last, iteration)
         gives_way = excess != multiplier
-        verdict = np.where(settled.all(axis=0), gives_way.any(axis=0), int(Status.CAPPED))
+        verdict = np.where(settled, gives_way.any(axis=0), int(Status.CAPPED))
         if self.vital.any():
             verdict[gives_way[self.vital].any(axis=0)] = Status.INFEASIBLE
         verdict[~in_range.all(axis=0)] = Status.RANGE
         return state, verdict
 
     def _settled(self, state: RowState, last: RowState, iteration: int) -> Bools:
-        bits = self.guard + 1 + int(np.count_nonzero(self.tightenings > iteration))
+        """The stopping test, for each column."""
+        early = self.guard + int(np.count_nonzero(self.tightenings > iteration))
         if self.method == "admm":
-            return fits(state.value - last.value, bits)
-        settled = fits(state.multiplier - last.operand, bits)
-        if self.method == "fama":
-            change = (state.value - state.multiplier) - (last.value - last.multiplier)
-            settled &= fits(change, bits + FAMA_DUAL_BITS)
-        return settled
+            size = _magnitude(state.value - last.value)
+            early_size = np.where(state.multiplier == 0, size >> INACTIVE_BITS, size)
+        else:
+            size = _magnitude(state.multiplier - last.operand)
+            if self.method == "fama":
+                change = (state.value - state.multiplier) - (last.value - last.multiplier)
+                size |= _magnitude(change) >> FAMA_DUAL_BITS
+            early_size = size
+        hindrance = (early_size >> early) | (_magnitude(state.multiplier) >> self.ordinary[:, None])
+        return ~np.logical_or.reduce(hindrance, axis=0) | ~np.logical_or.reduce(size >> self.guard, axis=0)
+
+
+def _magnitude(values: Ints) -> Ints:
+    """The one's complement size, which takes no adder."""
+    return values ^ (values >> 63)

@@ -42,10 +42,12 @@ def excite(
     dwell: int,
     disturbed: float = SMALL_DISTURBANCE,
     reachable: bool = True,
+    near_limits: bool = False,
 ) -> Excitation:
     """Random setpoints, each held for about ``dwell`` samples, and step disturbances.
 
     The defaults give the *random loops*: reachable setpoints and small disturbances.
+    ``near_limits`` draws half of the setpoints from those closest to a limit.
     """
     signals = qp.signals
     state, y, u = _reachable_rests(qp, plant, rng)
@@ -62,6 +64,14 @@ def excite(
         return steps_between(sizes, np.zeros(len(ranges)), steps, 3 * dwell)
 
     setpoints = y if reachable else rng.uniform(signals.y_range[:, 0], signals.y_range[:, 1], y.shape)
+    if near_limits:
+        rows = _rows_at_rest(qp, np.hstack([y, u]))
+        spread = np.ptp(rows, axis=0)
+        room = (np.minimum(rows - qp.low, qp.high - rows)[:, spread > 0] / spread[spread > 0]).min(
+            axis=1, initial=np.inf
+        )
+        nearest = np.argsort(room + 0.1 * rng.random(len(y)), kind="stable")[: -(-len(y) // 8)]
+        setpoints = np.vstack([setpoints, np.tile(y[nearest], (8, 1))])
     reference = steps_between(setpoints, y[first], steps + signals.preview, dwell)
     return Excitation(
         state[first],
@@ -135,22 +145,27 @@ def _reachable_rests(
     )
     states, inputs = _steady_states(plant, np.ptp(signals.u_range, axis=1))
     seen = np.vstack([plant.c @ states, inputs])
-    # The steady state nearest to a random point of the ranges; half are drawn in towards the origin.
+    # The steady state nearest to a random point of the ranges; some are drawn in towards the origin.
     targets = rng.uniform(ranges[:, 0], ranges[:, 1], (_CANDIDATES, len(ranges)))
     weight = (
         np.where(np.arange(len(ranges)) < signals.outputs, 1, 10.0 ** rng.uniform(-3, 0, (_CANDIDATES, 1)))
         / span
     )
     weights = (np.linalg.pinv(weight[:, :, None] * seen) @ (weight * targets)[:, :, None])[:, :, 0]
-    weights[::2] *= rng.random((_CANDIDATES // 2, 1))
+    weights[::4] *= rng.random((_CANDIDATES // 4, 1))
     weights[0] = 0
     rests = weights @ seen.T
     y, u = rests[:, : signals.outputs], rests[:, signals.outputs :]
-    at_rest = np.vstack([qp.recursion.rest.toarray(), *[np.eye(signals.outputs, len(ranges))] * 2])
-    rows = -rests @ (qp.shift @ at_rest).T
+    rows = _rows_at_rest(qp, rests)
     keep = _inside(rests, ranges) & np.all((rows >= qp.low) & (rows <= qp.high), axis=1)
     keep[0] |= not keep.any()
     return weights[keep] @ states.T, y[keep], u[keep]
+
+
+def _rows_at_rest(qp: ParametricQP, rests: Floats) -> Floats:
+    """What the bounds apply to, with no move, for rows of ``[y, u]``."""
+    measured = np.eye(qp.signals.outputs, rests.shape[1])
+    return -rests @ (qp.shift @ np.vstack([qp.recursion.rest.toarray(), measured, measured])).T
 
 
 def _steady_states(plant: Plant, input_span: Floats) -> tuple[Floats, Floats]:

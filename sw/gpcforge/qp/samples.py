@@ -58,7 +58,7 @@ class Workload:
 
     Members
     -------
-    usual : random loops.
+    usual : random loops, with extra setpoints near the limits.
     rough : loops with large disturbances or unreachable setpoints.
     wild : draws from the region, and points on the way to them.
     peaks : the largest size of each entry of ``theta`` in the draws from the region.
@@ -68,6 +68,10 @@ class Workload:
     rough: Samples
     wild: Samples
     peaks: Floats
+
+    def __add__(self, other: "Workload") -> "Workload":
+        peaks = np.maximum(self.peaks, other.peaks)
+        return Workload(self.usual + other.usual, self.rough + other.rough, self.wild + other.wild, peaks)
 
     @property
     def everything(self) -> Samples:
@@ -82,8 +86,8 @@ def draw_workload(qp: ParametricQP, plant: Plant, *, horizon: int, seed: int = 0
         excitation = excite(qp, plant, rng, loops=samples // steps, steps=steps, dwell=dwell, **disturbed)  # type: ignore[arg-type]
         return collect(qp, loop_inputs(qp, plant, excitation), rng)
 
-    usual = loops(15000, {})
-    rough = loops(2400, {"disturbed": _LARGE_DISTURBANCE}) + loops(1800, {"reachable": False})
+    usual = loops(15000, {"near_limits": True})
+    rough = loops(3600, {"disturbed": _LARGE_DISTURBANCE}) + loops(1800, {"reachable": False})
     region = region_inputs(qp, rng, 300, history=min(2 * horizon, 200))
     return Workload(usual, rough, collect(qp, _towards(qp, region, rng), rng), np.abs(region).max(axis=0))
 

@@ -19,6 +19,7 @@ import numpy as np
 from gpcforge.arrays import Bools, Floats
 from gpcforge.qp.whiten import LeastDistance
 
+INACTIVE_SLACK = 4  # ADMM's early threshold on a row inside its bounds, over that on an active one
 FAMA_DUAL_SLACK = 4  # FAMA's threshold on its dual residual, over that on its primal one
 
 
@@ -30,12 +31,16 @@ class Recurrence:
     -------
     relaxation : ADMM's over-relaxation, ``2 - 2**-k``; 1 for the others.
     momentum : GPAD's or FAMA's momentum at each iteration; the last entry holds from there on.
+    weights : of each row's residual in the stopping test.
+    ordinary : each row's largest multiplier in random loops. Past it, only the last threshold applies.
     """
 
     method: str
     problem: LeastDistance
     relaxation: float
     momentum: Floats
+    weights: Floats | float = 1.0
+    ordinary: Floats | float = np.inf
 
     @cached_property
     def factors(self) -> tuple[Floats, Floats]:
@@ -47,8 +52,13 @@ class Recurrence:
         return rows @ root, moves @ root
 
 
+def momentum_bits(ceiling: float) -> int:
+    """Fraction bits for a momentum table: it takes more of them to come close to 1."""
+    return 3 if ceiling <= 0.875 else int(np.clip(np.ceil(-np.log2(1 - ceiling)), 4, 8))
+
+
 def momentum_table(method: str, ceiling: float) -> Floats:
-    """The published momentum sequence, up to where it reaches ``ceiling``."""
+    """The published momentum sequence, rounded as in hardware, up to where it reaches ``ceiling``."""
     table, theta = [0.0], 1.0
     while method != "admm" and table[-1] < ceiling:
         if method == "gpad":
@@ -56,7 +66,9 @@ def momentum_table(method: str, ceiling: float) -> Floats:
         else:
             theta = (1 + np.sqrt(4 * theta**2 + 1)) / 2
             table.append((theta - 1) / ((1 + np.sqrt(4 * theta**2 + 1)) / 2))
-    return np.minimum(table, ceiling)
+    steps = 2 ** momentum_bits(ceiling)
+    rounded = np.rint(np.minimum(table, ceiling) * steps) / steps
+    return rounded[: rounded.argmax() + 1]
 
 
 class Iteration:
@@ -69,12 +81,16 @@ class Iteration:
     def keep(self, which: Bools) -> None:
         self._state = np.ascontiguousarray(self._state[:, :, which])
 
-    def __iter__(self) -> Iterator[tuple[Floats, Floats]]:
-        """For each iteration, the residual that the stopping test sees and the change of the moves."""
+    def __iter__(self) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """For each iteration: the residual, the same as an early threshold sees it, and the moves' change.
+
+        An early threshold sees an infinite residual while any multiplier is out of the ordinary.
+        """
         recurrence, problem = self._recurrence, self._recurrence.problem
         factor, move_factor = recurrence.factors
         low, high = problem.low[:, None], problem.high[:, None]
         cap = np.where(problem.steerable, problem.cap, 0)[:, None]
+        weights, ordinary = np.reshape(recurrence.weights, (-1, 1)), np.reshape(recurrence.ordinary, (-1, 1))
         capped = np.isfinite(cap).any()
 
         def excess(value: Floats) -> Floats:
@@ -107,4 +123,8 @@ class Iteration:
                     new_multiplier,
                     new_multiplier + momentum * change,
                 )
-            yield np.abs(residual).max(axis=0), -move_factor @ correction
+            sizes, pulls = np.abs(residual * weights), np.abs(multiplier)
+            early = strict = sizes.max(axis=0)
+            if recurrence.method == "admm":
+                early = np.maximum(strict / INACTIVE_SLACK, (sizes * (pulls > 0)).max(axis=0))
+            yield strict, np.where((pulls > ordinary).any(axis=0), np.inf, early), -move_factor @ correction

@@ -3,7 +3,8 @@
 How far a residual can be from the error that it leaves depends on the active set, and the bound that
 covers every active set is far too slow to use. So the threshold is measured: it lies below every
 residual that was seen together with an inaccurate move. It falls as the iterations go by, because a
-sample that converges slowly is one whose residual understates its error.
+sample that converges slowly is one whose residual understates its error. And it drops to its lowest at
+once for multipliers that random loops do not show, of which the measurement knows least.
 """
 
 from dataclasses import dataclass
@@ -39,12 +40,13 @@ class Trials:
     wanted: Floats
     lowest: Floats
     highest: Floats
+    multipliers: Floats
     tolerance: Floats
 
     def __getitem__(self, which: np.ndarray) -> "Trials":
         parts = (
             np.ascontiguousarray(part[:, which])
-            for part in (self.free, self.wanted, self.lowest, self.highest)
+            for part in (self.free, self.wanted, self.lowest, self.highest, self.multipliers)
         )
         return Trials(*parts, tolerance=self.tolerance)  # type: ignore[misc]
 
@@ -54,7 +56,8 @@ class Convergence:
     """
     Members
     -------
-    thresholds : for each iteration from the first; the last holds from there on.
+    thresholds : for each iteration from the first; the last holds from there on, and wherever a multiplier
+        is out of the ordinary.
     iterations : for each sample; extrapolated from its last residual if it has not stopped.
     slack : for each sample, how many times larger the thresholds could be for all that it shows.
     """
@@ -72,8 +75,17 @@ def prepare(qp: ParametricQP, problem: LeastDistance, samples: Samples) -> Trial
         wanted=samples.moves.T - free_moves,
         lowest=lowest.T - free_moves,
         highest=highest.T - free_moves,
+        multipliers=samples.multipliers.T,
         tolerance=qp.signals.tolerance[:, None],
     )
+
+
+def ordinary_multipliers(problem: LeastDistance, trials: Trials) -> Floats:
+    """A bound on each row's multiplier in these trials. ``problem`` has rows of unit length."""
+    sizes = np.abs(trials.multipliers) / problem.scale[:, None]
+    # Where rows are nearly parallel, a solver may put the multiplier on any of them.
+    shared = (np.abs(problem.rows @ problem.rows.T) ** 16 * sizes.max(axis=1, initial=0)).max(axis=1)
+    return np.where(problem.steerable, 1.5 * shared + 1e-3 * shared.max(), np.inf)
 
 
 def converge(recurrence: Recurrence, trials: Trials, limit: int) -> Convergence:
@@ -87,19 +99,18 @@ def converge(recurrence: Recurrence, trials: Trials, limit: int) -> Convergence:
     iteration = Iteration(recurrence, trials.free * problem.scale[:, None])
     steps = iter(iteration)
     limit = -(-limit // _STRIDE) * _STRIDE
-    residuals = np.zeros((limit, count), dtype=np.float32)
+    stricts, earlies = np.zeros((2, limit, count), dtype=np.float32)
     misleading = np.full((limit, count), np.inf, dtype=np.float32)
     running, lowest = np.arange(count), 1.0
     for done in range(_STRIDE, limit + 1, _STRIDE):
-        residual, change = (np.array(part) for part in zip(*islice(steps, _STRIDE), strict=True))
-        residual /= unit
+        strict, early, change = (np.array(part) for part in zip(*islice(steps, _STRIDE), strict=True))
+        strict, early, block = strict / unit, early / unit, (slice(done - _STRIDE, done), running)
         error = np.abs(np.minimum(np.maximum(change, trials.lowest), trials.highest) - trials.wanted)
         # A wrong move at a residual this small is the exact solver's error, not the recurrence's.
-        wrong = (error > ERROR_SHARE * trials.tolerance).any(axis=1) & (residual > _LOWEST)
-        residuals[done - _STRIDE : done, running] = residual
-        misleading[done - _STRIDE : done, running] = np.where(wrong, residual, np.inf)
-        lowest = min(lowest, residual[wrong].min(initial=1))
-        busy = residual[-1] > lowest / 4
+        wrong = (error > ERROR_SHARE * trials.tolerance).any(axis=1) & (strict > _LOWEST)
+        stricts[block], earlies[block], misleading[block] = strict, early, np.where(wrong, early, np.inf)
+        lowest = min(lowest, np.minimum(strict, early)[wrong].min(initial=1))
+        busy = strict[-1] > lowest / 3
         if not busy.any():
             break
         if busy.mean() < 0.75:
@@ -107,9 +118,8 @@ def converge(recurrence: Recurrence, trials: Trials, limit: int) -> Convergence:
             trials, running = trials[busy], running[busy]
     thresholds = _envelope(misleading[:done].min(axis=1, initial=1).astype(float))
     scale = thresholds[:, None].astype(np.float32)
-    return Convergence(
-        thresholds * unit, _crossings(residuals[:done] / scale), (misleading[:done] / scale).min(axis=0)
-    )
+    iterations = _crossings(np.minimum(earlies[:done] / scale, stricts[:done] / np.float32(lowest)))
+    return Convergence(np.r_[thresholds, lowest] * unit, iterations, (misleading[:done] / scale).min(axis=0))
 
 
 def _envelope(allowed: Floats) -> Floats:

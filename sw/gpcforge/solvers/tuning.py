@@ -1,125 +1,197 @@
-"""The ``auto`` preconditioner: a scale for every row, and the relaxation or momentum, by search.
+"""The ``auto`` preconditioner: each row gets its own step or rho, and its own weight in the stopping test.
 
-Scaling a row gives it its own step or rho. CMA-ES looks for the scales with the fewest iterations on
-random loops, each candidate stopping at its own safe threshold. The effort is counted in operations
-and the search is seeded, so a spec always gets the same answer.
+Gradient descent lowers a smooth count of the iterations on random loops, with the threshold held where
+the moves are accurate. The effort is counted in operations and the draws are seeded, so a spec always
+gets the same answer.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpcforge.arrays import Floats
+from gpcforge.arrays import Floats, Ints
 from gpcforge.qp.whiten import LeastDistance
-from gpcforge.solvers.recurrence import Recurrence, momentum_table
-from gpcforge.solvers.stopping import Trials, converge
+from gpcforge.solvers.recurrence import INACTIVE_SLACK, Recurrence, momentum_table
+from gpcforge.solvers.stopping import ERROR_SHARE, Convergence, Trials, converge, ordinary_multipliers
+from gpcforge.solvers.unrolled import Unrolled
 
-_ROUNDS = 5
-_EFFORT = 1.6e9  # row updates in all, counting a fixed overhead for each iteration
-_MOST_GENERATIONS = 30  # a round
-_POPULATION = 12
-_SHAPES = 32
-_USUAL, _UNUSUAL, _CRITICAL, _SLOWEST = 64, 24, 24, 32
-_RELAXATIONS = (1.5, 1.75, 1.875)
+_ROUNDS = 7
+_SETBACK = 0.15
+_EFFORT = 9e7  # row updates in all, counting a fixed overhead for each iteration
+_MOST_STEPS = 80  # a round
+_RATE = 0.1
+_FORESIGHT = 0.7
+_USUAL, _SLOW, _UNUSUAL, _CRITICAL = 64, 32, 32, 32
 _LONGEST_STEP = 1.3  # over the Lipschitz step; momentum near 1 is stable up to 4/3
+_WEIGHT_SPREAD = 1.0  # as a logarithm; a row's weight sets its word's lowest bit, so they may not differ much
+_WHOLE_LIMIT = 300
 
 
 @dataclass(frozen=True)
-class _Family:
-    """Recurrences as functions of a point: overall scale, relaxation or momentum, then row shapes."""
+class _Point:
+    """``logs`` holds the rows' steps, then their weights; ``pace`` is the relaxation or the top momentum."""
 
     method: str
     problem: LeastDistance
-    shapes: Floats
+    logs: Floats
+    pace: float
+    ordinary: Floats
 
-    def at(self, point: Floats) -> Recurrence:
-        problem = self.problem.scaled(np.exp(np.clip(self.shapes @ point[2:], -5, 5)))
+    @property
+    def steps(self) -> Floats:
+        steps = np.exp(self.logs[0])
         if self.method == "admm":
-            relaxation = _RELAXATIONS[int(np.clip(round(1 + point[1]), 0, 2))]
-            return Recurrence(
-                "admm", problem.scaled(np.exp(point[0] + 0 * problem.scale)), relaxation, np.zeros(1)
-            )
-        step = _LONGEST_STEP * np.exp(-abs(point[0]) / 2) / np.linalg.norm(problem.rows, 2) ** 2
-        ceiling = _representable(1 - 0.4 * np.exp(-2 * np.clip(point[1], -0.4, 2.5)))
-        problem = problem.scaled(np.full(len(problem.rows), np.sqrt(step)))
-        return Recurrence(self.method, problem, 1.0, momentum_table(self.method, ceiling))
+            return steps
+        return steps * _LONGEST_STEP / np.linalg.norm(self.problem.rows * np.sqrt(steps)[:, None], 2) ** 2
 
-
-def momentum_bits(ceiling: float) -> int:
-    """Fraction bits for a momentum table: it takes more of them to come close to 1."""
-    return 3 if ceiling <= 0.875 else int(np.clip(np.ceil(1 - np.log2(1 - ceiling)), 5, 9))
+    @property
+    def recurrence(self) -> Recurrence:
+        relaxation, ceiling = (self.pace, 0.0) if self.method == "admm" else (1.0, self.pace)
+        scaled = self.problem.scaled(np.sqrt(self.steps))
+        return Recurrence(
+            self.method,
+            scaled,
+            relaxation,
+            momentum_table(self.method, ceiling),
+            np.exp(self.logs[1]),
+            self.ordinary / np.sqrt(self.steps),
+        )
 
 
 def tune(method: str, problem: LeastDistance, trials: Trials, usual: int) -> Recurrence:
     """``trials`` starts with ``usual`` samples from random loops; the others mainly set the threshold."""
-    from cmaes import CMA  # slow to import, and a cached design has no need of it
-
-    rng = np.random.default_rng(0)
-    problem = problem.normalised()
-    family = _Family(method, problem, _row_shapes(problem))
-    total = trials.free.shape[1]
+    rng, total = np.random.default_rng(0), trials.free.shape[1]
     usual = usual if usual >= _USUAL else total
-    batch, weights = _batch(rng, usual, total, np.zeros(0, dtype=int), np.zeros(0, dtype=int))
-    starts = [np.r_[a, b, np.zeros(family.shapes.shape[1])] for a, b in _first_guesses(method)]
-    best = min(
-        starts, key=lambda point: _cost(converge(family.at(point), trials[batch], 300).iterations, weights)
-    )
+    problem = problem.normalised()
+    few = trials[np.r_[rng.permutation(usual)[: 4 * _USUAL]]]
 
-    search = CMA(mean=best, sigma=0.25, seed=0, population_size=_POPULATION)
-    lowest = np.inf
+    def quickest(points: list[_Point]) -> _Point:
+        return min(points, key=lambda point: _cost(converge(point.recurrence, few, _WHOLE_LIMIT).iterations))
+
+    point = quickest(_first_guesses(method, problem, ordinary_multipliers(problem, trials[np.arange(usual)])))
+    moments = np.zeros((2, *point.logs.shape))
+    critical = np.zeros(0, dtype=np.int64)
+    rate, lowest = _RATE, np.inf
     for remaining in range(_ROUNDS, -1, -1):
-        point = search.mean
-        whole = converge(family.at(point), trials, 400)
-        cost = _cost(whole.iterations, np.r_[np.ones(usual), np.zeros(total - usual)])
+        whole = converge(point.recurrence, trials, _WHOLE_LIMIT)
+        critical = np.r_[np.argsort(whole.slack)[: _CRITICAL // 2], critical]
+        cost = _cost(whole.iterations[:usual])
         if cost < lowest:
-            best, lowest = point.copy(), cost
-        if not remaining:
-            break
-        critical = np.argsort(whole.slack)[:_CRITICAL]
-        slowness = np.minimum(whole.iterations[:usual], 400) ** 2
-        limit = int(np.clip(1.5 * np.quantile(whole.iterations[:usual], 0.98), 16, 240))
-        work = limit * (len(batch) * len(problem.rows) + 5000) * _POPULATION * _ROUNDS
-        for _ in range(int(np.clip(_EFFORT / work, 1, _MOST_GENERATIONS))):
-            batch, weights = _batch(
-                rng, usual, total, rng.choice(usual, _SLOWEST, p=slowness / slowness.sum()), critical
+            best, lowest = (point, whole), cost
+        elif cost > lowest + _SETBACK:  # try again, now knowing the samples that spoilt the threshold
+            (point, whole), rate = best, rate * 0.7
+        if remaining:
+            point = _descend(
+                point, trials, usual, whole, critical, moments, rng, rate=rate * np.sqrt(remaining / _ROUNDS)
             )
-            chosen, points = trials[batch], [search.ask() for _ in range(_POPULATION)]
-            search.tell(
-                [(p, _cost(converge(family.at(p), chosen, limit).iterations, weights)) for p in points]
-            )
-    return family.at(best)
+        if remaining == _ROUNDS - 2:
+            point = quickest([replace(point, pace=pace) for pace in _paces(method)])
+    return best[0].recurrence
 
 
-def _first_guesses(method: str) -> list[tuple[float, float]]:
+def _cost(iterations: Floats) -> float:
+    """A soft worst case."""
+    return float(np.nan_to_num(np.log(np.mean(np.minimum(iterations, _WHOLE_LIMIT) ** 3)) / 3, nan=1e3))
+
+
+def _paces(method: str) -> list[float]:
     if method == "admm":
-        return [(scale, 0.0) for scale in np.arange(-1, 3.1, 0.5)]
-    return [(0.0, momentum) for momentum in np.arange(0, 2.1, 0.4)]
+        return [1.5, 1.75, 1.875]
+    return [0.5, 0.625, 0.75, 0.875, 15 / 16, 31 / 32, 127 / 128]
 
 
-def _batch(
-    rng: np.random.Generator, usual: int, total: int, slowest: np.ndarray, critical: np.ndarray
-) -> tuple[np.ndarray, Floats]:
-    """The trials that a round runs on, and 1 for those of them whose worst case is the aim."""
-    aimed = np.r_[rng.permutation(usual)[:_USUAL], slowest]
-    others = np.r_[rng.permutation(np.arange(usual, total))[:_UNUSUAL], critical]
-    return np.r_[aimed, others], np.r_[np.ones(len(aimed)), np.zeros(len(others))]
+def _first_guesses(method: str, problem: LeastDistance, ordinary: Floats) -> list[_Point]:
+    # Rows that are nearly parallel share the work, so each needs less.
+    crowding = np.log(np.maximum(((problem.rows @ problem.rows.T) ** 2).sum(axis=1), 1))
+    logs = np.stack([-crowding, np.zeros_like(crowding)])
+    if method == "admm":
+        return [_Point(method, problem, logs + [[level], [0]], 1.75, ordinary) for level in range(-1, 8)]
+    return [_Point(method, problem, logs, pace, ordinary) for pace in _paces(method)]
 
 
-def _cost(iterations: Floats, aimed: Floats) -> float:
-    """A soft worst case of the aimed trials, with a little weight on all the others."""
-    worst = np.log(np.average(iterations**3, weights=aimed)) / 3
-    return float(np.nan_to_num(worst + 0.2 * np.log(iterations).mean(), nan=1e3))
+def _descend(
+    point: _Point,
+    trials: Trials,
+    usual: int,
+    whole: Convergence,
+    critical: Ints,
+    moments: Floats,
+    rng: np.random.Generator,
+    *,
+    rate: float,
+) -> _Point:
+    """A round of Adam, on fresh batches that favour the samples which were slow or set the threshold."""
+    total = trials.free.shape[1]
+    count = int(np.clip(1.3 * np.quantile(whole.iterations[:usual], 0.98), 16, 120))
+    slowness = np.minimum(whole.iterations[:usual], _WHOLE_LIMIT) ** 2
+    work = count * (len(point.problem.rows) * (_USUAL + _SLOW + _UNUSUAL + _CRITICAL) + 1000) * _ROUNDS
+    for _ in range(int(np.clip(_EFFORT / work, 2, _MOST_STEPS))):
+        batch = np.r_[
+            rng.integers(usual, size=_USUAL),
+            rng.choice(usual, _SLOW, p=slowness / slowness.sum()),
+            rng.integers(total, size=_UNUSUAL),
+            rng.choice(critical, _CRITICAL),
+        ]
+        gradient = np.nan_to_num(_gradient(point, trials[batch], count, whole.thresholds))
+        gradient /= np.linalg.norm(gradient) + 1e-300  # one wild sample must not decide a round
+        moments += [[[0.2]], [[0.05]]] * (np.stack([gradient, gradient**2]) - moments)
+        logs = point.logs - rate * moments[0] / (np.sqrt(moments[1]) + 0.3 / np.sqrt(gradient.size))
+        logs[1] = np.clip(logs[1] - logs[1].mean(), -_WEIGHT_SPREAD, _WEIGHT_SPREAD)
+        point = replace(point, logs=logs)
+    return point
 
 
-def _representable(ceiling: float) -> float:
-    steps = 2 ** momentum_bits(ceiling)
-    return min(round(ceiling * steps), steps - 1) / steps
+def _gradient(point: _Point, trials: Trials, count: int, thresholds: Floats) -> Floats:
+    """Of a smooth ``_cost`` of the batch's first samples, in ``point.logs``."""
+    problem, steps, recurrence = point.problem, point.steps, point.recurrence
+    momentum = None if point.method == "admm" else recurrence.momentum
+    free = trials.free * problem.scale[:, None]
+    run = Unrolled(problem, steps, free, count=count, relaxation=recurrence.relaxation, momentum=momentum)
 
+    # Residuals as logarithms of a soft largest row, against thresholds of the last shape seen.
+    weights = (np.sqrt(steps) * recurrence.weights / thresholds[0])[:, None]
+    if momentum is None:
+        weights = weights * np.where(run.multipliers != 0, 1, 1 / INACTIVE_SLACK)
+    weighted = run.residuals * weights
+    squares = weighted * weighted
+    powers = np.einsum("kis,kis->ks", squares, squares) + 1e-24
+    shape = thresholds[np.minimum(np.arange(count), len(thresholds) - 1), None] / thresholds[0]
+    levels = np.log(powers) / 4 - np.log(shape)
 
-def _row_shapes(problem: LeastDistance) -> Floats:
-    """Directions in which to vary the rows' log scales, such that similar rows tend to move together."""
-    likeness = (problem.rows @ problem.rows.T) ** 2
-    crowding = -np.log(np.maximum(likeness.sum(axis=1), 1))
-    sizes, vectors = np.linalg.eigh(likeness + 0.4 * np.diag(problem.steerable))
-    shapes = (vectors * np.sqrt(np.maximum(sizes, 0)))[:, -_SHAPES:]
-    return np.column_stack([crowding - crowding.mean(), shapes])
+    # The threshold lies at the lowest level that an error of ERROR_SHARE would have.
+    clipped = np.clip(run.changes, trials.lowest, trials.highest)
+    errors = (clipped - trials.wanted) / (ERROR_SHARE * trials.tolerance)
+    sizes = np.sum(errors**2, axis=1) + 1e-24
+    ordinary = (np.abs(run.multipliers) <= (point.ordinary / steps)[:, None]).all(axis=1)
+    allowed = np.where((sizes > 0.6) & ordinary, levels - _FORESIGHT * np.log(sizes) / 2, np.inf)
+    threshold = min(allowed.min(), 1.0)
+    blame = np.exp(-3 * (allowed - threshold))
+    blame /= max(blame.sum(), 1)
+
+    above = np.clip(levels - threshold, -15, 15)
+    busy = 1 / (1 + np.exp(-2.5 * above))
+    overrun = count / 3 * np.logaddexp(0, above[-1])
+    counts = 1 + busy.sum(axis=0) + overrun
+    aimed = _USUAL + _SLOW
+    by_count = np.r_[
+        counts[:aimed] ** 2 / np.sum(counts[:aimed] ** 3), 0.15 / (len(counts) - aimed) / counts[aimed:]
+    ]
+    by_level = 2.5 * busy * (1 - busy)
+    by_level[-1] += count / 3 / (1 + np.exp(-above[-1]))
+    by_level *= by_count
+    by_allowed = -by_level.sum() * blame
+
+    by_weighted = ((by_level + by_allowed) / powers)[:, None] * squares * weighted
+    by_change = (
+        -_FORESIGHT
+        * (by_allowed / sizes)[:, None]
+        * errors
+        * (clipped == run.changes)
+        / (ERROR_SHARE * trials.tolerance)
+    )
+    by_weight = np.einsum("kis,kis->i", by_weighted, weighted)
+    by_step = run.gradient(by_weighted * weights, by_change) * steps + by_weight / 2
+    if point.method != "admm":  # the steps are scaled to a fixed spectral norm
+        top = np.linalg.svd(problem.rows * np.sqrt(steps)[:, None], full_matrices=False)[0][:, 0]
+        by_step -= by_step.sum() * top**2
+    return np.stack([by_step, by_weight]) * problem.steerable
