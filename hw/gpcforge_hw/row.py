@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 
-from gpcforge.fixed.rows import FAMA_DUAL_BITS, INACTIVE_BITS, OPEN, Rows
+from gpcforge.fixed.rows import FAMA_DUAL_BITS, OPEN, Rows
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import add, fits, magnitude, subtract, tree_sum, wire
 
@@ -72,8 +72,7 @@ class RowUnit(Elaboratable):
             step = subtract(last_operand, last_multiplier).shift_right(plan.relaxation_shift)
             m.d.comb += self.base.eq(add(self._free, last_operand) - step)
             in_range &= fits(correction, plan.width - 1)
-            size = wire(m, "size", magnitude(advance))
-            early = self._small_early(size) | (~outside & self._small_early(size.shift_right(INACTIVE_BITS)))
+            size = magnitude(advance)
         else:
             change = Signal(signed(plan.width - 1))
             if plan.delay:
@@ -91,8 +90,7 @@ class RowUnit(Elaboratable):
             size = magnitude(multiplier - last_operand)
             if plan.method == "fama":
                 size |= magnitude(advance - change).shift_right(FAMA_DUAL_BITS)
-            size = wire(m, "size", size)
-            early = self._small_early(size)
+        size = wire(m, "size", size)
         unusual = self._constants.number(
             f"unusual{self._index}", -1 << int(plan.ordinary[self._index]), plan.width + 1
         )
@@ -106,7 +104,7 @@ class RowUnit(Elaboratable):
             m.d.sync += [last_multiplier.eq(0), last_operand.eq(0)]
         m.d.sync += [
             self.settled.eq(Mux(control.first, ~outside, size.shift_right(plan.guard) == 0)),
-            self.settled_early.eq(~control.first & early & ordinary),
+            self.settled_early.eq(~control.first & self._small_early(size) & ordinary),
             self.gives_way.eq(gives_way),
             self.in_range.eq(in_range),
         ]

@@ -10,7 +10,7 @@ from gpcforge.design import loadable as frames
 from gpcforge.design.design import Datapath, Design
 from gpcforge.design.facts import accuracy_warnings, describe
 from gpcforge.design.quantise import WIDEST_OPERAND, Budget, Precision, quantise_engine, quantise_tasks
-from gpcforge.design.sizing import GUARDS, TRIAL_ITERATIONS, Check, choose_precision, operand_peaks
+from gpcforge.design.sizing import GUARDS, TRIAL_ITERATIONS, Check, choose_precision, operand_peaks, slow_tail
 from gpcforge.design.store import fingerprint
 from gpcforge.design.timing import fit_sample_time
 from gpcforge.fixed.engine import Engine
@@ -21,7 +21,8 @@ from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.samples import Workload, draw_workload
 from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.precondition import compare, precondition
-from gpcforge.solvers.stopping import converge, prepare
+from gpcforge.solvers.recurrence import Recurrence
+from gpcforge.solvers.stopping import Convergence, Trials, converge, prepare
 from gpcforge.spec import Spec
 
 _CALIBRATION_ITERATIONS = 800
@@ -46,20 +47,11 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
     qp = priced_qp(spec)
     problem, hardware = whiten(qp), spec.hardware
     seen = workload_of(spec, qp)
-    recurrence = precondition(
-        qp,
-        spec.solver.method,
-        spec.solver.precondition,
-        prepare(qp, problem, seen.everything),
-        len(seen.usual),
-    )
-    # The tuner has bent the stopping test around its own samples, so thresholds need fresh ones too.
+    # The tuner bends the stopping test around its own samples, so thresholds need fresh ones too.
     workload = seen + workload_of(spec, qp, seed=1)
     samples, usual = workload.everything, len(workload.usual)
     trials = prepare(qp, problem, samples)
-    if loadable:
-        recurrence = frames.restrict(recurrence)
-    floating = converge(recurrence, trials, _CALIBRATION_ITERATIONS)
+    recurrence, floating = _best_recurrence(spec, qp, seen, trials, usual, loadable=loadable)
 
     if built:
         formats = word_formats.built_formats(built.ports, built.input_shifts)
@@ -147,3 +139,17 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
         facts,
         int(fingerprint(datapath)[:16], 16),
     )
+
+
+def _best_recurrence(
+    spec: Spec, qp: ParametricQP, seen: Workload, trials: Trials, usual: int, *, loadable: bool
+) -> tuple[Recurrence, Convergence]:
+    """Tuning is a matter of luck too: of a few tries on ``seen``, the one that is quickest on ``trials``."""
+    solver, tuning = spec.solver, prepare(qp, whiten(qp), seen.everything)
+    tries = int(np.clip(60 // max(len(qp.rows), 1), 1, 3)) if solver.precondition == "auto" else 1
+    results = []
+    for seed in range(tries):
+        recurrence = precondition(qp, solver.method, solver.precondition, tuning, len(seen.usual), seed)
+        recurrence = frames.restrict(recurrence) if loadable else recurrence
+        results.append((recurrence, converge(recurrence, trials, _CALIBRATION_ITERATIONS)))
+    return min(results, key=lambda result: slow_tail(result[1].iterations[: usual or None]))

@@ -14,8 +14,8 @@ from gpcforge.solvers.stopping import Convergence
 
 ACCEPTED_ERROR = 0.8  # of the tolerance
 TRIAL_ITERATIONS = 400
-GUARDS = (3, 4, 5, 6, 8)
-_GUARD_TRIALS = 800
+GUARDS = (3, 4, 6)
+_GUARD_TRIALS = 1500
 _RETRIES = 3
 
 
@@ -35,6 +35,11 @@ class Check:
     @property
     def worst_error(self) -> float:
         return float(self.error[self.solved].max(initial=0))
+
+
+def slow_tail(counts: np.ndarray) -> float:
+    """About the worst of an ordinary run: the mean of the slowest tenth, bar the last hundredth."""
+    return float(np.quantile(counts, np.linspace(0.9, 0.99, 10)).mean())
 
 
 def operand_peaks(recurrence: Recurrence, free: Floats, multipliers: Floats) -> Floats:
@@ -58,7 +63,7 @@ def choose_precision(
     guards: tuple[int, ...],
     may_factor: bool,
 ) -> tuple[Precision, Budget, Check]:
-    """Take the fewest guard bits that do not slow the solver; lower the threshold if it then errs."""
+    """Take the guard bits and the form that are quickest; lower the threshold if the solver then errs."""
     threshold, tightenings = _halvings(floating.thresholds, floating.iterations[:usual])
     some = slice(min(usual or len(peaks), _GUARD_TRIALS))
 
@@ -76,22 +81,16 @@ def choose_precision(
         precision = Precision(threshold, tightenings, guard, width or needed, coefficient_length or WORD)
         return precision, Budget(multipliers, float(np.clip(5 * wide, 0.1, 1)), factored)
 
-    *shorter, guard = guards
-    unhindered = check(*sized(threshold, guard, may_factor), some).iterations if shorter else 0
-    for fewer in shorter:
-        if (
-            np.mean(check(*sized(threshold, fewer, may_factor), some).iterations > 1.1 * unhindered + 2)
-            <= 0.005
-        ):
-            guard = fewer
-            break
+    def slowness(choice: tuple[int, bool]) -> float:
+        result = check(*sized(threshold, *choice), some)
+        # Too few guard bits show as samples that rounding keeps from ever settling.
+        return slow_tail(result.cycles) * (1 + 30 * np.mean(~result.solved))
 
-    def slowness(factored: bool) -> float:
-        return float(
-            np.mean(np.sort(check(*sized(threshold, guard, factored), some).cycles)[-1 - some.stop // 10 :])
-        )
-
-    factored = may_factor and slowness(True) < slowness(False)
+    guard, factored = guards[0], False
+    if may_factor:
+        factored = min((False, True), key=lambda factored: slowness((guard, factored)))
+    if len(guards) > 1:
+        guard = min(guards, key=lambda guard: slowness((guard, factored)) * (1 + 0.02 * guard))
     tried = []
     for retry in range(_RETRIES):
         choice = sized(threshold / 2**retry, guard, factored)

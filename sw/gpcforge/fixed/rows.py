@@ -10,7 +10,6 @@ from gpcforge.fixed.limbs import fits
 
 OPEN = 1 << 58  # a bound or cap that no value reaches
 FAMA_DUAL_BITS = 2  # FAMA's dual threshold lies this far above its primal one
-INACTIVE_BITS = 2  # and ADMM's early threshold on a row inside its bounds, above that on an active one
 QUICK_MOMENTUM_BITS = 3  # a momentum this short is applied in the cycle of the clip
 
 
@@ -91,14 +90,12 @@ class Rows:
         early = self.guard + int(np.count_nonzero(self.tightenings > iteration))
         if self.method == "admm":
             size = _magnitude(state.value - last.value)
-            early_size = np.where(state.multiplier == 0, size >> INACTIVE_BITS, size)
         else:
             size = _magnitude(state.multiplier - last.operand)
             if self.method == "fama":
                 change = (state.value - state.multiplier) - (last.value - last.multiplier)
                 size |= _magnitude(change) >> FAMA_DUAL_BITS
-            early_size = size
-        hindrance = (early_size >> early) | (_magnitude(state.multiplier) >> self.ordinary[:, None])
+        hindrance = (size >> early) | (_magnitude(state.multiplier) >> self.ordinary[:, None])
         return ~np.logical_or.reduce(hindrance, axis=0) | ~np.logical_or.reduce(size >> self.guard, axis=0)
 
 

@@ -16,7 +16,9 @@ _REPORT_LIMIT = 1000
 _REPORT_TRIALS = 400
 
 
-def precondition(qp: ParametricQP, method: str, choice: str, trials: Trials, usual: int) -> Recurrence:
+def precondition(
+    qp: ParametricQP, method: str, choice: str, trials: Trials, usual: int, seed: int = 0
+) -> Recurrence:
     """``none`` and ``cholesky`` keep the rows as they are and take the published steps.
 
     Every constant matrix is multiplied out beforehand, so the Cholesky factor changes only the step
@@ -26,7 +28,7 @@ def precondition(qp: ParametricQP, method: str, choice: str, trials: Trials, usu
     if not problem.steerable.any():
         return Recurrence(method, problem.normalised(), 1.0, np.zeros(1))
     if choice == "auto":
-        return tune(method, problem, trials, usual)
+        return tune(method, problem, trials, usual, seed)
     spectrum = _spectrum(problem.rows)
     if method == "admm":
         step = 1 / np.sqrt(spectrum[0] * spectrum[-1])

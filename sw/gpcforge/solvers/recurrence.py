@@ -19,7 +19,6 @@ import numpy as np
 from gpcforge.arrays import Bools, Floats
 from gpcforge.qp.whiten import LeastDistance
 
-INACTIVE_SLACK = 4  # ADMM's early threshold on a row inside its bounds, over that on an active one
 FAMA_DUAL_SLACK = 4  # FAMA's threshold on its dual residual, over that on its primal one
 
 
@@ -81,11 +80,8 @@ class Iteration:
     def keep(self, which: Bools) -> None:
         self._state = np.ascontiguousarray(self._state[:, :, which])
 
-    def __iter__(self) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """For each iteration: the residual, the same as an early threshold sees it, and the moves' change.
-
-        An early threshold sees an infinite residual while any multiplier is out of the ordinary.
-        """
+    def __iter__(self) -> Iterator[tuple[Floats, Bools, Floats]]:
+        """For each iteration: the residual, whether the multipliers are ordinary, and the moves' change."""
         recurrence, problem = self._recurrence, self._recurrence.problem
         factor, move_factor = recurrence.factors
         low, high = problem.low[:, None], problem.high[:, None]
@@ -123,8 +119,8 @@ class Iteration:
                     new_multiplier,
                     new_multiplier + momentum * change,
                 )
-            sizes, pulls = np.abs(residual * weights), np.abs(multiplier)
-            early = strict = sizes.max(axis=0)
-            if recurrence.method == "admm":
-                early = np.maximum(strict / INACTIVE_SLACK, (sizes * (pulls > 0)).max(axis=0))
-            yield strict, np.where((pulls > ordinary).any(axis=0), np.inf, early), -move_factor @ correction
+            yield (
+                np.abs(residual * weights).max(axis=0),
+                (np.abs(multiplier) <= ordinary).all(axis=0),
+                -move_factor @ correction,
+            )

@@ -19,7 +19,7 @@ from gpcforge.qp.samples import Samples
 from gpcforge.qp.whiten import LeastDistance
 from gpcforge.solvers.recurrence import Iteration, Recurrence
 
-ERROR_SHARE = 0.55  # of the tolerance; the rest is for rounding, and for inputs that were not drawn
+ERROR_SHARE = 0.62  # of the tolerance; the rest is for rounding, and for inputs that were not drawn
 _UNSEEN = 2  # the threshold's ceiling, in tolerances, should no sample show an inaccurate move
 _LOWEST = 1e-4  # of that ceiling
 _LOOK_AHEAD = 1.5
@@ -103,13 +103,17 @@ def converge(recurrence: Recurrence, trials: Trials, limit: int) -> Convergence:
     misleading = np.full((limit, count), np.inf, dtype=np.float32)
     running, lowest = np.arange(count), 1.0
     for done in range(_STRIDE, limit + 1, _STRIDE):
-        strict, early, change = (np.array(part) for part in zip(*islice(steps, _STRIDE), strict=True))
-        strict, early, block = strict / unit, early / unit, (slice(done - _STRIDE, done), running)
+        strict, ordinary, change = (np.array(part) for part in zip(*islice(steps, _STRIDE), strict=True))
+        strict, early, block = (
+            strict / unit,
+            np.where(ordinary, strict / unit, np.inf),
+            (slice(done - _STRIDE, done), running),
+        )
         error = np.abs(np.minimum(np.maximum(change, trials.lowest), trials.highest) - trials.wanted)
         # A wrong move at a residual this small is the exact solver's error, not the recurrence's.
         wrong = (error > ERROR_SHARE * trials.tolerance).any(axis=1) & (strict > _LOWEST)
         stricts[block], earlies[block], misleading[block] = strict, early, np.where(wrong, early, np.inf)
-        lowest = min(lowest, np.minimum(strict, early)[wrong].min(initial=1))
+        lowest = min(lowest, strict[wrong].min(initial=1))
         busy = strict[-1] > lowest / 3
         if not busy.any():
             break

@@ -11,13 +11,13 @@ import numpy as np
 
 from gpcforge.arrays import Floats, Ints
 from gpcforge.qp.whiten import LeastDistance
-from gpcforge.solvers.recurrence import INACTIVE_SLACK, Recurrence, momentum_table
+from gpcforge.solvers.recurrence import Recurrence, momentum_table
 from gpcforge.solvers.stopping import ERROR_SHARE, Convergence, Trials, converge, ordinary_multipliers
 from gpcforge.solvers.unrolled import Unrolled
 
 _ROUNDS = 7
 _SETBACK = 0.15
-_EFFORT = 9e7  # row updates in all, counting a fixed overhead for each iteration
+_EFFORT = 7e7  # row updates in all, counting a fixed overhead for each iteration
 _MOST_STEPS = 80  # a round
 _RATE = 0.1
 _FORESIGHT = 0.7
@@ -58,9 +58,9 @@ class _Point:
         )
 
 
-def tune(method: str, problem: LeastDistance, trials: Trials, usual: int) -> Recurrence:
+def tune(method: str, problem: LeastDistance, trials: Trials, usual: int, seed: int) -> Recurrence:
     """``trials`` starts with ``usual`` samples from random loops; the others mainly set the threshold."""
-    rng, total = np.random.default_rng(0), trials.free.shape[1]
+    rng, total = np.random.default_rng(seed), trials.free.shape[1]
     usual = usual if usual >= _USUAL else total
     problem = problem.normalised()
     few = trials[np.r_[rng.permutation(usual)[: 4 * _USUAL]]]
@@ -91,7 +91,7 @@ def tune(method: str, problem: LeastDistance, trials: Trials, usual: int) -> Rec
 
 def _cost(iterations: Floats) -> float:
     """A soft worst case."""
-    return float(np.nan_to_num(np.log(np.mean(np.minimum(iterations, _WHOLE_LIMIT) ** 3)) / 3, nan=1e3))
+    return float(np.nan_to_num(np.log(np.mean(np.minimum(iterations, _WHOLE_LIMIT) ** 2)) / 2, nan=1e3))
 
 
 def _paces(method: str) -> list[float]:
@@ -150,8 +150,6 @@ def _gradient(point: _Point, trials: Trials, count: int, thresholds: Floats) -> 
 
     # Residuals as logarithms of a soft largest row, against thresholds of the last shape seen.
     weights = (np.sqrt(steps) * recurrence.weights / thresholds[0])[:, None]
-    if momentum is None:
-        weights = weights * np.where(run.multipliers != 0, 1, 1 / INACTIVE_SLACK)
     weighted = run.residuals * weights
     squares = weighted * weighted
     powers = np.einsum("kis,kis->ks", squares, squares) + 1e-24
@@ -174,7 +172,7 @@ def _gradient(point: _Point, trials: Trials, count: int, thresholds: Floats) -> 
     counts = 1 + busy.sum(axis=0) + overrun
     aimed = _USUAL + _SLOW
     by_count = np.r_[
-        counts[:aimed] ** 2 / np.sum(counts[:aimed] ** 3), 0.15 / (len(counts) - aimed) / counts[aimed:]
+        counts[:aimed] / np.sum(counts[:aimed] ** 2), 0.15 / (len(counts) - aimed) / counts[aimed:]
     ]
     by_level = 2.5 * busy * (1 - busy)
     by_level[-1] += count / 3 / (1 + np.exp(-above[-1]))
