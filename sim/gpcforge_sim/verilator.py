@@ -22,7 +22,7 @@ from gpcforge_hw.verilog import Verilog
 
 TIMEOUT = 3600
 
-_VERILATE = "--cc --prefix Vtop -Mdir . --timescale 1ns/1ps --no-timing -Wno-fatal -Wno-lint -Wno-style"
+_VERILATE = "--cc --prefix Vtop -Mdir . --timescale 1ns/1ps --no-timing -O3 --x-assign 0 -Wno-fatal -Wno-lint -Wno-style"
 _COMPILE = "-std=c++17 -fPIC -pthread -w -faligned-new -DVERILATOR=1"
 
 
@@ -77,7 +77,7 @@ def compile_simulator(
         includes = [f'#include "{file.name}"\n' for file in sorted(work.glob("Vtop*.cpp"))]
         (work / "all.cpp").write_text("".join(includes) + harness.read_text())
         defines = [f"-DVM_{flag}={int(trace)}" for flag in ("TRACE", "TRACE_VCD")]
-        _run_compiler([*cxx, "-O1", *defines, "-I.", "-c", "all.cpp"], work)
+        _run_compiler([*cxx, "-O2", *defines, "-I.", "-c", "all.cpp"], work)
         _run_compiler([*cxx, "all.o", *(job.result() for job in objects), *link, "-o", output], work)
     return simulator
 

@@ -4,7 +4,7 @@ All signals here are deviations from the operating point, in the plant's units, 
 rest has a zero state. The parameter vector is ``theta = [state, y, w]``.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -23,6 +23,8 @@ class Signals:
     du_limit, u_limit : the enforced limits; infinite where open.
     tolerance : the largest error of each input's applied move.
     preview : how many samples ahead the setpoint ``w`` in ``theta`` lies.
+    facets, facet_limit : the polygons of the norm limits: ``facets @ u`` keeps within ``facet_limit``.
+        Rows have unit length, and opposite sides share one.
     """
 
     y0: Floats
@@ -33,6 +35,8 @@ class Signals:
     u_limit: Floats
     tolerance: Floats
     preview: int
+    facets: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    facet_limit: Floats = field(default_factory=lambda: np.zeros((0, 2)))
 
     @property
     def outputs(self) -> int:
