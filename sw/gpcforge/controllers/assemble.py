@@ -1,4 +1,4 @@
-"""From any predictor to the QP: the cost, and the rate, amplitude and output rows.
+"""From any predictor to the QP: the cost, and the rate, amplitude, norm and output rows.
 
 ``x`` holds each input's moves in turn. Predictions are stacked likewise, output by output.
 """
@@ -11,6 +11,7 @@ from gpcforge.controllers.parameters import lay_out, recursion
 from gpcforge.controllers.predictor import Predictor
 from gpcforge.qp.problem import ParametricQP, Signals
 from gpcforge.spec import Spec
+from gpcforge.spec.norms import polygon_sides
 from gpcforge.spec.values import per_channel, per_channel_pairs
 
 
@@ -38,9 +39,18 @@ def assemble(spec: Spec, predictor: Predictor) -> ParametricQP:
     last_input = np.zeros((len(input_of), theta.size))
     last_input[np.arange(len(input_of)), theta.last_input[input_of]] = 1
     y_limit = per_channel_pairs(spec.limits.y, spec.outputs) - signals.y0[:, None]
-    rows = np.vstack([np.eye(len(input_of)), block_diag(*(np.tri(count) for count in moves)), dynamic])
-    shift = 0.0 - np.vstack([np.zeros_like(last_input), last_input, free_response])
-    bounds = np.vstack([signals.du_limit[input_of], signals.u_limit[input_of], y_limit[output_of]])
+    sums = block_diag(*(np.tri(count) for count in moves))
+    sides, side_of = _polygon_rows(signals.facets, moves)
+    rows = np.vstack([np.eye(len(input_of)), sums, sides @ sums, dynamic])
+    shift = 0.0 - np.vstack([np.zeros_like(last_input), last_input, sides @ last_input, free_response])
+    bounds = np.vstack(
+        [
+            signals.du_limit[input_of],
+            signals.u_limit[input_of],
+            signals.facet_limit[side_of],
+            y_limit[output_of],
+        ]
+    )
     limited = np.flatnonzero(np.isfinite(bounds).any(axis=1))
 
     return ParametricQP(
@@ -50,7 +60,7 @@ def assemble(spec: Spec, predictor: Predictor) -> ParametricQP:
         shift=shift[limited],
         low=bounds[limited, 0],
         high=bounds[limited, 1],
-        soft=limited >= 2 * len(input_of),
+        soft=limited >= len(rows) - len(dynamic),
         penalty=np.full(len(limited), np.inf),
         applied=np.cumsum(moves) - moves,
         recursion=recursion(predictor, theta),
@@ -60,6 +70,7 @@ def assemble(spec: Spec, predictor: Predictor) -> ParametricQP:
 
 def signals_of(spec: Spec) -> Signals:
     y0, u0 = per_channel(spec.plant.y0, spec.outputs), per_channel(spec.plant.u0, spec.inputs)
+    facets, facet_limit = polygon_sides(spec)
     return Signals(
         y0=y0,
         u0=u0,
@@ -69,7 +80,20 @@ def signals_of(spec: Spec) -> Signals:
         u_limit=per_channel_pairs(spec.limits.u, spec.inputs) - u0[:, None],
         tolerance=per_channel(spec.solver.tolerance, spec.inputs),
         preview=int(np.max(spec.controller.prediction_horizon)) if spec.controller.preview else 0,
+        facets=facets,
+        facet_limit=facet_limit - (facets @ u0)[:, None],
     )
+
+
+def _polygon_rows(facets: Floats, moves: Ints) -> tuple[Floats, Ints]:
+    """Each facet at each step that can change it, as a row over the planned inputs; and each row's facet."""
+    lasts = ((facets != 0) * moves).max(axis=1)
+    steps, facet_of = np.nonzero(np.arange(moves.max())[:, None] < lasts)
+    # Past its own control horizon, an input holds its last value.
+    columns = np.cumsum(moves) - moves + np.minimum(steps[:, None], moves - 1)
+    rows = np.zeros((len(steps), moves.sum()))
+    np.put_along_axis(rows, columns, facets[facet_of], axis=1)
+    return rows, facet_of
 
 
 def _toeplitz(steps: Floats, window: Ints, moves: Ints) -> Floats:

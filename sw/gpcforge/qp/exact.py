@@ -7,7 +7,7 @@ import numpy as np
 
 from gpcforge.arrays import Floats
 from gpcforge.design.ports import Status
-from gpcforge.qp.limits import limit_moves
+from gpcforge.qp.limits import infeasible_moves, limit_moves
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import whiten
 
@@ -38,7 +38,8 @@ class ExactSolver:
         problem, qp = self._problem, self._qp
         correction, multipliers, status = self._correct(problem.free_rows @ theta)
         moves = problem.free_moves @ theta + problem.moves @ correction
-        moves = limit_moves(qp.signals, theta[qp.recursion.last_input], moves)
+        limit = infeasible_moves if status == Status.INFEASIBLE else limit_moves
+        moves = limit(qp.signals, theta[qp.recursion.last_input], moves)
         return Solution(moves, status, multipliers * problem.scale)
 
     def _correct(self, free: Floats) -> tuple[Floats, Floats, Status]:

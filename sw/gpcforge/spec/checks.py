@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from gpcforge.spec.model import PlantSpec, Spec
-from gpcforge.spec.values import depth, per_channel, per_channel_pairs, polynomial_at
+from gpcforge.spec.norms import norm_problems
+from gpcforge.spec.values import MAX_CHANNELS, depth, per_channel, per_channel_pairs, polynomial_at
 
 Problems = Iterator[tuple[str, str]]
 
-MAX_CHANNELS = 16
 MAX_ORDER = 100
 MAX_DELAY = 1000
 MAX_MOVES = 1000
@@ -27,6 +27,7 @@ def problems(spec: Spec) -> Problems:
     yield from _horizons(spec)
     yield from _noise_filters(spec)
     yield from _limits(spec)
+    yield from norm_problems(spec)
     yield from _scenario(spec)
 
 

@@ -57,6 +57,8 @@ def _problem(error: ErrorDetails) -> str:
             return "this key is missing; add it"
         needed = [key for key, field in table.model_fields.items() if field.is_required()]
         return "this table is missing; add it" + (f", with {' and '.join(needed)}" if needed else "")
+    if kind == "tuple_type" and error["loc"] == ("limits", "norm"):
+        return "this is a list of tables; start each with [[limits.norm]], in double brackets"
     form = error["ctx"]["expected"] if kind == "literal_error" else _FORMS.get(kind)
     return f"{reprlib.repr(given)} is not allowed; write {form}" if form else error["msg"]
 

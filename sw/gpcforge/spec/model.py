@@ -51,10 +51,17 @@ class Controller(Table):
     noise_filter: values.Filters = (1.0,)
 
 
+class NormLimit(Table):
+    inputs: values.InputPair
+    max: values.Positive
+    sides: Annotated[int, BeforeValidator(whole(3, 256))] = 12
+
+
 class Limits(Table):
     du: values.LimitPairs | None = None
     u: values.LimitPairs | None = None
     y: values.LimitPairs | None = None
+    norm: tuple[NormLimit, ...] = ()
 
 
 class Ranges(Table):
@@ -66,6 +73,7 @@ class Solver(Table):
     method: Literal["gpad", "fama", "admm"] = "admm"
     tolerance: values.Positives
     precondition: Literal["none", "cholesky", "auto"] = "auto"
+    warm_start: StrictBool = False
     max_iterations: Annotated[int, BeforeValidator(whole(1, 1_000_000))] | None = None
 
 

@@ -12,6 +12,7 @@ from gpcforge.arrays import Floats
 
 # Products of a few values this large still fit a double.
 LARGEST = 1e60
+MAX_CHANNELS = 16
 MAX_HORIZON = 2000
 
 Check = Callable[[Any], Any]
@@ -127,6 +128,14 @@ def _pairs(entry: Check, *, may_meet: bool) -> Check:
     return check
 
 
+def _input_pair(value: Any) -> Any:
+    form = "two different inputs, counted from 1, such as [1, 2]"
+    pair = _nested(whole(1, MAX_CHANNELS), (1,), form)(value)
+    if len(pair) != 2 or pair[0] == pair[1]:
+        raise ValueError(f"{reprlib.repr(list(pair))} is not allowed; write {form}")
+    return pair
+
+
 _POLYNOMIALS = "one list of coefficients, or a table of such lists as [output][input]"
 _FILTERS = "one list of coefficients, or one such list for each output"
 _DELAYS = "one number, or a table of numbers as [output][input]"
@@ -137,6 +146,7 @@ Numbers = Annotated[float | Vector, BeforeValidator(_each(_finite))]
 NotNegatives = Annotated[float | Vector, BeforeValidator(_each(_not_negative))]
 Positives = Annotated[float | Vector, BeforeValidator(_each(_positive))]
 Horizons = Annotated[int | tuple[int, ...], BeforeValidator(_each(whole(1, MAX_HORIZON)))]
+InputPair = Annotated[tuple[int, int], BeforeValidator(_input_pair)]
 LimitPairs = Annotated[Vector | Matrix, BeforeValidator(_pairs(_real, may_meet=True))]
 RangePairs = Annotated[Vector | Matrix, BeforeValidator(_pairs(_finite, may_meet=False))]
 Polynomials = Annotated[

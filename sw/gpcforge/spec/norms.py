@@ -1,0 +1,66 @@
+"""Norm limits as polygons inscribed in their circles, and the checks on them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpcforge.arrays import Floats
+from gpcforge.spec.model import NormLimit, Spec
+from gpcforge.spec.values import per_channel, per_channel_pairs
+
+MAX_NORM_ROWS = 4000
+
+
+def polygon_sides(spec: Spec) -> tuple[Floats, Floats]:
+    """Every polygon's unit normals, and the ``[low, high]`` of each one's product with the absolute input."""
+    polygons = [_sides(norm, spec.inputs) for norm in spec.limits.norm]
+    return (
+        np.vstack([np.zeros((0, spec.inputs)), *(normals for normals, _ in polygons)]),
+        np.vstack([np.zeros((0, 2)), *(bounds for _, bounds in polygons)]),
+    )
+
+
+def _sides(norm: NormLimit, inputs: int) -> tuple[Floats, Floats]:
+    paired = norm.sides % 2 == 0  # opposite sides share a row
+    angles = np.pi * (2 * np.arange(norm.sides // 2 if paired else norm.sides) + 1) / norm.sides
+    normals = np.zeros((len(angles), inputs))
+    normals[:, np.array(norm.inputs) - 1] = np.column_stack([np.cos(angles), np.sin(angles)])
+    normals[np.abs(normals) < 1e-12] = 0
+    distance = norm.max * np.cos(np.pi / norm.sides)
+    return normals, np.tile([-distance if paired else -np.inf, distance], (len(angles), 1))
+
+
+def norm_problems(spec: Spec) -> Iterator[tuple[str, str]]:
+    for number, norm in enumerate(spec.limits.norm, 1):
+        if max(norm.inputs) > spec.inputs:
+            yield (
+                f"limits.norm[{number}].inputs",
+                f"there is no input {max(norm.inputs)}, as the plant has {spec.inputs}; "
+                "name two of its inputs, or bound a single one with limits.u",
+            )
+    normals, bounds = polygon_sides(spec)
+    rows = int(((normals != 0) * per_channel(spec.controller.control_horizon, spec.inputs)).max(axis=1).sum())
+    if rows > MAX_NORM_ROWS:
+        yield (
+            "limits.norm",
+            f"that is {rows} rows over the control horizon; use fewer sides, for at most {MAX_NORM_ROWS}",
+        )
+    ranges = per_channel_pairs(spec.ranges.u, spec.inputs)
+    room = np.clip(per_channel_pairs(spec.limits.u, spec.inputs), ranges[:, :1], ranges[:, 1:])
+    if not _meets(normals, bounds, room):
+        yield (
+            "limits.norm",
+            "no input within limits.u and ranges.u keeps this limit; raise max, or widen them",
+        )
+
+
+def _meets(normals: Floats, bounds: Floats, box: Floats) -> bool:
+    nearest = normals @ np.clip(0, *box.T)
+    if np.all((nearest >= bounds[:, 0]) & (nearest <= bounds[:, 1])):
+        return True
+    # Imported here because it is slow to load, and few specs come this far.
+    from scipy.optimize import linprog
+
+    unit, paired = np.abs(box[normals.any(axis=0)]).max(), np.isfinite(bounds[:, 0])
+    sides, distances = np.vstack([normals, -normals[paired]]), np.r_[bounds[:, 1], -bounds[paired, 0]]
+    return bool(linprog(np.zeros(len(box)), sides, distances / unit, bounds=box / unit).success)
