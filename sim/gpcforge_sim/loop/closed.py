@@ -75,7 +75,7 @@ def closed_loop(spec: Spec, qp: ParametricQP, controller: Controller) -> Iterato
     stepper = Stepper(controller, qp, spec.sample_time)
     for k in range(preview):
         stepper.prime(setpoint(k))
-    state = np.zeros(len(plant.a))
+    state = np.zeros(len(plant.b))
     for k in range(steps):
         y = plant.y0 + plant.c @ state + scenario.output_disturbance[k] + scenario.noise[k]
         if len(lost := np.flatnonzero(~(np.abs(y - qp.signals.y0) <= bound))):

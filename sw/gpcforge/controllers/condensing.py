@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpcforge.controllers.assemble import assemble
+from gpcforge.controllers.dmc import dmc_predictor
 from gpcforge.controllers.gpc import gpc_predictor
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
@@ -12,7 +13,7 @@ from gpcforge.spec.values import per_channel
 # Past this condition number, at a unit diagonal, rounding in a double decides the optimum.
 MAX_CONDITION = 1e14
 
-_PREDICTORS = {"gpc": gpc_predictor}
+_PREDICTORS = {"gpc": gpc_predictor, "dmc": dmc_predictor}
 
 
 def condense(spec: Spec) -> ParametricQP:

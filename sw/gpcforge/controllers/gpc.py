@@ -11,7 +11,7 @@ from scipy.sparse import lil_array
 
 from gpcforge.arrays import Floats
 from gpcforge.controllers.predictor import Predictor
-from gpcforge.plants import OutputModel, output_models
+from gpcforge.plants import OutputModel, output_models, output_step_response
 from gpcforge.spec import Spec
 from gpcforge.spec.values import per_channel, polynomial_at
 
@@ -52,7 +52,7 @@ def gpc_predictor(spec: Spec) -> Predictor:
 
     rows = list(zip(models, lines, horizons, strict=True))
     return Predictor(
-        steps=[_step_response(model, horizon) for model, _, horizon in rows],
+        steps=[output_step_response(model, horizon) for model, _, horizon in rows],
         free_response=[_free_response(*row, layout, size, spec.outputs) for row in rows],
         update=update.tocsr(),
         rest=rest.tocsr(),
@@ -80,14 +80,6 @@ def _lay_out(models: list[OutputModel], lines: list[list[_Line]]) -> _Layout:
         layout[line] = range(start, start + lengths[line])
         start += lengths[line]
     return layout
-
-
-def _step_response(model: OutputModel, horizon: int) -> Floats:
-    pulses = np.column_stack([np.pad(num, (0, horizon))[1 : horizon + 1] for num in model.nums])
-    for step in range(horizon):
-        lags = min(step, len(model.den) - 1)
-        pulses[step] -= model.den[lags:0:-1] @ pulses[step - lags : step]
-    return np.cumsum(pulses, axis=0)
 
 
 def _free_response(

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.sparse import csr_array
 
 from gpcforge.arrays import Floats
 from gpcforge.plants.polynomials import OutputModel, output_models
+from gpcforge.plants.responses import measured_length, measured_responses
 from gpcforge.spec import Spec
 from gpcforge.spec.model import PlantSpec
 from gpcforge.spec.values import per_channel
@@ -14,9 +16,12 @@ from gpcforge.spec.values import per_channel
 
 @dataclass(frozen=True)
 class Plant:
-    """``x(k+1) = a x(k) + b (u(k) - u0)`` and ``y(k) = y0 + c x(k)``, dead time included."""
+    """``x(k+1) = a x(k) + b (u(k) - u0)`` and ``y(k) = y0 + c x(k)``, dead time included.
 
-    a: Floats
+    A measured response has a state for each sample, so its ``a`` is sparse.
+    """
+
+    a: Floats | csr_array
     b: Floats
     c: Floats
     u0: Floats
@@ -36,11 +41,18 @@ def true_plant(spec: Spec) -> Plant:
 
 
 def _realise(spec: Spec, plant: PlantSpec, key: str) -> Plant:
-    blocks = [_observer_form(model) for model in output_models(spec, plant, key)]
+    a: Floats | csr_array
+    if plant.kind == "step":
+        a, b, c = _shift_register(plant)
+    else:
+        blocks = [_observer_form(model) for model in output_models(spec, plant, key)]
+        a = block_diag(*(block for block, _ in blocks))
+        b = np.vstack([drive for _, drive in blocks])
+        c = block_diag(*(np.eye(1, len(block)) for block, _ in blocks))
     return Plant(
-        a=block_diag(*(a for a, _ in blocks)),
-        b=np.vstack([b for _, b in blocks]),
-        c=block_diag(*(np.eye(1, len(a)) for a, _ in blocks)),
+        a=a,
+        b=b,
+        c=c,
         u0=per_channel(spec.plant.u0 if plant.u0 is None else plant.u0, spec.inputs),
         y0=per_channel(spec.plant.y0 if plant.y0 is None else plant.y0, spec.outputs),
     )
@@ -52,3 +64,15 @@ def _observer_form(model: OutputModel) -> tuple[Floats, Floats]:
     a = np.eye(order, k=1)
     a[: len(model.den) - 1, 0] = -model.den[1:]
     return a, np.column_stack([np.pad(num[1:], (0, order + 1 - len(num))) for num in model.nums])
+
+
+def _shift_register(plant: PlantSpec) -> tuple[csr_array, Floats, Floats]:
+    """Each output's states hold what the past inputs add to it now, a sample later, and so on."""
+    length, outputs = measured_length(plant), plant.shape[0]
+    pulses = np.diff(measured_responses(plant, length), prepend=0)
+    size = outputs * length
+    fed = np.flatnonzero(np.arange(1, size + 1) % length)
+    a = csr_array((np.ones(len(fed)), (fed, fed + 1)), shape=(size, size))
+    c = np.zeros((outputs, size))
+    c[:, ::length] = np.eye(outputs)
+    return a, np.vstack([output.T for output in pulses]), c

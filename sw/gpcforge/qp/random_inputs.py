@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array, eye_array
+from scipy.sparse.linalg import spsolve
 
 from gpcforge.arrays import Bools, Floats
 from gpcforge.plants import Plant
@@ -50,7 +52,7 @@ def excite(
     ``near_limits`` draws half of the setpoints from those closest to a limit.
     """
     signals = qp.signals
-    state, y, u = _reachable_rests(qp, plant, rng)
+    basis, weights, y, u = _reachable_rests(qp, plant, rng)
     first = rng.integers(len(y), size=loops)
 
     def steps_between(values: Floats, start: Floats, length: int, hold: float) -> Floats:
@@ -74,7 +76,7 @@ def excite(
         setpoints = np.vstack([setpoints, np.tile(y[nearest], (8, 1))])
     reference = steps_between(setpoints, y[first], steps + signals.preview, dwell)
     return Excitation(
-        state[first],
+        weights[first] @ basis.T,
         y[first],
         u[first],
         reference,
@@ -136,8 +138,8 @@ def _input_room(signals: Signals) -> Floats:
 
 def _reachable_rests(
     qp: ParametricQP, plant: Plant, rng: np.random.Generator
-) -> tuple[Floats, Floats, Floats]:
-    """Steady states ``(x, y, u)`` of the plant that lie inside every range and limit."""
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Steady states inside every range and limit: a basis of ``x``, then their weights, ``y`` and ``u``."""
     signals = qp.signals
     ranges = np.vstack([signals.y_range, _input_room(signals)])
     span = np.maximum(
@@ -159,7 +161,7 @@ def _reachable_rests(
     rows = _rows_at_rest(qp, rests)
     keep = _inside(rests, ranges) & np.all((rows >= qp.low) & (rows <= qp.high), axis=1)
     keep[0] |= not keep.any()
-    return weights[keep] @ states.T, y[keep], u[keep]
+    return states, weights[keep], y[keep], u[keep]
 
 
 def _rows_at_rest(qp: ParametricQP, rests: Floats) -> Floats:
@@ -172,6 +174,8 @@ def _steady_states(plant: Plant, input_span: Floats) -> tuple[Floats, Floats]:
     """A basis of the pairs ``(x, u)`` with ``x = a x + b u``, as columns."""
     size = plant.a.shape[0]
     drive = plant.b * input_span
+    if isinstance(plant.a, csr_array):  # a measured response, which has one rest for each input
+        return spsolve(csr_array(eye_array(size) - plant.a), drive).reshape(drive.shape), np.diag(input_span)
     gain = np.abs(drive).max() or 1.0
     basis = np.linalg.svd(np.hstack([plant.a - np.eye(size), drive / gain]))[2][size:].T
     return basis[:size] * gain, basis[size:] * input_span[:, None]

@@ -14,10 +14,11 @@ Problems = Iterator[tuple[str, str]]
 
 MAX_ORDER = 100
 MAX_DELAY = 1000
+MAX_RESPONSE_VALUES = 256_000
 MAX_MOVES = 1000
 MAX_PREDICTIONS = 4000
 
-_PLANT_KEYS = {"tf": ("num", "den"), "ss": ("a", "b", "c")}
+_PLANT_KEYS = {"tf": ("num", "den"), "ss": ("a", "b", "c"), "step": ("file", "step_size", "response")}
 
 
 def problems(spec: Spec) -> Problems:
@@ -26,6 +27,7 @@ def problems(spec: Spec) -> Problems:
     yield from _channel_counts(spec)
     yield from _horizons(spec)
     yield from _noise_filters(spec)
+    yield from _controller_kind(spec)
     yield from _limits(spec)
     yield from norm_problems(spec)
     yield from _scenario(spec)
@@ -45,7 +47,9 @@ def _plant(table: str, plant: PlantSpec, sample_time: float) -> Problems:
         for key in keys:
             if kind != plant.kind and getattr(plant, key) is not None:
                 yield f"{table}.{key}", f'this key belongs to kind = "{kind}"; remove it or change the kind'
-    for key in _PLANT_KEYS[plant.kind]:
+    if plant.kind == "step":
+        yield from _step_response(table, plant)
+    for key in _PLANT_KEYS[plant.kind] if plant.kind != "step" else ():
         if getattr(plant, key) is None:
             yield f"{table}.{key}", f'this key is missing; add it, as kind = "{plant.kind}" needs it'
     outputs, inputs = plant.shape
@@ -68,6 +72,21 @@ def _plant(table: str, plant: PlantSpec, sample_time: float) -> Problems:
         yield from _transfer_functions(table, plant)
     yield from _count(f"{table}.u0", plant.u0, inputs, "input")
     yield from _count(f"{table}.y0", plant.y0, outputs, "output")
+
+
+def _step_response(table: str, plant: PlantSpec) -> Problems:
+    """By now a file has been read into ``response``."""
+    if plant.response is None:
+        yield f"{table}.file", 'this key is missing; add it, as kind = "step" needs it'
+        return
+    if plant.continuous:
+        yield f"{table}.continuous", "a step response is sampled already; remove this key"
+    if plant.step_size is not None:
+        yield f"{table}.step_size", "this key scales a file, and response is for a unit step; remove it"
+    if len({len(channel) for output in plant.response for channel in output}) > 1:
+        yield f"{table}.response", "the channels differ in length; give each the same number of samples"
+    if np.size(plant.response) > MAX_RESPONSE_VALUES:
+        yield table, f"the responses hold over {MAX_RESPONSE_VALUES:,} values; shorten them"
 
 
 def _state_space(table: str, plant: PlantSpec) -> Problems:
@@ -116,6 +135,7 @@ def _channel_counts(spec: Spec) -> Problems:
         ("controller", "prediction_start", "output", 1),
         ("controller", "prediction_horizon", "output", 1),
         ("controller", "control_horizon", "input", 1),
+        ("controller", "model_horizon", "output", 1),
         ("controller", "output_weight", "output", 1),
         ("controller", "move_weight", "input", 1),
         ("controller", "noise_filter", "output", 2),
@@ -169,6 +189,26 @@ def _noise_filters(spec: Spec) -> Problems:
                 f"the filter is unstable, with a root of magnitude {radius:.4g}; "
                 "put every root inside the unit circle, as in [1, -0.8]",
             )
+
+
+def _controller_kind(spec: Spec) -> Problems:
+    controller, key = spec.controller, "controller.model_horizon"
+    if controller.kind == "gpc":
+        if spec.plant.kind == "step":
+            yield "controller.kind", 'GPC needs a model, not a step response; use kind = "dmc"'
+        if controller.model_horizon is not None:
+            yield key, 'this key belongs to kind = "dmc"; remove it or change the kind'
+        return
+    if any(polynomial_at(controller.noise_filter, output)[1:].any() for output in range(spec.outputs)):
+        yield "controller.noise_filter", 'this key belongs to kind = "gpc"; remove it or change the kind'
+    if controller.model_horizon is None:
+        if spec.plant.kind != "step":
+            yield key, "this key is missing; add it, as the samples that the plant takes to settle"
+        return
+    ends = per_channel(controller.prediction_horizon, spec.outputs)
+    for length, end in zip(per_channel(controller.model_horizon, spec.outputs), ends, strict=True):
+        if length < end:
+            yield key, f"{length:g} is shorter than prediction_horizon; use at least {end:g}"
 
 
 def _limits(spec: Spec) -> Problems:

@@ -9,7 +9,7 @@ from gpcforge.spec.messages import closest
 from gpcforge.spec.model import Spec
 from gpcforge.spec.parse import parse_spec
 
-MAX_BYTES = 4_000_000
+MAX_BYTES = 24_000_000  # room for a saved spec with two measured responses
 
 
 def example_names() -> list[str]:

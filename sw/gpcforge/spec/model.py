@@ -19,7 +19,7 @@ class Table(BaseModel):
 
 
 class PlantSpec(Table):
-    kind: Literal["tf", "ss"] = "tf"
+    kind: Literal["tf", "ss", "step"] = "tf"
     continuous: StrictBool = False
     num: values.Polynomials | None = None
     den: values.Polynomials | None = None
@@ -27,6 +27,9 @@ class PlantSpec(Table):
     b: values.Rows | None = None
     c: values.Rows | None = None
     d: values.Feedthrough | None = None
+    file: StrictStr | None = None
+    step_size: values.Numbers | None = None
+    response: values.Responses | None = None
     delay: values.Delays = 0.0
     u0: values.Numbers | None = None
     y0: values.Numbers | None = None
@@ -36,15 +39,18 @@ class PlantSpec(Table):
         """The numbers of outputs and inputs."""
         if self.b is not None and self.c is not None:
             return len(self.c), len(self.b[0])
-        tables: list[Any] = [table for table in (self.num, self.den, self.delay) if depth(table) > 1]
+        tables: list[Any] = [
+            table for table in (self.response, self.num, self.den, self.delay) if depth(table) > 1
+        ]
         return (len(tables[0]), len(tables[0][0])) if tables else (1, 1)
 
 
 class Controller(Table):
-    kind: Literal["gpc"] = "gpc"
+    kind: Literal["gpc", "dmc"] = "gpc"
     prediction_start: values.Horizons = 1
     prediction_horizon: values.Horizons
     control_horizon: values.Horizons
+    model_horizon: values.ModelHorizons | None = None
     output_weight: values.NotNegatives = 1.0
     move_weight: values.NotNegatives = 1.0
     preview: StrictBool = False

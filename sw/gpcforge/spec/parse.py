@@ -12,6 +12,7 @@ from gpcforge.spec.checks import problems
 from gpcforge.spec.messages import explain, refusal
 from gpcforge.spec.model import FORMAT, Spec
 from gpcforge.spec.scenario import default_scenario
+from gpcforge.spec.step_file import with_response
 
 
 def parse_spec(data: dict[str, Any], source: str = "<spec>") -> Spec:
@@ -28,6 +29,7 @@ def parse_spec(data: dict[str, Any], source: str = "<spec>") -> Spec:
         spec = Spec.model_validate({**data, "source": source})
     except ValidationError as failure:
         raise explain(source, failure) from None
+    spec = _with_responses(spec)
     for key, problem in problems(spec):
         raise refusal(source, key, problem)
     if "scenario" not in data:
@@ -46,6 +48,8 @@ def with_overrides(spec: Spec, overrides: Mapping[str, Any]) -> Spec:
             table = table.setdefault(name, {})
             if not isinstance(table, dict):
                 raise refusal(spec.source, dotted, f"'{name}' is not a table; override it as a whole")
+        if key == "file":
+            table.pop("response", None)  # the former file's contents
         if value is None:
             table.pop(key, None)
         else:
@@ -56,6 +60,16 @@ def with_overrides(spec: Spec, overrides: Mapping[str, Any]) -> Spec:
 def spec_to_toml(spec: Spec) -> str:
     """The text of a file that loads as ``spec``, with the defaults written out."""
     return tomli_w.dumps(spec.model_dump(exclude_none=True))
+
+
+def _with_responses(spec: Spec) -> Spec:
+    """Files are read into the spec, so that saved copies and cache keys hold their contents."""
+    plant, scenario = with_response(spec, spec.plant, "plant"), spec.scenario
+    if scenario.plant is not None:
+        scenario = scenario.model_copy(
+            update={"plant": with_response(spec, scenario.plant, "scenario.plant")}
+        )
+    return spec.model_copy(update={"plant": plant, "scenario": scenario})
 
 
 def _check_numerically(spec: Spec) -> None:

@@ -14,6 +14,7 @@ from gpcforge.arrays import Floats
 LARGEST = 1e60
 MAX_CHANNELS = 16
 MAX_HORIZON = 2000
+MAX_MODEL_HORIZON = 16_000
 
 Check = Callable[[Any], Any]
 Vector = tuple[float, ...]
@@ -137,6 +138,7 @@ def _input_pair(value: Any) -> Any:
 
 
 _POLYNOMIALS = "one list of coefficients, or a table of such lists as [output][input]"
+_RESPONSES = "a table of lists of samples, as [output][input]"
 _FILTERS = "one list of coefficients, or one such list for each output"
 _DELAYS = "one number, or a table of numbers as [output][input]"
 _MATRIX = "a list of rows, such as [[1, 0], [0, 1]]"
@@ -146,6 +148,8 @@ Numbers = Annotated[float | Vector, BeforeValidator(_each(_finite))]
 NotNegatives = Annotated[float | Vector, BeforeValidator(_each(_not_negative))]
 Positives = Annotated[float | Vector, BeforeValidator(_each(_positive))]
 Horizons = Annotated[int | tuple[int, ...], BeforeValidator(_each(whole(1, MAX_HORIZON)))]
+ModelHorizons = Annotated[int | tuple[int, ...], BeforeValidator(_each(whole(1, MAX_MODEL_HORIZON)))]
+Responses = Annotated[tuple[Matrix, ...], BeforeValidator(_rectangular(_nested(_finite, (3,), _RESPONSES)))]
 InputPair = Annotated[tuple[int, int], BeforeValidator(_input_pair)]
 LimitPairs = Annotated[Vector | Matrix, BeforeValidator(_pairs(_real, may_meet=True))]
 RangePairs = Annotated[Vector | Matrix, BeforeValidator(_pairs(_finite, may_meet=False))]

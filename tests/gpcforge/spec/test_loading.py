@@ -10,7 +10,7 @@ from gpcforge.spec import example_names, load_spec, scenario_signals, spec_to_to
 
 @pytest.mark.parametrize("name", example_names())
 def test_an_example_round_trips(tmp_path, name):
-    spec = with_overrides(load_spec(name), {"limits.y": [-math.inf, 1.5], "name": 'tank "β"'})
+    spec = with_overrides(load_spec(name), {"limits.y": [-math.inf, 85.5], "name": 'tank "β"'})
     (tmp_path / "copy.toml").write_text(spec_to_toml(spec), encoding="utf-8")
     assert load_spec(tmp_path / "copy.toml").model_dump() == spec.model_dump()
 
