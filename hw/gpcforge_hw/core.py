@@ -47,7 +47,7 @@ class Core(wiring.Component):
         constants = self.constants = Constants(loadable=path.predictor.loadable)
         bank = MultiplierBank(size=path.multipliers)
         m.submodules.engine = engine = EngineUnit(path.engine, bank, constants)
-        m.submodules.output = output = OutputUnit(path.output, constants, engine.moves)
+        m.submodules.output = output = OutputUnit(path.output, path.polygons, bank, constants, engine.moves)
 
         idle = Signal(init=1)
         predicting = Signal()
@@ -67,14 +67,15 @@ class Core(wiring.Component):
         accepted = delayed(m, "accepted", accept, reset=True)
         starting = delayed(m, "starting", accept & given.start, reset=True)
         priming = delayed(m, "priming", accept & given.prime & ~given.start, reset=True)
-        answered = delayed(m, "answered", engine.done, reset=True)
+        answered = delayed(m, "answered", output.done, reset=True)
         m.d.comb += [
             self.i.ready.eq(idle & awake),
             engine.idle.eq(idle),
             engine.start.eq(accept & ~given.prime & ~given.start),
             engine.hopeless.eq(output.hopeless),
-            output.apply.eq(engine.done),
+            output.start.eq(engine.done),
             output.load.eq(starting),
+            engine.forget.eq(starting),
             predictor.start.eq(answered | starting | priming | loaded),
             predictor.task.eq(
                 Mux(starting, Task.START, Mux(priming, Task.PRIME, Mux(loaded, Task.REFRESH, Task.STEP)))
@@ -86,14 +87,22 @@ class Core(wiring.Component):
             m.d.comb += answer[field.name].eq(output.inputs[j])
             m.d.sync += output.loaded[j].eq(given[field.name])
 
-        tainted = self._taint(m, beyond, accepted, starting, engine.done, predictor.saturated)
+        tainted = self._taint(m, beyond, accepted, starting, output.done, predictor.saturated)
         status = Signal.like(engine.status)
+        saturated = Signal()
         m.d.comb += answer.status.eq(status)
         with m.If(engine.done):
             m.d.sync += [
-                self.o.valid.eq(1),
+                saturated.eq(tainted | output.saturated),
                 status.eq(Mux(tainted | output.saturated, Status.RANGE, engine.status)),
             ]
+        # With no move to find, the solver may well have run out of range: that is not what went wrong.
+        with m.Elif(
+            output.done & ~saturated & ((output.status > status) | (output.status == Status.INFEASIBLE))
+        ):
+            m.d.sync += status.eq(output.status)
+        with m.If(output.done):
+            m.d.sync += self.o.valid.eq(1)
         with m.Elif(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
 

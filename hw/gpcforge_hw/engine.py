@@ -22,6 +22,7 @@ class EngineUnit(Elaboratable):
     start, sample : ``sample`` is read in the cycle of ``start``.
     offsets : the predictor's, steady from ``start`` on.
     hopeless : no move is feasible; steady from two cycles after ``start``.
+    forget : the next start is cold.
     moves : the unclipped moves, in the cycle before ``done``.
     done, status, iterations : the decision to stop.
     """
@@ -32,6 +33,8 @@ class EngineUnit(Elaboratable):
         self._stages = [ProductUnit(stage, bank, constants) for stage in plan.stages]
         self.idle, self.start, self.sample, self.offsets = front.armed, front.start, front.operand, front.base
         self.hopeless = Signal()
+        self.forget = Signal()
+        self._warm = Signal(name="warm")
         widths = plan.products[-1].widths[len(plan.rows) :]
         self.moves = [Signal(signed(width), name=f"move{j + 1}") for j, width in enumerate(widths)]
         self.done = Signal()
@@ -55,7 +58,7 @@ class EngineUnit(Elaboratable):
             m, "strict", Cat(self.iterations >= self._count("tightening", when - 1) for when in tightenings)
         )
         control = RowControl(
-            delayed(m, "resting", self.idle), update, first, self._momentum(m, update), strict
+            delayed(m, "resting", self.idle), update, first, self._warm, self._momentum(m, update), strict
         )
         rows = [
             RowUnit(plan.rows, i, control, self._constants, value=last.result[i], free=front.result[i])
@@ -112,7 +115,8 @@ class EngineUnit(Elaboratable):
         )
         exhausted = delayed(m, "exhausted", last_iteration | (elapsed >= cycle_cap))
 
-        settled = Cat(row.settled for row in rows).all() | Cat(row.settled_early for row in rows).all()
+        strictly = Cat(row.settled for row in rows).all() & ~(self._warm & delayed(m, "untried", first))
+        settled = strictly | (Cat(row.settled_early for row in rows).all() & ~self._warm)
         in_range = Cat(row.in_range for row in rows).all()
         conflict = Cat(row.gives_way for row, vital in zip(rows, plan.rows.vital, strict=True) if vital).any()
         m.d.comb += self.done.eq(deciding & (settled | ~in_range | conflict | self.hopeless | exhausted))
@@ -124,3 +128,10 @@ class EngineUnit(Elaboratable):
             m.d.comb += self.status.eq(Status.CAPPED)
         with m.Elif(Cat(row.gives_way for row in rows).any()):
             m.d.comb += self.status.eq(Status.SOFTENED)
+
+        if plan.rows.warm_start:
+            useful = Cat(row.active for row in rows).any() & Cat(row.corrected for row in rows).any()
+            with m.If(self.forget):
+                m.d.sync += self._warm.eq(0)
+            with m.Elif(self.done):
+                m.d.sync += self._warm.eq(useful & (self.status <= Status.CAPPED))

@@ -1,11 +1,14 @@
 """The output stage. Its model is ``gpcforge.fixed.output.OutputStage``."""
 
-from amaranth.hdl import Cat, Elaboratable, Module, Signal, Value, signed
+from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, Value, signed
 
 from gpcforge.arrays import Ints
 from gpcforge.fixed.output import OutputStage
+from gpcforge.fixed.polygons import Polygons
+from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import clip, delayed, wire
+from gpcforge_hw.polygons import PolygonUnit
 
 
 class OutputUnit(Elaboratable):
@@ -13,27 +16,53 @@ class OutputUnit(Elaboratable):
 
     Members
     -------
-    apply : add the clipped moves of the cycle before.
+    start : the solver's ``moves`` of the cycle before are final.
+    done : the inputs take their new values at the end of this cycle, which is that of ``start`` unless
+        there are polygons to check.
     load, loaded : set the inputs, saturated at their ranges.
     inputs, applied : the inputs, and the moves that led to them.
-    saturated : at ``apply``, whether a range rather than a limit stopped a move.
+    saturated : at ``start``, whether a range rather than a limit stopped a move.
+    status : at ``done``, what the polygons add to the solver's.
     hopeless : the rate limits keep an input from its amplitude limits.
     """
 
-    def __init__(self, plan: OutputStage, constants: Constants, moves: list[Signal]) -> None:
+    def __init__(
+        self,
+        plan: OutputStage,
+        polygons: Polygons | None,
+        bank: MultiplierBank,
+        constants: Constants,
+        moves: list[Signal],
+    ) -> None:
         self._plan, self._constants, self._moves = plan, constants, moves
-        self.apply = Signal()
+
+        def each(name: str, spare: int, *, reset: bool = True) -> list[Signal]:
+            return [
+                Signal(signed(width + spare), name=f"{name}{j + 1}", reset_less=not reset)
+                for j, width in enumerate(plan.widths)
+            ]
+
+        self.start = Signal()
+        self.done = Signal()
         self.load = Signal()
-        self.loaded = [
-            Signal(signed(width + 1), name=f"loaded{j + 1}") for j, width in enumerate(plan.widths)
-        ]
-        self.inputs = [Signal(signed(width), name=f"u{j + 1}") for j, width in enumerate(plan.widths)]
-        self.applied = [Signal(signed(width + 1), name=f"du{j + 1}") for j, width in enumerate(plan.widths)]
+        self.loaded, self.inputs, self.applied = each("loaded", 1), each("u", 0), each("du", 1)
         self.saturated = Signal()
+        self.status = Signal(3)
         self.hopeless = Signal()
+        self._clipped = each("clipped", 1, reset=False)
+        self._polygons = polygons and PolygonUnit(polygons, bank, constants, self.inputs, self._clipped)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
+        if polygons := self._polygons:
+            m.submodules.polygons = polygons
+            m.d.comb += [
+                polygons.start.eq(self.start),
+                self.done.eq(polygons.done),
+                self.status.eq(polygons.status),
+            ]
+        else:
+            m.d.comb += self.done.eq(self.start)
         saturated, hopeless = zip(*(self._limit(m, j) for j in range(len(self.inputs))), strict=True)
         m.d.sync += [self.saturated.eq(Cat(saturated).any()), self.hopeless.eq(Cat(hopeless).any())]
         return m
@@ -53,10 +82,15 @@ class OutputUnit(Elaboratable):
             registered(name, clip(delayed(m, f"room_{name}{j + 1}", end - last), *rate))
             for name, end in zip(("lowest", "highest"), reach, strict=True)
         )
-        move = registered("clipped", clip(wanted, lowest, highest))
+        move, unclipped = self._clipped[j], wanted
+        if self._polygons:
+            unclipped = wire(
+                m, f"unclipped{j + 1}", Mux(self._polygons.busy, self._polygons.moves[j], wanted)
+            )
+        m.d.sync += move.eq(clip(unclipped, lowest, highest))
         with m.If(self.load):
             m.d.sync += [last.eq(clip(self.loaded[j], *plan.range[j].tolist())), applied.eq(0)]
-        with m.Elif(self.apply):
+        with m.Elif(self.done):
             m.d.sync += [last.eq(last + move), applied.eq(move)]
 
         by_range = pair("by_range", (plan.reach[j] != plan.limit[j]).astype(int), 2)

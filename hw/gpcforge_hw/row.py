@@ -18,12 +18,14 @@ class RowControl:
     idle : forget the last solve.
     update : the values are new in this cycle.
     first : they are the unconstrained ones, before any iteration.
+    warm : the first values carry the last solve's corrections.
     strict : a bit for each of the threshold's halvings, the last first; set once it has happened.
     """
 
     idle: Value
     update: Value
     first: Value
+    warm: Value
     momentum: Value
     strict: Value
 
@@ -37,8 +39,9 @@ class RowUnit(Elaboratable):
     Members
     -------
     operand : for the next product, ``Rows.delay`` cycles after an update.
-    base : for the next product, from one cycle after ``operand``; ``free`` before the first update.
+    base : for the next product, from one cycle after ``operand``; the first value before the first update.
     settled, settled_early, gives_way, in_range : the row's part in the verdict, one cycle after an update.
+    active, corrected : for warm starts, whether its multiplier, and its correction, are then not zero.
     """
 
     def __init__(
@@ -50,6 +53,8 @@ class RowUnit(Elaboratable):
         self.base = Signal(signed(max(len(free), plan.width + 2) + 1))
         self.settled = Signal(reset_less=True)
         self.settled_early = Signal(reset_less=True)
+        self.active = Signal(reset_less=True)
+        self.corrected = Signal()
         self.gives_way = Signal(reset_less=True)
         self.in_range = Signal(reset_less=True)
 
@@ -61,17 +66,18 @@ class RowUnit(Elaboratable):
         multiplier = wire(m, "multiplier", whole, signed(plan.width - 2))
         in_range = fits(whole, plan.width - 2)
         last_value = Signal.like(value, name="last_value", reset_less=True)
-        last_multiplier = Signal.like(multiplier, name="last_multiplier", reset_less=True)
+        last_multiplier = Signal(signed(len(multiplier) + plan.warm_start), reset_less=True)
         last_operand = Signal.like(self.operand, name="last_operand", reset_less=True)
         advance = subtract(value, last_value)
 
+        correction = wire(m, "correction", subtract(value, self._free))
+        if plan.method == "admm" or plan.warm_start:
+            in_range &= fits(correction, plan.width - 1)
         operand_ready = control.update
         if plan.method == "admm":
-            correction = wire(m, "correction", subtract(value, self._free))
             m.d.comb += self.operand.eq(multiplier.shift_left(1) - correction)
             step = subtract(last_operand, last_multiplier).shift_right(plan.relaxation_shift)
             m.d.comb += self.base.eq(add(self._free, last_operand) - step)
-            in_range &= fits(correction, plan.width - 1)
             size = magnitude(advance)
         else:
             change = Signal(signed(plan.width - 1))
@@ -100,8 +106,16 @@ class RowUnit(Elaboratable):
             m.d.sync += [last_value.eq(value), last_multiplier.eq(multiplier)]
         with m.If(operand_ready):
             m.d.sync += last_operand.eq(self.operand)
+        start: Value = Const(0)
+        if plan.warm_start:
+            kept = Signal(signed(plan.width - 1), reset_less=True)
+            with m.If(control.update):
+                m.d.sync += [kept.eq(correction), self.active.eq(multiplier != 0)]
+            m.d.comb += self.corrected.eq(kept != 0)
+            start = Mux(control.warm, kept, 0)
         with m.If(control.idle):
-            m.d.sync += [last_multiplier.eq(0), last_operand.eq(0)]
+            # ADMM's base is ``free + operand`` while the two are equal.
+            m.d.sync += [last_multiplier.eq(start), last_operand.eq(start)]
         m.d.sync += [
             self.settled.eq(Mux(control.first, ~outside, size.shift_right(plan.guard) == 0)),
             self.settled_early.eq(~control.first & self._small_early(size) & ordinary),

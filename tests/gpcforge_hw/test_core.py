@@ -34,6 +34,19 @@ VARIANTS = {
             **PLAIN,
         },
     ),
+    "warm ADMM": ("siso", {"solver.warm_start": True}),
+    "warm GPAD": ("siso", {"solver.warm_start": True, "solver.method": "gpad", **PLAIN}),
+    "odd polygon with rate limits": (
+        "inverter",
+        {
+            "limits.norm": [{"inputs": [1, 2], "max": 200, "sides": 5}],
+            "limits.du": [-30, 30],
+            "controller.control_horizon": 1,
+            "solver.max_iterations": 12,
+            "hardware.multipliers": 6,
+            **PLAIN,
+        },
+    ),
     "two by two": ("wood-berry", {}),
     "low rank": ("siso-output", {"solver.method": "admm"}),
 }

@@ -8,6 +8,7 @@ from gpcforge.design.ports import Ports
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.intake import Intake
 from gpcforge.fixed.output import OutputStage
+from gpcforge.fixed.polygons import Polygons
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
@@ -32,6 +33,7 @@ class Datapath:
     output: OutputStage
     input_shifts: Ints
     multipliers: int
+    polygons: Polygons | None = None
 
 
 @dataclass(frozen=True)
@@ -76,7 +78,8 @@ class Design:
     @property
     def latency_bound(self) -> int:
         """The most cycles to an answer. It does not promise the tolerance: the answer may be ``capped``."""
-        return self.datapath.engine.latency_bound
+        polygons = self.datapath.polygons
+        return self.datapath.engine.latency_bound + (polygons.delay if polygons else 0)
 
     @property
     def recovery_cycles(self) -> int:

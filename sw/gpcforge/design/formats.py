@@ -114,10 +114,10 @@ def lay_out_ports(qp: ParametricQP, formats: Formats, output: OutputStage, most_
         ]
 
     return Ports(
-        input=_side_by_side(
+        input=side_by_side(
             [*measured("y"), *measured("w"), ("prime", 1, False), ("start", 1, False), *inputs(1)]
         ),
-        output=_side_by_side(
+        output=side_by_side(
             [
                 *inputs(0),
                 ("status", _STATUS_BITS, False),
@@ -127,7 +127,7 @@ def lay_out_ports(qp: ParametricQP, formats: Formats, output: OutputStage, most_
     )
 
 
-def _side_by_side(descriptions: list[tuple]) -> Payload:
+def side_by_side(descriptions: list[tuple]) -> Payload:
     fields, offset = [], 0
     for name, width, *meaning in descriptions:
         fields.append(Field(name, offset, width, *meaning))

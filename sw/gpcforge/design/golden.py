@@ -24,6 +24,7 @@ class GoldenModel:
         self._state = np.zeros(self._path.predictor.states, dtype=np.int64)
         self._input = np.zeros(len(self._input_names), dtype=np.int64)
         self._tainted = 0
+        self._kept: Ints | None = None
 
     def load(self, design: Design) -> None:
         """Take a retuned design's parameters, and keep the history."""
@@ -36,6 +37,7 @@ class GoldenModel:
         sample, taint = path.intake.model(np.array([fields[name] for name in self._sample_names]))
         self._tainted = max(taint, 0 if fields["start"] else self._tainted)
         if fields["start"]:
+            self._kept = None
             self._input = np.clip([fields[name] for name in self._input_names], *path.output.range.T)
         if fields["start"] or fields["prime"]:
             self._advance(Task.START if fields["start"] else Task.PRIME, sample, np.zeros_like(self._input))
@@ -43,16 +45,22 @@ class GoldenModel:
 
         last = self._input[:, None]
         offsets = path.predictor.model(self._state)[:, None]
-        answer = path.engine.model(sample[:, None], offsets, path.output.hopeless(last))
+        answer = path.engine.model(sample[:, None], offsets, path.output.hopeless(last), self._kept)
+        self._kept = answer.kept
         moves, saturated = path.output.model(last, answer.moves)
-        status = Status.RANGE if self._tainted or saturated[0] else answer.status[0]
+        status, cycles = answer.status[0], answer.cycles[0]
+        if path.polygons:
+            moves, (verdict,), (delay,) = path.polygons.model(path.output, last, moves)
+            status, cycles = verdict if verdict == Status.INFEASIBLE else max(status, verdict), cycles + delay
+        if self._tainted or saturated[0]:
+            status = Status.RANGE
         self._input = self._input + moves[:, 0]
         self._tainted = max(self._tainted - 1, 0)
         self._advance(Task.STEP, sample, moves[:, 0])
         reply: dict[str, Any] = dict(
             zip(self._input_names, self._input, strict=True), status=status, iterations=answer.iterations[0]
         )
-        return path.ports.output.pack(reply), int(answer.cycles[0])
+        return path.ports.output.pack(reply), int(cycles)
 
     def _advance(self, task: Task, sample: Ints, moves: Ints) -> None:
         path = self._path

@@ -9,6 +9,7 @@ from gpcforge.design import formats as word_formats
 from gpcforge.design import loadable as frames
 from gpcforge.design.design import Datapath, Design
 from gpcforge.design.facts import accuracy_warnings, describe
+from gpcforge.design.polygons import quantise_polygons
 from gpcforge.design.quantise import Budget, Precision, quantise_engine, quantise_tasks
 from gpcforge.design.sizing import TRIAL_ITERATIONS, Check
 from gpcforge.design.solving import size_engine
@@ -53,6 +54,9 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
     else:
         formats = word_formats.choose_formats(qp, problem, workload.peaks)
     output = word_formats.output_stage(qp, formats)
+    polygons = quantise_polygons(
+        qp.signals, formats, output, hardware.multipliers, built.polygons if built else None
+    )
     states, theta_steps = qp.recursion.states, formats.words[qp.recursion.channel]
     theta = np.rint(samples.theta / theta_steps[samples.columns]).astype(np.int64).T
     stored = samples.columns < states
@@ -70,6 +74,7 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
             states=states,
             soft=qp.soft,
         )
+        engine = replace(engine, rows=replace(engine.rows, warm_start=spec.solver.warm_start))
         predictor = Predictor(*tasks, offsets, lanes=1)
         if not loadable:
             return engine, predictor
@@ -86,10 +91,12 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
         bases = Predictor((), 0, predictor.offsets[:, samples.columns[stored]], 1).model(theta[stored, which])
         answer = engine.model(theta[~stored, which], bases, np.zeros(bases.shape[1], dtype=bool))
         moves, saturated = output.model(last[:, which], answer.moves)
+        status = answer.status
+        if polygons:
+            moves, verdict, _ = polygons.model(output, last[:, which], moves)
+            status = np.maximum(status, verdict)
         error = np.abs(moves.T * formats.inputs - samples.moves[which]) / qp.signals.tolerance
-        return Check(
-            answer.status, answer.iterations, answer.cycles, np.where(saturated, 0, error.max(axis=1))
-        )
+        return Check(status, answer.iterations, answer.cycles, np.where(saturated, 0, error.max(axis=1)))
 
     sized = size_engine(qp, seen, workload, check, solver=spec.solver, hardware=hardware, loadable=loadable)
     recurrence, precision, checked = sized.recurrence, sized.precision, sized.checked
@@ -102,8 +109,10 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
         usual=usual,
         slowest=sized.floating.iterations.max(initial=0),
         built=built is not None,
+        after=polygons.delay if polygons else 0,
     )
-    wanted = predictor.multipliers + sum(product.schedule.multipliers for product in engine.products)
+    products = [*engine.products, *([polygons.sides] if polygons else [])]
+    wanted = predictor.multipliers + sum(product.schedule.multipliers for product in products)
     datapath = Datapath(
         ports=word_formats.lay_out_ports(qp, formats, output, engine.most_iterations),
         intake=word_formats.intake(qp, formats),
@@ -112,6 +121,7 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
         output=output,
         input_shifts=formats.input_shifts,
         multipliers=min(wanted, hardware.multipliers),
+        polygons=polygons,
     )
     facts = describe(datapath, precision, checked, usual)
     facts["preconditioning"] = compare(qp, spec.solver.precondition, recurrence, sized.trials, usual)

@@ -22,7 +22,9 @@ def retune(built: Design, spec: Spec) -> Design:
         raise InputError(
             f"{built.spec.source}: this build's constants are wired in; build it with --loadable"
         )
-    solver = spec.solver.model_copy(update={"method": built.spec.solver.method})
+    solver = spec.solver.model_copy(
+        update={key: getattr(built.spec.solver, key) for key in ("method", "warm_start")}
+    )
     spec = spec.model_copy(update={"solver": solver, "hardware": built.spec.hardware})
     try:
         _check_sizes(built.qp, condense(spec))
@@ -43,6 +45,7 @@ def _check_sizes(built: ParametricQP, new: ParametricQP) -> None:
             ("plant.u0", "the operating point"): signals.u0,
             ("ranges.y", "the range"): signals.y_range + signals.y0[:, None],
             ("ranges.u", "the range"): signals.u_range + signals.u0[:, None],
+            ("limits.norm", "the sides' directions"): signals.facets.round(9),
             ("controller.preview", "the length of the preview"): np.array(signals.preview),
             ("limits", "the number of limited rows, which follows from the limits and horizons,"): np.array(
                 len(qp.rows)

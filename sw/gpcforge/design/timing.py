@@ -19,14 +19,22 @@ def sample_cycles(spec: Spec) -> int:
 
 
 def fit_sample_time(
-    spec: Spec, engine: Engine, predictor: Predictor, check: Check, *, usual: int, slowest: float, built: bool
+    spec: Spec,
+    engine: Engine,
+    predictor: Predictor,
+    check: Check,
+    *,
+    usual: int,
+    slowest: float,
+    built: bool,
+    after: int = 0,
 ) -> tuple[Engine, Predictor, tuple[str, ...]]:
     """The engine with its caps, the predictor with its lanes, and the fault if they do not fit.
 
     ``slowest`` is the most iterations that any sample took in floating point. A predictor that is ``built``
-    keeps its lanes.
+    keeps its lanes. The output stage takes up to ``after`` cycles once the solver is done.
     """
-    period = sample_cycles(spec)
+    period = sample_cycles(spec) - after
     needed = int(np.quantile(check.cycles[: usual or None], _SHARE, method="higher"))
     most_lanes = min(spec.hardware.multipliers // MULTIPLIERS_PER_LANE, predictor.offsets.shape[0])
     # Leave the solver half of the period if that can be done, and else what it needs.
@@ -46,8 +54,8 @@ def fit_sample_time(
     if needed + engine.period <= spare:
         return replace(engine, cycle_cap=min(spare - engine.period + 1, engine.latency_bound)), predictor, ()
     fault = (
-        f"sample_time: a sample has {period} clock cycles, but random loops need up to "
-        f"{needed} to solve and {period - spare} to prepare the next; lengthen sample_time, "
+        f"sample_time: a sample has {period + after} clock cycles, but random loops need up to "
+        f"{needed + after} to solve and {period - spare} to prepare the next; lengthen sample_time, "
         "raise hardware.multipliers or hardware.clock, shorten the horizons, or loosen solver.tolerance"
     )
     return replace(engine, cycle_cap=engine.latency_bound), predictor, (fault,)

@@ -15,12 +15,19 @@ MOST_ITERATIONS = 8191  # unless a fixed build's spec asks for more
 
 @dataclass(frozen=True)
 class Answer:
-    """The last axis is the sample. ``cycles`` runs from the sample to the decision to stop."""
+    """The last axis is the sample.
+
+    Members
+    -------
+    cycles : from the sample to the decision to stop.
+    kept : the correction of each row that a warm start begins from; zeros make the next start cold.
+    """
 
     moves: Ints
     status: Ints
     iterations: Ints
     cycles: Ints
+    kept: Ints
 
 
 @dataclass(frozen=True)
@@ -59,14 +66,17 @@ class Engine:
         first = self.front.schedule.delay + DECISION_DELAY
         return max(first, min(first + self.iteration_cap * self.period, self.cycle_cap - 1 + self.period))
 
-    def model(self, sample: Ints, offsets: Ints, hopeless: Bools) -> Answer:
+    def model(self, sample: Ints, offsets: Ints, hopeless: Bools, kept: Ints | None = None) -> Answer:
         """A column for each sample. One that is ``hopeless`` has no feasible move, and does not iterate."""
         rows, count = self.rows, len(self.rows)
         free, cycles = self.front.model(sample, offsets)
         free_rows, free_moves, cycles = free[:count], free[count:], cycles + DECISION_DELAY
-        answer = Answer(np.zeros_like(free_moves), *np.zeros((3, len(cycles)), dtype=np.int64))
+        status, iterations, taken = np.zeros((3, len(cycles)), dtype=np.int64)
+        answer = Answer(np.zeros_like(free_moves), status, iterations, taken, np.zeros_like(free_rows))
         running, moves = np.arange(len(cycles)), free_moves
-        state, verdict = rows.update(free_rows, free_rows, None, 0)
+        kept = answer.kept if kept is None else kept
+        warm = np.logical_or.reduce(kept != 0, axis=0)
+        state, verdict = rows.update(free_rows + kept, free_rows, None, 0, warm)
         verdict[hopeless] = Status.INFEASIBLE
         for iteration in range(self.iteration_cap + 1):
             stop = (verdict != Status.CAPPED) | (cycles >= self.cycle_cap) | (iteration == self.iteration_cap)
@@ -74,6 +84,9 @@ class Engine:
                 done, go = running[stop], ~stop
                 answer.moves[:, done], answer.status[done] = moves[:, stop], verdict[stop]
                 answer.iterations[done], answer.cycles[done] = iteration, cycles[stop]
+                if rows.warm_start:
+                    useful = (verdict <= Status.CAPPED) & state.multiplier.any(axis=0)
+                    answer.kept[:, done] = ((state.value - free_rows) * useful)[:, stop]
                 if not go.any():
                     break
                 running, cycles, free_rows, free_moves = (
@@ -89,5 +102,5 @@ class Engine:
                 cycles = cycles + delay
             cycles += rows.delay
             moves = result[count:]
-            state, verdict = rows.update(result[:count], free_rows, state, iteration + 1)
+            state, verdict = rows.update(result[:count], free_rows, state, iteration + 1, warm[running])
         return answer

@@ -33,6 +33,8 @@ class Rows:
         as long as every multiplier fits its row's ``ordinary`` bits and a sign.
     relaxation_shift : ADMM's relaxation is ``2 - 2**-relaxation_shift``.
     momentum : the momentum at each iteration, with ``momentum_bits`` fraction bits.
+    warm_start : a solve starts from the last one's corrections, if a limit was active. Such a start can
+        have a small residual far from the optimum, so only the last threshold applies to it.
     """
 
     method: str
@@ -47,6 +49,7 @@ class Rows:
     relaxation_shift: int
     momentum: Ints
     momentum_bits: int
+    warm_start: bool = False
 
     def __len__(self) -> int:
         return len(self.low)
@@ -62,22 +65,27 @@ class Rows:
             return free + state.operand
         return free + state.operand - ((state.operand - state.multiplier) >> self.relaxation_shift)
 
-    def update(self, value: Ints, free: Ints, last: RowState | None, iteration: int) -> tuple[RowState, Ints]:
+    def update(
+        self, value: Ints, free: Ints, last: RowState | None, iteration: int, warm: Bools
+    ) -> tuple[RowState, Ints]:
         """The next state, and each column's status were it to stop now: ``CAPPED`` if it should go on."""
         cap = self.cap[:, None]
         excess = value - np.minimum(np.maximum(value, self.low[:, None]), self.high[:, None])
         multiplier = np.minimum(np.maximum(excess, -cap), cap)
         in_range = fits(multiplier, self.width - 2)
+        if self.method == "admm" or self.warm_start:
+            in_range &= fits(value - free, self.width - 1)
         if self.method == "admm":
             operand = 2 * multiplier - (value - free)
-            in_range &= fits(value - free, self.width - 1)
         elif last is None:
             operand = multiplier
         else:
             momentum = self.momentum[min(iteration, len(self.momentum) - 1)]
             operand = multiplier + ((momentum * (multiplier - last.multiplier)) >> self.momentum_bits)
         state = RowState(value, multiplier, operand)
-        settled = (excess == 0).all(axis=0) if last is None else self._settled(state, last, iteration)
+        settled = (
+            ~warm & (excess == 0).all(axis=0) if last is None else self._settled(state, last, iteration, warm)
+        )
         gives_way = excess != multiplier
         verdict = np.where(settled, gives_way.any(axis=0), int(Status.CAPPED))
         if self.vital.any():
@@ -85,7 +93,7 @@ class Rows:
         verdict[~in_range.all(axis=0)] = Status.RANGE
         return state, verdict
 
-    def _settled(self, state: RowState, last: RowState, iteration: int) -> Bools:
+    def _settled(self, state: RowState, last: RowState, iteration: int, warm: Bools) -> Bools:
         """The stopping test, for each column."""
         early = self.guard + int(np.count_nonzero(self.tightenings > iteration))
         if self.method == "admm":
@@ -96,7 +104,9 @@ class Rows:
                 change = (state.value - state.multiplier) - (last.value - last.multiplier)
                 size |= _magnitude(change) >> FAMA_DUAL_BITS
         hindrance = (size >> early) | (_magnitude(state.multiplier) >> self.ordinary[:, None])
-        return ~np.logical_or.reduce(hindrance, axis=0) | ~np.logical_or.reduce(size >> self.guard, axis=0)
+        return ~(warm | np.logical_or.reduce(hindrance, axis=0)) | ~np.logical_or.reduce(
+            size >> self.guard, axis=0
+        )
 
 
 def _magnitude(values: Ints) -> Ints:

@@ -58,7 +58,7 @@ class Workload:
 
     Members
     -------
-    usual : random loops, with extra setpoints near the limits.
+    usual : random loops, with extra setpoints near any output limits.
     rough : loops with large disturbances or unreachable setpoints.
     wild : draws from the region, and points on the way to them.
     peaks : the largest size of each entry of ``theta`` in the draws from the region.
@@ -86,7 +86,7 @@ def draw_workload(qp: ParametricQP, plant: Plant, *, horizon: int, seed: int = 0
         excitation = excite(qp, plant, rng, loops=samples // steps, steps=steps, dwell=dwell, **disturbed)  # type: ignore[arg-type]
         return collect(qp, loop_inputs(qp, plant, excitation), rng)
 
-    usual = loops(15000, {"near_limits": True})
+    usual = loops(15000, {"near_limits": bool(qp.soft.any())})
     rough = loops(3600, {"disturbed": _LARGE_DISTURBANCE}) + loops(1800, {"reachable": False})
     region = region_inputs(qp, rng, 300, history=min(2 * horizon, 200))
     return Workload(usual, rough, collect(qp, _towards(qp, region, rng), rng), np.abs(region).max(axis=0))

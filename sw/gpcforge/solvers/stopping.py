@@ -24,6 +24,7 @@ _UNSEEN = 2  # the threshold's ceiling, in tolerances, should no sample show an 
 _LOWEST = 1e-4  # of that ceiling
 _LOOK_AHEAD = 1.5
 _STRIDE = 8
+_RARE = 0.004
 
 
 @dataclass(frozen=True)
@@ -81,11 +82,12 @@ def prepare(qp: ParametricQP, problem: LeastDistance, samples: Samples) -> Trial
 
 
 def ordinary_multipliers(problem: LeastDistance, trials: Trials) -> Floats:
-    """A bound on each row's multiplier in these trials. ``problem`` has rows of unit length."""
+    """A bound on each row's multiplier in all but rare trials. ``problem`` has rows of unit length."""
     sizes = np.abs(trials.multipliers) / problem.scale[:, None]
-    # Where rows are nearly parallel, a solver may put the multiplier on any of them.
-    shared = (np.abs(problem.rows @ problem.rows.T) ** 16 * sizes.max(axis=1, initial=0)).max(axis=1)
-    return np.where(problem.steerable, 1.5 * shared + 1e-3 * shared.max(), np.inf)
+    # Where rows are parallel, a solver may put the multiplier on any of them.
+    twins = np.abs(problem.rows @ problem.rows.T) > 1 - 1e-6
+    shared = (twins * np.quantile(sizes, 1 - _RARE, axis=1)).max(axis=1)
+    return np.where(problem.steerable, 2 * shared + 1e-3 * shared.max(), np.inf)
 
 
 def converge(recurrence: Recurrence, trials: Trials, limit: int) -> Convergence:

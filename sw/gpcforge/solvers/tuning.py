@@ -19,6 +19,7 @@ _ROUNDS = 7
 _SETBACK = 0.15
 _EFFORT = 7e7  # row updates in all, counting a fixed overhead for each iteration
 _MOST_STEPS = 80  # a round
+_RARE = 0.01
 _RATE = 0.1
 _FORESIGHT = 0.7
 _USUAL, _SLOW, _UNUSUAL, _CRITICAL = 64, 32, 32, 32
@@ -124,6 +125,7 @@ def _descend(
     total = trials.free.shape[1]
     count = int(np.clip(1.3 * np.quantile(whole.iterations[:usual], 0.98), 16, 120))
     slowness = np.minimum(whole.iterations[:usual], _WHOLE_LIMIT) ** 2
+    rare = np.mean(trials.multipliers[:, :usual] != 0, axis=1) < _RARE * np.array([[0.5], [1]])
     work = count * (len(point.problem.rows) * (_USUAL + _SLOW + _UNUSUAL + _CRITICAL) + 1000) * _ROUNDS
     for _ in range(int(np.clip(_EFFORT / work, 2, _MOST_STEPS))):
         batch = np.r_[
@@ -137,7 +139,8 @@ def _descend(
         moments += [[[0.2]], [[0.05]]] * (np.stack([gradient, gradient**2]) - moments)
         logs = point.logs - rate * moments[0] / (np.sqrt(moments[1]) + 0.3 / np.sqrt(gradient.size))
         logs[1] = np.clip(logs[1] - logs[1].mean(), -_WEIGHT_SPREAD, _WEIGHT_SPREAD)
-        point = replace(point, logs=logs)
+        # Too few samples speak for a rare row: left free, it would be tuned until it hides their errors.
+        point = replace(point, logs=np.where(rare, np.maximum(logs, point.logs), logs))
     return point
 
 

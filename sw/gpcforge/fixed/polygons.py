@@ -1,0 +1,77 @@
+"""The output stage's second half: no move is applied until it has been checked against the polygons.
+
+A solver ends a little outside a side as often as inside. Such a move is drawn towards absolute zero, by a
+pull that doubles with each try, and clipped to the rate and amplitude limits again. When the pull has run
+out, two tries remain: as near to zero as those limits allow, and no move at all. If even that fails the
+inputs are out of the polygon's reach, and approach it at their rate limits.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpcforge.arrays import Bools, Ints
+from gpcforge.design.ports import Status
+from gpcforge.fixed.output import OutputStage
+from gpcforge.fixed.product import Product
+
+TRY_OVERHEAD = 4  # cycles around the product: aim, clip, compare, decide
+
+
+@dataclass(frozen=True)
+class Polygons:
+    """
+    Members
+    -------
+    sides : from the inputs to their distance along each side's normal.
+    bounds : a row ``[low, high]`` for each side, drawn in by what the product's rounding can hide.
+    centre : absolute zero, in each input's steps.
+    pulls : the first pull is ``2**-pulls`` of the way to the centre.
+    harmless : this many doublings keep a move within the tolerance; more make it ``capped``.
+    """
+
+    sides: Product
+    bounds: Ints
+    centre: Ints
+    pulls: int
+    harmless: int
+
+    @property
+    def touches(self) -> Bools:
+        """``[side, input]``."""
+        return self.sides.coefficients != 0
+
+    @property
+    def tries(self) -> int:
+        """The move as it came, each pull, the centre, no move, and the centre again, unchecked."""
+        return self.pulls + 5
+
+    @property
+    def delay(self) -> int:
+        """The most cycles that this stage adds."""
+        return self.tries * (self.sides.schedule.delay + TRY_OVERHEAD)
+
+    def model(self, stage: OutputStage, last: Ints, moves: Ints) -> tuple[Ints, Ints, Ints]:
+        """For columns of last inputs and clipped moves: the applied moves, their status, and the cycles."""
+        touches, centre = self.touches, self.centre[:, None]
+        bounded = touches.any(axis=0)[:, None]
+        wanted, pull = last + moves, np.zeros_like(moves)
+        applied, pending = moves.copy(), np.ones(last.shape[1], dtype=bool)
+        status, cycles = np.zeros((2, len(pending)), dtype=np.int64)
+        for attempt in range(self.tries):
+            if attempt <= self.pulls + 1:
+                target = wanted - (pull >> self.pulls)
+            else:
+                target = np.where(bounded, last if attempt == self.tries - 2 else centre, wanted)
+            candidate = stage.model(last, target - last)[0]
+            distances, delay = self.sides.model(last + candidate)
+            broken = (distances < self.bounds[:, :1]) | (distances > self.bounds[:, 1:])
+            cycles += pending * (delay + TRY_OVERHEAD)
+            applied[:, pending] = candidate[:, pending]
+            if attempt > self.harmless:
+                status[pending] = Status.INFEASIBLE if attempt == self.tries - 1 else Status.CAPPED
+            pending &= broken.any(axis=0)
+            if not pending.any():
+                break
+            pull = np.where(touches.T @ broken, np.where(pull == 0, wanted - centre, 2 * pull), pull)
+        return applied, status, cycles
