@@ -1,0 +1,21 @@
+import numpy as np
+import pytest
+
+from gpcforge.design.device import DeviceController
+from gpcforge.design.generate import generate
+from gpcforge.design.golden import GoldenModel
+from gpcforge_sim.loop.closed import closed_loop
+from gpcforge_sim.random_plants import random_spec
+
+
+def test_a_seed_names_one_spec():
+    assert random_spec(1, largest=1) == random_spec(1, largest=1) != random_spec(13, largest=1)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_golden_model_follows_daqp_with_no_tuning(seed):
+    spec = random_spec(seed, largest=1)
+    design = generate(spec)
+    trace = list(closed_loop(spec, design.qp, DeviceController(GoldenModel(design), design.ports)))
+    assert any(sample.iterations for sample in trace), "no limit was active"
+    assert max(sample.error.max() for sample in trace) <= 1e-3 * np.ptp(spec.ranges.u)
