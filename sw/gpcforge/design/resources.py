@@ -1,0 +1,213 @@
+"""A core's size before synthesis, counted from its blocks' widths and schedules.
+
+An adder, a comparator or a two-way multiplexer counts as one LUT4 a bit. Synthesis merges some and
+splits others, which two factors allow for. They are fitted to routed designs with unfolded products.
+"""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from gpcforge.design.design import Datapath
+from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD, width_for
+from gpcforge.fixed.predictor import Predictor
+from gpcforge.fixed.product import Product
+from gpcforge.fixed.rows import OPEN, Rows
+from gpcforge.fixed.schedule import Pair
+
+_LUT_FACTOR = 1.3
+_REGISTER_FACTOR = 0.98
+_PRODUCT = 2 * MULTIPLIER_WIDTH
+_DEEPEST_LOGIC_TABLE = 56  # a deeper constant table is cheaper in block RAM
+_M9K_SHAPES = ((8192, 1), (4096, 2), (2048, 4), (1024, 9), (512, 18), (256, 36))
+
+
+@dataclass(frozen=True)
+class Resources:
+    luts: int = 0
+    registers: int = 0
+    m9k_blocks: int = 0
+    multipliers: int = 0
+
+    def __add__(self, other: "Resources") -> "Resources":
+        return Resources(
+            self.luts + other.luts,
+            self.registers + other.registers,
+            self.m9k_blocks + other.m9k_blocks,
+            self.multipliers + other.multipliers,
+        )
+
+
+DEVICE = Resources(luts=39_800, registers=39_800, m9k_blocks=182, multipliers=144)
+
+
+@dataclass(frozen=True)
+class _Request:
+    """One use of a multiplier. Uses with the same ``operand`` read the same wires."""
+
+    operand: Hashable
+    width: int
+    constant: bool
+
+
+def predict(datapath: Datapath) -> Resources:
+    """What ``gpcforge estimate`` is expected to report, the port registers included."""
+    return sum(_parts(datapath).values(), Resources())
+
+
+def size_warnings(datapath: Datapath) -> tuple[str, ...]:
+    """For each of the device's limits that the prediction is past, the key to change and how."""
+    parts = _parts(datapath)
+    total, warnings = sum(parts.values(), Resources()), []
+    if total.multipliers > DEVICE.multipliers:
+        warnings.append(
+            f"hardware.multipliers: the design uses {total.multipliers} multipliers, and the device has "
+            f"{DEVICE.multipliers}; set it to {DEVICE.multipliers} or less"
+        )
+    for field, label in (("luts", "LUT4s"), ("registers", "registers"), ("m9k_blocks", "M9K blocks")):
+        needed, limit = getattr(total, field), getattr(DEVICE, field)
+        if needed > limit:
+            largest = max((getattr(part, field), name) for name, part in parts.items())[1]
+            key, advice = _advice(largest, datapath)
+            warnings.append(
+                f"{key}: the design needs about {needed:,} {label}, and the device has room for {limit:,}; "
+                f"{advice}"
+            )
+    return tuple(warnings)
+
+
+def _advice(part: str, datapath: Datapath) -> tuple[str, str]:
+    rows = datapath.engine.rows
+    if part == "multipliers":
+        return "hardware.multipliers", "the multipliers' sums take the most, so lower it"
+    if part == "predictor":
+        return (
+            "controller.prediction_horizon",
+            "the predictor takes the most, so shorten it, or the model's horizon or dead time",
+        )
+    fewer = f"the {len(rows)} constraint rows take the most, so shorten it"
+    if np.any((rows.cap < OPEN) & ~rows.vital):
+        return "controller.prediction_horizon", f"{fewer}, raise prediction_start, or drop an output limit"
+    return "controller.control_horizon", f"{fewer}, or drop a limit"
+
+
+def _parts(datapath: Datapath) -> dict[str, Resources]:
+    """The size, split by what a user can change to lessen it."""
+    engine, loadable = datapath.engine, datapath.predictor.loadable
+    products = [*engine.products, *([datapath.polygons.sides] if datapath.polygons else [])]
+    requests = [request for number, product in enumerate(products) for request in _requests(number, product)]
+    requests += [
+        _Request(("predictor", n % 3 > 0), _PRODUCT, False) for n in range(datapath.predictor.multipliers)
+    ]
+    parts = {
+        "multipliers": sum(map(_sums, products), _bank(requests, datapath.multipliers)),
+        "rows": sum(map(_accumulators, products), _rows(engine.rows, engine.products[-1].widths, loadable)),
+        "predictor": _predictor(datapath.predictor) + _ends(datapath),
+    }
+    return {
+        name: Resources(
+            round(part.luts * _LUT_FACTOR),
+            round(part.registers * _REGISTER_FACTOR),
+            part.m9k_blocks,
+            part.multipliers,
+        )
+        for name, part in parts.items()
+    }
+
+
+def _requests(number: int, product: Product) -> Iterator[_Request]:
+    schedule = product.schedule
+    if not schedule.flat:
+        yield from (
+            _Request((number, n % schedule.span), _PRODUCT, False) for n in range(schedule.multipliers)
+        )
+        return
+    for pair, row, column in schedule.terms.tolist():
+        low = pair == Pair.LOW_HIGH
+        operand = min(product.operand_width, MULTIPLIER_WIDTH) if low else product.operand_width - LIMB
+        coefficient = product.limbs[int(pair == Pair.HIGH_LOW)][row, column]
+        yield _Request((number, column, low), operand + width_for(abs(coefficient)), True)
+
+
+def _bank(requests: list[_Request], size: int) -> Resources:
+    """The registers on each side of the multipliers, and the multiplexers of those that are shared."""
+    shared = [requests[first::size] for first in range(min(size, len(requests)))]
+    operands = {tuple(use.operand for use in uses) for uses in shared}  # synthesis merges equal ones
+    tabled = [sum(not use.constant for use in uses) for uses in shared if not all(u.constant for u in uses)]
+    return Resources(
+        luts=MULTIPLIER_WIDTH * sum(count - 1 for count in (*map(len, operands), *tabled)),
+        registers=MULTIPLIER_WIDTH * (len(operands) + len(tabled))
+        + sum(max(use.width for use in uses) for uses in shared),
+        multipliers=len(shared),
+    )
+
+
+def _sums(product: Product) -> Resources:
+    """The part of a product that grows with its multipliers."""
+    schedule = product.schedule
+    partial_sums = (schedule.sum_delay - 1) * schedule.lanes * ceil(schedule.span / schedule.tree)
+    staged = Resources(registers=partial_sums * (_PRODUCT + 4))
+    if schedule.flat:
+        return staged + Resources(luts=sum(request.width + 1 for request in _requests(0, product)))
+    adders = schedule.lanes * ((schedule.span - 1) * (_PRODUCT + 2) + _PRODUCT + LIMB)
+    return staged + Resources(luts=adders + 3 * MULTIPLIER_WIDTH * schedule.span)
+
+
+def _accumulators(product: Product) -> Resources:
+    """The part of a product that grows with its matrix."""
+    schedule, totals = product.schedule, sum(product.widths) + int(product.shifts.sum())
+    if schedule.flat:
+        return Resources(luts=totals, registers=totals)
+    held = product.coefficients.shape[1] * product.operand_width
+    slots = _table(schedule.delay, MULTIPLIER_WIDTH * schedule.multipliers, product.loadable)
+    return slots + Resources(luts=2 * totals + held, registers=totals + held)
+
+
+def _rows(rows: Rows, value_widths: list[int], loadable: bool) -> Resources:
+    width = rows.width
+    if rows.method == "admm":
+        adders = 6  # correction, operand, advance, step, and two for the base
+    else:
+        adders = 3 + 2 * rows.momentum_bits + 3 * (rows.method == "fama")
+    held = 2 + rows.delay + rows.warm_start
+    total = _table(len(rows.momentum), rows.momentum_bits, loadable)
+    for low, high, cap, value in zip(rows.low, rows.high, rows.cap, value_widths, strict=False):
+        ends = 4 if loadable else (int(low > -OPEN) + int(high < OPEN)) * (1 + int(cap < OPEN))
+        # Each end is a subtraction and an arm of the multiplier's multiplexer; one more width is the tests.
+        total += Resources(
+            luts=ends * (value + width // 2) + (adders + 1 + rows.warm_start) * width,
+            registers=value + held * width + loadable * 7 * (value + 2),
+        )
+    return total
+
+
+def _predictor(predictor: Predictor) -> Resources:
+    lanes, total = predictor.lanes, predictor.total_width
+    instruction = lanes * _PRODUCT + predictor.states.bit_length() + 2
+    outside = predictor.tasks[0].shape[1] - predictor.states
+    logic = Resources(
+        luts=lanes * (_PRODUCT + 3 * total) + (outside + 3) * WORD,
+        registers=lanes * (2 * _PRODUCT + total) + 2 * WORD + sum(map(width_for, predictor.offset_bounds)),
+        m9k_blocks=_blocks(2 * predictor.states, WORD),
+    )
+    return logic + _table(predictor.program.starts[-1], instruction, predictor.loadable)
+
+
+def _ends(datapath: Datapath) -> Resources:
+    """The intake, the output stage and the ports."""
+    sample, inputs = WORD * len(datapath.intake.range), sum(datapath.output.widths)
+    ports = datapath.ports.input.width + datapath.ports.output.width
+    passes = 2 if datapath.polygons else 1
+    return Resources(luts=3 * sample + 20 * passes * inputs, registers=sample + 8 * passes * inputs + ports)
+
+
+def _table(depth: int, width: int, loadable: bool) -> Resources:
+    if loadable or depth > _DEEPEST_LOGIC_TABLE:
+        return Resources(m9k_blocks=_blocks(depth, width))
+    return Resources(luts=width * (2 * ceil(depth / 16) - 1), registers=width)
+
+
+def _blocks(depth: int, width: int) -> int:
+    return min(ceil(depth / words) * ceil(width / bits) for words, bits in _M9K_SHAPES)
