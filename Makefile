@@ -3,13 +3,16 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEMO := out/demo
 
-.PHONY: demo install test lint format
+.PHONY: demo bench install test lint format
 
 demo: $(INSTALLED)
 	$(BIN)/gpcforge simulate siso --solver admm --out $(DEMO)/admm
 	$(BIN)/gpcforge simulate siso --solver gpad --out $(DEMO)/gpad
 	$(BIN)/gpcforge simulate siso --solver fama --out $(DEMO)/fama
 	@$(BIN)/python benchmarks/demo_table.py $(DEMO)/admm $(DEMO)/gpad $(DEMO)/fama
+
+bench: $(INSTALLED)
+	$(BIN)/python benchmarks/run.py $(if $(LIPMWALK),--lipmwalk "$(LIPMWALK)") $(BENCH)
 
 install: $(INSTALLED)
 
@@ -20,6 +23,7 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/mypy benchmarks
 	$(BIN)/lint-imports
 
 format: $(INSTALLED)

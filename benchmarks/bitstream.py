@@ -4,8 +4,9 @@ import argparse
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
-from gpcforge.errors import GpcforgeError
+from gpcforge.errors import GpcforgeError, InputError
 from gpcforge.progress import counted
 from gpcforge.spec import load_spec
 from gpcforge_boards.bare import read_manifest
@@ -13,25 +14,34 @@ from gpcforge_cli.commands.build import build
 from gpcforge_sim.netlist import check_netlist
 
 
-def main(out: Path, *, built: bool) -> None:
-    spec = load_spec("siso")
+def measure(out: Path, *, built: bool = False) -> dict[str, Any]:
+    spec, started = load_spec("siso"), time.monotonic()
     if not built:
-        started = time.monotonic()
-        outcome = build(spec, out, board="ulx3s")
-        print(*outcome.report, f"built in {time.monotonic() - started:.0f} s", sep="\n", flush=True)
+        print(*build(spec, out, board="ulx3s").report, sep="\n", flush=True)
+    seconds = time.monotonic() - started
     manifest = read_manifest(out)
     timing = manifest["timing"]
     if "fmax_mhz" not in timing:
-        sys.exit(f"{out} holds no routed ECP5 design")
-    print(f"Fmax {timing['fmax_mhz']} MHz, for a clock of {manifest['clock'] / 1e6:g} MHz", flush=True)
-
-    started = time.monotonic()
+        raise InputError(f"{out} holds no routed ECP5 design")
     samples = list(counted(check_netlist(out), "Netlist", spec.scenario.steps))
+    return {
+        "build_seconds": seconds,
+        "clock_mhz": manifest["clock"] / 1e6,
+        "fmax_mhz": timing["fmax_mhz"],
+        "meets_timing": timing["setup_slack_ns"] >= 0,
+        "samples": len(samples),
+        "worst_cycles": max(sample.cycles for sample in samples),
+    }
+
+
+def main(out: Path, *, built: bool) -> None:
+    figures = measure(out, built=built)
+    print(f"Fmax {figures['fmax_mhz']} MHz, for a clock of {figures['clock_mhz']:g} MHz")
     print(
-        f"the netlist gave the golden model's bits and cycles in all {len(samples)} samples "
-        f"(at most {max(sample.cycles for sample in samples)} cycles), in {time.monotonic() - started:.0f} s"
+        f"the netlist gave the golden model's bits and cycles in all {figures['samples']} samples "
+        f"(at most {figures['worst_cycles']} cycles)"
     )
-    if timing["setup_slack_ns"] < 0:
+    if not figures["meets_timing"]:
         sys.exit("the design missed timing")
 
 

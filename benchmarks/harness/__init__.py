@@ -1,0 +1,1 @@
+"""What the sections share: options, worker processes, saved results and the page."""

@@ -1,0 +1,91 @@
+"""The runs of an example that several sections need."""
+
+import numpy as np
+
+from gpcforge.arrays import Floats
+from gpcforge.design.device import DeviceController
+from gpcforge.design.generate import generate
+from gpcforge.design.pipeline import priced_qp
+from gpcforge.design.ports import Status
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.spec import Spec, load_spec, with_overrides
+from gpcforge_sim.backends.choose import open_device
+from gpcforge_sim.loop.closed import closed_loop
+from gpcforge_sim.loop.controllers import ExactController
+from gpcforge_sim.loop.tally import Tally
+from harness import results
+from harness.jobs import in_workers
+from harness.section import SOLVERS, Options, Row, Rows, key
+
+
+def case_spec(case: str, solver: str) -> Spec:
+    return with_overrides(load_spec(case), {"solver.method": solver})
+
+
+def stretched(spec: Spec, factor: int) -> Spec:
+    """``spec`` with longer prediction and control horizons."""
+    horizons = ("prediction_horizon", "control_horizon")
+    return with_overrides(
+        spec, {f"controller.{h}": (np.array(getattr(spec.controller, h)) * factor).tolist() for h in horizons}
+    )
+
+
+def scenario(spec: Spec, backend: str = "rtl") -> Row:
+    design = generate(spec)
+    tally = Tally(design.qp.signals.tolerance)
+    worst = 0.0
+    with open_device(design, backend) as device:
+        device.reset()
+        for sample in closed_loop(spec, design.qp, DeviceController(device, design.ports)):
+            tally.add(sample)
+            if sample.status != Status.INFEASIBLE:
+                worst = max(worst, float(np.max(sample.error / tally.tolerance)))
+    return tally.figures() | {
+        "solver": design.solver,
+        "error_in_tolerances": worst,
+        "multipliers": design.multipliers,
+        "period_cycles": round(spec.sample_time * spec.hardware.clock),
+        "faults": list(design.faults),
+    }
+
+
+def solver_scenario(case: str, solver: str) -> Row:
+    return scenario(case_spec(case, solver))
+
+
+def ranked(rows: Rows, case: str) -> list[Row]:
+    """A case's rows of the ``solvers`` section: those that keep tolerance and time first, fastest first."""
+    found = [row for solver in SOLVERS if "worst_cycles" in (row := rows.get(key(case, solver), {}))]
+    return sorted(found, key=lambda row: (not passed(row), row["worst_cycles"]))
+
+
+def passed(row: Row) -> bool:
+    return not (row["missed_tolerance"] or row["faults"])
+
+
+def ranking(case: str, options: Options) -> list[str]:
+    """A case's solvers, best first. Those with no saved result are measured now."""
+    saved = results.read(options.results).get("solvers", {})
+    missing = [(case, solver) for solver in SOLVERS if key(case, solver) not in saved]
+    for name, row in in_workers(solver_scenario, missing, options):
+        results.save(options.results, "solvers", name, row)
+        saved[name] = row
+    return [row["solver"] for row in ranked(saved, case)] or list(SOLVERS)
+
+
+def exact_samples(case: str) -> tuple[ParametricQP, list[tuple[Floats, Floats]]]:
+    """Each ``theta`` of the exact closed loop at which every limit holds, with its moves."""
+    spec = load_spec(case)
+    qp = priced_qp(spec)
+    trace = list(closed_loop(spec, qp, ExactController(qp)))
+    y0, preview = qp.signals.y0, qp.signals.preview
+    setpoints = [trace[min(k, len(trace) - 1)].w - y0 for k in range(len(trace) + preview)]
+    state, samples = np.zeros(qp.recursion.states), []
+    for w in setpoints[:preview]:
+        state = qp.recursion.prime(np.r_[state, 0 * y0, w])
+    for sample, w in zip(trace, setpoints[preview:], strict=True):
+        theta = np.r_[state, sample.y - y0, w]
+        if sample.status == Status.OPTIMAL:
+            samples.append((theta, sample.du))
+        state = qp.recursion.advance(theta, sample.du)
+    return qp, samples

@@ -1,0 +1,75 @@
+"""Measure every figure in docs/performance.md, and write the page."""
+
+import argparse
+import os
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import fields
+from pathlib import Path
+
+from harness import results
+from harness.page import write_page
+from harness.section import Options
+from sections import SECTIONS
+from sections.plants import USUAL_PLANTS
+from stream import ROWS
+
+from gpcforge.progress import note
+from gpcforge.spec import example_names
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def at_least(least: int) -> Callable[[str], int]:
+    def integer(text: str) -> int:
+        if int(text) < least:
+            raise argparse.ArgumentTypeError(f"give at least {least}")
+        return int(text)
+
+    return integer
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
+    )
+    add, names, cases = parser.add_argument, list(SECTIONS), example_names()
+    add("--only", nargs="*", choices=names, metavar="NAME", help=f"sections to run, of {', '.join(names)}")
+    add("--cases", nargs="+", choices=cases, default=cases, metavar="CASE", help="examples to run")
+    add("--plants", type=at_least(1), default=USUAL_PLANTS, help="random plants")
+    add("--rows", type=at_least(100), default=ROWS, help="rows of the longest stream")
+    add("--budgets", nargs="+", type=at_least(4), default=[4, 8, 16, 32, 64, 144], help="multiplier budgets")
+    add("--factors", nargs="+", type=at_least(1), default=[1, 2, 5, 10], help="multiples of the horizons")
+    add("--lipmwalk", type=Path, metavar="FOLDER", help="the walking-robot QPs")
+    add("--workers", type=at_least(1), default=2, help="processes at once")
+    add("--patience", type=at_least(1), default=1800, help="seconds after which a worker gives a job up")
+    add("--results", type=Path, default=ROOT / "benchmarks/results.json", help="where results are kept")
+    add("--page", type=Path, default=ROOT / "docs/performance.md", help="the page; plots go beside it")
+    arguments = parser.parse_args()
+    if arguments.lipmwalk and not arguments.lipmwalk.is_dir():
+        parser.error(f"--lipmwalk: {arguments.lipmwalk} is not a folder")
+    return arguments
+
+
+def main() -> int:
+    arguments = parse()
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # for the workers, which would fight for the cores
+    options = Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)})
+    for file in (options.results, arguments.page):
+        file.parent.mkdir(parents=True, exist_ok=True)
+    failures = 0
+    try:
+        for name in SECTIONS if arguments.only is None else arguments.only:
+            started = time.monotonic()
+            for key, row in SECTIONS[name].measure(options):
+                results.save(options.results, name, key, row)
+                failures += "error" in row
+                note(f"{name} {key}: {row.get('error', 'saved')} ({time.monotonic() - started:.0f} s)")
+    finally:
+        write_page(SECTIONS, results.read(options.results), arguments.page)
+    return int(failures > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

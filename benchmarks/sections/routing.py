@@ -1,0 +1,57 @@
+"""Each example's best design, placed and routed."""
+
+from dataclasses import asdict
+
+from harness.jobs import attempt
+from harness.runs import case_spec, ranking
+from harness.section import Measured, Options, Row, Rows, Section
+from harness.tables import Column, by_case
+
+from gpcforge.design.generate import generate
+from gpcforge.design.resources import predict
+from gpcforge_boards.estimate import DEVICE, estimate
+from gpcforge_hw.verilog import core_verilog, port_widths
+
+COLUMNS: dict[str, Column] = {
+    "solver": "solver",
+    "LUT4s": "luts",
+    "predicted LUT4s": lambda row: row["predicted"]["luts"],
+    "registers": "registers",
+    "predicted registers": lambda row: row["predicted"]["registers"],
+    "multipliers": "multipliers",
+    "M9K": "m9k_blocks",
+    "Fmax, MHz": lambda row: row["fmax_mhz"] or "too large to route",
+    "misses": lambda row: row["misses"] or "nothing",
+}
+
+
+def route(case: str, solver: str) -> Row:
+    design = generate(case_spec(case, solver))
+    verilog = core_verilog(design)
+    result = estimate(verilog.text, verilog.module, *port_widths(design.ports))
+    figures = {name: value for name, value in result.figures().items() if name != "critical_path"}
+    return figures | {
+        "solver": solver,
+        "misses": result.misses(),
+        "predicted": asdict(predict(design.datapath)),
+    }
+
+
+def measure(options: Options) -> Measured:
+    for case in options.cases:
+        yield case, attempt(route, case, ranking(case, options)[0])
+
+
+def render(rows: Rows) -> str:
+    return by_case(rows, COLUMNS)
+
+
+SECTION = Section(
+    "Size and speed",
+    f"Each example's fastest design, through Yosys and nextpnr for an ECP5 {DEVICE}, with a register on "
+    "every port, as in `gpcforge estimate`. It stands in for the DE10-Lite: a design must reach 60 MHz "
+    "within 39,800 LUT4s, 39,800 registers, 144 multipliers and 182 M9K blocks. Routed results are cached "
+    "by the Verilog's hash. Predictions are the generator's, made before synthesis.",
+    measure,
+    render,
+)

@@ -1,0 +1,34 @@
+"""Each example with each solver."""
+
+from itertools import product
+
+from harness.jobs import in_workers
+from harness.runs import passed, solver_scenario
+from harness.section import SOLVERS, Measured, Options, Rows, Section
+from harness.tables import Column, by_case
+
+COLUMNS: dict[str, Column] = {
+    "worst cycles": "worst_cycles",
+    "cycles in a period": "period_cycles",
+    "worst iterations": "worst_iterations",
+    "worst error": "worst_error",
+    "tolerance": lambda row: min(row["tolerance"]),
+    "multipliers": "multipliers",
+    "keeps tolerance and time": passed,
+}
+
+
+def measure(options: Options) -> Measured:
+    return in_workers(solver_scenario, product(options.cases, SOLVERS), options)
+
+
+def render(rows: Rows) -> str:
+    return by_case(rows, COLUMNS, solver=SOLVERS)
+
+
+SECTION = Section(
+    "Cycles and errors",
+    "Each example's scenario in closed loop on the `rtl` back end, with only the solver changed.",
+    measure,
+    render,
+)

@@ -1,0 +1,65 @@
+"""What the cores report on the two sets of random inputs, and whether it is true."""
+
+from functools import partial
+from itertools import product
+
+from harness.jobs import in_workers
+from harness.runs import case_spec
+from harness.section import SOLVERS, Measured, Options, Row, Rows, Section
+from harness.tables import Column, by_case
+
+from gpcforge.design.generate import generate
+from gpcforge.design.ports import Status
+from gpcforge_sim.backends.choose import open_device
+from gpcforge_sim.loop.randomised import audit_loops, audit_region
+
+SEED = 1000  # the generator tunes on other seeds
+LOOPS, LOOP_STEPS = 25, 200
+HISTORIES, HISTORY_STEPS = 100, 20
+
+
+def audited(case: str, solver: str, inputs: str) -> Row:
+    design = generate(case_spec(case, solver))
+    with open_device(design, "rtl") as device:
+        device.reset()
+        if inputs == "loops":
+            audit = audit_loops(design, device, loops=LOOPS, steps=LOOP_STEPS, seed=SEED)
+        else:
+            audit = audit_region(design, device, histories=HISTORIES, steps=HISTORY_STEPS, seed=SEED)
+    return vars(audit) | {"statuses": dict(audit.statuses)}
+
+
+def _percent(part: int, whole: int) -> str:
+    return f"{100 * part / whole:.2f}%" if whole else "none"
+
+
+def _share(status: Status, row: Row) -> str:
+    return _percent(row["statuses"].get(status.name.lower(), 0), sum(row["statuses"].values()))
+
+
+COLUMNS: dict[str, Column] = {
+    **{status.name.lower(): partial(_share, status) for status in Status},
+    "optimal, of feasible": lambda row: _percent(row["feasible_optimal"], row["feasible"]),
+    "untrue": "untrue",
+    "broken limits": "broken_limits",
+    "worst cycles": "worst_cycles",
+}
+
+
+def measure(options: Options) -> Measured:
+    return in_workers(audited, product(options.cases, SOLVERS, ("loops", "region")), options)
+
+
+def render(rows: Rows) -> str:
+    return by_case(rows, COLUMNS, solver=SOLVERS, inputs=("loops", "region"))
+
+
+SECTION = Section(
+    "Statuses on random inputs",
+    f"On the `rtl` back end. `loops` is {LOOPS} closed loops of {LOOP_STEPS} samples, with random reachable "
+    f"setpoints and small disturbances. `region` is {HISTORIES} histories of {HISTORY_STEPS} samples whose "
+    "outputs and setpoints are drawn uniformly from the ranges. `untrue` counts the samples whose status "
+    "claims what the exact QP denies, and `broken limits` the moves that break an input limit.",
+    measure,
+    render,
+)
