@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpcforge.controllers import condense
+from gpcforge.controllers import condense, model_warnings
 from gpcforge.design import formats as word_formats
 from gpcforge.design import loadable as frames
 from gpcforge.design.design import Datapath, Design
 from gpcforge.design.facts import accuracy_warnings, describe
 from gpcforge.design.polygons import quantise_polygons
 from gpcforge.design.quantise import Budget, Precision, quantise_engine, quantise_tasks
+from gpcforge.design.resources import size_warnings
 from gpcforge.design.sizing import TRIAL_ITERATIONS, Check
 from gpcforge.design.solving import size_engine
 from gpcforge.design.store import fingerprint
@@ -130,7 +131,7 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
         qp,
         datapath,
         faults,
-        faults + accuracy_warnings(spec, checked, usual),
+        faults + size_warnings(datapath) + model_warnings(spec) + accuracy_warnings(spec, checked, usual),
         facts,
         int(fingerprint(datapath)[:16], 16),
     )

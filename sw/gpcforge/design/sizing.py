@@ -14,7 +14,8 @@ from gpcforge.solvers.stopping import Convergence
 
 ACCEPTED_ERROR = 0.8  # of the tolerance
 TRIAL_ITERATIONS = 400
-GUARDS = (3, 4, 6)
+GUARDS = (3, 4, 5, 7)
+_STUCK = 1e-4
 _GUARD_TRIALS = 1500
 _RETRIES = 3
 
@@ -63,7 +64,7 @@ def choose_precision(
     guards: tuple[int, ...],
     may_factor: bool,
 ) -> tuple[Precision, Budget, Check]:
-    """Take the guard bits and the form that are quickest; lower the threshold if the solver then errs."""
+    """Take the quicker form and the fewest guard bits that settle; lower the threshold if it then errs."""
     threshold, tightenings = _halvings(floating.thresholds, floating.iterations[:usual])
     some = slice(min(usual or len(peaks), _GUARD_TRIALS))
 
@@ -81,22 +82,20 @@ def choose_precision(
         precision = Precision(threshold, tightenings, guard, width or needed, coefficient_length or WORD)
         return precision, Budget(multipliers, float(np.clip(5 * wide, 0.1, 1)), factored)
 
-    def slowness(choice: tuple[int, bool]) -> float:
-        result = check(*sized(threshold, *choice), some)
-        # Too few guard bits show as samples that rounding keeps from ever settling.
-        return slow_tail(result.cycles) * (1 + 30 * np.mean(~result.solved))
+    def slowness(guard: int, factored: bool) -> float:
+        return slow_tail(check(*sized(threshold, guard, factored), some).cycles)
 
-    guard, factored = guards[0], False
-    if may_factor:
-        factored = min((False, True), key=lambda factored: slowness((guard, factored)))
-    if len(guards) > 1:
-        guard = min(guards, key=lambda guard: slowness((guard, factored)) * (1 + 0.02 * guard))
-    tried = []
-    for retry in range(_RETRIES):
-        choice = sized(threshold / 2**retry, guard, factored)
-        tried.append((*choice, check(*choice, slice(None))))
-        if tried[-1][2].worst_error <= ACCEPTED_ERROR:
+    factored = may_factor and slowness(guards[0], True) < slowness(guards[0], False)
+    settles = floating.iterations < TRIAL_ITERATIONS / 4
+    for guard in guards:
+        tried = [(*sized(threshold, guard, factored), check(*sized(threshold, guard, factored), slice(None)))]
+        # With too few guard bits, rounding keeps some samples from ever settling.
+        stuck = settles & (tried[0][2].status == Status.CAPPED)
+        if stuck[:usual].sum() <= _STUCK * usual and stuck.mean() <= 10 * _STUCK:
             break
+    while tried[-1][2].worst_error > ACCEPTED_ERROR and len(tried) < _RETRIES:
+        choice = sized(threshold / 2 ** len(tried), guard, factored)
+        tried.append((*choice, check(*choice, slice(None))))
     return min(tried, key=lambda trial: trial[2].worst_error)
 
 
