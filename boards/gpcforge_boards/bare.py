@@ -4,16 +4,19 @@ import json
 import shutil
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from gpcforge.design.design import Design
-from gpcforge.design.ports import Status
+from gpcforge.design.ports import Ports, Status
 from gpcforge.design.store import save_design
 from gpcforge.errors import InputError
 from gpcforge.files import staged_output, write_json
 from gpcforge_boards import NO_BOARD, PROJECT, TOP
 from gpcforge_hw.parameters import parameter_image
 from gpcforge_hw.verilog import core_verilog
+
+if TYPE_CHECKING:
+    from gpcforge.own_qp import QPDesign
 
 MANIFEST = "manifest.json"
 MANIFEST_FORMAT = 1
@@ -25,21 +28,24 @@ STALE = (*(f"{PROJECT}/{TOP}.{kind}" for kind in _PRODUCTS), f"{PROJECT}/netlist
 
 def write_core(design: Design, folder: Path, board: str = NO_BOARD, **extra: Any) -> dict[str, Any]:
     """Write the Verilog, the design with its spec, and the manifest, which is also returned."""
-    verilog = core_verilog(design)
-    source = f"{verilog.module}.v"
     manifest = {
-        "format": MANIFEST_FORMAT,
-        "module": verilog.module,
-        "verilog": [source],
+        **write_verilog(design, folder),
         "board": board,
         "baud": design.spec.hardware.baud,
         **extra,
         **_describe(design),
     }
-    (folder / source).write_text(verilog.text, encoding="utf-8")
     write_json(folder / MANIFEST, manifest)
     save_design(design, folder)
     return manifest
+
+
+def write_verilog(design: "Design | QPDesign", folder: Path) -> dict[str, Any]:
+    """Returns the first keys of a manifest."""
+    verilog = core_verilog(design)
+    source = f"{verilog.module}.v"
+    (folder / source).write_text(verilog.text, encoding="utf-8")
+    return {"format": MANIFEST_FORMAT, "module": verilog.module, "verilog": [source]}
 
 
 def write_retuned(old: Path, design: Design, new: Path) -> dict[str, Any]:
@@ -88,6 +94,14 @@ def design_figures(design: Design) -> dict[str, Any]:
     }
 
 
+def describe_ports(ports: Ports) -> dict[str, Any]:
+    return {
+        "status": {status.name.lower(): int(status) for status in Status},
+        "input": [asdict(field) for field in ports.input.fields],
+        "output": [asdict(field) for field in ports.output.fields],
+    }
+
+
 def _describe(design: Design) -> dict[str, Any]:
     return {
         "name": design.spec.name,
@@ -95,8 +109,6 @@ def _describe(design: Design) -> dict[str, Any]:
         "loadable": design.loadable,
         **design_figures(design),
         "preview": int(design.qp.signals.preview),
-        "status": {status.name.lower(): int(status) for status in Status},
-        "input": [asdict(field) for field in design.ports.input.fields],
-        "output": [asdict(field) for field in design.ports.output.fields],
+        **describe_ports(design.ports),
         "parameters": list(parameter_image(design)),
     }

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import gpcforge
 from gpcforge.cache import cache_folder, digest, source_digest
+from gpcforge.design.design import Design
 from gpcforge.design.ports import Ports
 from gpcforge.design.store import fingerprint
 from gpcforge.files import atomic_file
@@ -17,7 +18,7 @@ from gpcforge.progress import stage
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
 
-    from gpcforge.design.design import Design
+    from gpcforge.own_qp import QPDesign
 
 # SystemVerilog's keywords too: many tools read a .v file as SystemVerilog. Last come the core's own
 # ports and the names that Verilator keeps for itself.
@@ -84,16 +85,24 @@ def convert(component: "Component", module: str) -> Verilog:
     return Verilog(text, module)
 
 
-def core_verilog(design: "Design") -> Verilog:
+def make_core(design: "Design | QPDesign") -> "Component":
+    from gpcforge_hw.core import Core
+
+    if isinstance(design, Design):
+        return Core(design)
+    from gpcforge_hw.qp_core import QPCore
+
+    return QPCore(design)
+
+
+def core_verilog(design: "Design | QPDesign") -> Verilog:
     """The design's core. Cached, so that a second run skips elaboration."""
-    module = module_name(design.spec.name)
+    module = module_name(design.spec.name if isinstance(design, Design) else design.name)
     # The core calls on gpcforge as it elaborates, so that source counts too.
     source = source_digest(Path(__file__).parent, Path(gpcforge.__file__).parent)
     key = digest(module, fingerprint(design.datapath), source, version("amaranth"))
     file = cache_folder("verilog") / f"{key}.v"
     if not file.is_file():
         with stage("Generating Verilog"), atomic_file(file) as temporary:
-            from gpcforge_hw.core import Core
-
-            temporary.write_text(convert(Core(design), module).text, encoding="utf-8")
+            temporary.write_text(convert(make_core(design), module).text, encoding="utf-8")
     return Verilog(file.read_text(encoding="utf-8"), module)

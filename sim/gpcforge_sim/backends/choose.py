@@ -12,6 +12,7 @@ from gpcforge_sim.backends.pins import Simulator
 
 if TYPE_CHECKING:
     from gpcforge.design.design import Design
+    from gpcforge.own_qp import QPDesign
 
 HARDWARE_BACKENDS = ("amaranth", "rtl", "cocotb")
 BACKENDS = ("exact", "model", *HARDWARE_BACKENDS)
@@ -28,13 +29,11 @@ def default_backend() -> str:
 
 @contextmanager
 def open_device(
-    design: "Design", backend: str, *, vcd: Path | None = None, stress: Stress | None = None
+    design: "Design | QPDesign", backend: str, *, vcd: Path | None = None, stress: Stress | None = None
 ) -> Iterator[Device]:
     """The design's core, just reset. ``vcd`` and ``stress`` apply to the hardware back ends."""
     if backend == "model":
-        from gpcforge.design.golden import GoldenModel
-
-        yield GoldenModel(design)
+        yield _golden_model(design)
         return
     # Generous, so that a late core shows as wrong cycles and only a stuck one as hung.
     patience = 2 * (design.latency_bound + design.recovery_cycles) + 100
@@ -42,10 +41,25 @@ def open_device(
         yield Bench(simulator, design.ports.input, patience=patience, stress=stress)
 
 
-def _simulator(design: "Design", backend: str, vcd: Path | None) -> AbstractContextManager[Simulator]:
-    from gpcforge_hw.verilog import core_verilog
+def _golden_model(design: "Design | QPDesign") -> Device:
+    from gpcforge.design.design import Design
+    from gpcforge.design.golden import GoldenModel
 
-    clock = design.spec.hardware.clock
+    if isinstance(design, Design):
+        return GoldenModel(design)
+    from gpcforge.own_qp.design import QPModel
+
+    return QPModel(design)
+
+
+def _simulator(
+    design: "Design | QPDesign", backend: str, vcd: Path | None
+) -> AbstractContextManager[Simulator]:
+    from gpcforge.design.design import Design
+    from gpcforge.spec.model import Hardware
+    from gpcforge_hw.verilog import core_verilog, make_core
+
+    clock = (design.spec.hardware if isinstance(design, Design) else Hardware()).clock
     if backend == "rtl":
         from gpcforge_sim.backends.rtl import rtl_simulator
 
@@ -55,8 +69,7 @@ def _simulator(design: "Design", backend: str, vcd: Path | None) -> AbstractCont
 
         return cocotb_simulator(core_verilog(design), clock=clock, vcd=vcd)
     if backend == "amaranth":
-        from gpcforge_hw.core import Core
         from gpcforge_sim.backends.pysim import amaranth_simulator
 
-        return amaranth_simulator(Core(design), clock=clock, vcd=vcd)
+        return amaranth_simulator(make_core(design), clock=clock, vcd=vcd)
     raise ValueError(f"{backend!r} is not a back end with a core")

@@ -1,0 +1,84 @@
+"""A finished design for a user's QP, and its golden model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gpcforge.arrays import Floats, Ints
+from gpcforge.design.ports import Ports, Status
+from gpcforge.fixed.engine import Answer, Engine
+
+
+@dataclass(frozen=True)
+class QPDatapath:
+    """Every integer that the hardware holds.
+
+    Members
+    -------
+    range : a row ``[low, high]`` for each input field, where it saturates.
+    signs : for each input field, 1 or -1 if it bounds a zero row, which the other sign breaks; else 0.
+    pairs : the input fields ``[g, h]`` of each two-sided row. They may cross by a bit of rounding, no more.
+    """
+
+    ports: Ports
+    range: Ints
+    signs: Ints
+    pairs: Ints
+    engine: Engine
+    multipliers: int
+
+    def model(self, given: Ints) -> Answer:
+        """A column of input fields for each QP."""
+        sample = np.clip(given, self.range[:, :1], self.range[:, 1:])
+        offsets = np.zeros((len(self.engine.front.coefficients), given.shape[1]), dtype=np.int64)
+        lower, upper = given[self.pairs.T]
+        broken = np.vstack([self.signs[:, None] * given < 0, lower - upper > 1])
+        answer = self.engine.model(sample, offsets, np.logical_or.reduce(broken, axis=0))
+        answer.status[(sample != given).any(axis=0)] = Status.RANGE
+        return answer
+
+
+@dataclass(frozen=True)
+class QPDesign:
+    """
+    Members
+    -------
+    ranges : for ``q``, ``h`` and ``g``, a row ``[low, high]`` for each entry.
+    facts : how the golden model did on the feasible QPs that it was checked on.
+    """
+
+    name: str
+    ranges: dict[str, Floats]
+    tolerance: Floats
+    datapath: QPDatapath
+    facts: dict[str, Any]
+
+    recovery_cycles = 2  # from an answer being taken until the core is idle
+
+    @property
+    def ports(self) -> Ports:
+        return self.datapath.ports
+
+    @property
+    def latency_bound(self) -> int:
+        """The most cycles to an answer. It does not promise the tolerance: the answer may be ``capped``."""
+        return self.datapath.engine.latency_bound
+
+
+class QPModel:
+    """Behaves at its payloads exactly as ``gpcforge_hw.qp_core.QPCore`` does."""
+
+    def __init__(self, design: QPDesign) -> None:
+        self._path = design.datapath
+
+    def reset(self) -> None:
+        """The core keeps nothing from one QP to the next."""
+
+    def exchange(self, payload: int) -> tuple[int, int]:
+        """The output payload and its cycles."""
+        ports = self._path.ports
+        answer = self._path.model(np.array([*ports.input.unpack(payload).values()])[:, None])
+        values = [*answer.moves[:, 0], answer.status[0], answer.iterations[0]]
+        reply = {field.name: value for field, value in zip(ports.output.fields, values, strict=True)}
+        return ports.output.pack(reply), int(answer.cycles[0])

@@ -1,0 +1,155 @@
+"""The stages in order, from a user's matrices to a design."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import ValidationError
+from threadpoolctl import threadpool_limits
+
+from gpcforge.arrays import Floats
+from gpcforge.design.quantise import Budget, Precision, quantise_engine
+from gpcforge.design.sizing import TRIAL_ITERATIONS, Check
+from gpcforge.design.solving import size_engine
+from gpcforge.errors import DesignError, InputError
+from gpcforge.own_qp import checks
+from gpcforge.own_qp.design import QPDatapath, QPDesign
+from gpcforge.own_qp.draws import draw_qps
+from gpcforge.own_qp.formats import QPFormats, choose_formats
+from gpcforge.own_qp.problem import parametric_qp
+from gpcforge.progress import stage
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.solvers.recurrence import Recurrence
+from gpcforge.spec.model import Hardware, Solver
+
+Range = tuple[ArrayLike, ArrayLike]
+_ADVICE = "loosen the tolerance, narrow the ranges or improve the condition of H"
+
+
+def design_qp(
+    H: ArrayLike,
+    R: ArrayLike,
+    *,
+    q_range: Range,
+    h_range: Range | None = None,
+    g_range: Range | None = None,
+    tolerance: ArrayLike,
+    solver: str = "admm",
+    multipliers: int = 144,
+    max_iterations: int = 2000,
+    examples: Mapping[str, ArrayLike] | None = None,
+    name: str = "qp",
+) -> QPDesign:
+    """A core for ``min x'Hx/2 + q'x`` subject to ``g <= Rx <= h``, which takes the vectors at run time.
+
+    Parameters
+    ----------
+    q_range, h_range, g_range : ``(lowest, highest)``, each one number or one for each entry. Equal ends
+        fix an entry; infinite ones, or no range at all, leave a side open.
+    tolerance : the largest error of an entry of ``x``; one number, or one for each.
+    examples : ``{"q": ..., "h": ..., "g": ...}``, with a row for each typical QP. The solver is tuned to be
+        quick on them.
+    """
+    hessian, rows = checks.matrices(H, R)
+    ranges = {
+        "q": checks.vector_range("q", q_range, len(hessian)),
+        "h": checks.vector_range("h", h_range, len(rows)),
+        "g": checks.vector_range("g", g_range, len(rows)),
+    }
+    if len(rows) and h_range is None and g_range is None:
+        raise InputError("h_range: the rows of R have no bounds; give h_range, g_range or both")
+    tolerances = checks.entries("tolerance", tolerance, len(hessian)).copy()
+    if np.any(tolerances <= 0):
+        raise InputError("tolerance: must be positive")
+    if not isinstance(name, str):
+        raise InputError("name: must be text")
+    options = _options(solver, tolerances, multipliers, max_iterations)
+    qp = parametric_qp(hessian, rows, ranges, tolerances)
+    typical = None if examples is None else _examples(ranges, examples, qp.signals.y_range)
+    # One thread, so that the sums do not depend on the machine.
+    with stage(f"Designing the {solver.upper()} solver"), threadpool_limits(1):
+        datapath, facts = _design(qp, choose_formats(rows, ranges, tolerances), typical, *options)
+    return QPDesign(name, ranges, tolerances, datapath, facts)
+
+
+def _options(
+    method: str, tolerance: Floats, multipliers: int, max_iterations: int
+) -> tuple[Solver, Hardware]:
+    solver = {"method": method, "tolerance": tolerance.tolist(), "max_iterations": max_iterations}
+    try:
+        return Solver.model_validate(solver), Hardware(multipliers=multipliers)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = str(first["loc"][0]).replace("method", "solver")
+        raise InputError(f"{key}: {first['msg'].removeprefix('Value error, ')}") from None
+
+
+def _examples(ranges: Mapping[str, Floats], examples: Mapping[str, ArrayLike], ends: Floats) -> Floats:
+    if not isinstance(examples, Mapping):
+        raise InputError('examples: must be a mapping such as {"q": ..., "h": ...}')
+    typical = checks.instances(ranges, examples)
+    if not len(typical) or np.abs(np.clip(typical, *ends.T) - typical).max() > 1e-12 * np.abs(ends).max():
+        raise InputError("examples: there must be at least one, and all must lie inside the ranges")
+    return typical
+
+
+def _design(
+    qp: ParametricQP, formats: QPFormats, examples: Floats | None, solver: Solver, hardware: Hardware
+) -> tuple[QPDatapath, dict[str, Any]]:
+    seen = draw_qps(qp, examples, seed=0)
+    workload = seen + draw_qps(qp, examples, seed=1)
+    samples = workload.everything
+    if not len(seen.everything):
+        raise InputError("no QP drawn from the ranges is feasible; check them, or give feasible examples")
+    given = np.rint(samples.theta / formats.steps).astype(np.int64).T
+
+    def quantised(recurrence: Recurrence, precision: Precision, budget: Budget, cap: int) -> QPDatapath:
+        try:
+            engine, _ = quantise_engine(
+                recurrence,
+                precision,
+                budget,
+                theta_steps=formats.steps,
+                move_steps=formats.x_steps,
+                states=0,
+                soft=qp.soft,
+            )
+        except DesignError:  # whose advice names a spec's keys
+            raise DesignError(f"the QP's gains are too large for the core's words; {_ADVICE}") from None
+        engine = replace(engine, iteration_cap=cap if engine.stages else 0, cycle_cap=2**41)
+        engine = replace(engine, cycle_cap=engine.latency_bound)
+        wanted = sum(product.schedule.multipliers for product in engine.products)
+        return QPDatapath(
+            formats.ports(engine),
+            formats.range,
+            formats.signs,
+            formats.pairs,
+            engine,
+            min(wanted, hardware.multipliers),
+        )
+
+    def run(path: QPDatapath, which: slice) -> Check:
+        # The samples' exact solutions know nothing of zero rows.
+        answer = replace(path, signs=0 * path.signs, pairs=path.pairs[:0]).model(given[:, which])
+        error = np.abs(answer.moves.T * formats.x_steps - samples.moves[which]) / qp.signals.tolerance
+        return Check(answer.status, answer.iterations, answer.cycles, error.max(axis=1))
+
+    def check(recurrence: Recurrence, precision: Precision, budget: Budget, which: slice) -> Check:
+        return run(quantised(recurrence, precision, budget, TRIAL_ITERATIONS), which)
+
+    sized = size_engine(qp, seen, workload, check, solver=solver, hardware=hardware)
+    path = quantised(
+        sized.recurrence, sized.precision, sized.budget, solver.max_iterations or TRIAL_ITERATIONS
+    )
+    checked = run(path, slice(None))
+    if checked.worst_error > 1:
+        raise DesignError(
+            f"tolerance: random QPs show errors of {checked.worst_error:.3g} tolerances; {_ADVICE}"
+        )
+    return path, {
+        "samples": len(samples),
+        "optimal_share": float(checked.solved.mean()),
+        "worst_error_in_tolerances": checked.worst_error,
+    }
