@@ -12,7 +12,7 @@ def test_a_seed_names_one_spec():
     assert random_spec(1, largest=1) == random_spec(1, largest=1) != random_spec(13, largest=1)
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("seed", [5, 6, 7])
 def test_the_golden_model_follows_daqp_with_no_tuning(seed):
     spec = random_spec(seed, largest=1)
     design = generate(spec)
