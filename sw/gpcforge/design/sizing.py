@@ -1,7 +1,7 @@
 """Finds the shortest words with which the integer engine is accurate and as quick as in floating point."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ ACCEPTED_ERROR = 0.8  # of the tolerance
 TRIAL_ITERATIONS = 400
 GUARDS = (3, 4, 5, 7)
 _STUCK = 1e-4
+_NO_WORSE = 0.02
 _GUARD_TRIALS = 1500
 _RETRIES = 3
 
@@ -96,7 +97,18 @@ def choose_precision(
     while tried[-1][2].worst_error > ACCEPTED_ERROR and len(tried) < _RETRIES:
         choice = sized(threshold / 2 ** len(tried), guard, factored)
         tried.append((*choice, check(*choice, slice(None))))
-    return min(tried, key=lambda trial: trial[2].worst_error)
+    precision, budget, checked = min(tried, key=lambda trial: trial[2].worst_error)
+    if not coefficient_length:
+        # One limb for each coefficient saves a third of the work on wide operands, where it costs nothing.
+        short = replace(precision, coefficient_length=MULTIPLIER_WIDTH)
+        quicker = check(short, budget, slice(None))
+        as_good = (
+            quicker.worst_error <= checked.worst_error + _NO_WORSE
+            and quicker.solved.mean() >= checked.solved.mean() - 10 * _STUCK
+        )
+        if as_good and slow_tail(quicker.cycles[some]) < slow_tail(checked.cycles[some]):
+            return short, budget, quicker
+    return precision, budget, checked
 
 
 def _halvings(thresholds: Floats, iterations: Floats) -> tuple[float, Ints]:

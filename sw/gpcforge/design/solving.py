@@ -9,6 +9,7 @@ import numpy as np
 from gpcforge.design import loadable as frames
 from gpcforge.design.quantise import WIDEST_OPERAND, Budget, Precision
 from gpcforge.design.sizing import GUARDS, Check, choose_precision, operand_peaks, slow_tail
+from gpcforge.fixed.limbs import WORD
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.samples import Workload
 from gpcforge.qp.whiten import whiten
@@ -60,7 +61,7 @@ def size_engine(
         width=hardware.word_length or (WIDEST_OPERAND if loadable else None),
         may_factor=not loadable and len(qp.rows) > 2 * len(qp.hessian),
         guards=(frames.GUARD,) if loadable else GUARDS,
-        coefficient_length=hardware.coefficient_length,
+        coefficient_length=hardware.coefficient_length or (WORD if loadable else None),
     )
     return SizedEngine(recurrence, precision, budget, trials, floating, checked)
 

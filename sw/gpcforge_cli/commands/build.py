@@ -6,6 +6,7 @@ from typing import Any
 
 from gpcforge.design.design import Design
 from gpcforge.design.generate import generate
+from gpcforge.design.resources import size_warnings
 from gpcforge.errors import DesignError
 from gpcforge.files import staged_output
 from gpcforge.spec import Spec
@@ -27,8 +28,9 @@ def build(
     compiled = Compiled()
     with staged_output(out, stale=STALE) as folder:
         design = generate(spec, loadable=loadable)
-        if design.faults:
-            raise DesignError(" ".join(design.faults))
+        too_large = [f"{spec.source}: {text}" for text in size_warnings(design.datapath)] if target else []
+        if design.faults or too_large:
+            raise DesignError(". ".join([*design.faults, *too_large]))
         if target:
             write_project(design, target, folder / PROJECT)
             if not sources_only:

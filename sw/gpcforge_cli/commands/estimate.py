@@ -4,7 +4,10 @@ from pathlib import Path
 from shutil import copyfile
 
 from gpcforge.design.generate import generate
+from gpcforge.design.resources import size_warnings
+from gpcforge.errors import DesignError
 from gpcforge.files import staged_output, write_json
+from gpcforge.progress import note
 from gpcforge.spec import Spec
 from gpcforge_boards import ecp5
 from gpcforge_boards import estimate as device
@@ -17,6 +20,10 @@ def estimate(spec: Spec, out: Path) -> Outcome:
     """Write the figures and the tools' logs to ``out``."""
     with staged_output(out) as folder:
         design = generate(spec)
+        if design.faults:
+            raise DesignError(". ".join(design.faults))
+        for warning in size_warnings(design.datapath):
+            note(f"warning: {spec.source}: {warning}")
         verilog = core_verilog(design)
         result = device.estimate(verilog.text, verilog.module, *port_widths(design.ports))
         misses = result.misses()
