@@ -11,7 +11,7 @@ from gpcforge.fixed.predictor import Task
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import LOAD_WIDTH, Constants
 from gpcforge_hw.engine import EngineUnit
-from gpcforge_hw.logic import clip, delayed, wire
+from gpcforge_hw.logic import clip, delayed, less, wire
 from gpcforge_hw.output import OutputUnit
 from gpcforge_hw.predictor import PredictorUnit
 
@@ -87,7 +87,7 @@ class Core(wiring.Component):
             m.d.comb += answer[field.name].eq(output.inputs[j])
             m.d.sync += output.loaded[j].eq(given[field.name])
 
-        tainted = self._taint(m, beyond, accepted, starting, output.done, predictor.saturated)
+        tainted = self._taint(m, beyond, accepted, starting, answered, predictor.saturated)
         status = Signal.like(engine.status)
         saturated = Signal()
         m.d.comb += answer.status.eq(status)
@@ -138,7 +138,7 @@ class Core(wiring.Component):
             with m.If(idle):
                 m.d.sync += register.eq(port)
             held.append(register)
-            beyond.append(delayed(m, f"{field.name}_beyond", (value > high) | (value < low)))
+            beyond.append(delayed(m, f"{field.name}_beyond", less(high, value) | less(value, low)))
         return held, beyond
 
     def _taint(

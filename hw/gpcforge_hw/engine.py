@@ -70,9 +70,10 @@ class EngineUnit(Elaboratable):
             delayed(m, "iterate", update, plan.rows.delay, reset=True),
             [row.operand for row in rows],
         )
+        stopped = delayed(m, "stopped", self.done, reset=True)  # in time still: no product ends that soon
         for name, stage in zip(["contract", "iteration"][-len(self._stages) :], self._stages, strict=False):
             m.submodules[name] = stage
-            m.d.comb += [stage.start.eq(start), stage.armed.eq(start), stage.clear.eq(self.done)]
+            m.d.comb += [stage.start.eq(start), stage.armed.eq(start), stage.clear.eq(stopped)]
             m.d.comb += [port.eq(operand) for port, operand in zip(stage.operand, operands, strict=True)]
             start, operands = stage.done, stage.result
         if self._stages:

@@ -61,8 +61,13 @@ def magnitude(value: Value) -> Value:
     return value[:-1] ^ value[-1].replicate(len(value) - 1)
 
 
+def less(left: Value | int, right: Value | int) -> Value:
+    """``left < right`` on a carry chain. Against a constant, ``<`` becomes a slow ripple of LUTs."""
+    return subtract(*(constant(side) if isinstance(side, int) else side for side in (left, right)))[-1]
+
+
 def clip(value: Value, low: Value | int, high: Value | int) -> Value:
-    return Mux(value > high, high, Mux(value < low, low, value))
+    return Mux(less(high, value), high, Mux(less(value, low), low, value))
 
 
 def limbs(operand: Value, *, signed_low: bool) -> tuple[Value, Value]:

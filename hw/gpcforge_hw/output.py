@@ -7,7 +7,7 @@ from gpcforge.fixed.output import OutputStage
 from gpcforge.fixed.polygons import Polygons
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import Constants
-from gpcforge_hw.logic import clip, delayed, wire
+from gpcforge_hw.logic import clip, delayed, less, wire
 from gpcforge_hw.polygons import PolygonUnit
 
 
@@ -94,7 +94,7 @@ class OutputUnit(Elaboratable):
             m.d.sync += [last.eq(last + move), applied.eq(move)]
 
         by_range = pair("by_range", (plan.reach[j] != plan.limit[j]).astype(int), 2)
-        too_low = by_range[0][0] & (wanted < lowest) & (lowest > rate[0])
-        too_high = by_range[1][0] & (wanted > highest) & (highest < rate[1])
+        too_low = by_range[0][0] & less(wanted, lowest) & (lowest != rate[0])
+        too_high = by_range[1][0] & less(highest, wanted) & (highest != rate[1])
         within_reach = pair("within_reach", plan.limit[j] - plan.rate[j][::-1])
-        return too_low | too_high, (last < within_reach[0]) | (last > within_reach[1])
+        return too_low | too_high, less(last, within_reach[0]) | less(within_reach[1], last)

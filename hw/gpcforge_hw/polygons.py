@@ -7,7 +7,7 @@ from gpcforge.fixed.limbs import width_for
 from gpcforge.fixed.polygons import Polygons
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import Constants
-from gpcforge_hw.logic import delayed
+from gpcforge_hw.logic import delayed, less
 from gpcforge_hw.product import ProductUnit
 
 
@@ -103,5 +103,5 @@ class PolygonUnit(Elaboratable):
                 self._constants.number(f"side{side}", min(max(end, -reach), reach), len(distance) + 1)
                 for end in ends
             )
-            broken.append(delayed(m, f"broken{side}", (distance < low) | (distance > high)))
+            broken.append(delayed(m, f"broken{side}", less(distance, low) | less(high, distance)))
         return broken
