@@ -38,7 +38,7 @@ def parse() -> argparse.Namespace:
     add("--only", nargs="*", choices=names, metavar="NAME", help=f"sections to run, of {', '.join(names)}")
     add("--cases", nargs="+", choices=cases, default=cases, metavar="CASE", help="examples to run")
     add("--plants", type=at_least(1), default=USUAL_PLANTS, help="random plants")
-    add("--rows", type=at_least(100), default=ROWS, help="rows of the longest stream")
+    add("--rows", type=at_least(100), default=ROWS, help="rows of the longest stream, and of the long run")
     add("--budgets", nargs="+", type=at_least(4), default=[4, 8, 16, 32, 64, 144], help="multiplier budgets")
     add("--factors", nargs="+", type=at_least(1), default=[1, 2, 5, 10], help="multiples of the horizons")
     add("--lipmwalk", type=Path, metavar="FOLDER", help="the walking-robot QPs")

@@ -13,6 +13,7 @@ class _Request:
     left: Value
     right: Value
     product: Signal
+    late: tuple[Value, Value] | None
 
 
 class MultiplierBank(Elaboratable):
@@ -27,19 +28,29 @@ class MultiplierBank(Elaboratable):
         self._requests: list[list[_Request]] = [[] for _ in range(size)]
         self._dealt = 0
 
-    def multiply(self, left: Value, right: Value, *, active: Value) -> Signal:
-        """The product, ``delay`` cycles after each cycle in which ``active`` is high."""
+    def multiply(
+        self, left: Value, right: Value, *, active: Value, late: tuple[Value, Value] | None = None
+    ) -> Signal:
+        """The product, ``delay`` cycles after each cycle in which ``active`` is high.
+
+        ``late`` is a condition, and an operand that then stands for ``left``. It passes only the last
+        multiplexer, since it comes at the end of a long path.
+        """
         left, right = (side if side.shape().signed else side.as_signed() for side in (left, right))
         assert max(len(left), len(right)) <= MULTIPLIER_WIDTH
         product = Signal(signed(len(left) + len(right)), name=f"product{self._dealt}")
-        self._requests[self._dealt % len(self._requests)].append(_Request(active, left, right, product))
+        self._requests[self._dealt % len(self._requests)].append(_Request(active, left, right, product, late))
         self._dealt += 1
         return product
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         for index, requests in enumerate(filter(None, self._requests)):
-            left = _operand(m, f"left{index}", [(r.active, r.left) for r in requests])
+            left = _operand(
+                m,
+                f"left{index}",
+                [*(r.late for r in reversed(requests) if r.late), *((r.active, r.left) for r in requests)],
+            )
             right = _operand(m, f"right{index}", [(r.active, r.right) for r in requests])
             result = Signal(signed(len(left) + len(right)), name=f"result{index}", reset_less=True)
             m.d.sync += result.eq(left * right)
@@ -51,7 +62,7 @@ def _operand(m: Module, name: str, choices: list[tuple[Value, Value]]) -> Value:
     *others, (_, value) = choices
     if not others and isinstance(value, Const):
         return value
-    for active, other in others:
+    for active, other in reversed(others):
         value = Mux(active, other, value)
     register = Signal(Shape.cast(value.shape()), name=name, reset_less=True)
     m.d.sync += register.eq(value)

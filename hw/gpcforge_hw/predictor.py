@@ -40,9 +40,12 @@ class PredictorUnit(Elaboratable):
         m = Module()
         plan = self._plan
         counter, running = self._sequence(m)
-        instruction = self._fetch(m, counter)
-        valid = delayed(m, "valid", running, reset=True)
-        summing = delayed(m, "summing", counter >= plan.program.starts[-2])
+        fetched = self._fetch(m, counter)
+        instruction = data.View(
+            fetched.shape(), delayed(m, "instruction", fetched.as_value())
+        )  # block RAM answers late
+        valid = delayed(m, "valid", running, 2, reset=True)
+        summing = delayed(m, "summing", counter >= plan.program.starts[-2], 2)
 
         copy = Signal()
         fresh = Signal(init=1)  # a reset cannot clear the RAM, so it reads as zero until rewritten
@@ -67,8 +70,8 @@ class PredictorUnit(Elaboratable):
         )
 
         totals = self._accumulate(m, word, instruction, valid)
-        storing = delayed(m, "storing", valid & instruction.last, PIPELINE - 1, reset=True)
-        offsetting = delayed(m, "offsetting", summing, PIPELINE - 1)
+        storing = delayed(m, "storing", valid & instruction.last, PIPELINE - 2, reset=True)
+        offsetting = delayed(m, "offsetting", summing, PIPELINE - 2)
         entry = Signal(range(plan.states + 1))
         group = Signal(range(len(self.offsets) + 1))
         exact = totals[0].shift_right(plan.shift)

@@ -98,9 +98,9 @@ class ProductUnit(Elaboratable):
             word = wire(m, f"word{position}", Value.cast(Array(held[position :: schedule.span])[slot.chunk]))
             high, low = limbs(word, signed_low=True)
             fresh = self.operand[min(first_column + position, len(held) - 1)][:MULTIPLIER_WIDTH].as_signed()
-            operands.append(wire(m, f"limb{position}", Mux(busy, Mux(slot.high, high, low), fresh)))
+            operands.append((wire(m, f"limb{position}", Mux(slot.high, high, low)), fresh))
 
-        active = wire(m, "active", busy | self.armed)
+        active, starting = wire(m, "active", busy | self.armed), wire(m, "starting", self.armed & ~busy)
         issued = Mux(busy | self.start, slot.batch, 0)
         batch = self._when_summed(m, "batch", issued)
         heavy = self._when_summed(m, "heavy", slot.heavy)
@@ -108,9 +108,12 @@ class ProductUnit(Elaboratable):
         for lane in range(schedule.lanes):
             products = [
                 self._bank.multiply(
-                    operand, slot.coefficients[lane * schedule.span + position], active=active
+                    limb,
+                    slot.coefficients[lane * schedule.span + position],
+                    active=active,
+                    late=(starting, fresh),
                 )
-                for position, operand in enumerate(operands)
+                for position, (limb, fresh) in enumerate(operands)
             ]
             total = wire(m, f"sum{lane}", tree_sum(self._addends(m, f"part{lane}", products)))
             sums.append(wire(m, f"weighted{lane}", Mux(heavy, total.shift_left(LIMB), total)))

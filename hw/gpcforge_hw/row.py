@@ -68,7 +68,6 @@ class RowUnit(Elaboratable):
         last_value = Signal.like(value, name="last_value", reset_less=True)
         last_multiplier = Signal(signed(len(multiplier) + plan.warm_start), reset_less=True)
         last_operand = Signal.like(self.operand, name="last_operand", reset_less=True)
-        advance = subtract(value, last_value)
 
         correction = wire(m, "correction", subtract(value, self._free))
         if plan.method == "admm" or plan.warm_start:
@@ -78,7 +77,7 @@ class RowUnit(Elaboratable):
             m.d.comb += self.operand.eq(multiplier.shift_left(1) - correction)
             step = subtract(last_operand, last_multiplier).shift_right(plan.relaxation_shift)
             m.d.comb += self.base.eq(add(self._free, last_operand) - step)
-            size = magnitude(advance)
+            size = magnitude(value - last_value)
         else:
             change = Signal(signed(plan.width - 1))
             if plan.delay:
@@ -95,7 +94,10 @@ class RowUnit(Elaboratable):
             m.d.comb += self.base.eq(self._free + last_operand)
             size = magnitude(multiplier - last_operand)
             if plan.method == "fama":
-                size |= magnitude(advance - change).shift_right(FAMA_DUAL_BITS)
+                last_inside = Signal(signed(len(value) + 1), reset_less=True)
+                with m.If(control.update):
+                    m.d.sync += last_inside.eq(value - multiplier)
+                size |= magnitude(subtract(value, last_inside) - multiplier).shift_right(FAMA_DUAL_BITS)
         size = wire(m, "size", size)
         unusual = self._constants.number(
             f"unusual{self._index}", -1 << int(plan.ordinary[self._index]), plan.width + 1

@@ -137,7 +137,7 @@ def _bank(requests: list[_Request], size: int) -> Resources:
     operands = {tuple(use.operand for use in uses) for uses in shared}  # synthesis merges equal ones
     tabled = [sum(not use.constant for use in uses) for uses in shared if not all(u.constant for u in uses)]
     return Resources(
-        luts=MULTIPLIER_WIDTH * sum(count - 1 for count in (*map(len, operands), *tabled)),
+        luts=MULTIPLIER_WIDTH * sum(len(uses) - 1 for uses in operands),
         registers=MULTIPLIER_WIDTH * (len(operands) + len(tabled))
         + sum(max(use.width for use in uses) for uses in shared),
         multipliers=len(shared),
@@ -206,7 +206,9 @@ def _ends(datapath: Datapath) -> Resources:
 def _table(depth: int, width: int, loadable: bool) -> Resources:
     if loadable or depth > _DEEPEST_LOGIC_TABLE:
         return Resources(m9k_blocks=_blocks(depth, width))
-    return Resources(luts=width * (2 * ceil(depth / 16) - 1), registers=width)
+    # A shallow table's bits are a few functions of its address, which synthesis shares.
+    distinct = min(width, 2 ** max(depth - 2, 0))
+    return Resources(luts=distinct * (2 * ceil(depth / 16) - 1), registers=distinct)
 
 
 def _blocks(depth: int, width: int) -> int:

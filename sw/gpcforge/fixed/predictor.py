@@ -11,7 +11,7 @@ from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.fixed.limbs import LARGEST_COEFFICIENT, LIMB, WORD, split_coefficient, split_operand, width_for
 
 MULTIPLIERS_PER_LANE = 3
-PIPELINE = 6  # cycles from fetching an instruction to storing its result
+PIPELINE = 7  # cycles from fetching an instruction to storing its result
 
 
 class Task(IntEnum):

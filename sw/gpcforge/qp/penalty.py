@@ -9,8 +9,6 @@ from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.samples import Workload
 from gpcforge.qp.whiten import whiten
 
-_MARGIN = 4
-
 
 def with_default_penalty(qp: ParametricQP, hard: Workload) -> ParametricQP:
     """Price every soft row that has no price yet, from a workload solved with those rows hard.
@@ -21,10 +19,10 @@ def with_default_penalty(qp: ParametricQP, hard: Workload) -> ParametricQP:
     problem = whiten(qp).normalised()
     unpriced = qp.soft & np.isinf(qp.penalty)
     cap = 256 * np.min(qp.signals.tolerance / np.linalg.norm(problem.moves, axis=1))
-    for samples, share in ((hard.usual, 1.0), (hard.rough, 0.99)):
+    for samples, share, margin in ((hard.usual, 1.0, 4), (hard.rough, 0.99, 1.5)):
         feasible = samples.multipliers[samples.status == Status.OPTIMAL]
         if len(feasible):
             cap = max(
-                cap, _MARGIN * np.quantile(np.abs(feasible / problem.scale)[:, unpriced].max(axis=1), share)
+                cap, margin * np.quantile(np.abs(feasible / problem.scale)[:, unpriced].max(axis=1), share)
             )
     return replace(qp, penalty=np.where(unpriced, cap * problem.scale, qp.penalty))

@@ -1,0 +1,48 @@
+"""One long loop on the compiled RTL, with no reset."""
+
+from harness.jobs import in_workers
+from harness.runs import case_spec
+from harness.section import Measured, Options, Row, Rows, Section
+from harness.tables import Column, listed
+
+from gpcforge.design.generate import generate
+from gpcforge_sim.backends.choose import open_device
+from gpcforge_sim.loop.randomised import audit_loops
+
+NOISE = 2e-4  # of the output's range
+SEED = 2000
+
+FIGURES: dict[str, Column] = {
+    "samples": lambda row: sum(row["statuses"].values()),
+    "statuses": "statuses",
+    "optimal, of feasible": lambda row: f"{100 * row['feasible_optimal'] / row['feasible']:.3f}%",
+    "untrue statuses": "untrue",
+    "broken limits": "broken_limits",
+    "worst error, in tolerances": "worst_error",
+    "worst cycles": "worst_cycles",
+}
+
+
+def soak(samples: int) -> Row:
+    design = generate(case_spec("siso", "admm"))
+    with open_device(design, "rtl") as device:
+        audit = audit_loops(design, device, loops=1, steps=samples, seed=SEED, noise=NOISE)
+    return vars(audit) | {"statuses": dict(audit.statuses)}
+
+
+def measure(options: Options) -> Measured:
+    return (("all", row) for _, row in in_workers(soak, [(options.rows,)], options))
+
+
+def render(rows: Rows) -> str:
+    return listed(rows["all"], FIGURES)
+
+
+SECTION = Section(
+    "A long run",
+    f"`siso` with ADMM on the `rtl` back end, in one loop of random setpoints, disturbances and noise of "
+    f"{NOISE:.2%} of the range. The exact QP keeps its own history in floating point, so any drift of the "
+    "core's state would show as error. A hang ends the run as a failure.",
+    measure,
+    render,
+)
