@@ -1,1 +1,1 @@
-"""Commands, plots and reports."""
+"""Commands, plots, reports and the Python API, which is ``gpcforge_cli.api``."""

@@ -47,10 +47,28 @@ def make_parser() -> ArgumentParser:
             add("--out", type=Path, metavar="DIR", help=f"where results go (default: out/NAME/{name})")
         return parser
 
+    add = command("init", "write a commented spec to start from").add_argument
+    add("file", nargs="?", type=Path, default="controller.toml", metavar="FILE", help="default: %(default)s")
+
+    command("examples", "list the bundled specs")
+
     add = command("simulate", "close the loop around the controller", "spec", "out").add_argument
     add("--backend", choices=BACKENDS, help="default: rtl, or amaranth if there is no C++ compiler")
     add("--vcd", action="store_true", help="also write waveforms")
     add("--stress", type=int, metavar="SEED", help="reset in mid-solve first, then stall both streams")
+
+    add = command("sweep", "compare designs over the values of any spec keys", "spec", "out").add_argument
+    add(
+        "--vary",
+        action="extend",
+        nargs="+",
+        required=True,
+        metavar="KEY=A,B,C",
+        help="a dotted key and its values, such as controller.move_weight=1,10; give several for a grid",
+    )
+    add("--backend", choices=BACKENDS, default="model", help="default: model, which equals the RTL")
+    add("--jobs", type=int, metavar="N", help="local processes (default: one for each processor)")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at tcp://HOST:PORT")
 
     add = command("build", "make a board's bitstream, or the bare core's Verilog", "spec", "out").add_argument
     add(

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpcforge.errors import GpcforgeError
+from gpcforge.errors import GpcforgeError, InputError
 from gpcforge.progress import note
 from gpcforge_cli.arguments import OVERRIDES, make_parser
 from gpcforge_cli.results.outcome import Outcome
@@ -57,6 +57,14 @@ def _report(outcome: Outcome, arguments: Namespace) -> int:
 
 def _run(arguments: Namespace) -> Outcome | None:
     # Imports wait until here, so that each command loads only what it uses.
+    if arguments.command == "init":
+        from gpcforge_cli.commands.init import init
+
+        return init(arguments.file)
+    if arguments.command == "examples":
+        from gpcforge_cli.commands.examples import examples
+
+        return examples()
     if arguments.command == "flash":
         from gpcforge_cli.commands.flash import flash
 
@@ -82,6 +90,8 @@ def _run(arguments: Namespace) -> Outcome | None:
         seed = arguments.stress
         stress = None if seed is None else Stress(seed, stalls=True, reset_mid_solve=True)
         return simulate(spec, out, backend=arguments.backend, vcd=arguments.vcd, stress=stress)
+    if arguments.command == "sweep":
+        return _sweep(arguments, spec, out)
     if arguments.command == "build":
         from gpcforge_cli.commands.build import build
 
@@ -97,6 +107,19 @@ def _run(arguments: Namespace) -> Outcome | None:
     return estimate(spec, out)
 
 
+def _sweep(arguments: Namespace, spec: "Spec", out: Path) -> Outcome:
+    from gpcforge_cli.commands.sweep import sweep
+    from gpcforge_cli.sweep.values import parse_vary
+
+    vary = parse_vary(arguments.vary)
+    for option, key in OVERRIDES.items():
+        if key in vary and getattr(arguments, option) is not None:
+            raise InputError(f"--{option} fixes {key}, which --vary varies; leave one of them out")
+    return sweep(
+        spec, vary, out, backend=arguments.backend, jobs=arguments.jobs, scheduler=arguments.scheduler
+    )
+
+
 def _spec(arguments: Namespace) -> "Spec":
     from gpcforge.spec import load_spec, with_overrides
 
@@ -107,6 +130,6 @@ def _spec(arguments: Namespace) -> "Spec":
 
 
 def _out(arguments: Namespace, spec: "Spec") -> Path:
-    from gpcforge_hw.verilog import module_name
+    from gpcforge_cli.folders import out_folder
 
-    return arguments.out or Path("out", module_name(spec.name), arguments.command)
+    return out_folder(arguments.out, spec, arguments.command)

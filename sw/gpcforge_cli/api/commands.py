@@ -1,0 +1,114 @@
+"""The commands as functions. Their signatures are the promise; the bodies behind them may change."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gpcforge.design.store import load_design
+from gpcforge.errors import InputError
+from gpcforge.spec import example_names
+from gpcforge.systems import plain
+from gpcforge_boards import DEFAULT_BOARD
+from gpcforge_cli.api.result import Result, result_of
+from gpcforge_cli.api.specs import SpecLike, load_spec
+from gpcforge_cli.commands.build import build as run_build
+from gpcforge_cli.commands.estimate import estimate as run_estimate
+from gpcforge_cli.commands.flash import flash as run_flash
+from gpcforge_cli.commands.init import init as run_init
+from gpcforge_cli.commands.load import load as run_load
+from gpcforge_cli.commands.simulate import simulate as run_simulate
+from gpcforge_cli.commands.stream import stream as run_stream
+from gpcforge_cli.commands.sweep import sweep as run_sweep
+from gpcforge_cli.folders import out_folder
+from gpcforge_cli.results.run import TRACE
+from gpcforge_sim.backends.bench import Stress
+
+Folder = str | Path
+
+
+def init(path: str | Path) -> None:
+    """Write a commented spec to start from."""
+    run_init(Path(path))
+
+
+def examples() -> list[str]:
+    """The names of the bundled specs."""
+    return example_names()
+
+
+def simulate(
+    spec: SpecLike,
+    *,
+    out: Folder | None = None,
+    backend: str | None = None,
+    vcd: bool = False,
+    stress: int | None = None,
+) -> Result:
+    """Run the spec's scenario in a loop with the core."""
+    spec = load_spec(spec)
+    trial = None if stress is None else Stress(plain(stress), stalls=True, reset_mid_solve=True)
+    folder = out_folder(out, spec, "simulate")
+    return result_of(run_simulate(spec, folder, backend=backend, vcd=vcd, stress=trial), TRACE)
+
+
+def sweep(
+    spec: SpecLike,
+    vary: Mapping[str, Any],
+    *,
+    out: Folder | None = None,
+    backend: str = "model",
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> Result:
+    """Simulate every combination of the values that ``vary`` lists for its dotted keys."""
+    spec = load_spec(spec)
+    if not isinstance(vary, Mapping) or not all(isinstance(key, str) for key in vary):
+        raise InputError("vary: give a dict of dotted keys, such as {'controller.move_weight': [1, 10]}")
+    folder = out_folder(out, spec, "sweep")
+    return result_of(
+        run_sweep(spec, plain(vary), folder, backend=backend, jobs=plain(jobs), scheduler=scheduler)
+    )
+
+
+def build(
+    spec: SpecLike,
+    *,
+    out: Folder | None = None,
+    board: str = DEFAULT_BOARD,
+    sources_only: bool = False,
+    loadable: bool = False,
+) -> Result:
+    """Make a board's bitstream or, with ``board="none"``, the bare core's Verilog."""
+    spec = load_spec(spec)
+    folder = out_folder(out, spec, "build")
+    return result_of(run_build(spec, folder, board=board, sources_only=sources_only, loadable=loadable))
+
+
+def estimate(spec: SpecLike, *, out: Folder | None = None) -> Result:
+    """Place and route with open tools, for resources and Fmax."""
+    spec = load_spec(spec)
+    return result_of(run_estimate(spec, out_folder(out, spec, "estimate")))
+
+
+def flash(build: Folder, *, permanent: bool = False) -> Result:
+    """Program a board with a build."""
+    return result_of(run_flash(Path(build), permanent=permanent))
+
+
+def stream(
+    build: Folder,
+    port: str,
+    *,
+    out: Folder | None = None,
+    data: str | Path | None = None,
+    realtime: bool = False,
+) -> Result:
+    """Run the controller on the board at ``port``, which may be ``"virtual"``."""
+    folder = out_folder(out, load_design(Path(build)).spec, "stream")
+    return result_of(run_stream(Path(build), port, folder, data=data, realtime=realtime), TRACE)
+
+
+def load(build: Folder, spec: SpecLike, port: str, *, out: Folder | None = None) -> Result:
+    """Retune a running board. The result's folder then describes it."""
+    spec = load_spec(spec)
+    return result_of(run_load(Path(build), spec, port, out_folder(out, spec, "load")))

@@ -1,0 +1,82 @@
+"""One point's figures. This is all that a worker runs, and it needs none of the sweep's files."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from importlib import import_module
+from math import hypot, sqrt
+from pathlib import Path
+from typing import Any
+
+from gpcforge.cache import source_digest
+from gpcforge.design.device import DeviceController
+from gpcforge.design.generate import generate
+from gpcforge.design.pipeline import priced_qp
+from gpcforge.design.resources import predict
+from gpcforge.errors import DesignError, InputError, ToolError
+from gpcforge.spec import Spec
+from gpcforge_cli.results.verdict import judge
+from gpcforge_sim.backends.choose import open_device
+from gpcforge_sim.loop.closed import Sample, closed_loop
+from gpcforge_sim.loop.controllers import ExactController
+from gpcforge_sim.loop.tally import Tally
+
+Figures = dict[str, Any]
+
+_FROM_SUMMARY = ("solver", "worst_cycles", "worst_iterations", "worst_error", "multipliers")
+FIGURES = ("tracking_error", *_FROM_SUMMARY, "luts", "failure", "warnings")
+
+
+@dataclass(frozen=True)
+class Lost:
+    """A point whose worker or tool failed. That says nothing of its spec, so it is tried again next time."""
+
+    reason: str
+
+
+@cache
+def code_digest() -> str:
+    packages = ("gpcforge", "gpcforge_hw", "gpcforge_sim", "gpcforge_cli.sweep")
+    return source_digest(*(Path(import_module(name).__path__[0]) for name in packages))
+
+
+def measure(spec: Spec, backend: str, code: str) -> Figures | Lost:
+    """``code`` is the ``code_digest`` of whoever asks."""
+    if code != code_digest():
+        return Lost("its worker has another version of gpcforge; install the same one everywhere")
+    try:
+        return _figures(spec, backend)
+    except (InputError, DesignError) as error:
+        return {"failure": str(error)}
+    except (ToolError, OSError) as error:
+        return Lost(str(error))
+
+
+def _figures(spec: Spec, backend: str) -> Figures:
+    if backend == "exact":
+        design, qp = None, priced_qp(spec)
+        tally = Tally(qp.signals.tolerance)
+        tracking = _tracking_error(closed_loop(spec, qp, ExactController(qp)), tally)
+    else:
+        design = generate(spec)
+        tally = Tally(design.qp.signals.tolerance)
+        with open_device(design, backend) as device:
+            device.reset()
+            controller = DeviceController(device, design.ports)
+            tracking = _tracking_error(closed_loop(spec, design.qp, controller), tally)
+    outcome = judge(spec, design, backend, tally, Path())
+    return {key: outcome.summary[key] for key in _FROM_SUMMARY} | {
+        "tracking_error": tracking,
+        "luts": predict(design.datapath).luts if design else 0,
+        "failure": "; ".join(outcome.failures) or None,
+        "warnings": "; ".join(outcome.warnings) or None,
+    }
+
+
+def _tracking_error(samples: Iterable[Sample], tally: Tally) -> float:
+    """The root mean square of ``y - w``. Each sample also goes into ``tally``."""
+    norm, count = 0.0, 0
+    for sample in samples:
+        tally.add(sample)
+        norm, count = hypot(norm, *(sample.y - sample.w)), count + len(sample.y)
+    return norm / sqrt(count)
