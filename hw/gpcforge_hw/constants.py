@@ -18,6 +18,7 @@ from amaranth.hdl import (
 )
 from amaranth.lib.memory import Memory, WritePort
 
+from gpcforge.design.resources import DEEPEST_LOGIC_TABLE
 from gpcforge_hw.logic import constant, delayed
 
 LOAD_WIDTH = 18  # two of an M9K's bytes
@@ -77,9 +78,13 @@ class Constants(Elaboratable):
         if self.loadable:
             words = [word for entry in bits for word in _words(entry, width)]
             self._tables.append(_Table(memory.write_port(granularity=LOAD_WIDTH), len(bits), words))
-        port = memory.read_port()
+        address = Mux(ResetSignal(), 0, address)
+        if self.loadable or len(bits) > DEEPEST_LOGIC_TABLE:
+            port = memory.read_port()
+        else:  # in logic, it is smaller and quicker to register the address than the entry
+            port, address = memory.read_port(domain="comb"), delayed(m, f"{name}_address", address)
         entry = Signal(shape, name=f"{name}_entry")
-        m.d.comb += [port.addr.eq(Mux(ResetSignal(), 0, address)), Value.cast(entry).eq(port.data)]
+        m.d.comb += [port.addr.eq(address), Value.cast(entry).eq(port.data)]
         return entry
 
     def elaborate(self, platform: object) -> Module:

@@ -18,6 +18,8 @@ from gpcforge.solvers.recurrence import Recurrence, momentum_bits
 
 WIDEST_OPERAND = WORD - 1  # splitting off a signed low limb can carry
 _LONGEST_SHIFT = {True: 50, False: 22}  # by whether the base is fine; keeps every sum inside 63 bits
+_FEW_ROWS = 16
+_SMALL_FRONT = 28  # multipliers
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,9 @@ def quantise_engine(
     shifts = best_shifts(np.abs(free).max(axis=1), _LONGEST_SHIFT[True])
     coefficients = round_coefficients(free, shifts)
     offsets, direct = csr_array(coefficients[:, :states]), coefficients[:, states:]
-    schedule = fastest(direct, WORD - 1, budget.multipliers, wide_share=1)
+    # The front runs once a sample. With many rows its cycles count for little, and its adders for much.
+    share = budget.multipliers if len(problem.rows) <= _FEW_ROWS else min(budget.multipliers, _SMALL_FRONT)
+    schedule = fastest(direct, WORD - 1, share, wide_share=1)
     front = Product(direct, shifts, WORD - 1, Predictor((), 0, offsets, 1).offset_bounds, True, schedule)
     rows = _rows(recurrence, precision, row_steps, soft)
     stages: tuple[Product, ...] = ()

@@ -20,7 +20,7 @@ from gpcforge.fixed.schedule import Pair
 _LUT_FACTOR = 1.3
 _REGISTER_FACTOR = 0.98
 _PRODUCT = 2 * MULTIPLIER_WIDTH
-_DEEPEST_LOGIC_TABLE = 56  # a deeper constant table is cheaper in block RAM
+DEEPEST_LOGIC_TABLE = 32  # a deeper constant table is cheaper in block RAM
 _M9K_SHAPES = ((8192, 1), (4096, 2), (2048, 4), (1024, 9), (512, 18), (256, 36))
 
 
@@ -204,11 +204,11 @@ def _ends(datapath: Datapath) -> Resources:
 
 
 def _table(depth: int, width: int, loadable: bool) -> Resources:
-    if loadable or depth > _DEEPEST_LOGIC_TABLE:
+    if loadable or depth > DEEPEST_LOGIC_TABLE:
         return Resources(m9k_blocks=_blocks(depth, width))
     # A shallow table's bits are a few functions of its address, which synthesis shares.
     distinct = min(width, 2 ** max(depth - 2, 0))
-    return Resources(luts=distinct * (2 * ceil(depth / 16) - 1), registers=distinct)
+    return Resources(luts=distinct * (2 * ceil(depth / 16) - 1), registers=depth.bit_length())
 
 
 def _blocks(depth: int, width: int) -> int:
