@@ -52,6 +52,9 @@ def assemble(spec: Spec, predictor: Predictor) -> ParametricQP:
         ]
     )
     limited = np.flatnonzero(np.isfinite(bounds).any(axis=1))
+    penalty = np.full(len(rows), np.inf)
+    if spec.limits.y_penalty is not None:
+        penalty[-len(dynamic) :] = per_channel(spec.limits.y_penalty, spec.outputs)[output_of]
 
     return ParametricQP(
         hessian=half_hessian + half_hessian.T,
@@ -61,7 +64,7 @@ def assemble(spec: Spec, predictor: Predictor) -> ParametricQP:
         low=bounds[limited, 0],
         high=bounds[limited, 1],
         soft=limited >= len(rows) - len(dynamic),
-        penalty=np.full(len(limited), np.inf),
+        penalty=penalty[limited],
         applied=np.cumsum(moves) - moves,
         recursion=recursion(predictor, theta),
         signals=signals,

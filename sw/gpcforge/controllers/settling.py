@@ -6,12 +6,11 @@ from gpcforge.arrays import Floats, Ints
 from gpcforge.plants import measured_length, output_models, step_responses
 from gpcforge.plants.roots import roots_of
 from gpcforge.spec import Spec
+from gpcforge.spec.convention import convention_warnings
 from gpcforge.spec.messages import refusal
 from gpcforge.spec.values import MAX_MODEL_HORIZON, per_channel
 
 SETTLED = 0.02  # of a response's peak
-MAX_STATES = 64_000
-MAX_FREE_RESPONSE = 20_000_000  # entries of the matrix from the memory to the predictions
 
 
 def model_horizons(spec: Spec) -> Ints:
@@ -20,14 +19,6 @@ def model_horizons(spec: Spec) -> Ints:
     lengths = per_channel(spec.controller.model_horizon, spec.outputs)
     if spec.controller.model_horizon is None:
         lengths = np.maximum(predictions, min(measured_length(spec.plant), MAX_MODEL_HORIZON))
-    most = min(MAX_STATES, MAX_FREE_RESPONSE // predictions.sum())
-    if lengths.sum() > most:
-        raise refusal(
-            spec.source,
-            "controller.model_horizon",
-            f"that is {lengths.sum():g} samples over all outputs; "
-            f"with these prediction horizons use at most {most:g}, or sample more slowly",
-        )
     return lengths.astype(np.int64)
 
 
@@ -56,8 +47,10 @@ def require_stable(spec: Spec) -> None:
 
 def model_warnings(spec: Spec) -> tuple[str, ...]:
     """Doubts about a valid spec's model. Each text starts with its key."""
-    if spec.controller.kind != "dmc":
-        return ()
+    return convention_warnings(spec) + (_unsettled(spec) if spec.controller.kind == "dmc" else ())
+
+
+def _unsettled(spec: Spec) -> tuple[str, ...]:
     lengths, measured = model_horizons(spec), spec.plant.kind == "step"
     known = measured_length(spec.plant) if measured else max(2 * int(lengths.max()), MAX_MODEL_HORIZON)
     warnings = []

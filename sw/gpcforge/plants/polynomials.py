@@ -10,7 +10,6 @@ from gpcforge.plants.statespace import minimal, pulse_response, sampled_numerato
 from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal
 from gpcforge.spec.model import PlantSpec
-from gpcforge.spec.values import polynomial_at
 
 # Rounding the coefficients may change the gain at this frequency, in radians a sample, by this share.
 SLOW_FREQUENCY = 1e-3
@@ -107,7 +106,7 @@ def _from_transfer_functions(
 
 def _lowest_terms(plant: PlantSpec, output: int, column: int, unit: float) -> tuple[Floats, Floats, Roots]:
     """A channel's numerator, monic denominator and poles, with time in samples and no common factor."""
-    num, den = (np.trim_zeros(polynomial_at(key, output, column), "f") for key in (plant.num, plant.den))
+    num, den = plant.transfer_function(output, column)
     if not len(num):
         return np.zeros(1), np.ones(1), []
     num = num / den[0] * unit ** (np.arange(len(num)) + len(den) - len(num))

@@ -6,17 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from gpcforge.spec.convention import SUGGESTION
 from gpcforge.spec.model import PlantSpec, Spec
 from gpcforge.spec.norms import norm_problems
+from gpcforge.spec.sizes import size_problems
 from gpcforge.spec.values import MAX_CHANNELS, depth, per_channel, per_channel_pairs, polynomial_at
 
 Problems = Iterator[tuple[str, str]]
 
 MAX_ORDER = 100
 MAX_DELAY = 1000
-MAX_RESPONSE_VALUES = 256_000
+MAX_RESPONSE_VALUES = 48_000
 MAX_MOVES = 1000
 MAX_PREDICTIONS = 4000
+MAX_ENTRIES = 2500
 
 _PLANT_KEYS = {"tf": ("num", "den"), "ss": ("a", "b", "c"), "step": ("file", "step_size", "response")}
 
@@ -31,6 +34,7 @@ def problems(spec: Spec) -> Problems:
     yield from _limits(spec)
     yield from norm_problems(spec)
     yield from _scenario(spec)
+    yield from size_problems(spec)
 
 
 def _count(key: str, value: Any, count: int, channel: str, *, levels: int = 1) -> Problems:
@@ -47,6 +51,11 @@ def _plant(table: str, plant: PlantSpec, sample_time: float) -> Problems:
         for key in keys:
             if kind != plant.kind and getattr(plant, key) is not None:
                 yield f"{table}.{key}", f'this key belongs to kind = "{kind}"; remove it or change the kind'
+    if plant.variable is not None and plant.kind != "tf":
+        yield f"{table}.variable", 'this key belongs to kind = "tf"; remove it or change the kind'
+    if plant.variable is not None and (plant.variable == "s") != plant.continuous:
+        wanted = str(plant.variable == "s").lower()
+        yield f"{table}.variable", f'"{plant.variable}" needs continuous = {wanted}; change one of them'
     if plant.kind == "step":
         yield from _step_response(table, plant)
     for key in _PLANT_KEYS[plant.kind] if plant.kind != "step" else ():
@@ -114,7 +123,7 @@ def _transfer_functions(table: str, plant: PlantSpec) -> Problems:
     delays = np.full(plant.shape, plant.delay)
     for index in np.ndindex(plant.shape):
         where = f" from input {index[1] + 1} to output {index[0] + 1}" if delays.size > 1 else ""
-        num, den = (np.trim_zeros(polynomial_at(key, *index), "f") for key in (plant.num, plant.den))
+        num, den = plant.transfer_function(*index)
         if not len(den):
             yield f"{table}.den", f"the denominator{where} is zero; for a zero channel, write [0] over [1]"
         if max(len(num), len(den)) > MAX_ORDER + 1:
@@ -122,11 +131,14 @@ def _transfer_functions(table: str, plant: PlantSpec) -> Problems:
         # Dead time makes up for missing poles: one if continuous, one for each sample if discrete.
         credit = min(math.ceil(delays[index]), 1) if plant.continuous else delays[index]
         if len(num) and len(num) >= len(den) + credit:
-            yield (
-                f"{table}.num",
-                f"the plant has direct feedthrough{where}; give the numerator a lower degree than the "
-                f"denominator (both in descending powers of {'s' if plant.continuous else 'z'})",
-            )
+            yield f"{table}.num", f"the plant has direct feedthrough{where}; {_feedthrough_fix(plant)}"
+
+
+def _feedthrough_fix(plant: PlantSpec) -> str:
+    if plant.variable == "z^-1":
+        return "in powers of 1/z, start num with 0 and den with a number that is not, or add delay = 1"
+    fix = "give the numerator a lower degree than the denominator (both in descending powers of "
+    return f"{fix}s)" if plant.continuous else f"{fix}z); {SUGGESTION}"
 
 
 def _channel_counts(spec: Spec) -> Problems:
@@ -142,6 +154,7 @@ def _channel_counts(spec: Spec) -> Problems:
         ("limits", "du", "input", 2),
         ("limits", "u", "input", 2),
         ("limits", "y", "output", 2),
+        ("limits", "y_penalty", "output", 1),
         ("ranges", "y", "output", 2),
         ("ranges", "u", "input", 2),
         ("solver", "tolerance", "input", 1),
@@ -212,6 +225,8 @@ def _controller_kind(spec: Spec) -> Problems:
 
 
 def _limits(spec: Spec) -> Problems:
+    if spec.limits.y_penalty is not None and spec.limits.y is None:
+        yield "limits.y_penalty", "there is no output limit to soften; add limits.y, or remove this key"
     for low, high in per_channel_pairs(spec.limits.du, spec.inputs):
         if not low <= 0 <= high:
             yield "limits.du", f"[{low:g}, {high:g}] excludes 0, so the input could never rest; include 0"
@@ -232,6 +247,8 @@ def _limits(spec: Spec) -> Problems:
 
 def _scenario(spec: Spec) -> Problems:
     scenario = spec.scenario
+    if len(scenario.reference) + len(scenario.disturbance) > MAX_ENTRIES:
+        yield "scenario", f"there are over {MAX_ENTRIES:,} setpoints and disturbances; use fewer"
     for number, entry in enumerate(scenario.disturbance, 1):
         if entry.input is None and entry.output is None:
             yield f"scenario.disturbance[{number}]", "the entry disturbs nothing; add input or output"

@@ -29,7 +29,7 @@ def refusal(source: str, key: str, problem: str) -> InputError:
 
 def closest(word: str, choices: Sequence[str]) -> str | None:
     """The choice that ``word`` most likely misspells."""
-    return next(iter(difflib.get_close_matches(word.lower(), choices, n=1)), None)
+    return next(iter(difflib.get_close_matches(word[:60].lower(), choices, n=1)), None)
 
 
 def explain(source: str, failure: ValidationError) -> InputError:
@@ -41,7 +41,7 @@ def explain(source: str, failure: ValidationError) -> InputError:
 
 
 def _dotted(location: Location) -> str:
-    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)
+    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part[:60]}" for part in location)
     return "".join(parts).removeprefix(".")
 
 

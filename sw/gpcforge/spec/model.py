@@ -1,10 +1,23 @@
 """The spec, format 1: one frozen model for each TOML table, with values as the user wrote them."""
 
+import unicodedata
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictBool, StrictStr
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictBool,
+    StrictStr,
+    model_validator,
+)
 
+from gpcforge.arrays import Floats
 from gpcforge.spec import values
+from gpcforge.spec.spelling import folded
 from gpcforge.spec.values import depth, whole
 
 FORMAT = 1
@@ -14,13 +27,25 @@ Sample = Annotated[int, BeforeValidator(whole(0, MAX_STEPS))]
 Bits = Annotated[int, BeforeValidator(whole(10, 34))]
 
 
+def _one_line(name: str) -> str:
+    if any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name):
+        raise ValueError("it holds a line break or a control character; write one line of text")
+    return name
+
+
 class Table(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_any_case(cls, data: Any) -> Any:
+        return folded(data, cls.model_fields) if isinstance(data, dict) else data
 
 
 class PlantSpec(Table):
     kind: Literal["tf", "ss", "step"] = "tf"
     continuous: StrictBool = False
+    variable: Literal["s", "z", "z^-1"] | None = None
     num: values.Polynomials | None = None
     den: values.Polynomials | None = None
     a: values.Rows | None = None
@@ -43,6 +68,15 @@ class PlantSpec(Table):
             table for table in (self.response, self.num, self.den, self.delay) if depth(table) > 1
         ]
         return (len(tables[0]), len(tables[0][0])) if tables else (1, 1)
+
+    def transfer_function(self, output: int, column: int) -> tuple[Floats, Floats]:
+        """A channel's numerator and denominator, in descending powers and without leading zeros."""
+        num, den = (values.polynomial_at(key, output, column) for key in (self.num, self.den))
+        if self.variable == "z^-1":
+            num, den = np.trim_zeros(num, "b"), np.trim_zeros(den, "b")
+            length = max(len(num), len(den))
+            num, den = np.pad(num, (0, length - len(num))), np.pad(den, (0, length - len(den)))
+        return np.trim_zeros(num, "f"), np.trim_zeros(den, "f")
 
 
 class Controller(Table):
@@ -67,6 +101,7 @@ class Limits(Table):
     du: values.LimitPairs | None = None
     u: values.LimitPairs | None = None
     y: values.LimitPairs | None = None
+    y_penalty: values.Positives | None = None
     norm: tuple[NormLimit, ...] = ()
 
 
@@ -115,7 +150,7 @@ class Spec(Table):
     """A whole spec. ``source`` names its file in messages, and is no key of the file."""
 
     format: Annotated[int, BeforeValidator(whole(FORMAT, FORMAT))]
-    name: StrictStr = Field(default="controller", min_length=1, max_length=200)
+    name: Annotated[StrictStr, Field(min_length=1, max_length=200), AfterValidator(_one_line)] = "controller"
     sample_time: values.Positive
     plant: PlantSpec
     controller: Controller

@@ -9,6 +9,7 @@ from gpcforge.spec.model import NormLimit, Spec
 from gpcforge.spec.values import per_channel, per_channel_pairs
 
 MAX_NORM_ROWS = 4000
+MAX_NORMS = 128
 
 
 def polygon_sides(spec: Spec) -> tuple[Floats, Floats]:
@@ -30,7 +31,14 @@ def _sides(norm: NormLimit, inputs: int) -> tuple[Floats, Floats]:
     return normals, np.tile([-distance if paired else -np.inf, distance], (len(angles), 1))
 
 
+def norm_rows(spec: Spec) -> int:
+    moves = per_channel(spec.controller.control_horizon, spec.inputs)
+    return int(((polygon_sides(spec)[0] != 0) * moves).max(axis=1).sum())
+
+
 def norm_problems(spec: Spec) -> Iterator[tuple[str, str]]:
+    if len(spec.limits.norm) > MAX_NORMS:
+        yield "limits.norm", f"there are {len(spec.limits.norm)} entries; use at most {MAX_NORMS}"
     for number, norm in enumerate(spec.limits.norm, 1):
         if max(norm.inputs) > spec.inputs:
             yield (
@@ -39,7 +47,7 @@ def norm_problems(spec: Spec) -> Iterator[tuple[str, str]]:
                 "name two of its inputs, or bound a single one with limits.u",
             )
     normals, bounds = polygon_sides(spec)
-    rows = int(((normals != 0) * per_channel(spec.controller.control_horizon, spec.inputs)).max(axis=1).sum())
+    rows = norm_rows(spec)
     if rows > MAX_NORM_ROWS:
         yield (
             "limits.norm",

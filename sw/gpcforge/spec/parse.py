@@ -10,8 +10,10 @@ from pydantic import ValidationError
 from gpcforge.errors import InputError
 from gpcforge.spec.checks import problems
 from gpcforge.spec.messages import explain, refusal
-from gpcforge.spec.model import FORMAT, Spec
+from gpcforge.spec.model import FORMAT, PlantSpec, Spec
+from gpcforge.spec.model_file import MODEL_KEYS, with_model
 from gpcforge.spec.scenario import default_scenario
+from gpcforge.spec.spelling import folded
 from gpcforge.spec.step_file import with_response
 
 
@@ -19,6 +21,7 @@ def parse_spec(data: dict[str, Any], source: str = "<spec>") -> Spec:
     """Validate the contents of a spec file. Every refusal is an ``InputError`` that names ``source``."""
     if not isinstance(data, dict):
         raise InputError(f"{source}: a spec is a table of keys; pass a dict")
+    data = top_level(data, source)
     # Another format's keys would only give misleading messages.
     if data.get("format", FORMAT) != FORMAT:
         given = reprlib.repr(data["format"])
@@ -29,7 +32,7 @@ def parse_spec(data: dict[str, Any], source: str = "<spec>") -> Spec:
         spec = Spec.model_validate({**data, "source": source})
     except ValidationError as failure:
         raise explain(source, failure) from None
-    spec = _with_responses(spec)
+    spec = _with_files(spec)
     for key, problem in problems(spec):
         raise refusal(source, key, problem)
     if "scenario" not in data:
@@ -38,18 +41,27 @@ def parse_spec(data: dict[str, Any], source: str = "<spec>") -> Spec:
     return spec
 
 
+def top_level(data: dict[str, Any], source: str) -> dict[str, Any]:
+    """``data`` with its own keys in lower case."""
+    try:
+        return folded(data, {})
+    except ValueError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
 def with_overrides(spec: Spec, overrides: Mapping[str, Any]) -> Spec:
     """``spec`` with dotted keys such as ``solver.method`` replaced. ``None`` restores a key's default."""
     data = spec.model_dump(exclude_none=True)
     for dotted, value in overrides.items():
-        *path, key = dotted.split(".")
+        *path, key = dotted.lower().split(".")
         table = data
         for name in path:
             table = table.setdefault(name, {})
             if not isinstance(table, dict):
                 raise refusal(spec.source, dotted, f"'{name}' is not a table; override it as a whole")
-        if key == "file":
-            table.pop("response", None)  # the former file's contents
+        if key == "file" and value is not None:
+            for name in ("response", *MODEL_KEYS):  # the former file's contents
+                table.pop(name, None)
         if value is None:
             table.pop(key, None)
         else:
@@ -62,13 +74,15 @@ def spec_to_toml(spec: Spec) -> str:
     return tomli_w.dumps(spec.model_dump(exclude_none=True))
 
 
-def _with_responses(spec: Spec) -> Spec:
+def _with_files(spec: Spec) -> Spec:
     """Files are read into the spec, so that saved copies and cache keys hold their contents."""
-    plant, scenario = with_response(spec, spec.plant, "plant"), spec.scenario
+
+    def read(plant: PlantSpec, key: str) -> PlantSpec:
+        return with_response(spec, with_model(spec, plant, key), key)
+
+    plant, scenario = read(spec.plant, "plant"), spec.scenario
     if scenario.plant is not None:
-        scenario = scenario.model_copy(
-            update={"plant": with_response(spec, scenario.plant, "scenario.plant")}
-        )
+        scenario = scenario.model_copy(update={"plant": read(scenario.plant, "scenario.plant")})
     return spec.model_copy(update={"plant": plant, "scenario": scenario})
 
 

@@ -36,12 +36,21 @@ def open_bytes(path: Path) -> io.BufferedReader:
     try:
         return path.open("rb")
     except OSError as error:
-        raise InputError(f"{path}: cannot read it ({error.strerror}); name a readable text file") from None
+        raise InputError(f"{path}: cannot read it ({error.strerror}); name a readable file") from None
 
 
 def decode_text(content: bytes) -> str:
     """A whole file's text, with no byte-order mark and with ``\\n`` for every line end."""
-    return _LINE_END.sub("\n", _decoder(content).decode(content, True)).removeprefix("\ufeff")
+    decoder = _decoder(content)
+    try:
+        text = (
+            codecs.decode(content, "utf-8")
+            if decoder.errors == "gpcforge-1252"
+            else decoder.decode(content, True)
+        )
+    except UnicodeDecodeError:
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff")
 
 
 def text_lines(stream: io.BufferedIOBase, label: str) -> Iterator[str]:

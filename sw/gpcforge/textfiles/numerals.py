@@ -5,7 +5,7 @@ import re
 MARK_NAMES = {".": "decimal point", ",": "decimal comma"}
 LARGEST = 1e100  # far past any signal, and far enough from overflow to compute with
 
-_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_PLAIN = re.compile(r"[+-]?(\d++\.?\d*+|\.\d+)([eE][+-]?\d+)?")
 _THOUSANDS = r"[ \u00a0\u202f'\u2019,]"
 _GROUPED = re.compile(rf"[+-]?[1-9]\d{{0,2}}({_THOUSANDS})\d{{3}}(\1\d{{3}})*(\.\d*)?")
 _SWAP_MARKS = str.maketrans(".,", ",.")

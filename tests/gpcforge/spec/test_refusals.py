@@ -91,7 +91,7 @@ def test_a_singular_hessian_is_refused():
     ("content", "message"),
     [
         (b"format = 1\nname = \n", "not valid TOML.*line 2"),
-        (b"\xff\xfe\x00", "not UTF-8"),
+        (b"PK\x03\x04\x00", "not text"),
         (b"a = " + b"[" * 5000, "nested too deeply"),
         (b"", "format: this key is missing"),
     ],

@@ -92,3 +92,14 @@ def test_refusals(tmp_path, message, text):
 def test_gpc_refuses_a_step_response(tmp_path):
     with pytest.raises(InputError, match=r'controller.kind: GPC needs a model.*"dmc"'):
         load(tmp_path, table("", LAG), kind="gpc")
+
+
+def test_a_title_and_a_row_of_units_change_nothing(tmp_path):
+    clean = table("t,y", K / 2, LAG)
+    saved = table("Step test 3;\n\nTime;Y\ns;degC\n;", K / 2, LAG, separator=";").replace(".", ",")
+    assert load(tmp_path, saved) == load(tmp_path, clean)
+
+
+def test_a_bad_first_cell_is_named(tmp_path):
+    with pytest.raises(InputError, match="line 2: column 1 is 'n/a'"):
+        load(tmp_path, table("t,y\nn/a,0", K / 2, LAG))

@@ -1,0 +1,22 @@
+import pytest
+
+from gpcforge.errors import InputError
+from gpcforge.spec import example_names, load_spec
+from gpcforge_cli.commands.examples import examples
+from gpcforge_cli.commands.init import init
+
+
+def test_init_writes_a_valid_spec_and_never_overwrites(tmp_path):
+    path = tmp_path / "new" / "2nd tank (v1).toml"
+    init(path)
+    assert load_spec(path).name == "2nd tank (v1)"
+    path.write_text("mine")
+    with pytest.raises(InputError, match="exists already"):
+        init(path)
+    assert path.read_text() == "mine"
+
+
+def test_each_example_has_a_line():
+    lines = [line.split(maxsplit=1) for line in examples().report[1:]]
+    assert [name for name, _ in lines] == example_names()
+    assert all(20 < len(text) < 100 for _, text in lines)
