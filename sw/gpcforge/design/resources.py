@@ -17,7 +17,7 @@ from gpcforge.fixed.product import Product
 from gpcforge.fixed.rows import OPEN, Rows
 from gpcforge.fixed.schedule import Pair
 
-_LUT_FACTOR = 1.3
+_LUT_FACTOR = 1.04
 _REGISTER_FACTOR = 0.98
 _PRODUCT = 2 * MULTIPLIER_WIDTH
 DEEPEST_LOGIC_TABLE = 32  # a deeper constant table is cheaper in block RAM
@@ -150,7 +150,7 @@ def _sums(product: Product) -> Resources:
     partial_sums = (schedule.sum_delay - 1) * schedule.lanes * ceil(schedule.span / schedule.tree)
     staged = Resources(registers=partial_sums * (_PRODUCT + 4))
     if schedule.flat:
-        return staged + Resources(luts=sum(request.width + 1 for request in _requests(0, product)))
+        return staged + Resources(luts=sum(request.width + LIMB for request in _requests(0, product)))
     adders = schedule.lanes * ((schedule.span - 1) * (_PRODUCT + 2) + _PRODUCT + LIMB)
     return staged + Resources(luts=adders + 3 * MULTIPLIER_WIDTH * schedule.span)
 
