@@ -6,9 +6,10 @@ import socket
 import sys
 from pathlib import Path
 
+import distributed
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster, WorkerPlugin
+from distributed import Client, LocalCluster, WorkerPlugin, as_completed
 
 from gpcforge_cli import api
 from gpcforge_cli.commands import sweep as command
@@ -145,10 +146,15 @@ def test_a_cluster_survives_a_worker_killed_in_mid_point():
 
 
 def test_a_lost_scheduler_ends_the_sweep_with_a_message(monkeypatch, capsys):
+    def close_then_wait(futures, **options):
+        waiting = as_completed(futures, **options)
+        empty.close()
+        return waiting
+
     options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as empty:
         monkeypatch.setattr(cluster, "CONNECT_SECONDS", 2)
-        monkeypatch.setattr(cluster, "note", lambda no_workers: empty.close())
+        monkeypatch.setattr(distributed, "as_completed", close_then_wait)
         assert sweep(*WEIGHTS, "--scheduler", empty.scheduler_address) == 1
     assert "lost the Dask scheduler" in capsys.readouterr().err
 

@@ -49,7 +49,7 @@ def sweep(
     )
     warnings = [f"point {row['point']}: {row['failure']}" for row in rows if row["failure"]]
     failures = _failures(rows, sum(isinstance(results.get(name), Lost) for name in names))
-    summary = {"name": spec.name, "backend": backend, "vary": list(vary), "points": rows}
+    summary: dict[str, Any] = {"name": spec.name, "backend": backend, "vary": list(vary), "points": rows}
     summary |= {"reused": sum(name in saved for name in names), "warnings": warnings, "failures": failures}
     title = f"{spec.name}: {len(rows) - len(warnings)} of {len(rows)} points pass on the {backend} back end"
     with staged_output(out) as staging:

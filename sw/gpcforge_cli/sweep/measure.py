@@ -43,7 +43,9 @@ def code_digest() -> str:
 def measure(spec: Spec, backend: str, code: str) -> Figures | Lost:
     """``code`` is the ``code_digest`` of whoever asks."""
     if code != code_digest():
-        return Lost("its worker has another version of gpcforge; install the same one everywhere")
+        return Lost(
+            "its worker has other gpcforge code than the sweep began with; use one version throughout"
+        )
     try:
         return _figures(spec, backend)
     except (InputError, DesignError) as error:

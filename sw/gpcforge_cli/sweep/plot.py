@@ -1,5 +1,6 @@
 """The trade-off of tracking error, cycles and area: a panel for each pair."""
 
+import textwrap
 import warnings
 from collections.abc import Sequence
 from itertools import combinations
@@ -31,7 +32,7 @@ def plot_sweep(rows: Sequence[Row], keys: Sequence[str], title: str, path: Path)
         _number(panel, numbered, x, y)
     panels[0].legend()
     lines = [f"{row['point']:>3}  " + ", ".join(value_text(row[key]) for key in keys) for row in numbered]
-    text = "\n".join([*(f"     {key}" for key in keys), *(line[:64] for line in lines)])
+    text = "\n".join([*textwrap.wrap("point: " + ", ".join(keys), 64), *(line[:64] for line in lines)])
     key_panel.text(0, 1, text, va="top", family="monospace", size=8, parse_math=False, in_layout=False)
     key_panel.set_axis_off()
     figure.suptitle(title, parse_math=False)
