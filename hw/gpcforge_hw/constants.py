@@ -16,6 +16,7 @@ from amaranth.hdl import (
     Signal,
     Value,
 )
+from amaranth.lib import data
 from amaranth.lib.memory import Memory, WritePort
 
 from gpcforge.design.resources import DEEPEST_LOGIC_TABLE
@@ -78,13 +79,23 @@ class Constants(Elaboratable):
         if self.loadable:
             words = [word for entry in bits for word in _words(entry, width)]
             self._tables.append(_Table(memory.write_port(granularity=LOAD_WIDTH), len(bits), words))
-        address = Mux(ResetSignal(), 0, address)
-        if self.loadable or len(bits) > DEEPEST_LOGIC_TABLE:
-            port = memory.read_port()
-        else:  # in logic, it is smaller and quicker to register the address than the entry
-            port, address = memory.read_port(domain="comb"), delayed(m, f"{name}_address", address)
+        port = memory.read_port()
         entry = Signal(shape, name=f"{name}_entry")
-        m.d.comb += [port.addr.eq(address), Value.cast(entry).eq(port.data)]
+        m.d.comb += [port.addr.eq(Mux(ResetSignal(), 0, address)), Value.cast(entry).eq(port.data)]
+        return entry
+
+    def sequence(
+        self, m: Module, name: str, shape: data.Layout, entries: Sequence[Any], place: Value, onward: Value
+    ) -> data.View:
+        """The entry at ``place``, which each cycle either steps ``onward`` or returns to 0."""
+        if self.loadable or len(entries) > DEEPEST_LOGIC_TABLE:
+            return self.table(m, name, shape, entries, Mux(onward, place + 1, 0))
+        # Looked up a cycle ahead, so that ``onward``, which comes late, has only to clear the registers.
+        m.submodules[name] = memory = Memory(shape=shape, depth=len(entries), init=entries[1:])
+        port = memory.read_port(domain="comb")
+        entry = Signal(shape, name=f"{name}_entry", init=entries[0])
+        m.d.comb += port.addr.eq(place)
+        m.d.sync += entry.eq(Mux(onward, port.data, shape.const(entries[0])))
         return entry
 
     def elaborate(self, platform: object) -> Module:

@@ -46,16 +46,15 @@ class ProductUnit(Elaboratable):
         m = Module()
         plan, schedule = self._plan, self._plan.schedule
         age = Signal(range(schedule.delay))
-        next_age = Signal.like(age)
         busy = Signal()
         wide = Signal()
         finishing = (age == schedule.delay - 1) | ((age == schedule.narrow_delay - 1) & ~wide)
-        m.d.comb += next_age.eq(Mux(self.clear | finishing | ~(busy | self.start), 0, age + 1))
-        m.d.sync += [age.eq(next_age), busy.eq(~self.clear & ~finishing & (busy | self.start))]
+        onward = wire(m, "onward", (busy | self.start) & ~self.clear & ~finishing)
+        m.d.sync += [age.eq(Mux(onward, age + 1, 0)), busy.eq(onward)]
         m.d.sync += self.done.eq(self.finishing)
         m.d.comb += self.finishing.eq(finishing & ~self.clear)
 
-        additions = self._flat(m) if schedule.flat else self._folded(m, next_age, busy, wide)
+        additions = self._flat(m) if schedule.flat else self._folded(m, age, onward, busy, wide)
         loading = wire(m, "loading", delayed(m, "started", self.start, reset=True) | self.preload)
         for row, (enable, addends) in enumerate(additions):
             shift = int(plan.shifts[row])
@@ -82,9 +81,9 @@ class ProductUnit(Elaboratable):
         adding = self._when_summed(m, "adding", self.start)
         return [(adding, self._addends(m, f"sum{row}", products)) for row, products in enumerate(terms)]
 
-    def _folded(self, m: Module, next_age: Value, busy: Value, wide: Signal) -> _Additions:
+    def _folded(self, m: Module, age: Value, onward: Value, busy: Value, wide: Signal) -> _Additions:
         schedule = self._plan.schedule
-        slot = self._slot(m, next_age)
+        slot = self._slot(m, age, onward)
         held = [
             Signal.like(operand, name=f"held{j}", reset_less=True) for j, operand in enumerate(self.operand)
         ]
@@ -122,7 +121,7 @@ class ProductUnit(Elaboratable):
             for row in range(len(self.result))
         ]
 
-    def _slot(self, m: Module, next_age: Value) -> data.View:
+    def _slot(self, m: Module, age: Value, onward: Value) -> data.View:
         """What to multiply in this cycle. ``batch`` counts from 1, and is 0 once all is under way."""
         plan, schedule = self._plan, self._plan.schedule
         lanes, span = schedule.lanes, schedule.span
@@ -148,8 +147,8 @@ class ProductUnit(Elaboratable):
             }
             for pair, row, column in schedule.terms.tolist()
         ]
-        return self._constants.table(
-            m, "slots", layout, slots + [{}] * (schedule.delay - len(slots)), next_age
+        return self._constants.sequence(
+            m, "slots", layout, slots + [{}] * (schedule.delay - len(slots)), age, onward
         )
 
     def _when_summed(self, m: Module, name: str, value: Value) -> Value:

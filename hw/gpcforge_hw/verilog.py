@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from gpcforge.own_qp import QPDesign
 
 # SystemVerilog's keywords too: many tools read a .v file as SystemVerilog. Last come the core's own
-# ports and the names that Verilator keeps for itself.
+# ports and the names that Verilator keeps for itself, and that Windows does.
 _RESERVED = frozenset(
     """
     accept_on alias always always_comb always_ff always_latch and assert assign assume automatic before
@@ -44,7 +44,7 @@ _RESERVED = frozenset(
     timeprecision timeunit tran tranif0 tranif1 tri tri0 tri1 triand trior trireg type typedef union
     unique unique0 unsigned until until_with untyped use uwire var vectored virtual void wait wait_order
     wand weak weak0 weak1 while wildcard wire with within wor xnor xor
-    clk rst TOP std mailbox process semaphore
+    con nul aux prn clk rst TOP std mailbox process semaphore
     """.split()
 )
 _LONGEST_NAME = 48

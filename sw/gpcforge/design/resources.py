@@ -18,6 +18,7 @@ from gpcforge.fixed.rows import OPEN, Rows
 from gpcforge.fixed.schedule import Pair
 
 _LUT_FACTOR = 1.04
+_SURE_SHARE = 0.9
 _REGISTER_FACTOR = 0.98
 _PRODUCT = 2 * MULTIPLIER_WIDTH
 DEEPEST_LOGIC_TABLE = 32  # a deeper constant table is cheaper in block RAM
@@ -55,6 +56,11 @@ class _Request:
 def predict(datapath: Datapath) -> Resources:
     """What ``gpcforge estimate`` is expected to report, the port registers included."""
     return sum(_parts(datapath).values(), Resources())
+
+
+def has_room(datapath: Datapath) -> bool:
+    """Whether the logic fits with as much to spare as the prediction can be out by."""
+    return predict(datapath).luts <= _SURE_SHARE * DEVICE.luts
 
 
 def size_warnings(datapath: Datapath) -> tuple[str, ...]:
@@ -208,7 +214,7 @@ def _table(depth: int, width: int, loadable: bool) -> Resources:
         return Resources(m9k_blocks=_blocks(depth, width))
     # A shallow table's bits are a few functions of its address, which synthesis shares.
     distinct = min(width, 2 ** max(depth - 2, 0))
-    return Resources(luts=distinct * (2 * ceil(depth / 16) - 1), registers=depth.bit_length())
+    return Resources(luts=distinct * (2 * ceil(depth / 16) - 1), registers=distinct)
 
 
 def _blocks(depth: int, width: int) -> int:
