@@ -1,0 +1,5 @@
+"""The loop with no limit active: its poles and margins, before and after quantisation."""
+
+from gpcforge.analysis.stability import LoopAnalysis, analyse, stability_warnings
+
+__all__ = ["LoopAnalysis", "analyse", "stability_warnings"]

@@ -1,0 +1,48 @@
+"""The linear controller that is left when no limit is active and the setpoint stays at ``y0``."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+
+from gpcforge.arrays import Floats
+from gpcforge.design.design import Datapath
+from gpcforge.design.formats import built_formats
+from gpcforge.fixed.limbs import LIMB
+from gpcforge.fixed.predictor import Task
+from gpcforge.qp.problem import ParametricQP
+
+
+@dataclass(frozen=True)
+class Law:
+    """``du = gain @ [state, y]`` and ``next state = update @ [state, y, du]``, in the plant's units."""
+
+    gain: Floats
+    update: csr_array
+
+
+def exact_law(qp: ParametricQP) -> Law:
+    gain: np.ndarray = -np.linalg.solve(qp.hessian, qp.gradient)[qp.applied]
+    return _without_setpoints(qp, gain, qp.recursion.update)
+
+
+def quantised_law(qp: ParametricQP, path: Datapath) -> Law:
+    """The law that the core's integer coefficients stand for."""
+    formats, predictor, front = (
+        built_formats(path.ports, path.input_shifts),
+        path.predictor,
+        path.engine.front,
+    )
+    theta_steps, moves = formats.words[qp.recursion.channel], slice(len(path.engine.rows), None)
+    integers = np.hstack([predictor.offsets[moves].toarray(), front.coefficients[moves]])
+    gain = integers * (formats.inputs / 2.0 ** (LIMB + front.shifts[moves]))[:, None] / theta_steps
+
+    steps = np.r_[theta_steps, formats.words[qp.signals.outputs :]]
+    task = predictor.tasks[Task.STEP][:, : len(steps)] / 2.0 ** (LIMB + predictor.shift)
+    update = diags_array(steps[: predictor.states]) @ task @ diags_array(1 / steps)
+    return _without_setpoints(qp, gain, csr_array(update))
+
+
+def _without_setpoints(qp: ParametricQP, gain: Floats, update: csr_array) -> Law:
+    kept = qp.recursion.states + qp.signals.outputs
+    return Law(gain[:, :kept], update[:, np.r_[:kept, gain.shape[1] : update.shape[1]]])

@@ -1,0 +1,97 @@
+"""Each pairing of a plant and a law, and the likely cause when one is unstable."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from gpcforge.analysis.law import exact_law, quantised_law
+from gpcforge.analysis.loop import Loop, close_loop
+from gpcforge.analysis.margins import Margins, margins
+from gpcforge.analysis.poles import LARGEST_DENSE, all_poles, slowest_poles
+from gpcforge.analysis.response import EDGE, Complexes, hub_paths, sweep
+from gpcforge.design.design import Datapath
+from gpcforge.plants import model_plant, true_plant
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.spec import Spec
+
+
+@dataclass(frozen=True)
+class LoopAnalysis:
+    """
+    Members
+    -------
+    plant : ``model`` or ``true``.
+    poles : slowest first; only some of the slowest unless ``all_poles``.
+    margins : for each input; none if the loop is unstable.
+    """
+
+    plant: str
+    quantised: bool
+    stable: bool
+    poles: Complexes
+    all_poles: bool
+    margins: tuple[Margins, ...]
+
+    @property
+    def radius(self) -> float | None:
+        """The size of the slowest pole, unless the search missed it."""
+        if not len(self.poles):
+            return 0.0 if self.all_poles else None
+        radius = float(abs(self.poles[0]))
+        return radius if (radius < EDGE) == self.stable else None
+
+    def figures(self) -> dict[str, Any]:
+        return asdict(self) | {
+            "poles": [[pole.real, pole.imag] for pole in self.poles.tolist()],
+            "margins": [asdict(margin) for margin in self.margins],
+            "radius": self.radius,
+        }
+
+
+def analyse(spec: Spec, qp: ParametricQP, datapath: Datapath | None = None) -> tuple[LoopAnalysis, ...]:
+    """The model's loops, then the true plant's; of each, the exact one first. The last one runs."""
+    plants = {"model": model_plant(spec)}
+    if spec.scenario.plant not in (None, spec.plant):
+        plants["true"] = true_plant(spec)
+    laws = {False: exact_law(qp)} | ({True: quantised_law(qp, datapath)} if datapath else {})
+    return tuple(
+        _analyse(name, quantised, close_loop(plant, law))
+        for name, plant in plants.items()
+        for quantised, law in laws.items()
+    )
+
+
+def stability_warnings(spec: Spec, loops: Sequence[LoopAnalysis]) -> tuple[str, ...]:
+    """One warning, for the first step from the ideal loop towards the real one that loses stability."""
+    unstable = sorted((loop for loop in loops if not loop.stable), key=lambda loop: loop.quantised)
+    if not unstable:
+        return ()
+    loop = unstable[0]
+    if loop.quantised:
+        cause = (
+            "quantisation: it is stable with exact coefficients. Narrow [ranges], raise "
+            "controller.move_weight or shorten the horizons"
+        )
+    elif loop.plant == "true":
+        cause = (
+            "mismatch: it is stable on the model, but not on scenario.plant. Improve the model, or raise "
+            "controller.move_weight"
+        )
+        cause += " or add a controller.noise_filter" if spec.controller.kind == "gpc" else ""
+    else:
+        cause = (
+            "tuning: it is unstable on its own model. Lengthen controller.prediction_horizon past any dead "
+            "time or inverse response, or change controller.move_weight"
+        )
+        cause += " or lengthen controller.model_horizon" if spec.controller.kind == "dmc" else ""
+    pole = f", with a pole at |z| = {loop.radius:.7g}" if loop.radius else ""
+    return (f"{spec.source}: the unconstrained loop is unstable{pole}. The likely cause is {cause}.",)
+
+
+def _analyse(plant: str, quantised: bool, loop: Loop) -> LoopAnalysis:
+    paths = hub_paths(loop)
+    response, small = sweep(paths), loop.size <= LARGEST_DENSE
+    poles = all_poles(loop) if small else slowest_poles(loop, response)
+    stable = bool((abs(poles) < EDGE).all()) if small else not response.unstable_poles
+    found = tuple(margins(paths, response, channel) for channel in range(loop.inputs) if stable)
+    return LoopAnalysis(plant, quantised, stable, poles, small, found)
