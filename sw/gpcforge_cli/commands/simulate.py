@@ -1,27 +1,31 @@
 """``gpcforge simulate``: close the loop, and judge it against the tolerance and the sample time."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
+from gpcforge.analysis import analyse, stability_warnings
 from gpcforge.design.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import priced_qp
-from gpcforge.errors import InputError
+from gpcforge.errors import DesignError, InputError
 from gpcforge.files import staged_output
 from gpcforge.spec import Spec
+from gpcforge_cli.results.errors import empty_outline, outlined
+from gpcforge_cli.results.margins import with_margins
 from gpcforge_cli.results.outcome import Outcome
-from gpcforge_cli.results.run import TRACE, WAVES, record, summarise
+from gpcforge_cli.results.run import TRACE, WAVES, record, summarise, write_page
 from gpcforge_cli.results.verdict import judge
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import BACKENDS, HARDWARE_BACKENDS, default_backend, open_device
 from gpcforge_sim.loop.closed import closed_loop
-from gpcforge_sim.loop.controllers import ExactController
+from gpcforge_sim.loop.controllers import Controller, ExactController
 from gpcforge_sim.loop.tally import Tally
 
 
 def simulate(
     spec: Spec, out: Path, *, backend: str | None = None, vcd: bool = False, stress: Stress | None = None
 ) -> Outcome:
-    """Run the spec's scenario, and write the trace, the plot and the summary to ``out``."""
+    """Run the spec's scenario, and write the trace, the plot, the summary and the page to ``out``."""
     backend = backend or default_backend()
     if backend not in BACKENDS:
         raise InputError(f"there is no back end '{backend}'; choose from {', '.join(BACKENDS)}")
@@ -30,18 +34,28 @@ def simulate(
         raise InputError(f"{option} needs a back end that simulates the core ({choices}), not {backend}")
 
     with staged_output(out, stale=[WAVES]) as folder:
-        trace = folder / TRACE
-        if backend == "exact":
-            design, qp = None, priced_qp(spec)
-            tally = Tally(qp.signals.tolerance)
-            record(closed_loop(spec, qp, ExactController(qp)), qp.signals, trace, tally, spec.scenario.steps)
-        else:
-            design = generate(spec)
-            tally = Tally(design.qp.signals.tolerance)
-            with open_device(design, backend, vcd=folder / WAVES if vcd else None, stress=stress) as device:
+        design = None if backend == "exact" else generate(spec)
+        qp = design.qp if design else priced_qp(spec)
+        loops = analyse(spec, qp, design.datapath if design else None)
+        unstable = stability_warnings(spec, loops)
+        trace, steps = folder / TRACE, spec.scenario.steps
+        tally, errors = Tally(qp.signals.tolerance), empty_outline(steps, spec.inputs)
+        with ExitStack() as stack:
+            controller: Controller
+            if design:
+                waves = folder / WAVES if vcd else None
+                device = stack.enter_context(open_device(design, backend, vcd=waves, stress=stress))
                 device.reset()
-                samples = closed_loop(spec, design.qp, DeviceController(device, design.ports))
-                record(samples, design.qp.signals, trace, tally, spec.scenario.steps)
-        outcome = judge(spec, design, backend, tally, out)
-        summarise(outcome, spec, trace, folder)
+                controller = DeviceController(device, design.ports)
+            else:
+                controller = ExactController(qp)
+            try:
+                record(outlined(closed_loop(spec, qp, controller), errors), qp.signals, trace, tally, steps)
+            except DesignError as error:
+                # A run that diverges has no report to carry the warning.
+                causes = [text.replace(f"{spec.source}: the", "The", 1) for text in unstable]
+                raise DesignError(" ".join([str(error), *causes])) from error
+        outcome = with_margins(judge(spec, design, backend, tally, out), loops, unstable)
+        summarise(outcome, spec, trace, folder, errors if design else None)
+        write_page(outcome, folder)
     return outcome

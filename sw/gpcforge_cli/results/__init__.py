@@ -1,1 +1,1 @@
-"""What a command leaves behind: the trace, the plot and the printed summary."""
+"""What a command leaves behind: the trace, the plot, the page and the printed summary."""

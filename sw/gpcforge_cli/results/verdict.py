@@ -1,9 +1,11 @@
 """A run's summary and report, judged against the tolerance and the sample time."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from gpcforge.design.design import Design
+from gpcforge.design.resources import predict
 from gpcforge.design.timing import sample_cycles
 from gpcforge.spec import Spec
 from gpcforge_boards.bare import design_figures
@@ -16,7 +18,7 @@ PLACES = {"board": "the board", "virtual": "the virtual board"}
 def judge(spec: Spec, design: Design | None, backend: str, tally: Tally, out: Path) -> Outcome:
     """A run's summary and verdict. ``design`` is None for the exact QP."""
     summary: dict[str, Any] = {"name": spec.name, "backend": backend, "solver": "exact", "multipliers": 0}
-    summary |= tally.figures()
+    summary |= tally.figures() | {"sample_time": spec.sample_time}
     if design is None:
         report = (f"{spec.name}: the exact QP", _status_row(summary))
         return Outcome(out, summary | {"warnings": [], "failures": []}, report)
@@ -24,6 +26,7 @@ def judge(spec: Spec, design: Design | None, backend: str, tally: Tally, out: Pa
     budget = sample_cycles(spec)
     failures = (*_tolerance_failure(tally), *_timing_failure(design, tally, budget))
     summary |= design_figures(design) | {"cycles_per_sample": budget, "facts": design.facts}
+    summary |= {"predicted_resources": asdict(predict(design.datapath))}
     summary |= {"warnings": list(design.warnings), "failures": list(failures)}
     return Outcome(out, summary, _report(summary), design.warnings, failures)
 

@@ -1,0 +1,33 @@
+"""The unconstrained loop's poles and margins, added to a run's summary and report."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import isfinite
+
+from gpcforge.analysis import LoopAnalysis
+from gpcforge_cli.results.outcome import Outcome, row
+
+
+def with_margins(outcome: Outcome, loops: Sequence[LoopAnalysis], warnings: tuple[str, ...]) -> Outcome:
+    warnings = (*outcome.warnings, *warnings)
+    summary = outcome.summary | {"loops": [loop.figures() for loop in loops], "warnings": list(warnings)}
+    report = (*outcome.report, row("margins", _line(loops[-1])))
+    return replace(outcome, summary=summary, report=report, warnings=warnings)
+
+
+def figure(value: float) -> str:
+    return f"{value:.4g}" if isfinite(value) else "unlimited"
+
+
+def _line(loop: LoopAnalysis) -> str:
+    """The worst of the inputs."""
+    pole = "" if loop.radius is None else f"; slowest pole {loop.radius:.6g}"
+    where = " (true plant)" if loop.plant == "true" else ""
+    if not loop.stable:
+        return f"none: unstable{pole}{where}"
+    down, up = max(m.gain_down for m in loop.margins), min(m.gain_up for m in loop.margins)
+    phase, delay = min(m.phase_degrees for m in loop.margins), min(m.delay_samples for m in loop.margins)
+    return (
+        f"gain factor {figure(down)} to {figure(up)}, phase {figure(phase)} deg, "
+        f"delay {figure(delay)} samples{pole}{where}"
+    )

@@ -1,0 +1,111 @@
+"""``report.html``: a run's plot and figures in one file that needs no network and no script."""
+
+from base64 import b64encode
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import Any
+
+from gpcforge.design.resources import DEVICE
+from gpcforge_cli.results.margins import figure
+from gpcforge_cli.results.outcome import Outcome
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2128; background: #fff;
+       max-width: 1000px; margin: 2em auto; padding: 0 1em; overflow-wrap: break-word }
+h1 { font-size: 1.5em } h2 { font-size: 1.15em; margin: 1.6em 0 .4em }
+img { max-width: 100% } pre, .table { overflow-x: auto }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: .25em .8em; border-bottom: 1px solid #d8dee4; text-align: left; vertical-align: top }
+.passed, .warning, .failure { padding: .5em .8em; border-left: 4px solid }
+.passed { background: #e6f6ea; border-color: #1a7f37 }
+.warning { background: #fff6d6; border-color: #b58100 }
+.failure { background: #ffebe9; border-color: #cf222e }
+"""
+_WORDS = {
+    "measurement": "measurements and setpoints",
+    "state": "predictor state",
+    "operand": "solver operands",
+    "coefficient": "solver coefficients",
+    "guard": "guard bits under the stopping threshold",
+    "input": "inputs",
+}
+_RESOURCES = {
+    "luts": "LUT4s",
+    "registers": "registers",
+    "multipliers": "multipliers",
+    "m9k_blocks": "M9K blocks",
+}
+_LISTED_POLES = 6
+
+
+def render_page(outcome: Outcome, plot: bytes) -> str:
+    summary, (title, *lines) = outcome.summary, outcome.report
+    printed = "\n".join(line.removeprefix("  ") for line in lines)
+    parts = [
+        '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n<h1>{escape(title)}</h1>",
+        *_messages(outcome),
+        f"<pre>{escape(printed)}</pre>",
+        "<h2>Signals</h2>",
+        f'<img alt="The run against time" src="data:image/png;base64,{b64encode(plot).decode()}">',
+    ]
+    if "loops" in summary:
+        parts += _stability(summary["loops"], summary["sample_time"])
+    if "facts" in summary:
+        words = [(_WORDS.get(name, name), bits) for name, bits in summary["facts"]["word_lengths"].items()]
+        parts += ["<h2>Word lengths</h2>", _table(["word", "bits"], words)]
+    if "predicted_resources" in summary:
+        parts += _resources(summary["predicted_resources"])
+    return "\n".join([*parts, "</html>\n"])
+
+
+def _messages(outcome: Outcome) -> list[str]:
+    messages = [("failure", text) for text in outcome.failures]
+    messages += [("warning", text) for text in outcome.warnings]
+    if not outcome.failures and "facts" in outcome.summary:
+        messages.append(("passed", "every move met the tolerance and the sample time."))
+    return [f'<p class="{kind}"><b>{kind.capitalize()}:</b> {escape(text)}</p>' for kind, text in messages]
+
+
+def _stability(loops: list[dict[str, Any]], sample_time: float) -> list[str]:
+    margins, poles = [], []
+    for loop in loops:
+        which = [loop["plant"], "quantised" if loop["quantised"] else "exact"]
+        for number, margin in enumerate(loop["margins"], 1):
+            gain = f"{figure(margin['gain_down'])} to {figure(margin['gain_up'])}"
+            others = margin["phase_degrees"], margin["delay_samples"], margin["delay_samples"] * sample_time
+            margins.append([*which, f"u{number}", gain, *map(figure, others)])
+        if not loop["stable"]:
+            margins.append([*which, "all", "unstable", "–", "–", "–"])
+        upper = [f"{x:.5g} ± {y:.5g}j" if y else f"{x:.5g}" for x, y in loop["poles"] if y >= 0]
+        more = ["…"] if len(upper) > _LISTED_POLES or not loop["all_poles"] else []
+        radius = "not found" if loop["radius"] is None else f"{loop['radius']:.7g}"
+        poles.append([*which, radius, ", ".join(upper[:_LISTED_POLES] + more)])
+    which = ["plant", "coefficients"]
+    return [
+        "<h2>Margins</h2>\n<p>With no limit active, at each input in turn, with the other loops closed.</p>",
+        _table([*which, "input", "gain factor", "phase (°)", "delay (samples)", "delay (s)"], margins),
+        "<h2>Poles</h2>",
+        _table([*which, "largest |z|", "slowest first"], poles),
+    ]
+
+
+def _resources(predicted: dict[str, int]) -> list[str]:
+    rows = []
+    for key, label in _RESOURCES.items():
+        room = getattr(DEVICE, key)
+        rows.append([label, f"{predicted[key]:,}", f"{room:,}", f"{predicted[key] / room:.0%}"])
+    return [
+        "<h2>Resources</h2>",
+        "<p>Predicted before synthesis; <code>gpcforge estimate</code> measures them.</p>",
+        _table(["resource", "predicted", "room on the device", "share"], rows),
+    ]
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def line(tag: str, cells: Sequence[object]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>\n"
+
+    body = "".join(line("td", cells) for cells in rows)
+    return f'<div class="table"><table>\n{line("th", header)}{body}</table></div>'
