@@ -46,7 +46,9 @@ def simulated_top(build: BuildFolder, *, clocks_per_bit: int) -> Iterator[Respon
         raise InputError(f"a bit needs at least {_FEWEST_CLOCKS_PER_BIT} clocks, not {clocks_per_bit}")
     if find_compiler() is None:
         raise ToolError("a virtual board needs a C++ compiler. Install g++ or clang++, or name one in CXX.")
-    library = _load(compile_simulator(_top_verilog(build, clocks_per_bit), HARNESS, link=["-shared"]))
+    library = _load(
+        compile_simulator(_top_verilog(build, clocks_per_bit), HARNESS, link=["-shared"], quick=True)
+    )
     design = build.design
     # More cycles than any request takes to the first bit of its reply.
     patience = 2 * (design.latency_bound + design.recovery_cycles) + 32 * len(build.image)

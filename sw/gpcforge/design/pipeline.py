@@ -11,7 +11,7 @@ from gpcforge.design.design import Datapath, Design
 from gpcforge.design.facts import accuracy_warnings, describe
 from gpcforge.design.polygons import quantise_polygons
 from gpcforge.design.quantise import Budget, Precision, quantise_engine, quantise_tasks
-from gpcforge.design.resources import has_room, size_warnings
+from gpcforge.design.resources import size_warnings
 from gpcforge.design.sizing import TRIAL_ITERATIONS, Check
 from gpcforge.design.solving import size_engine
 from gpcforge.design.store import fingerprint
@@ -101,40 +101,29 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
 
     sized = size_engine(qp, seen, workload, check, solver=spec.solver, hardware=hardware, loadable=loadable)
     recurrence, precision, checked = sized.recurrence, sized.precision, sized.checked
-
-    def assembled(budget: Budget, checked: Check) -> tuple[tuple[str, ...], Datapath]:
-        engine, predictor = quantised(recurrence, precision, budget)
-        engine, predictor, faults = fit_sample_time(
-            spec,
-            engine,
-            predictor,
-            checked,
-            usual=usual,
-            slowest=sized.floating.iterations.max(initial=0),
-            built=built is not None,
-            after=polygons.delay if polygons else 0,
-        )
-        products = [*engine.products, *([polygons.sides] if polygons else [])]
-        wanted = predictor.multipliers + sum(product.schedule.multipliers for product in products)
-        return faults, Datapath(
-            ports=word_formats.lay_out_ports(qp, formats, output, engine.most_iterations),
-            intake=word_formats.intake(qp, formats),
-            predictor=predictor,
-            engine=engine,
-            output=output,
-            input_shifts=formats.input_shifts,
-            multipliers=min(wanted, hardware.multipliers),
-            polygons=polygons,
-        )
-
-    # Each multiplier brings its adders, so a design that is short of logic may fit with fewer.
-    budgets = [
-        replace(sized.budget, multipliers=max(hardware.multipliers * n // 8, 4)) for n in (8, 6, 4, 3, 2)
-    ]
-    budget = next((budget for budget in budgets if has_room(assembled(budget, checked)[1])), sized.budget)
-    if budget != sized.budget:
-        checked = check(recurrence, precision, budget, slice(None))
-    faults, datapath = assembled(budget, checked)
+    engine, predictor = quantised(recurrence, precision, sized.budget)
+    engine, predictor, faults = fit_sample_time(
+        spec,
+        engine,
+        predictor,
+        checked,
+        usual=usual,
+        slowest=sized.floating.iterations.max(initial=0),
+        built=built is not None,
+        after=polygons.delay if polygons else 0,
+    )
+    products = [*engine.products, *([polygons.sides] if polygons else [])]
+    wanted = predictor.multipliers + sum(product.schedule.multipliers for product in products)
+    datapath = Datapath(
+        ports=word_formats.lay_out_ports(qp, formats, output, engine.most_iterations),
+        intake=word_formats.intake(qp, formats),
+        predictor=predictor,
+        engine=engine,
+        output=output,
+        input_shifts=formats.input_shifts,
+        multipliers=min(wanted, hardware.multipliers),
+        polygons=polygons,
+    )
     facts = describe(datapath, precision, checked, usual)
     facts["preconditioning"] = compare(qp, spec.solver.precondition, recurrence, sized.trials, usual)
     return Design(

@@ -19,7 +19,7 @@ from gpcforge.solvers.recurrence import Recurrence, momentum_bits
 WIDEST_OPERAND = WORD - 1  # splitting off a signed low limb can carry
 _LONGEST_SHIFT = {True: 50, False: 22}  # by whether the base is fine; keeps every sum inside 63 bits
 _FEW_ROWS = 16
-_SMALL_FRONT = 28  # multipliers
+_SMALL_FRONT = 16  # multipliers
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,6 @@ from gpcforge.fixed.rows import OPEN, Rows
 from gpcforge.fixed.schedule import Pair
 
 _LUT_FACTOR = 1.04
-_SURE_SHARE = 0.9
 _REGISTER_FACTOR = 0.98
 _PRODUCT = 2 * MULTIPLIER_WIDTH
 DEEPEST_LOGIC_TABLE = 32  # a deeper constant table is cheaper in block RAM
@@ -56,11 +55,6 @@ class _Request:
 def predict(datapath: Datapath) -> Resources:
     """What ``gpcforge estimate`` is expected to report, the port registers included."""
     return sum(_parts(datapath).values(), Resources())
-
-
-def has_room(datapath: Datapath) -> bool:
-    """Whether the logic fits with as much to spare as the prediction can be out by."""
-    return predict(datapath).luts <= _SURE_SHARE * DEVICE.luts
 
 
 def size_warnings(datapath: Datapath) -> tuple[str, ...]:
