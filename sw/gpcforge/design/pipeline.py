@@ -102,7 +102,7 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
     sized = size_engine(qp, seen, workload, check, solver=spec.solver, hardware=hardware, loadable=loadable)
     recurrence, precision, checked = sized.recurrence, sized.precision, sized.checked
     engine, predictor = quantised(recurrence, precision, sized.budget)
-    engine, predictor, faults = fit_sample_time(
+    timing = fit_sample_time(
         spec,
         engine,
         predictor,
@@ -112,6 +112,7 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
         built=built is not None,
         after=polygons.delay if polygons else 0,
     )
+    engine, predictor, faults = timing.engine, timing.predictor, timing.faults
     products = [*engine.products, *([polygons.sides] if polygons else [])]
     wanted = predictor.multipliers + sum(product.schedule.multipliers for product in products)
     datapath = Datapath(
@@ -131,7 +132,11 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
         qp,
         datapath,
         faults,
-        faults + size_warnings(datapath) + model_warnings(spec) + accuracy_warnings(spec, checked, usual),
+        faults
+        + timing.warnings
+        + size_warnings(datapath)
+        + model_warnings(spec)
+        + accuracy_warnings(spec, checked, usual),
         facts,
         int(fingerprint(datapath)[:16], 16),
     )

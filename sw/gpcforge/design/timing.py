@@ -1,6 +1,6 @@
 """Fits a design into its sample time: the predictor's lanes, and where the solver gives up."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,20 @@ from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
 from gpcforge.spec import Spec
 
 _SHARE = 0.998  # of the samples with an active limit, which are under half of all
+_LEAST_SHARE = 0.95  # with fewer of them solved in time, the design misses its sample time
 _FEWEST_ITERATIONS = 63
+_ADVICE = (
+    "lengthen sample_time, raise hardware.multipliers or hardware.clock, try another solver, "
+    "shorten the horizons, or loosen solver.tolerance"
+)
+
+
+@dataclass(frozen=True)
+class Timing:
+    engine: Engine
+    predictor: Predictor
+    faults: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def sample_cycles(spec: Spec) -> int:
@@ -28,34 +41,38 @@ def fit_sample_time(
     slowest: float,
     built: bool,
     after: int = 0,
-) -> tuple[Engine, Predictor, tuple[str, ...]]:
-    """The engine with its caps, the predictor with its lanes, and the fault if they do not fit.
+) -> Timing:
+    """Give the engine its caps and the predictor its lanes.
 
     ``slowest`` is the most iterations that any sample took in floating point. A predictor that is ``built``
     keeps its lanes. The output stage takes up to ``after`` cycles once the solver is done.
     """
-    period = sample_cycles(spec) - after
-    needed = int(np.quantile(check.cycles[: usual or None], _SHARE, method="higher"))
-    most_lanes = min(spec.hardware.multipliers // MULTIPLIERS_PER_LANE, predictor.offsets.shape[0])
-    # Leave the solver half of the period if that can be done, and else what it needs.
-    for wanted in (max(needed, period // 2), needed):
-        for lanes in [predictor.lanes] if built else range(1, most_lanes + 1):
-            predictor = replace(predictor, lanes=lanes)
-            if predictor.delay + HANDOVER + wanted + engine.period <= period:
-                break
-        else:
-            continue
-        break
+    period, cycles = sample_cycles(spec) - after, check.cycles[: usual or None]
+    needed, mostly = (int(np.quantile(cycles, share, method="higher")) for share in (_SHARE, _LEAST_SHARE))
+    if not built:
+        # Leave the solver half of the period if that can be done, and else what it needs.
+        rooms = [period - wanted - engine.period for wanted in (max(needed, period // 2), needed, mostly)]
+        predictor = _fewest_lanes(predictor, rooms, spec.hardware.multipliers)
     spare = period - predictor.delay - HANDOVER
     iterations = spec.solver.max_iterations or int(np.clip(4 * slowest, _FEWEST_ITERATIONS, MOST_ITERATIONS))
     if engine.front.loadable or not engine.stages:
         iterations = min(iterations, MOST_ITERATIONS if engine.stages else 0)
     engine = replace(engine, iteration_cap=iterations, cycle_cap=2**41)
-    if needed + engine.period <= spare:
-        return replace(engine, cycle_cap=min(spare - engine.period + 1, engine.latency_bound)), predictor, ()
-    fault = (
-        f"sample_time: a sample has {period + after} clock cycles, but random loops need up to "
-        f"{needed + after} to solve and {period - spare} to prepare the next; lengthen sample_time, "
-        "raise hardware.multipliers or hardware.clock, shorten the horizons, or loosen solver.tolerance"
-    )
-    return replace(engine, cycle_cap=engine.latency_bound), predictor, (fault,)
+    cycle_cap, has = spare - engine.period + 1, f"sample_time: a sample has {period + after} clock cycles"
+    if mostly >= cycle_cap:
+        fault = (
+            f"{has}, but random loops need {mostly + after} to solve and {period - spare} to prepare the next"
+        )
+        return Timing(
+            replace(engine, cycle_cap=engine.latency_bound), predictor, faults=(f"{fault}; {_ADVICE}",)
+        )
+    late = f"{has}, so {np.mean(cycles >= cycle_cap):.1%} of the limited samples in random loops end `capped`"
+    engine = replace(engine, cycle_cap=min(cycle_cap, engine.latency_bound))
+    return Timing(engine, predictor, warnings=(f"{late}; {_ADVICE}",) if needed >= cycle_cap else ())
+
+
+def _fewest_lanes(predictor: Predictor, rooms: list[int], multipliers: int) -> Predictor:
+    """The smallest predictor that fits the first room that any fits; else the quickest."""
+    most = min(multipliers // MULTIPLIERS_PER_LANE, predictor.offsets.shape[0])
+    choices = [replace(predictor, lanes=lanes) for lanes in range(1, most + 1)]
+    return next((p for room in rooms for p in choices if p.delay + HANDOVER <= room), choices[-1])

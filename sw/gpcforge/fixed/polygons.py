@@ -54,7 +54,7 @@ class Polygons:
     def model(self, stage: OutputStage, last: Ints, moves: Ints) -> tuple[Ints, Ints, Ints]:
         """For columns of last inputs and clipped moves: the applied moves, their status, and the cycles."""
         touches, centre = self.touches, self.centre[:, None]
-        bounded = touches.any(axis=0)[:, None]
+        bounded = np.logical_or.reduce(touches, axis=0)[:, None]
         wanted, pull = last + moves, np.zeros_like(moves)
         applied, pending = moves.copy(), np.ones(last.shape[1], dtype=bool)
         status, cycles = np.zeros((2, len(pending)), dtype=np.int64)

@@ -16,12 +16,13 @@ from gpcforge.solvers.stopping import ERROR_SHARE, Convergence, Trials, converge
 from gpcforge.solvers.unrolled import Unrolled
 
 _ROUNDS = 7
-_SETBACK = 0.15
+_SETBACK = 0.15  # a round that raises the cost by this much is taken back
 _EFFORT = 7e7  # row updates in all, counting a fixed overhead for each iteration
 _MOST_STEPS = 80  # a round
-_RARE = 0.01
+_RARE = 0.01  # a row that is active in fewer of the samples
 _RATE = 0.1
-_FORESIGHT = 0.7
+_FORGETTING = np.array([0.2, 0.05])[:, None, None]  # of Adam's two moments
+_FORESIGHT = 0.7  # how far a large error now foretells a misleading residual later
 _USUAL, _SLOW, _UNUSUAL, _CRITICAL = 64, 32, 32, 32
 _LONGEST_STEP = 1.3  # over the Lipschitz step; momentum near 1 is stable up to 4/3
 _WEIGHT_SPREAD = 1.0  # as a logarithm; a row's weight sets its word's lowest bit, so they may not differ much
@@ -136,7 +137,7 @@ def _descend(
         ]
         gradient = np.nan_to_num(_gradient(point, trials[batch], count, whole.thresholds))
         gradient /= np.linalg.norm(gradient) + 1e-300  # one wild sample must not decide a round
-        moments += [[[0.2]], [[0.05]]] * (np.stack([gradient, gradient**2]) - moments)
+        moments += _FORGETTING * (np.stack([gradient, gradient**2]) - moments)
         logs = point.logs - rate * moments[0] / (np.sqrt(moments[1]) + 0.3 / np.sqrt(gradient.size))
         logs[1] = np.clip(logs[1] - logs[1].mean(), -_WEIGHT_SPREAD, _WEIGHT_SPREAD)
         # Too few samples speak for a rare row: left free, it would be tuned until it hides their errors.

@@ -20,7 +20,7 @@ from gpcforge.progress import note
 from gpcforge.textfiles import Table, open_table, read_table
 from gpcforge_cli.connect import VIRTUAL, connect
 from gpcforge_cli.results.outcome import Outcome, row
-from gpcforge_cli.results.run import PLOT, SUMMARY, TRACE, WAVES, record, summarise
+from gpcforge_cli.results.run import PLOT, REPORT, SUMMARY, TRACE, WAVES, record, summarise
 from gpcforge_cli.results.trace import trace_header, trace_line
 from gpcforge_cli.results.verdict import judge
 from gpcforge_sim.loop.checked import CheckedDevice
@@ -54,7 +54,7 @@ def stream(
             samples = _samples(design, paced or controller, table, live=data == STANDARD_INPUT)
 
             first = next(samples)  # up to here, a failure leaves earlier results whole
-            for name in (SUMMARY, PLOT, WAVES):
+            for name in (SUMMARY, PLOT, REPORT, WAVES):
                 (out / name).unlink(missing_ok=True)
             try:
                 steps = 0 if table else spec.scenario.steps
