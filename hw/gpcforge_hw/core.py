@@ -96,11 +96,11 @@ class Core(wiring.Component):
                 saturated.eq(tainted | output.saturated),
                 status.eq(Mux(tainted | output.saturated, Status.RANGE, engine.status)),
             ]
-        # With no move to find, the solver may well have run out of range: that is not what went wrong.
-        with m.Elif(
-            output.done & ~saturated & ((output.status > status) | (output.status == Status.INFEASIBLE))
-        ):
-            m.d.sync += status.eq(output.status)
+        if path.polygons:
+            # With no move to find, the solver may well have run out of range: that is not what went wrong.
+            worse = (output.status > status) | (output.status == Status.INFEASIBLE)
+            with m.Elif(output.done & ~saturated & worse):
+                m.d.sync += status.eq(output.status)
         with m.If(output.done):
             m.d.sync += self.o.valid.eq(1)
         with m.Elif(self.o.ready):

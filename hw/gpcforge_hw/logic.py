@@ -16,6 +16,8 @@ def wire(m: Module, name: str, value: Value, shape: ShapeLike | None = None) -> 
 
 def delayed(m: Module, name: str, value: Value, cycles: int = 1, *, reset: bool = False) -> Value:
     """``value``, some cycles later. Only control signals need ``reset``."""
+    if not len(value):  # Verilog has no register without bits
+        return value
     for cycle in range(1, cycles + 1):
         register = Signal(
             value.shape(), name=name if cycle == cycles else f"{name}_{cycle}", reset_less=not reset
