@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import tempfile
 
 
@@ -10,3 +11,5 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
     # On matrices this small, BLAS threads only fight the other workers for cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # A shell's background job ignores Ctrl-C, and so would the programs that tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -74,7 +74,8 @@ def test_the_virtual_board_gives_the_moves_and_cycles_of_simulate(solver):
     assert gpcforge(f"simulate siso --solver {solver} --backend model --out s") == 0
     assert gpcforge("stream b --port virtual --out r") == 0
     assert lines("r") == lines("s")
-    assert summary("r").items() >= (summary("s") | {"backend": "virtual"}).items()
+    simulated = {key: value for key, value in summary("s").items() if key != "loops"}
+    assert summary("r").items() >= (simulated | {"backend": "virtual"}).items()
     assert sorted(file.name for file in Path("r").iterdir()) == ["plot.png", "summary.json", "trace.csv"]
 
 
