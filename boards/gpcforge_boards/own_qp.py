@@ -15,7 +15,7 @@ def build_qp(design: QPDesign, folder: Path | str) -> dict[str, Any]:
         manifest = {
             **write_verilog(design, staging),
             "name": design.name,
-            "solver": engine.rows.method,
+            "solver": engine.method,
             "multipliers": design.datapath.multipliers,
             "iteration_cap": engine.iteration_cap,
             "latency_bound": design.latency_bound,

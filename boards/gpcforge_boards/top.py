@@ -5,11 +5,11 @@ from enum import IntEnum
 from amaranth.hdl import Module, ResetInserter, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
-from gpcforge_hw.link import LinkedCore
 
 from gpcforge.design.design import Design
 from gpcforge.design.ports import Status
 from gpcforge_boards.display import DIGITS, SEGMENTS, DecimalDisplay
+from gpcforge_hw.link import LinkedCore
 
 SILENT_SAMPLES = 3  # the host counts as silent after this many sample times,
 LEAST_SILENCE = 1.0  # or this many seconds if that is longer

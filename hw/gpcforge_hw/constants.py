@@ -19,7 +19,7 @@ from amaranth.hdl import (
 from amaranth.lib import data
 from amaranth.lib.memory import Memory, WritePort
 
-from gpcforge.design.resources import DEEPEST_LOGIC_TABLE
+from gpcforge.design.counting import DEEPEST_LOGIC_TABLE
 from gpcforge_hw.logic import constant, delayed
 
 LOAD_WIDTH = 18  # two of an M9K's bytes

@@ -10,7 +10,7 @@ from gpcforge.fixed.limbs import WORD
 from gpcforge.fixed.predictor import Task
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import LOAD_WIDTH, Constants
-from gpcforge_hw.engine import EngineUnit
+from gpcforge_hw.direct import engine_unit
 from gpcforge_hw.logic import clip, delayed, less, wire
 from gpcforge_hw.output import OutputUnit
 from gpcforge_hw.predictor import PredictorUnit
@@ -46,14 +46,14 @@ class Core(wiring.Component):
         path, given, answer = self._path, self.i.payload, self.o.payload
         constants = self.constants = Constants(loadable=path.predictor.loadable)
         bank = MultiplierBank(size=path.multipliers)
-        m.submodules.engine = engine = EngineUnit(path.engine, bank, constants)
+        m.submodules.engine = engine = engine_unit(path.engine, bank, constants)
         m.submodules.output = output = OutputUnit(path.output, path.polygons, bank, constants, engine.moves)
 
         idle = Signal(init=1)
         predicting = Signal()
         awake = delayed(m, "awake", Const(1))  # at power-on, the tables need an edge to be read
         accept = wire(m, "accept", self.i.ready & self.i.valid)
-        held, beyond = self._take_sample(m, engine, idle)
+        held, beyond = self._take_sample(m, engine.sample, idle)
         shifts = path.input_shifts.tolist()
         words = held + [
             word.shift_left(shift)
@@ -125,12 +125,12 @@ class Core(wiring.Component):
         m.d.sync += self.p.ready.eq(begin | (self.p.ready & ~end))
         return begin, delayed(m, "loaded", end, 2, reset=True)
 
-    def _take_sample(self, m: Module, engine: EngineUnit, idle: Value) -> tuple[list[Value], list[Value]]:
+    def _take_sample(self, m: Module, ports: list[Signal], idle: Value) -> tuple[list[Value], list[Value]]:
         """The saturated sample, held until the core is idle again, and which of its words lay beyond."""
         held: list[Value] = []
         beyond: list[Value] = []
         for field, (low, high), port in zip(
-            self._path.ports.input.fields, self._path.intake.range.tolist(), engine.sample, strict=False
+            self._path.ports.input.fields, self._path.intake.range.tolist(), ports, strict=False
         ):
             value = self.i.payload[field.name]
             register = Signal(signed(WORD), name=field.name, reset_less=True)

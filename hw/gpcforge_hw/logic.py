@@ -1,6 +1,6 @@
 """Small pieces of logic that several blocks use."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from amaranth.hdl import Cat, Const, Module, Mux, ShapeLike, Signal, Value, signed
 
@@ -66,6 +66,25 @@ def magnitude(value: Value) -> Value:
 def less(left: Value | int, right: Value | int) -> Value:
     """``left < right`` on a carry chain. Against a constant, ``<`` becomes a slow ripple of LUTs."""
     return subtract(*(constant(side) if isinstance(side, int) else side for side in (left, right)))[-1]
+
+
+def outside(value: Value, low: int, high: int) -> Value:
+    """Whether a signed value lies beyond these ends, which may be past its reach."""
+    reach = 1 << (len(value) - 1)
+    return less(value, min(max(low, -reach), reach)) | less(min(max(high, -reach - 1), reach), value)
+
+
+def inverted(value: Value, when: Value) -> Value:
+    """A signed value, or its one's complement: its negative less one, which takes no adder."""
+    return (value.as_unsigned() ^ when.replicate(len(value))).as_signed()
+
+
+def one_hot(choices: Iterable[tuple[Value, Value]]) -> Value:
+    """The value whose condition holds, or zero. At most one may hold, so none waits for another."""
+    terms = [Mux(when, value, 0) for when, value in choices] or [Const(0, 1)]
+    while len(terms) > 1:
+        terms = [a | b for a, b in zip(terms[::2], terms[1::2], strict=False)] + terms[len(terms) & ~1 :]
+    return terms[0]
 
 
 def clip(value: Value, low: Value | int, high: Value | int) -> Value:

@@ -9,7 +9,7 @@ from gpcforge.own_qp.design import QPDesign
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.core import payload_layout
-from gpcforge_hw.engine import EngineUnit
+from gpcforge_hw.direct import engine_unit
 from gpcforge_hw.logic import clip, delayed, wire
 
 
@@ -30,14 +30,14 @@ class QPCore(wiring.Component):
         m = Module()
         path, answer = self._path, self.o.payload
         bank, constants = MultiplierBank(size=path.multipliers), Constants(loadable=False)
-        m.submodules.engine = engine = EngineUnit(path.engine, bank, constants)
+        m.submodules.engine = engine = engine_unit(path.engine, bank, constants)
         m.submodules.multipliers = bank
         m.submodules.constants = constants
 
         idle, solving = Signal(init=1), Signal()
         awake = delayed(m, "awake", Const(1))  # at power-on, the tables need an edge to be read
         accept = wire(m, "accept", self.i.ready & self.i.valid)
-        beyond, broken = self._take_vectors(m, engine, idle)
+        beyond, broken = self._take_vectors(m, engine.sample, idle)
         saturated = delayed(m, "saturated", beyond.any())
         m.d.comb += [
             self.i.ready.eq(idle & awake),
@@ -64,12 +64,12 @@ class QPCore(wiring.Component):
             m.d.sync += idle.eq(1)
         return m
 
-    def _take_vectors(self, m: Module, engine: EngineUnit, idle: Signal) -> tuple[Signal, Signal]:
+    def _take_vectors(self, m: Module, ports: list[Signal], idle: Signal) -> tuple[Signal, Signal]:
         """Which fields lay beyond their ranges, and which rows cannot be met, until the next QP."""
         path = self._path
         values = [self.i.payload[field.name] for field in path.ports.input.fields]
         ranged = list(zip(values, path.range.tolist(), strict=True))
-        m.d.comb += [port.eq(clip(v, *ends)) for port, (v, ends) in zip(engine.sample, ranged, strict=True)]
+        m.d.comb += [port.eq(clip(v, *ends)) for port, (v, ends) in zip(ports, ranged, strict=True)]
         signs = zip(values, path.signs.tolist(), strict=True)
         faults = [value < 0 if sign > 0 else value > 0 for value, sign in signs if sign]
         faults += [values[lower] - values[upper] > 1 for lower, upper in path.pairs.tolist()]

@@ -38,7 +38,7 @@ def make_parser() -> ArgumentParser:
             add("build", type=Path, metavar="BUILD", help="a folder that build or load wrote")
         if "spec" in takes:
             add("spec", metavar="SPEC", help="a TOML file, or the name of a bundled example such as siso")
-            add("--solver", metavar="NAME", help="gpad, fama or admm, in place of the spec's")
+            add("--solver", metavar="NAME", help="auto, active-set, explicit, gpad, fama or admm")
             add("--precondition", metavar="KIND", help="none, cholesky or auto, in place of the spec's")
             add("--multipliers", type=int, metavar="N", help="the most 18x18 multipliers to use")
         if "port" in takes:

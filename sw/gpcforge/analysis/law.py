@@ -33,7 +33,7 @@ def quantised_law(qp: ParametricQP, path: Datapath) -> Law:
         path.predictor,
         path.engine.front,
     )
-    theta_steps, moves = formats.words[qp.recursion.channel], slice(len(path.engine.rows), None)
+    theta_steps, moves = formats.words[qp.recursion.channel], slice(-qp.signals.inputs, None)
     integers = np.hstack([predictor.offsets[moves].toarray(), front.coefficients[moves]])
     gain = integers * (formats.inputs / 2.0 ** (LIMB + front.shifts[moves]))[:, None] / theta_steps
 

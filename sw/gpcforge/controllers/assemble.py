@@ -51,6 +51,8 @@ def assemble(spec: Spec, predictor: Predictor) -> ParametricQP:
             y_limit[output_of],
         ]
     )
+    blocks = (input_of, input_of, side_of, output_of)
+    series = np.concatenate([len(blocks) * limit + kind for kind, limit in enumerate(blocks)])
     limited = np.flatnonzero(np.isfinite(bounds).any(axis=1))
     penalty = np.full(len(rows), np.inf)
     if spec.limits.y_penalty is not None:
@@ -68,6 +70,7 @@ def assemble(spec: Spec, predictor: Predictor) -> ParametricQP:
         applied=np.cumsum(moves) - moves,
         recursion=recursion(predictor, theta),
         signals=signals,
+        series=series[limited],
     )
 
 

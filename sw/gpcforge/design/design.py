@@ -5,6 +5,7 @@ from typing import Any
 
 from gpcforge.arrays import Ints
 from gpcforge.design.ports import Ports
+from gpcforge.fixed.direct import DirectEngine
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.intake import Intake
 from gpcforge.fixed.output import OutputStage
@@ -13,6 +14,7 @@ from gpcforge.fixed.predictor import Predictor
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
 
+AnyEngine = Engine | DirectEngine
 HANDOVER = 2  # cycles that the core's state machine adds around the predictor's
 
 
@@ -29,7 +31,7 @@ class Datapath:
     ports: Ports
     intake: Intake
     predictor: Predictor
-    engine: Engine
+    engine: AnyEngine
     output: OutputStage
     input_shifts: Ints
     multipliers: int
@@ -65,7 +67,7 @@ class Design:
 
     @property
     def solver(self) -> str:
-        return self.datapath.engine.rows.method
+        return self.datapath.engine.method
 
     @property
     def multipliers(self) -> int:

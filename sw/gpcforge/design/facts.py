@@ -6,24 +6,20 @@ import numpy as np
 
 from gpcforge.design.design import Datapath
 from gpcforge.design.ports import Status
-from gpcforge.design.quantise import Precision
+from gpcforge.design.setting import Candidate
 from gpcforge.design.sizing import Check
+from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.limbs import WORD
 from gpcforge.spec import Spec
 
 
-def describe(path: Datapath, precision: Precision, check: Check, usual: int) -> dict[str, Any]:
-    engine = path.engine
-    names = ["front", *(["contract", "expand"] if len(engine.stages) == 2 else ["iteration"])]
-    return {
-        "word_lengths": {
-            "measurement": WORD,
-            "state": WORD,
-            "operand": precision.width,
-            "coefficient": precision.coefficient_length,
-            "guard": precision.guard,
-            "input": max(path.output.widths),
-        },
+def describe(path: Datapath, candidate: Candidate, usual: int) -> dict[str, Any]:
+    engine, check = path.engine, candidate.checked
+    products = engine.products if isinstance(engine, Engine) else (engine.front,)
+    names = ["front", *(["contract", "expand"] if len(products) == 3 else ["iteration"])]
+    words = {"measurement": WORD, "state": WORD, **candidate.facts["word_lengths"]}
+    return candidate.facts | {
+        "word_lengths": words | {"input": max(path.output.widths)},
         "products": {
             name: {
                 "shape": list(product.coefficients.shape),
@@ -31,7 +27,7 @@ def describe(path: Datapath, precision: Precision, check: Check, usual: int) -> 
                 "cycles": product.schedule.narrow_delay,
                 "cycles_with_wide_operands": product.schedule.delay,
             }
-            for name, product in zip(names, engine.products, strict=False)
+            for name, product in zip(names, products, strict=False)
         },
         "predictor": {
             "states": path.predictor.states,
@@ -42,6 +38,7 @@ def describe(path: Datapath, precision: Precision, check: Check, usual: int) -> 
             "samples": len(check.error),
             "worst_error_in_tolerances": check.worst_error,
             "worst_cycles_in_loops": int(check.cycles[:usual].max(initial=0)),
+            "worst_cycles": int(check.cycles.max(initial=0)),
         },
     }
 

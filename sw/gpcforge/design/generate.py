@@ -35,7 +35,7 @@ def make(spec: Spec, *, loadable: bool, built: Datapath | None = None) -> Design
     from gpcforge.design.pipeline import make_design
 
     # The matrices are small: more threads are slower, and would make the sums depend on the machine.
-    with stage(f"Designing the {spec.solver.method.upper()} controller"), threadpool_limits(1):
+    with stage(f"Designing the controller, with solver {spec.solver.method}"), threadpool_limits(1):
         return make_design(spec, loadable=loadable, built=built)
 
 

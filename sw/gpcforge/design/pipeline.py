@@ -1,30 +1,29 @@
-"""The stages in order: condense, precondition, quantise, and fit to the sample time."""
-
-from dataclasses import replace
+"""The stages in order: condense, choose formats, make an engine, and fit it to the sample time."""
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from gpcforge.controllers import condense, model_warnings
 from gpcforge.design import formats as word_formats
 from gpcforge.design import loadable as frames
-from gpcforge.design.design import Datapath, Design
+from gpcforge.design.design import AnyEngine, Datapath, Design
+from gpcforge.design.engines import make_engine
 from gpcforge.design.facts import accuracy_warnings, describe
 from gpcforge.design.polygons import quantise_polygons
-from gpcforge.design.quantise import Budget, Precision, quantise_engine, quantise_tasks
+from gpcforge.design.quantise import quantise_tasks
 from gpcforge.design.resources import size_warnings
-from gpcforge.design.sizing import TRIAL_ITERATIONS, Check
-from gpcforge.design.solving import size_engine
+from gpcforge.design.setting import Candidate, Setting, Unsuited
+from gpcforge.design.sizing import Check
 from gpcforge.design.store import fingerprint
-from gpcforge.design.timing import fit_sample_time
+from gpcforge.design.timing import Timing, fit_sample_time
+from gpcforge.errors import InputError
 from gpcforge.fixed.engine import Engine
-from gpcforge.fixed.predictor import Predictor
+from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
 from gpcforge.plants import model_plant
 from gpcforge.qp.penalty import with_default_penalty
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.samples import Workload, draw_workload
 from gpcforge.qp.whiten import whiten
-from gpcforge.solvers.precondition import compare
-from gpcforge.solvers.recurrence import Recurrence
 from gpcforge.spec import Spec
 
 
@@ -44,99 +43,118 @@ def workload_of(spec: Spec, qp: ParametricQP, seed: int = 0) -> Workload:
 
 def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = None) -> Design:
     """With ``built``, a design for that loadable hardware."""
-    qp = priced_qp(spec)
-    problem, hardware = whiten(qp), spec.hardware
-    seen = workload_of(spec, qp)
-    workload = seen + workload_of(spec, qp, seed=1)
-    samples, usual = workload.everything, len(workload.usual)
+    socket = _Socket(spec, loadable, built)
 
-    if built:
-        formats = word_formats.built_formats(built.ports, built.input_shifts)
-    else:
-        formats = word_formats.choose_formats(qp, problem, workload.peaks)
-    output = word_formats.output_stage(qp, formats)
-    polygons = quantise_polygons(
-        qp.signals, formats, output, hardware.multipliers, built.polygons if built else None
-    )
-    states, theta_steps = qp.recursion.states, formats.words[qp.recursion.channel]
-    theta = np.rint(samples.theta / theta_steps[samples.columns]).astype(np.int64).T
-    stored = samples.columns < states
-    last = np.rint(samples.entries(qp.recursion.last_input) / formats.inputs).astype(np.int64).T
+    def fits(candidate: Candidate) -> bool:
+        datapath, timing = socket.finish(candidate)
+        return not (timing.faults or size_warnings(datapath))
 
-    tasks = quantise_tasks(qp.recursion, formats.words, qp.signals.outputs)
-
-    def quantised(recurrence: Recurrence, precision: Precision, budget: Budget) -> tuple[Engine, Predictor]:
-        engine, offsets = quantise_engine(
-            recurrence,
-            precision,
-            budget,
-            theta_steps=theta_steps,
-            move_steps=formats.inputs,
-            states=states,
-            soft=qp.soft,
-        )
-        engine = replace(engine, rows=replace(engine.rows, warm_start=spec.solver.warm_start))
-        predictor = Predictor(*tasks, offsets, lanes=1)
-        if not loadable:
-            return engine, predictor
-        frame = (
-            (built.engine, built.predictor)
-            if built
-            else frames.make_frame(engine, predictor, budget.multipliers)
-        )
-        return frames.fit_frame(engine, predictor, frame)
-
-    def check(recurrence: Recurrence, precision: Precision, budget: Budget, which: slice) -> Check:
-        engine, predictor = quantised(recurrence, precision, budget)
-        engine = replace(engine, iteration_cap=TRIAL_ITERATIONS, cycle_cap=2**41)
-        bases = Predictor((), 0, predictor.offsets[:, samples.columns[stored]], 1).model(theta[stored, which])
-        answer = engine.model(theta[~stored, which], bases, np.zeros(bases.shape[1], dtype=bool))
-        moves, saturated = output.model(last[:, which], answer.moves)
-        status = answer.status
-        if polygons:
-            moves, verdict, _ = polygons.model(output, last[:, which], moves)
-            status = np.maximum(status, verdict)
-        error = np.abs(moves.T * formats.inputs - samples.moves[which]) / qp.signals.tolerance
-        return Check(status, answer.iterations, answer.cycles, np.where(saturated, 0, error.max(axis=1)))
-
-    sized = size_engine(qp, seen, workload, check, solver=spec.solver, hardware=hardware, loadable=loadable)
-    recurrence, precision, checked = sized.recurrence, sized.precision, sized.checked
-    engine, predictor = quantised(recurrence, precision, sized.budget)
-    timing = fit_sample_time(
-        spec,
-        engine,
-        predictor,
-        checked,
-        usual=usual,
-        slowest=sized.floating.iterations.max(initial=0),
-        built=built is not None,
-        after=polygons.delay if polygons else 0,
-    )
-    engine, predictor, faults = timing.engine, timing.predictor, timing.faults
-    products = [*engine.products, *([polygons.sides] if polygons else [])]
-    wanted = predictor.multipliers + sum(product.schedule.multipliers for product in products)
-    datapath = Datapath(
-        ports=word_formats.lay_out_ports(qp, formats, output, engine.most_iterations),
-        intake=word_formats.intake(qp, formats),
-        predictor=predictor,
-        engine=engine,
-        output=output,
-        input_shifts=formats.input_shifts,
-        multipliers=min(wanted, hardware.multipliers),
-        polygons=polygons,
-    )
-    facts = describe(datapath, precision, checked, usual)
-    facts["preconditioning"] = compare(qp, spec.solver.precondition, recurrence, sized.trials, usual)
+    try:
+        candidate = make_engine(socket.setting, fits)
+    except Unsuited as reason:
+        raise InputError(f"{spec.source}: {reason}") from None
+    (datapath, timing), usual = socket.finish(candidate), socket.setting.usual
     return Design(
         spec,
-        qp,
+        socket.setting.qp,
         datapath,
-        faults,
-        faults
+        timing.faults,
+        timing.faults
         + timing.warnings
         + size_warnings(datapath)
         + model_warnings(spec)
-        + accuracy_warnings(spec, checked, usual),
-        facts,
+        + accuracy_warnings(spec, candidate.checked, usual),
+        describe(datapath, candidate, usual),
         int(fingerprint(datapath)[:16], 16),
     )
+
+
+class _Socket:
+    """Every block but the engine, and the samples that an engine is judged on among them."""
+
+    def __init__(self, spec: Spec, loadable: bool, built: Datapath | None) -> None:
+        self._spec, self._built = spec, built
+        qp, multipliers = priced_qp(spec), spec.hardware.multipliers
+        seen = workload_of(spec, qp)
+        workload = seen + workload_of(spec, qp, seed=1)
+        self._samples = samples = workload.everything
+        if built:
+            formats = word_formats.built_formats(built.ports, built.input_shifts)
+        else:
+            formats = word_formats.choose_formats(qp, whiten(qp), workload.peaks)
+        self._formats, self._output = formats, word_formats.output_stage(qp, formats)
+        self._polygons = quantise_polygons(
+            qp.signals, formats, self._output, multipliers, built.polygons if built else None
+        )
+        self._tasks = quantise_tasks(qp.recursion, formats.words, qp.signals.outputs)
+        steps = formats.words[qp.recursion.channel]
+        self._theta = np.rint(samples.theta / steps[samples.columns]).astype(np.int64).T
+        self._last = np.rint(samples.entries(qp.recursion.last_input) / formats.inputs).astype(np.int64).T
+        self._for_polygons = self._polygons.sides.schedule.multipliers if self._polygons else 0
+        spare = multipliers - self._for_polygons - MULTIPLIERS_PER_LANE
+        self.setting = Setting(
+            qp,
+            spec.solver,
+            spec.hardware,
+            seen,
+            workload,
+            steps,
+            formats.inputs,
+            self._check,
+            spare,
+            loadable,
+        )
+
+    def finish(self, candidate: Candidate) -> tuple[Datapath, Timing]:
+        qp, formats, polygons = self.setting.qp, self._formats, self._polygons
+        timing = fit_sample_time(
+            self._spec,
+            *self._placed(candidate.engine, candidate.offsets),
+            candidate.checked,
+            usual=self.setting.usual,
+            built=self._built is not None,
+            after=polygons.delay if polygons else 0,
+        )
+        wanted = timing.engine.multipliers + timing.predictor.multipliers + self._for_polygons
+        return Datapath(
+            ports=word_formats.lay_out_ports(qp, formats, self._output, timing.engine.most_iterations),
+            intake=word_formats.intake(qp, formats),
+            predictor=timing.predictor,
+            engine=timing.engine,
+            output=self._output,
+            input_shifts=formats.input_shifts,
+            multipliers=min(wanted, self._spec.hardware.multipliers),
+            polygons=polygons,
+        ), timing
+
+    def _placed(self, engine: AnyEngine, offsets: csr_array) -> tuple[AnyEngine, Predictor]:
+        predictor, built = Predictor(*self._tasks, offsets, lanes=1), self._built
+        if not self.setting.loadable:
+            return engine, predictor
+        assert isinstance(engine, Engine)
+        if built and isinstance(built.engine, Engine):
+            return frames.fit_frame(engine, predictor, (built.engine, built.predictor))
+        return frames.fit_frame(
+            engine, predictor, frames.make_frame(engine, predictor, self._spec.hardware.multipliers)
+        )
+
+    def _check(self, engine: AnyEngine, offsets: csr_array, which: slice) -> Check:
+        engine, predictor = self._placed(engine, offsets)
+        samples, output, theta, last = (
+            self._samples,
+            self._output,
+            self._theta[:, which],
+            self._last[:, which],
+        )
+        stored = samples.columns < predictor.states
+        bases = Predictor((), 0, predictor.offsets[:, samples.columns[stored]], 1).model(theta[stored])
+        answer = engine.model(theta[~stored], bases, np.zeros(bases.shape[1], dtype=bool))
+        moves, saturated = output.model(last, answer.moves)
+        status = answer.status
+        if self._polygons:
+            moves, verdict, _ = self._polygons.model(output, last, moves)
+            status = np.maximum(status, verdict)
+        error = (
+            np.abs(moves.T * self._formats.inputs - samples.moves[which]) / self.setting.qp.signals.tolerance
+        )
+        return Check(status, answer.iterations, answer.cycles, np.where(saturated, 0, error.max(axis=1)))

@@ -67,14 +67,10 @@ def quantise_engine(
     # Weights cost nothing in hardware: a row that counts for more has a finer lowest bit.
     row_steps = np.full(len(problem.rows), precision.step) / recurrence.weights
     steps = np.r_[row_steps, move_steps][:, None]
-    free = np.vstack([problem.free_rows, problem.free_moves]) * theta_steps / steps
-    shifts = best_shifts(np.abs(free).max(axis=1), _LONGEST_SHIFT[True])
-    coefficients = round_coefficients(free, shifts)
-    offsets, direct = csr_array(coefficients[:, :states]), coefficients[:, states:]
     # The front runs once a sample. With many rows its cycles count for little, and its adders for much.
     share = budget.multipliers if len(problem.rows) <= _FEW_ROWS else min(budget.multipliers, _SMALL_FRONT)
-    schedule = fastest(direct, WORD - 1, share, wide_share=1)
-    front = Product(direct, shifts, WORD - 1, Predictor((), 0, offsets, 1).offset_bounds, True, schedule)
+    free = np.vstack([problem.free_rows, problem.free_moves]) * theta_steps / steps
+    front, offsets = quantise_front(free, states, share)
     rows = _rows(recurrence, precision, row_steps, soft)
     stages: tuple[Product, ...] = ()
     if len(rows):
@@ -82,7 +78,17 @@ def quantise_engine(
         expand = -np.vstack([recurrence.relaxation * factor, move_factor]) * precision.step / steps
         bases = front.bounds + np.r_[np.full(len(rows), 2.0 ** (rows.width + 1)), np.zeros(len(move_steps))]
         stages = _iteration(factor.T * row_steps / precision.step, expand, bases, precision, budget)
-    return Engine(front, stages, rows, iteration_cap=0, cycle_cap=0), offsets
+    return Engine(front, stages, rows, iteration_cap=0), offsets
+
+
+def quantise_front(free: Floats, states: int, multipliers: int) -> tuple[Product, csr_array]:
+    """``free @ theta`` in integers: the product with the sample, and the state's matrix for its base."""
+    shifts = best_shifts(np.abs(free).max(axis=1), _LONGEST_SHIFT[True])
+    coefficients = round_coefficients(free, shifts)
+    offsets, direct = csr_array(coefficients[:, :states]), coefficients[:, states:]
+    schedule = fastest(direct, WORD - 1, multipliers, wide_share=1)
+    bounds = Predictor((), 0, offsets, 1).offset_bounds
+    return Product(direct, shifts, WORD - 1, bounds, True, schedule), offsets
 
 
 def quantise_tasks(recursion: Recursion, words: Floats, outputs: int) -> tuple[tuple[csr_array, ...], int]:

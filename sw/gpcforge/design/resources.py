@@ -5,12 +5,13 @@ splits others, which two factors allow for. They are fitted to routed designs wi
 """
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil
 
-import numpy as np
-
+from gpcforge.design.counting import Resources, memory_blocks, table_size
 from gpcforge.design.design import Datapath
+from gpcforge.design.direct_resources import solver_size
+from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD, width_for
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.product import Product
@@ -20,24 +21,6 @@ from gpcforge.fixed.schedule import Pair
 _LUT_FACTOR = 1.04
 _REGISTER_FACTOR = 0.98
 _PRODUCT = 2 * MULTIPLIER_WIDTH
-DEEPEST_LOGIC_TABLE = 32  # a deeper constant table is cheaper in block RAM
-_M9K_SHAPES = ((8192, 1), (4096, 2), (2048, 4), (1024, 9), (512, 18), (256, 36))
-
-
-@dataclass(frozen=True)
-class Resources:
-    luts: int = 0
-    registers: int = 0
-    m9k_blocks: int = 0
-    multipliers: int = 0
-
-    def __add__(self, other: "Resources") -> "Resources":
-        return Resources(
-            self.luts + other.luts,
-            self.registers + other.registers,
-            self.m9k_blocks + other.m9k_blocks,
-            self.multipliers + other.multipliers,
-        )
 
 
 DEVICE = Resources(luts=39_800, registers=39_800, m9k_blocks=182, multipliers=144)
@@ -79,7 +62,7 @@ def size_warnings(datapath: Datapath) -> tuple[str, ...]:
 
 
 def _advice(part: str, datapath: Datapath) -> tuple[str, str]:
-    rows = datapath.engine.rows
+    engine = datapath.engine
     if part == "multipliers":
         return "hardware.multipliers", "the multipliers' sums take the most, so lower it"
     if part == "predictor":
@@ -87,8 +70,9 @@ def _advice(part: str, datapath: Datapath) -> tuple[str, str]:
             "controller.prediction_horizon",
             "the predictor takes the most, so shorten it, or the model's horizon or dead time",
         )
+    rows = engine.rows if isinstance(engine, Engine) else engine.solver
     fewer = f"the {len(rows)} constraint rows take the most, so shorten it"
-    if np.any((rows.cap < OPEN) & ~rows.vital):
+    if rows.softens:
         return "controller.prediction_horizon", f"{fewer}, raise prediction_start, or drop an output limit"
     return "controller.control_horizon", f"{fewer}, or drop a limit"
 
@@ -96,14 +80,19 @@ def _advice(part: str, datapath: Datapath) -> tuple[str, str]:
 def _parts(datapath: Datapath) -> dict[str, Resources]:
     """The size, split by what a user can change to lessen it."""
     engine, loadable = datapath.engine, datapath.predictor.loadable
-    products = [*engine.products, *([datapath.polygons.sides] if datapath.polygons else [])]
+    if isinstance(engine, Engine):
+        products, solver = [*engine.products], _rows(engine.rows, engine.products[-1].widths, loadable)
+    else:
+        products, solver = [engine.front], solver_size(engine.solver)
+    products += [datapath.polygons.sides] if datapath.polygons else []
     requests = [request for number, product in enumerate(products) for request in _requests(number, product)]
+    requests += [_Request(("solver", n // 2), _PRODUCT, False) for n in range(solver.multipliers)]
     requests += [
         _Request(("predictor", n % 3 > 0), _PRODUCT, False) for n in range(datapath.predictor.multipliers)
     ]
     parts = {
         "multipliers": sum(map(_sums, products), _bank(requests, datapath.multipliers)),
-        "rows": sum(map(_accumulators, products), _rows(engine.rows, engine.products[-1].widths, loadable)),
+        "rows": sum(map(_accumulators, products), replace(solver, multipliers=0)),
         "predictor": _predictor(datapath.predictor) + _ends(datapath),
     }
     return {
@@ -161,7 +150,7 @@ def _accumulators(product: Product) -> Resources:
     if schedule.flat:
         return Resources(luts=totals, registers=totals)
     held = product.coefficients.shape[1] * product.operand_width
-    slots = _table(schedule.delay, MULTIPLIER_WIDTH * schedule.multipliers, product.loadable)
+    slots = table_size(schedule.delay, MULTIPLIER_WIDTH * schedule.multipliers, product.loadable)
     return slots + Resources(luts=2 * totals + held, registers=totals + held)
 
 
@@ -172,7 +161,7 @@ def _rows(rows: Rows, value_widths: list[int], loadable: bool) -> Resources:
     else:
         adders = 3 + 2 * rows.momentum_bits + 3 * (rows.method == "fama")
     held = 2 + rows.delay + rows.warm_start
-    total = _table(len(rows.momentum), rows.momentum_bits, loadable)
+    total = table_size(len(rows.momentum), rows.momentum_bits, loadable)
     for low, high, cap, value in zip(rows.low, rows.high, rows.cap, value_widths, strict=False):
         ends = 4 if loadable else (int(low > -OPEN) + int(high < OPEN)) * (1 + int(cap < OPEN))
         # Each end is a subtraction and an arm of the multiplier's multiplexer; one more width is the tests.
@@ -190,9 +179,9 @@ def _predictor(predictor: Predictor) -> Resources:
     logic = Resources(
         luts=lanes * (_PRODUCT + 3 * total) + (outside + 3) * WORD,
         registers=lanes * (2 * _PRODUCT + total) + 2 * WORD + sum(map(width_for, predictor.offset_bounds)),
-        m9k_blocks=_blocks(2 * predictor.states, WORD),
+        m9k_blocks=memory_blocks(2 * predictor.states, WORD),
     )
-    return logic + _table(predictor.program.starts[-1], instruction, predictor.loadable)
+    return logic + table_size(predictor.program.starts[-1], instruction, predictor.loadable)
 
 
 def _ends(datapath: Datapath) -> Resources:
@@ -201,15 +190,3 @@ def _ends(datapath: Datapath) -> Resources:
     ports = datapath.ports.input.width + datapath.ports.output.width
     passes = 2 if datapath.polygons else 1
     return Resources(luts=3 * sample + 20 * passes * inputs, registers=sample + 8 * passes * inputs + ports)
-
-
-def _table(depth: int, width: int, loadable: bool) -> Resources:
-    if loadable or depth > DEEPEST_LOGIC_TABLE:
-        return Resources(m9k_blocks=_blocks(depth, width))
-    # A shallow table's bits are a few functions of its address, which synthesis shares.
-    distinct = min(width, 2 ** max(depth - 2, 0))
-    return Resources(luts=distinct * (2 * ceil(depth / 16) - 1), registers=distinct)
-
-
-def _blocks(depth: int, width: int) -> int:
-    return min(ceil(depth / words) * ceil(width / bits) for words, bits in _M9K_SHAPES)

@@ -22,9 +22,8 @@ def retune(built: Design, spec: Spec) -> Design:
         raise InputError(
             f"{built.spec.source}: this build's constants are wired in; build it with --loadable"
         )
-    solver = spec.solver.model_copy(
-        update={key: getattr(built.spec.solver, key) for key in ("method", "warm_start")}
-    )
+    kept = {"method": built.solver, "warm_start": built.spec.solver.warm_start}
+    solver = spec.solver.model_copy(update=kept)
     spec = spec.model_copy(update={"solver": solver, "hardware": built.spec.hardware})
     try:
         _check_sizes(built.qp, condense(spec))

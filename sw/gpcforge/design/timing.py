@@ -4,15 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpcforge.design.design import HANDOVER
+from gpcforge.design.design import HANDOVER, AnyEngine
 from gpcforge.design.sizing import Check
-from gpcforge.fixed.engine import MOST_ITERATIONS, Engine
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
 from gpcforge.spec import Spec
 
 _SHARE = 0.998  # of the samples with an active limit, which are under half of all
 _LEAST_SHARE = 0.95  # with fewer of them solved in time, the design misses its sample time
-_FEWEST_ITERATIONS = 63
 _ADVICE = (
     "lengthen sample_time, raise hardware.multipliers or hardware.clock, try another solver, "
     "shorten the horizons, or loosen solver.tolerance"
@@ -21,7 +19,7 @@ _ADVICE = (
 
 @dataclass(frozen=True)
 class Timing:
-    engine: Engine
+    engine: AnyEngine
     predictor: Predictor
     faults: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -33,19 +31,18 @@ def sample_cycles(spec: Spec) -> int:
 
 def fit_sample_time(
     spec: Spec,
-    engine: Engine,
+    engine: AnyEngine,
     predictor: Predictor,
     check: Check,
     *,
     usual: int,
-    slowest: float,
     built: bool,
     after: int = 0,
 ) -> Timing:
-    """Give the engine its caps and the predictor its lanes.
+    """Give the engine its cycle cap and the predictor its lanes.
 
-    ``slowest`` is the most iterations that any sample took in floating point. A predictor that is ``built``
-    keeps its lanes. The output stage takes up to ``after`` cycles once the solver is done.
+    A predictor that is ``built`` keeps its lanes. The output stage takes up to ``after`` cycles once the
+    solver is done.
     """
     period, cycles = sample_cycles(spec) - after, check.cycles[: usual or None]
     needed, mostly = (int(np.quantile(cycles, share, method="higher")) for share in (_SHARE, _LEAST_SHARE))
@@ -54,10 +51,6 @@ def fit_sample_time(
         rooms = [period - wanted - engine.period for wanted in (max(needed, period // 2), needed, mostly)]
         predictor = _fewest_lanes(predictor, rooms, spec.hardware.multipliers)
     spare = period - predictor.delay - HANDOVER
-    iterations = spec.solver.max_iterations or int(np.clip(4 * slowest, _FEWEST_ITERATIONS, MOST_ITERATIONS))
-    if engine.front.loadable or not engine.stages:
-        iterations = min(iterations, MOST_ITERATIONS if engine.stages else 0)
-    engine = replace(engine, iteration_cap=iterations, cycle_cap=2**41)
     cycle_cap, has = spare - engine.period + 1, f"sample_time: a sample has {period + after} clock cycles"
     if mostly >= cycle_cap:
         fault = (

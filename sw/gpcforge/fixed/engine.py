@@ -6,28 +6,12 @@ import numpy as np
 
 from gpcforge.arrays import Bools, Ints
 from gpcforge.design.ports import Status
+from gpcforge.fixed.answer import NEVER, Answer
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.rows import Rows
 
 DECISION_DELAY = 3  # handing the unconstrained values to the rows, their update, the decision to stop
 MOST_ITERATIONS = 8191  # unless a fixed build's spec asks for more
-
-
-@dataclass(frozen=True)
-class Answer:
-    """The last axis is the sample.
-
-    Members
-    -------
-    cycles : from the sample to the decision to stop.
-    kept : the correction of each row that a warm start begins from; zeros make the next start cold.
-    """
-
-    moves: Ints
-    status: Ints
-    iterations: Ints
-    cycles: Ints
-    kept: Ints
 
 
 @dataclass(frozen=True)
@@ -44,7 +28,15 @@ class Engine:
     stages: tuple[Product, ...]
     rows: Rows
     iteration_cap: int
-    cycle_cap: int
+    cycle_cap: int = NEVER
+
+    @property
+    def method(self) -> str:
+        return self.rows.method
+
+    @property
+    def multipliers(self) -> int:
+        return sum(product.schedule.multipliers for product in self.products)
 
     @property
     def products(self) -> tuple[Product, ...]:
@@ -72,9 +64,10 @@ class Engine:
         free, cycles = self.front.model(sample, offsets)
         free_rows, free_moves, cycles = free[:count], free[count:], cycles + DECISION_DELAY
         status, iterations, taken = np.zeros((3, len(cycles)), dtype=np.int64)
-        answer = Answer(np.zeros_like(free_moves), status, iterations, taken, np.zeros_like(free_rows))
+        keeping = np.zeros_like(free_rows)
+        answer = Answer(np.zeros_like(free_moves), status, iterations, taken, keeping)
         running, moves = np.arange(len(cycles)), free_moves
-        kept = answer.kept if kept is None else kept
+        kept = keeping if kept is None else kept
         warm = np.logical_or.reduce(kept != 0, axis=0)
         state, verdict = rows.update(free_rows + kept, free_rows, None, 0, warm)
         verdict[hopeless] = Status.INFEASIBLE
@@ -86,7 +79,7 @@ class Engine:
                 answer.iterations[done], answer.cycles[done] = iteration, cycles[stop]
                 if rows.warm_start:
                     useful = (verdict <= Status.CAPPED) & state.multiplier.any(axis=0)
-                    answer.kept[:, done] = ((state.value - free_rows) * useful)[:, stop]
+                    keeping[:, done] = ((state.value - free_rows) * useful)[:, stop]
                 if not go.any():
                     break
                 running, cycles, free_rows, free_moves = (

@@ -55,6 +55,10 @@ class Rows:
         return len(self.low)
 
     @property
+    def softens(self) -> bool:
+        return bool(np.any((self.cap < OPEN) & ~self.vital))
+
+    @property
     def delay(self) -> int:
         """Cycles from a value to the next operand."""
         return int(self.momentum_bits > QUICK_MOMENTUM_BITS)

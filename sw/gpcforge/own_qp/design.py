@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
+from gpcforge.design.design import AnyEngine
 from gpcforge.design.ports import Ports, Status
-from gpcforge.fixed.engine import Answer, Engine
+from gpcforge.fixed.answer import Answer
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class QPDatapath:
     range: Ints
     signs: Ints
     pairs: Ints
-    engine: Engine
+    engine: AnyEngine
     multipliers: int
 
     def model(self, given: Ints) -> Answer:

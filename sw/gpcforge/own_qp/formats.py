@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
+from gpcforge.design.design import AnyEngine
 from gpcforge.design.formats import inwards, side_by_side
 from gpcforge.design.ports import Ports, Status
 from gpcforge.design.quantise import WIDEST_OPERAND
-from gpcforge.fixed.engine import Engine
 
 _HEADROOM = 1.5  # a field reaches past its range, so that the core can tell what lay beyond
 
@@ -25,7 +25,7 @@ class QPFormats:
     signs: Ints
     pairs: Ints
 
-    def ports(self, engine: Engine) -> Ports:
+    def ports(self, engine: AnyEngine) -> Ports:
         # The fields of x hold whatever the engine can give, so nothing saturates on the way out.
         widths = engine.products[-1].widths[len(engine.rows) :]
         given = zip(self.names, self.steps.tolist(), strict=True)

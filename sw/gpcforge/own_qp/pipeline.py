@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import ValidationError
+from scipy.sparse import csr_array
 from threadpoolctl import threadpool_limits
 
 from gpcforge.arrays import Floats
-from gpcforge.design.quantise import Budget, Precision, quantise_engine
-from gpcforge.design.sizing import TRIAL_ITERATIONS, Check
-from gpcforge.design.solving import size_engine
+from gpcforge.design.design import AnyEngine
+from gpcforge.design.engines import make_engine
+from gpcforge.design.setting import Setting, Unsuited
+from gpcforge.design.sizing import Check
 from gpcforge.errors import DesignError, InputError
 from gpcforge.own_qp import checks
 from gpcforge.own_qp.design import QPDatapath, QPDesign
@@ -21,7 +23,6 @@ from gpcforge.own_qp.formats import QPFormats, choose_formats
 from gpcforge.own_qp.problem import parametric_qp
 from gpcforge.progress import stage
 from gpcforge.qp.problem import ParametricQP
-from gpcforge.solvers.recurrence import Recurrence
 from gpcforge.spec.model import Hardware, Solver
 
 Range = tuple[ArrayLike, ArrayLike]
@@ -69,7 +70,7 @@ def design_qp(
     qp = parametric_qp(hessian, rows, ranges, tolerances)
     typical = None if examples is None else _examples(ranges, examples, qp.signals.y_range)
     # One thread, so that the sums do not depend on the machine.
-    with stage(f"Designing the {solver.upper()} solver"), threadpool_limits(1):
+    with stage(f"Designing the core, with solver {solver}"), threadpool_limits(1):
         datapath, facts = _design(qp, choose_formats(rows, ranges, tolerances), typical, *options)
     return QPDesign(name, ranges, tolerances, datapath, facts)
 
@@ -105,45 +106,31 @@ def _design(
         raise InputError("no QP drawn from the ranges is feasible; check them, or give feasible examples")
     given = np.rint(samples.theta / formats.steps).astype(np.int64).T
 
-    def quantised(recurrence: Recurrence, precision: Precision, budget: Budget, cap: int) -> QPDatapath:
-        try:
-            engine, _ = quantise_engine(
-                recurrence,
-                precision,
-                budget,
-                theta_steps=formats.steps,
-                move_steps=formats.x_steps,
-                states=0,
-                soft=qp.soft,
-            )
-        except DesignError:  # whose advice names a spec's keys
-            raise DesignError(f"the QP's gains are too large for the core's words; {_ADVICE}") from None
-        engine = replace(engine, iteration_cap=cap if engine.stages else 0, cycle_cap=2**41)
+    def datapath(engine: AnyEngine) -> QPDatapath:
         engine = replace(engine, cycle_cap=engine.latency_bound)
-        wanted = sum(product.schedule.multipliers for product in engine.products)
+        multipliers = min(engine.multipliers, hardware.multipliers)
         return QPDatapath(
-            formats.ports(engine),
-            formats.range,
-            formats.signs,
-            formats.pairs,
-            engine,
-            min(wanted, hardware.multipliers),
+            formats.ports(engine), formats.range, formats.signs, formats.pairs, engine, multipliers
         )
 
-    def run(path: QPDatapath, which: slice) -> Check:
+    def check(engine: AnyEngine, offsets: csr_array, which: slice) -> Check:
         # The samples' exact solutions know nothing of zero rows.
-        answer = replace(path, signs=0 * path.signs, pairs=path.pairs[:0]).model(given[:, which])
+        path = replace(datapath(engine), signs=0 * formats.signs, pairs=formats.pairs[:0])
+        answer = path.model(given[:, which])
         error = np.abs(answer.moves.T * formats.x_steps - samples.moves[which]) / qp.signals.tolerance
         return Check(answer.status, answer.iterations, answer.cycles, error.max(axis=1))
 
-    def check(recurrence: Recurrence, precision: Precision, budget: Budget, which: slice) -> Check:
-        return run(quantised(recurrence, precision, budget, TRIAL_ITERATIONS), which)
-
-    sized = size_engine(qp, seen, workload, check, solver=solver, hardware=hardware)
-    path = quantised(
-        sized.recurrence, sized.precision, sized.budget, solver.max_iterations or TRIAL_ITERATIONS
+    steps = formats.steps, formats.x_steps
+    setting = Setting(
+        qp, solver, hardware, seen, workload, *steps, check, hardware.multipliers, reports_conflicts=True
     )
-    checked = run(path, slice(None))
+    try:
+        candidate = make_engine(setting, fits=lambda candidate: True)
+    except DesignError:  # whose advice names a spec's keys
+        raise DesignError(f"the QP's gains are too large for the core's words; {_ADVICE}") from None
+    except Unsuited as reason:
+        raise InputError(str(reason).removeprefix("hardware.").replace("solver.method", "solver")) from None
+    path, checked = datapath(candidate.engine), check(candidate.engine, candidate.offsets, slice(None))
     if checked.worst_error > 1:
         raise DesignError(
             f"tolerance: random QPs show errors of {checked.worst_error:.3g} tolerances; {_ADVICE}"

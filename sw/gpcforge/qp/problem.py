@@ -92,6 +92,8 @@ class ParametricQP:
     soft : the rows that may give way (output limits).
     penalty : the cost of a unit of violation of each row; infinite keeps the row hard.
     applied : the index in ``x`` of each input's first move.
+    series : a number for each row. Rows that share one hold the same limit, a step apart, in order.
+        It may be empty.
     """
 
     hessian: Floats
@@ -105,3 +107,4 @@ class ParametricQP:
     applied: Ints
     recursion: Recursion
     signals: Signals
+    series: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))

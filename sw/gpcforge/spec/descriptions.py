@@ -55,7 +55,8 @@ DESCRIPTIONS = {
     },
     "Ranges": {"y": "Per output: [low, high] of outputs and setpoints.", "u": "Per input: [low, high]."},
     "Solver": {
-        "method": "The algorithm.",
+        "method": "The algorithm. With auto, the one with the fewest worst-case cycles that fits.",
+        "selection": "Which violated rows the active-set solver takes next. Chosen by default.",
         "tolerance": "Per input: the largest error of an applied move against the exact optimum.",
         "precondition": "How the QP is scaled before it is solved.",
         "warm_start": "While a limit stays active, each solve starts from the last one's state.",

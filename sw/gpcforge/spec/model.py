@@ -111,9 +111,10 @@ class Ranges(Table):
 
 
 class Solver(Table):
-    method: Literal["gpad", "fama", "admm"] = "admm"
+    method: Literal["auto", "gpad", "fama", "admm", "active-set", "explicit"] = "auto"
     tolerance: values.Positives
     precondition: Literal["none", "cholesky", "auto"] = "auto"
+    selection: Literal["most-violated", "first-violated", "successor-first", "all-violated"] | None = None
     warm_start: StrictBool = False
     max_iterations: Annotated[int, BeforeValidator(whole(1, 1_000_000))] | None = None
 

@@ -67,10 +67,19 @@ def _report(summary: dict[str, Any]) -> tuple[str, ...]:
             "{name:<10}condition {condition:<9.3g} iterations: worst {worst_iterations:g}, "
             "mean {mean_iterations:.1f}".format(**effect),
         )
-        for index, effect in enumerate(summary["facts"]["preconditioning"])
+        for index, effect in enumerate(summary["facts"].get("preconditioning", ()))
+    ]
+    compared = [
+        row(
+            "" if index else "auto compared",
+            "{solver:<12}worst {worst_cycles} cycles on random inputs".format(**entry),
+        )
+        + ("" if entry["suits"] else "; misses the tolerance, the device or the sample time")
+        for index, entry in enumerate(summary["facts"].get("compared", ()))
     ]
     return (
         f"{summary['name']}: {summary['solver']} on {place}",
+        *compared,
         *preconditioning,
         row("multipliers", summary["multipliers"]),
         _status_row(summary),

@@ -1,0 +1,110 @@
+"""Block pivoting from a table in logic. Its model is ``gpcforge.fixed.set_table.SetTable``."""
+
+import numpy as np
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
+
+from gpcforge.design.ports import Status
+from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH
+from gpcforge.fixed.rows import OPEN
+from gpcforge.fixed.set_table import SetTable
+from gpcforge_hw.bank import MultiplierBank
+from gpcforge_hw.logic import delayed, less, limbs, tree_sum, wire
+from gpcforge_hw.row_solver import RowSolverUnit
+
+
+class SetTableUnit(RowSolverUnit):
+    def __init__(self, plan: SetTable, bank: MultiplierBank) -> None:
+        super().__init__(plan, plan.result_widths[len(plan) :])
+        self._plan, self._bank = plan, bank
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        plan, count = self._plan, len(self._plan)
+        results = [
+            Signal(signed(width), name=f"result{i}", reset_less=True)
+            for i, width in enumerate(plan.result_widths)
+        ]
+        m.d.comb += [change.eq(result) for change, result in zip(self.changes, results[count:], strict=True)]
+
+        summing = Signal()
+        comparing = delayed(m, "comparing", self.start | summing, reset=True)
+        deciding = delayed(m, "deciding", comparing, reset=True)
+        active = [Signal(name=f"active{i}", reset_less=True) for i in range(count)]
+        allowed = [Signal(name=f"allowed{i}", reset_less=True) for i in range(count)]
+        rows = [self._row(m, i, results[i], active[i], allowed[i], comparing) for i in range(count)]
+        wrong = [row[0] for row in rows]
+        terms = self._products(m, [row[1] for row in rows], [row[2] for row in rows], comparing)
+        for i, (result, products) in enumerate(zip(results, terms, strict=True)):
+            level, shift = self.levels[i] if i < count else Const(0, signed(1)), int(plan.shifts[i])
+            base = [Mux(active[i], 0, level).shift_left(shift)] if i < count else []
+            with m.If(self.start):
+                m.d.sync += result.eq(level)
+            with m.Elif(summing):
+                m.d.sync += result.eq(tree_sum(base + products).shift_right(shift))
+
+        unsolved = wire(m, "unsolved", Cat(wrong).any())
+        exhausted = delayed(m, "exhausted", self.iterations == plan.iteration_cap)
+        m.d.comb += [
+            self.done.eq(deciding & (~unsolved | self.halt | self.late | exhausted)),
+            self.status.eq(Mux(unsolved, Status.CAPPED, Status.OPTIMAL)),
+        ]
+        m.d.sync += summing.eq(deciding & ~self.done)
+        with m.If(self.start):
+            m.d.sync += [self.iterations.eq(0), *(flag.eq(1) for flag in allowed)]
+        with m.Elif(summing):
+            m.d.sync += self.iterations.eq(self.iterations + 1)
+        with m.Elif(deciding & (self.iterations >= plan.patience - 1)):
+            changed = (Cat(wrong) & Cat(allowed)).any() if count else 0
+            m.d.sync += [
+                flag.eq(wrong[i] & ~Cat(wrong[:i]).any() & ~changed) for i, flag in enumerate(allowed)
+            ]
+        return m
+
+    def _row(
+        self, m: Module, i: int, value: Value, active: Signal, allowed: Value, comparing: Value
+    ) -> tuple[Value, Value, Value]:
+        """Whether the row was wrong in the cycle before, whether it is active next, and its operand."""
+        plan, level = self._plan, self.levels[i]
+        low, high, margin = int(plan.low[i]), int(plan.high[i]), plan.margin
+        above = less(high + margin, value) if high < OPEN else Const(0)
+        below = less(value, low - margin) if low > -OPEN else Const(0)
+        upper = Signal(name=f"upper{i}", reset_less=True)
+        leaving = Mux(upper, less(value, -margin), less(margin, value))
+        wrong = wire(m, f"is_wrong{i}", Mux(active, leaving, above | below))
+        next_active = wire(m, f"next_active{i}", active ^ (wrong & allowed))
+        next_upper = wire(m, f"next_upper{i}", Mux(active, upper, above))
+        with m.If(self.start):
+            m.d.sync += active.eq(0)
+        with m.Elif(comparing):
+            m.d.sync += [active.eq(next_active), upper.eq(next_upper)]
+        over, under = (
+            delayed(m, f"{name}{i}", level - end) if abs(end) < OPEN else 0
+            for name, end in (("over", high), ("under", low))
+        )
+        operand = wire(m, f"operand{i}", Mux(next_upper, over, under), signed(plan.width + 1))
+        return delayed(m, f"wrong{i}", wrong), next_active, operand
+
+    def _products(
+        self, m: Module, active: list[Value], operands: list[Value], comparing: Value
+    ) -> list[list[Value]]:
+        """Each result's terms. Multiplexers, not a memory: block RAM would cost a cycle."""
+
+        def looked_up(name: str, entries: np.ndarray) -> Value:
+            choices: list[Value] = [Const(entry, signed(MULTIPLIER_WIDTH)) for entry in entries.tolist()]
+            for bit in active:
+                choices = [Mux(bit, on, off) for off, on in zip(choices[::2], choices[1::2], strict=True)]
+            return wire(m, name, choices[0])
+
+        terms: list[list[Value]] = [[] for _ in self._plan.shifts]
+        (upper, lower), multiply = self._plan.limbs, self._bank.multiply
+        for result, products in enumerate(terms):
+            for row, operand in enumerate(operands):
+                high, low = limbs(operand, signed_low=False)
+                if upper[:, result, row].any():
+                    coefficient = looked_up(f"upper{result}_{row}", upper[:, result, row])
+                    products.append(multiply(low, coefficient, active=comparing))
+                    products.append(multiply(high, coefficient, active=comparing).shift_left(LIMB))
+                if lower[:, result, row].any():
+                    coefficient = looked_up(f"lower{result}_{row}", lower[:, result, row])
+                    products.append(multiply(high, coefficient, active=comparing))
+        return terms

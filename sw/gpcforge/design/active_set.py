@@ -1,0 +1,188 @@
+"""From samples to a checked active-set engine: a table of the sets where that fits, else pivots."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from gpcforge.arrays import Floats
+from gpcforge.design.direct import WIDEST_LEVEL, UnitRows, direct_candidate, unit_rows
+from gpcforge.design.ports import Status
+from gpcforge.design.setting import Candidate, Setting, Unsuited
+from gpcforge.design.sizing import ACCEPTED_ERROR
+from gpcforge.fixed.direct import DirectEngine
+from gpcforge.fixed.inverse_root import ONE_BITS, InverseRoot
+from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, best_shifts, round_coefficients, width_for
+from gpcforge.fixed.pivots import MULTIPLIERS_PER_LANE, Pivots
+from gpcforge.fixed.rows import OPEN
+from gpcforge.fixed.set_table import SetTable
+from gpcforge.solvers.active_set import ALL_VIOLATED, MOST_VIOLATED, predecessors
+
+_TABLE_ROWS = 6  # more would slow the lookup below the clock
+_TABLE_CONDITION = 1e6
+_HEADROOM = 8  # a word's reach over the largest level seen
+_SCALES = range(3, 11)
+_INDEX_BITS = range(8, 14)
+_MOST_CHANGES = 1023
+_NARROWEST_LEVEL = MULTIPLIER_WIDTH + 1
+
+
+def active_set(setting: Setting) -> Candidate:
+    rows, rule = unit_rows(setting.qp), setting.solver.selection
+    if rule in (None, ALL_VIOLATED) or not len(rows.problem.rows):
+        try:
+            tabled = _tabled(setting, rows)
+            if rule or tabled.checked.worst_error <= 1 or not len(rows.problem.rows):
+                return tabled
+        except Unsuited:
+            if rule:
+                raise
+    return _pivoting(setting, rows, rule or MOST_VIOLATED)
+
+
+def _tabled(setting: Setting, rows: UnitRows) -> Candidate:
+    problem, count = rows.problem, len(rows.problem.rows)
+    gram = problem.rows @ problem.rows.T
+    if (
+        count > _TABLE_ROWS
+        or np.isfinite(problem.cap).any()
+        or (count and np.linalg.cond(gram) > _TABLE_CONDITION)
+    ):
+        raise Unsuited(
+            f'solver.selection: "{ALL_VIOLATED}" needs at most {_TABLE_ROWS} rows, '
+            "all hard and independent; remove the key"
+        )
+    operators = np.zeros((2**count, count + len(problem.moves), count))
+    for number, operator in enumerate(operators):
+        active = np.flatnonzero(number >> np.arange(count) & 1)
+        inverse = np.linalg.inv(gram[np.ix_(active, active)])
+        operator[:, active] = -np.vstack([problem.rows, problem.moves]) @ problem.rows[active].T @ inverse
+        operator[np.ix_(active, active)] = inverse
+
+    gain = np.abs(operators[:, :count]).max(initial=1)
+    # Each term leaves out the product of the low limbs, which is worth up to twice the gain.
+    margin = int(2 * gain * count) + 4
+    step = rows.tolerance / (8 * margin * np.sqrt(gain))
+    operators[:, count:] *= step / setting.move_steps[:, None]
+    shifts = best_shifts(np.abs(operators).max(axis=(0, 2), initial=0), LIMB + 5)
+    width = _width(setting, rows.peak(setting) / step)
+    table = SetTable(
+        *rows.bounds(step, width),
+        margin=margin,
+        operators=np.array([round_coefficients(operator, shifts) for operator in operators]),
+        shifts=shifts,
+        width=width,
+        patience=count + 2,
+        iteration_cap=setting.solver.max_iterations or count + 2 + 2 * 2**count,
+    )
+    if table.multipliers > setting.hardware.multipliers:
+        raise Unsuited(
+            f'hardware.multipliers: "{ALL_VIOLATED}" needs {table.multipliers}; '
+            "raise it, or remove solver.selection"
+        )
+    facts = {"word_lengths": {"level": width}, "selection": ALL_VIOLATED}
+    return direct_candidate(setting, rows, step, table, facts)
+
+
+def _width(setting: Setting, peak: float) -> int:
+    needed = int(np.clip(width_for(_HEADROOM * peak), _NARROWEST_LEVEL, WIDEST_LEVEL))
+    return setting.hardware.word_length or needed
+
+
+def _pivoting(setting: Setting, rows: UnitRows, rule: str) -> Candidate:
+    """Start from the formats that the exact solutions suggest, and try their neighbours if those err."""
+    multipliers = np.abs(setting.workload.everything.multipliers / rows.whole.scale)[:, rows.whole.steerable]
+    peak = max(rows.peak(setting), multipliers.max(initial=0))
+    scale = int(np.ceil(np.log2(_largest_inverse(rows, multipliers)) / 2)) + 2
+    # The root errs by about 4**-index_bits, which leaves that share of a violation.
+    index_bits = int(np.ceil(np.log2(rows.peak(setting) / rows.tolerance) / 2)) + 2
+    roots = [
+        InverseRoot(
+            int(np.clip(scale + up, _SCALES[0], _SCALES[-1])),
+            int(np.clip(bits, _INDEX_BITS[0], _INDEX_BITS[-1])),
+        )
+        for up, bits in (
+            (0, index_bits),
+            (-1, index_bits + 1),
+            (1, index_bits + 1),
+            (-2, index_bits + 1),
+            (2, index_bits + 1),
+        )
+    ]
+    tried = []
+    for root in dict.fromkeys(roots):
+        step, pivots = _pivots(setting, rows, rule, root, peak)
+        facts = {"word_lengths": {"level": pivots.width, "tableau": ONE_BITS + 2}, "selection": rule}
+        tried.append(direct_candidate(setting, rows, step, pivots, facts | {"lanes": pivots.lanes}))
+        if not any(_shortfall(setting, tried[-1])):
+            break
+    best = min(tried, key=lambda candidate: _shortfall(setting, candidate))
+    return best if setting.solver.max_iterations else _with_cap(best)
+
+
+def _shortfall(setting: Setting, candidate: Candidate) -> tuple[float, float, float]:
+    """How far a candidate is from true statuses, from solving every sample, and from a safe accuracy."""
+    checked = candidate.checked
+    unsolved = np.mean(~checked.solved[: setting.usual or None]) + max(np.mean(~checked.solved) - 0.01, 0)
+    return max(checked.worst_error - 1, 0), float(unsolved), max(checked.worst_error - ACCEPTED_ERROR, 0)
+
+
+def _largest_inverse(rows: UnitRows, multipliers: Floats) -> float:
+    """The largest diagonal entry of the tableau at any exact solution."""
+    problem, largest = rows.problem, 1.0
+    resting = (multipliers > rows.tolerance * 1e-6) & (multipliers < problem.cap * (1 - 1e-2))
+    for active in np.unique(resting, axis=0):
+        chosen = problem.rows[active]
+        if active.any():
+            largest = max(largest, np.diag(np.linalg.pinv(chosen @ chosen.T, hermitian=True)).max())
+    return largest
+
+
+def _pivots(
+    setting: Setting, rows: UnitRows, rule: str, root: InverseRoot, peak: float
+) -> tuple[float, Pivots]:
+    """What a level's lowest bit is worth, and the solver."""
+    problem, qp = rows.problem, setting.qp
+    # A pivot may be as small as 4**-scale, and a violation then moves the optimum by 2**scale times itself.
+    margin_bits, margin = 3, rows.tolerance / 2 ** (root.scale + 3)
+    width = _width(setting, peak / margin * 2**margin_bits)
+    # Where the word is too short for both, the range wins over bits that only a tiny pivot needs.
+    step = max(margin / 2**margin_bits, min(2 * peak / 2 ** (width - 1), margin / 2))
+
+    lengths = np.linalg.norm(problem.moves, axis=1)
+    move_shifts = np.floor(np.log2(setting.move_steps / (lengths * step))).astype(np.int64)
+    moves = problem.moves * (step * 2.0**move_shifts / setting.move_steps)[:, None]
+    matrix = np.rint(np.vstack([problem.rows, moves]) @ problem.rows.T * 2.0**ONE_BITS).astype(np.int64)
+
+    most_lanes = (setting.hardware.multipliers - 1) // MULTIPLIERS_PER_LANE - 1
+    if most_lanes < 1:
+        raise Unsuited(
+            f"hardware.multipliers: the active-set solver needs {2 * MULTIPLIERS_PER_LANE + 1}; "
+            "raise it, or choose another solver"
+        )
+    passes = -(-len(matrix) // most_lanes)
+    series = qp.series if len(qp.series) else np.arange(len(qp.rows))
+    # A cap past the word's reach acts as none: only a sample that is out of range could tell.
+    cap = np.where(problem.cap / step < 2 ** (width - 1), np.ceil(problem.cap / step), OPEN)
+    return step, Pivots(
+        matrix,
+        *rows.bounds(step, width),
+        cap.astype(np.int64),
+        margin_bits=margin_bits,
+        move_shifts=move_shifts,
+        root=root,
+        rule=rule,
+        previous=predecessors(series[rows.whole.steerable]),
+        width=width,
+        lanes=-(-len(matrix) // passes),
+        dead_end=int(Status.INFEASIBLE if setting.reports_conflicts else Status.RANGE),
+        iteration_cap=min(setting.solver.max_iterations or 8 * len(problem.rows) + 32, _MOST_CHANGES),
+    )
+
+
+def _with_cap(candidate: Candidate) -> Candidate:
+    """Three times the most changes seen, or more where the history's address bits allow."""
+    engine = candidate.engine
+    assert isinstance(engine, DirectEngine)
+    wanted = max(3 * int(candidate.checked.iterations.max(initial=0)), 31)
+    cap = min(2 ** wanted.bit_length() - 1, _MOST_CHANGES)
+    return replace(candidate, engine=replace(engine, solver=replace(engine.solver, iteration_cap=cap)))

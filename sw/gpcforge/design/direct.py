@@ -1,0 +1,78 @@
+"""What the active-set and explicit engines share: unit rows in integers, and the front that gives them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpcforge.arrays import Floats, Ints
+from gpcforge.design.formats import inwards
+from gpcforge.design.quantise import quantise_front
+from gpcforge.design.setting import Candidate, Setting
+from gpcforge.fixed.direct import DirectEngine, RowSolver
+from gpcforge.fixed.limbs import WORD
+from gpcforge.fixed.rows import OPEN
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.qp.whiten import LeastDistance, whiten
+
+WIDEST_LEVEL = WORD - 1  # a level less its bound must fit a word
+_SMALL_FRONT = 16  # multipliers
+
+
+@dataclass(frozen=True)
+class UnitRows:
+    """
+    Members
+    -------
+    problem : only the rows that a move can steer, at unit length.
+    whole : every row.
+    tolerance : the length of an error in the correction that keeps every move within its tolerance.
+    """
+
+    problem: LeastDistance
+    whole: LeastDistance
+    tolerance: float
+
+    def bounds(self, step: float, width: int) -> tuple[Ints, Ints]:
+        """The low and high bounds. One that no level of this width can break is open."""
+        ends = np.rint(np.c_[self.problem.low, self.problem.high] / step)
+        reach = 2 ** (width - 1) - 1
+        low = np.where(ends[:, 0] < -reach, -OPEN, np.minimum(ends[:, 0], reach))
+        high = np.where(ends[:, 1] > reach, OPEN, np.maximum(ends[:, 1], -reach))
+        return low.astype(np.int64), high.astype(np.int64)
+
+    def peak(self, setting: Setting) -> float:
+        """The largest unconstrained level in the workload, or finite bound that shuts out zero."""
+        levels = np.abs(setting.workload.everything.through(self.problem.free_rows))
+        return float(max(levels.max(initial=self.tolerance), *self.problem.low, *-self.problem.high, 0))
+
+
+def unit_rows(qp: ParametricQP) -> UnitRows:
+    whole = whiten(qp).normalised()
+    names = ("rows", "free_rows", "low", "high", "cap", "scale")
+    problem = replace(whole, **{name: getattr(whole, name)[whole.steerable] for name in names})
+    return UnitRows(problem, whole, float(np.min(qp.signals.tolerance / np.linalg.norm(whole.moves, axis=1))))
+
+
+def direct_candidate(
+    setting: Setting, rows: UnitRows, step: float, solver: RowSolver, facts: dict
+) -> Candidate:
+    """``solver`` behind a front that gives its levels in units of ``step``, checked on the workload."""
+    whole, watched = rows.whole, ~rows.whole.steerable
+    free: Floats = np.vstack(
+        [
+            rows.problem.free_rows / step,
+            whole.free_rows[watched] / step,
+            whole.free_moves / setting.move_steps[:, None],
+        ]
+    )
+    # The front runs once a sample. Where the solver takes long, its adders count for more than its cycles.
+    spare = setting.spare_multipliers - solver.multipliers
+    wanted = spare if solver.period < _SMALL_FRONT else min(spare, 2 * _SMALL_FRONT)
+    budget = min(max(wanted, _SMALL_FRONT), setting.hardware.multipliers)
+    front, offsets = quantise_front(free * setting.theta_steps, setting.qp.recursion.states, budget)
+    slack = rows.tolerance / 8
+    ends = np.c_[whole.low - slack, whole.high + slack][watched]
+    engine = DirectEngine(
+        front, solver, inwards(ends, np.full(len(ends), step)), np.isinf(whole.cap[watched])
+    )
+    return Candidate(engine, offsets, setting.check(engine, offsets, slice(None)), facts)

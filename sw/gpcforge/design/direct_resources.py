@@ -1,0 +1,39 @@
+"""The size of the active-set solvers, counted as in ``resources``. The bank counts its own registers."""
+
+import numpy as np
+
+from gpcforge.design.counting import Resources, memory_blocks
+from gpcforge.fixed.direct import RowSolver
+from gpcforge.fixed.limbs import LIMB, WORD
+from gpcforge.fixed.pivots import Pivots
+from gpcforge.fixed.rows import OPEN
+from gpcforge.fixed.set_table import SetTable
+
+
+def solver_size(solver: RowSolver) -> Resources:
+    size = _pivots(solver) if isinstance(solver, Pivots) else _set_table(solver)
+    return size + Resources(multipliers=solver.multipliers)
+
+
+def _set_table(table: SetTable) -> Resources:
+    totals = sum(table.result_widths) + int(table.shifts.sum())
+    lookup = int(table.operators.any(axis=0).sum()) * WORD * max(2 ** (len(table) - 5), 1)
+    return Resources(
+        luts=lookup + table.multipliers * WORD + totals + 6 * len(table) * table.width,
+        registers=totals + 2 * len(table) * table.width,
+    )
+
+
+def _pivots(pivots: Pivots) -> Resources:
+    width, rows, held, root = pivots.width, len(pivots), len(pivots.matrix), pivots.root
+    depth = 2 << pivots.slot_bits
+    # Each lane sums its products; each row or move accumulates; each row also compares and bids.
+    lanes = (pivots.lanes + 1) * (2 * WORD + LIMB)
+    accumulators = held * (4 * (width + 6) + 2 * WORD)
+    comparisons = rows * 7 * width + int(np.count_nonzero(pivots.cap < OPEN)) * width
+    return Resources(
+        luts=lanes + accumulators + comparisons + 45 * WORD,
+        registers=held * (2 * width + WORD + 16) + rows * 2 * width + 12 * WORD,
+        m9k_blocks=held * memory_blocks(depth, WORD + 1)
+        + memory_blocks(2**root.index_bits, root.fraction_bits + LIMB),
+    )

@@ -1,0 +1,84 @@
+"""From samples to a checked GPAD, FAMA or ADMM engine."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gpcforge.design import loadable as frames
+from gpcforge.design.quantise import WIDEST_OPERAND, Budget, Precision, quantise_engine
+from gpcforge.design.setting import Candidate, Setting
+from gpcforge.design.sizing import GUARDS, TRIAL_ITERATIONS, choose_precision, operand_peaks, slow_tail
+from gpcforge.fixed.engine import MOST_ITERATIONS, Engine
+from gpcforge.fixed.limbs import WORD
+from gpcforge.qp.whiten import whiten
+from gpcforge.solvers.precondition import compare, precondition
+from gpcforge.solvers.recurrence import Recurrence
+from gpcforge.solvers.stopping import Convergence, Trials, converge, prepare
+
+METHODS = ("admm", "fama", "gpad")
+_CALIBRATION_ITERATIONS = 800
+_FEWEST_ITERATIONS = 63
+
+
+def first_order(setting: Setting, method: str) -> Candidate:
+    """The tuner bends the stopping test around its own samples, so thresholds are set on fresh ones too."""
+    qp, solver, hardware, loadable = setting.qp, setting.solver, setting.hardware, setting.loadable
+    samples = setting.workload.everything
+    trials = prepare(qp, whiten(qp), samples)
+    recurrence, floating = _best_recurrence(setting, method, trials)
+
+    def quantised(precision: Precision, budget: Budget, iterations: int) -> tuple[Engine, csr_array]:
+        engine, offsets = quantise_engine(
+            recurrence,
+            precision,
+            budget,
+            theta_steps=setting.theta_steps,
+            move_steps=setting.move_steps,
+            states=qp.recursion.states,
+            soft=qp.soft,
+        )
+        rows = replace(engine.rows, warm_start=solver.warm_start)
+        return replace(engine, rows=rows, iteration_cap=iterations if engine.stages else 0), offsets
+
+    precision, budget, checked = choose_precision(
+        lambda precision, budget, which: setting.check(
+            *quantised(precision, budget, TRIAL_ITERATIONS), which
+        ),
+        floating,
+        operand_peaks(recurrence, samples.through(recurrence.problem.free_rows), samples.multipliers),
+        usual=setting.usual,
+        multipliers=hardware.multipliers,
+        width=hardware.word_length or (WIDEST_OPERAND if loadable else None),
+        may_factor=not loadable and len(qp.rows) > 2 * len(qp.hessian),
+        guards=(frames.GUARD,) if loadable else GUARDS,
+        coefficient_length=hardware.coefficient_length or (WORD if loadable else None),
+    )
+    slowest = floating.iterations.max(initial=0)
+    iterations = solver.max_iterations or int(np.clip(4 * slowest, _FEWEST_ITERATIONS, MOST_ITERATIONS))
+    facts = {
+        "word_lengths": {
+            "operand": precision.width,
+            "coefficient": precision.coefficient_length,
+            "guard": precision.guard,
+        },
+        "preconditioning": compare(qp, solver.precondition, recurrence, trials, setting.usual),
+    }
+    return Candidate(
+        *quantised(precision, budget, min(iterations, MOST_ITERATIONS) if loadable else iterations),
+        checked,
+        facts,
+    )
+
+
+def _best_recurrence(setting: Setting, method: str, trials: Trials) -> tuple[Recurrence, Convergence]:
+    """Tuning is a matter of luck too: of a few tries, the one that is quickest on ``trials``."""
+    qp, seen, kind = setting.qp, setting.seen, setting.solver.precondition
+    tuning = prepare(qp, whiten(qp), seen.everything)
+    tries = int(np.clip(60 // max(len(qp.rows), 1), 1, 3)) if kind == "auto" else 1
+    results = []
+    for seed in range(tries):
+        recurrence = precondition(qp, method, kind, tuning, len(seen.usual), seed)
+        recurrence = frames.restrict(recurrence) if setting.loadable else recurrence
+        results.append((recurrence, converge(recurrence, trials, _CALIBRATION_ITERATIONS)))
+    return min(results, key=lambda result: slow_tail(result[1].iterations[: setting.usual or None]))

@@ -1,0 +1,113 @@
+"""Block pivoting from a table: a trial changes every wrong row at once, and looks up the new set's operator.
+
+That can cycle. So after ``patience`` trials only the first wrong row changes, which is Murty's rule and
+always ends, since the rows are independent.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpcforge.arrays import Bools, Ints
+from gpcforge.design.ports import Status
+from gpcforge.fixed.answer import Answer
+from gpcforge.fixed.limbs import LIMB, split_coefficient, split_operand, width_for
+
+TRIAL_CYCLES = 3  # compare and look up, multiply, sum
+
+
+@dataclass(frozen=True)
+class SetTable:
+    """
+    Members
+    -------
+    low, high : the bounds; ``OPEN`` where there is none.
+    margin : a level or a multiplier is wrong once it is further out than this, which rounding cannot cause.
+    operators : ``[active set, result, row]``, where bit ``i`` of the set is row ``i``. From the active rows'
+        unconstrained violations to their multipliers, the other rows' change, and each move's change.
+    shifts : each result's, as in ``Product``.
+    width : bits of a level and of a bound.
+    """
+
+    low: Ints
+    high: Ints
+    margin: int
+    operators: Ints
+    shifts: Ints
+    width: int
+    patience: int
+    iteration_cap: int
+
+    method = "active-set"
+    softens = False
+    shortest = 3  # cycles from the levels to an answer, with no limit active
+    period = TRIAL_CYCLES + 1
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    @property
+    def longest(self) -> int:
+        return self.cycles(self.iteration_cap)
+
+    def cycles(self, trials: int) -> int:
+        """From the levels to the answer, with this many trials after the empty set's."""
+        return self.shortest + TRIAL_CYCLES * trials
+
+    @cached_property
+    def limbs(self) -> tuple[Ints, Ints]:
+        return split_coefficient(self.operators)
+
+    @property
+    def multipliers(self) -> int:
+        upper, lower = (int(limb.any(axis=0).sum()) for limb in self.limbs)
+        return 2 * upper + lower
+
+    @property
+    def result_widths(self) -> list[int]:
+        gains = np.abs(self.operators).sum(axis=2).max(axis=0) * 2.0 ** -(LIMB + self.shifts)
+        return [width_for((gain + 1) * 2.0**self.width) for gain in gains]
+
+    def model(self, free: Ints, halt: Bools, now: Ints, deadline: int) -> Answer:
+        """A column for each sample, whose levels came in cycle ``now``. ``halt`` stops it at once."""
+        count, samples = free.shape
+        answer = Answer(*(np.zeros(shape, dtype=np.int64) for shape in self._shapes(samples)))
+        running, levels = np.arange(samples), free.T
+        results = np.pad(levels, ((0, 0), (0, len(self.shifts) - count)))
+        sides = np.zeros_like(levels)
+        allowed = np.ones(levels.shape, dtype=bool)
+        for trial in range(self.iteration_cap + 1):
+            values = results[:, :count]
+            way = (values > self.high + self.margin) * 1 - (values < self.low - self.margin)
+            wrong = np.where(sides == 0, way != 0, sides * values < -self.margin)
+            cycles, unsolved = now[running] + self.cycles(trial), wrong.any(axis=1)
+            stop = ~unsolved | halt[running] | (cycles > deadline) | (trial == self.iteration_cap)
+            done, go = running[stop], ~stop
+            answer.moves[:, done], answer.status[done] = (
+                results[stop, count:].T,
+                unsolved[stop] * Status.CAPPED,
+            )
+            answer.iterations[done], answer.cycles[done] = trial, cycles[stop]
+            if not go.any():
+                break
+            change = wrong & allowed
+            sides = np.where(change, way * (sides == 0), sides)[go]
+            if trial + 1 >= self.patience:
+                # Finding the first wrong row takes a trial of its own, which keeps it off the longest path.
+                allowed = wrong & (np.cumsum(wrong, axis=1) == 1) & ~change.any(axis=1, keepdims=True)
+            running, levels, allowed = running[go], levels[go], allowed[go]
+            results = self._apply(levels, sides)
+        return answer
+
+    def _shapes(self, samples: int) -> list[tuple[int, ...]]:
+        return [(len(self.shifts) - len(self), samples), *[(samples,)] * 3]
+
+    def _apply(self, levels: Ints, sides: Ints) -> Ints:
+        sets = (sides != 0) @ (1 << np.arange(len(self)))
+        upper, lower = (limb[sets] for limb in self.limbs)
+        violation = np.where(sides == 0, 0, levels - np.where(sides > 0, self.high, self.low))
+        high, low = split_operand(violation[:, :, None], signed_low=False)
+        results = ((upper @ low + lower @ high + ((upper @ high) << LIMB))[:, :, 0]) >> self.shifts
+        results[:, : len(self)] += levels * (sides == 0)
+        return results
