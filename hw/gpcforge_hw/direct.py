@@ -39,10 +39,7 @@ class DirectUnit(Elaboratable):
         self.hopeless = Signal()
         self.forget = Signal()
         self._free_moves = front.result[len(plan.solver) + len(plan.watched) :]
-        self.moves = [
-            Signal(signed(max(len(free), len(change)) + 1), name=f"move{j + 1}")
-            for j, (free, change) in enumerate(zip(self._free_moves, solver.changes, strict=True))
-        ]
+        self.moves = [Signal(signed(width), name=f"move{j + 1}") for j, width in enumerate(plan.move_widths)]
         self.done, self.iterations = solver.done, solver.iterations
         self.status = Signal(3)
 

@@ -35,8 +35,7 @@ class EngineUnit(Elaboratable):
         self.hopeless = Signal()
         self.forget = Signal()
         self._warm = Signal(name="warm")
-        widths = plan.products[-1].widths[len(plan.rows) :]
-        self.moves = [Signal(signed(width), name=f"move{j + 1}") for j, width in enumerate(widths)]
+        self.moves = [Signal(signed(width), name=f"move{j + 1}") for j, width in enumerate(plan.move_widths)]
         self.done = Signal()
         self.status = Signal(3)
         self.iterations = Signal(range(plan.most_iterations + 1))

@@ -1,7 +1,5 @@
 """The ports of every solver that ``DirectUnit`` can hold."""
 
-from collections.abc import Sequence
-
 from amaranth.hdl import Elaboratable, Signal, signed
 
 from gpcforge.fixed.direct import RowSolver
@@ -19,12 +17,12 @@ class RowSolverUnit(Elaboratable):
     iterations : steady from ``done`` until the next ``start``.
     """
 
-    def __init__(self, plan: RowSolver, change_widths: Sequence[int]) -> None:
+    def __init__(self, plan: RowSolver) -> None:
         self.start = Signal()
         self.levels = [Signal(signed(plan.width), name=f"level{i}") for i in range(len(plan))]
         self.halt = Signal()
         self.late = Signal()
-        self.changes = [Signal(signed(width), name=f"change{j + 1}") for j, width in enumerate(change_widths)]
+        self.changes = [Signal(signed(width), name=f"change{j + 1}") for j, width in enumerate(plan.change_widths)]
         self.done = Signal()
         self.status = Signal(3)
         self.iterations = Signal(range(plan.iteration_cap + 1))

@@ -14,7 +14,7 @@ from gpcforge_hw.row_solver import RowSolverUnit
 
 class SetTableUnit(RowSolverUnit):
     def __init__(self, plan: SetTable, bank: MultiplierBank) -> None:
-        super().__init__(plan, plan.result_widths[len(plan) :])
+        super().__init__(plan)
         self._plan, self._bank = plan, bank
 
     def elaborate(self, platform: object) -> Module:

@@ -19,7 +19,7 @@ from gpcforge_hw.row_solver import RowSolverUnit
 
 class PivotUnit(RowSolverUnit):
     def __init__(self, plan: Pivots, bank: MultiplierBank, constants: Constants) -> None:
-        super().__init__(plan, [plan.width + max(-shift, 0) for shift in plan.move_shifts.tolist()])
+        super().__init__(plan)
         self._plan, self._bank, self._constants = plan, bank, constants
 
     def elaborate(self, platform: object) -> Module:

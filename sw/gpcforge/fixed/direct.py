@@ -45,6 +45,11 @@ class DirectEngine:
         return self.front.schedule.multipliers + self.solver.multipliers
 
     @property
+    def move_widths(self) -> list[int]:
+        free = self.front.widths[len(self.solver) + len(self.watched) :]
+        return [max(pair) + 1 for pair in zip(free, self.solver.change_widths, strict=True)]
+
+    @property
     def iteration_cap(self) -> int:
         return self.solver.iteration_cap
 

@@ -43,6 +43,10 @@ class Engine:
         return (self.front, *self.stages)
 
     @property
+    def move_widths(self) -> list[int]:
+        return self.products[-1].widths[len(self.rows) :]
+
+    @property
     def most_iterations(self) -> int:
         """What the counters must hold, under any load."""
         return MOST_ITERATIONS if self.front.loadable else self.iteration_cap

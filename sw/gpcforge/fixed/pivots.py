@@ -107,6 +107,10 @@ class Pivots:
         return MULTIPLIERS_PER_LANE * (self.lanes + 1) + 1
 
     @property
+    def change_widths(self) -> list[int]:
+        return [self.width + max(-shift, 0) for shift in self.move_shifts.tolist()]
+
+    @property
     def slot_bits(self) -> int:
         """Of an address in the history, or in a line of the matrix."""
         return max(self.iteration_cap - 1, len(self) - 1, 1).bit_length()

@@ -69,6 +69,10 @@ class SetTable:
         gains = np.abs(self.operators).sum(axis=2).max(axis=0) * 2.0 ** -(LIMB + self.shifts)
         return [width_for((gain + 1) * 2.0**self.width) for gain in gains]
 
+    @property
+    def change_widths(self) -> list[int]:
+        return self.result_widths[len(self) :]
+
     def model(self, free: Ints, halt: Bools, now: Ints, deadline: int) -> Answer:
         """A column for each sample, whose levels came in cycle ``now``. ``halt`` stops it at once."""
         count, samples = free.shape
@@ -81,7 +85,7 @@ class SetTable:
             values = results[:, :count]
             way = (values > self.high + self.margin) * 1 - (values < self.low - self.margin)
             wrong = np.where(sides == 0, way != 0, sides * values < -self.margin)
-            cycles, unsolved = now[running] + self.cycles(trial), wrong.any(axis=1)
+            cycles, unsolved = now[running] + self.cycles(trial), np.logical_or.reduce(wrong, axis=1)
             stop = ~unsolved | halt[running] | (cycles > deadline) | (trial == self.iteration_cap)
             done, go = running[stop], ~stop
             answer.moves[:, done], answer.status[done] = (

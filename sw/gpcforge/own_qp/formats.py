@@ -27,7 +27,7 @@ class QPFormats:
 
     def ports(self, engine: AnyEngine) -> Ports:
         # The fields of x hold whatever the engine can give, so nothing saturates on the way out.
-        widths = engine.products[-1].widths[len(engine.rows) :]
+        widths = engine.move_widths
         given = zip(self.names, self.steps.tolist(), strict=True)
         return Ports(
             input=side_by_side([(name, WIDEST_OPERAND, True, step) for name, step in given]),
