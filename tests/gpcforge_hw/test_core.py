@@ -13,6 +13,7 @@ from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.loop.closed import closed_loop
 
 PLAIN = {"solver.precondition": "cholesky"}  # skips the tuning, which these tests do not need
+ACTIVE = {"solver.method": "active-set"}
 VARIANTS = {
     "no limits": ("siso", {"limits": {}}),
     "four multipliers": ("siso", {"hardware.multipliers": 4, "sample_time": 1e-3, **PLAIN}),
@@ -47,8 +48,39 @@ VARIANTS = {
             **PLAIN,
         },
     ),
-    "two by two": ("wood-berry", {}),
-    "low rank": ("siso-output", {"solver.method": "admm"}),
+    "two by two": ("wood-berry", {"controller.control_horizon": [2, 1], **PLAIN}),
+    "low rank": (
+        "siso-output",
+        {"controller.prediction_horizon": 10, "controller.control_horizon": 2, **PLAIN},
+    ),
+    "table of sets": ("siso", ACTIVE),
+    "table with open sides": (
+        "siso",
+        {"limits.du": [float("-inf"), 0.1], "controller.control_horizon": 2, **ACTIVE},
+    ),
+    "active set with no limits": ("siso", {"limits": {}, **ACTIVE}),
+    "pivots": ("siso-both", ACTIVE),
+    "pivots in two passes, first violated": (
+        "wood-berry",
+        {
+            "hardware.multipliers": 40,
+            "solver.selection": "first-violated",
+            "solver.max_iterations": 9,
+            **ACTIVE,
+        },
+    ),
+    "pivots on one lane, successor first, dead time, short of time": (
+        "siso-both",
+        {
+            "controller.prediction_horizon": 6,
+            "controller.control_horizon": 2,
+            "plant.delay": 2,
+            "hardware.multipliers": 9,
+            "solver.selection": "successor-first",
+            "sample_time": 1e-5,
+            **ACTIVE,
+        },
+    ),
 }
 
 
@@ -81,11 +113,13 @@ def test_any_payload_gets_the_golden_answer_in_the_golden_time(variant):
         ("siso", "admm", 38),
         ("siso", "gpad", 58),
         ("siso", "fama", 58),
-        *(
-            (name, solver, None)
-            for name in ("siso-output", "siso-both")
-            for solver in ("admm", "gpad", "fama")
-        ),
+        ("siso-output", "admm", 262),
+        ("siso", "auto", 19),
+        ("siso-output", "auto", 130),
+        ("siso-both", "auto", 160),
+        ("wood-berry", "auto", 118),
+        ("inverter", "auto", 300),
+        ("column", "auto", 300),
     ],
 )
 def test_examples_meet_their_limits_tolerance_and_cycles_on_rtl(name, solver, target):
@@ -94,5 +128,5 @@ def test_examples_meet_their_limits_tolerance_and_cycles_on_rtl(name, solver, ta
         samples = list(closed_loop(design.spec, design.qp, DeviceController(device, design.ports)))
     assert any(sample.iterations for sample in samples)
     assert all((sample.error <= design.qp.signals.tolerance).all() for sample in samples)
-    assert max(sample.cycles for sample in samples) <= (target or design.latency_bound)
+    assert max(sample.cycles for sample in samples) <= target
     assert not design.faults

@@ -59,17 +59,16 @@ class Row(Elaboratable):
             if to - way in self._segments and abs(ends[to + 2][way < 0]) < OPEN
         )
         m.d.comb += cell.origin.eq(Mux(self.selected & ~self.flipping, entered, cell.value))
-        self._judge(m, ends)
+        self._judge(m, plan.fences[self._number].tolist())
         return m
 
     def _judge(self, m: Module, ends: list[list[int]]) -> None:
         plan, tried = self._plan, self._cell.total[: WORD + 2].as_signed()
-        margin = 1 << plan.margin_bits
 
         def past(name: str, side: int) -> tuple[Value, Value]:
             """How far past this end the value is, and whether it is."""
             closed = [
-                (self.proposed == segment, constant(ends[segment + 2][side] + (margin if side else -margin)))
+                (self.proposed == segment, constant(ends[segment + 2][side]))
                 for segment in self._segments
                 if abs(ends[segment + 2][side]) < OPEN
             ]

@@ -21,6 +21,7 @@ class ScalarUnit(Elaboratable):
     Members
     -------
     busy, dropping, retrying : a solve is under way; the step is a drop; it follows one.
+    full : the active rows span all others.
     picking : the search for the first blocker selects a row.
     weight : what every lane multiplies by.
     upward, flipping, dependent, hard : the step's way and kind; its row has no pivot; it has no cap.
@@ -42,6 +43,7 @@ class ScalarUnit(Elaboratable):
         self.busy, self.dropping, self.retrying, self.picking = (
             Signal(name=name) for name in ("busy", "dropping", "retrying", "picking")
         )
+        self.full = Signal(reset_less=True)
         self.weight = Signal(signed(WORD))
         self.upward, self.dependent, self.hard, self.fault = (
             Signal(name=name, reset_less=True) for name in ("upward", "dependent", "hard", "fault")
@@ -61,7 +63,7 @@ class ScalarUnit(Elaboratable):
         pivot = wire(m, "pivot", inverted(total, self.dropping))
         root, tiny = inverse_root(m, plan.root, bank, self._constants, pivot, active=self.busy)
         with m.If(beats.rooting):
-            m.d.sync += self.dependent.eq(tiny)
+            m.d.sync += self.dependent.eq(tiny | (self.full & ~self.dropping))
         m.d.comb += self.flipping.eq(~self.dropping & (self.dependent | total[-1]))
         crossed, scanned = self._search(m, entry, room, total[-1])
 

@@ -119,7 +119,12 @@ class PivotUnit(RowSolverUnit):
                 m.d.sync += self.status.eq(Mux(dead_end, plan.dead_end, Status.RANGE))
             with m.Else():
                 m.d.sync += self.status.eq(Mux(blocked | violated, Status.CAPPED, softened))
-        return beats.deciding & ~stop, several, beats.keep & ~first & ~scalar.flipping
+        pivoted = wire(m, "pivoted", beats.keep & ~first & ~scalar.flipping)
+        active = Signal(range(plan.rank + 1), reset_less=True)
+        with m.If(self.start | pivoted):
+            m.d.sync += active.eq(Mux(self.start, 0, Mux(scalar.dropping, active - 1, active + 1)))
+        m.d.sync += scalar.full.eq(active == plan.rank)
+        return beats.deciding & ~stop, several, pivoted
 
     def _choose(self, m: Module, going: Value, searching: Value) -> Value:
         """Launches the next step, and selects its row. Returns that row's number."""

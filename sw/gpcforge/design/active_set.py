@@ -8,7 +8,7 @@ from gpcforge.arrays import Floats
 from gpcforge.design.direct import WIDEST_LEVEL, UnitRows, direct_candidate, unit_rows
 from gpcforge.design.ports import Status
 from gpcforge.design.setting import Candidate, Setting, Unsuited
-from gpcforge.design.sizing import ACCEPTED_ERROR
+from gpcforge.design.sizing import ACCEPTED_ERROR, Check
 from gpcforge.fixed.direct import DirectEngine
 from gpcforge.fixed.inverse_root import ONE_BITS, InverseRoot
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, best_shifts, round_coefficients, width_for
@@ -20,8 +20,11 @@ from gpcforge.solvers.active_set import ALL_VIOLATED, MOST_VIOLATED, predecessor
 _TABLE_ROWS = 6  # more would slow the lookup below the clock
 _TABLE_CONDITION = 1e6
 _HEADROOM = 8  # a word's reach over the largest level seen
-_SCALES = range(3, 11)
-_INDEX_BITS = range(8, 14)
+_LARGEST_SCALE = 9  # past that, rounding hides whether a row depends on others
+_MOST_INDEX_BITS = 13
+_MARGIN_BITS = 2
+_QUICK_CHECK = 350_000  # samples times rows
+_UNSOLVED = 5e-4
 _MOST_CHANGES = 1023
 _NARROWEST_LEVEL = MULTIPLIER_WIDTH + 1
 
@@ -92,38 +95,36 @@ def _pivoting(setting: Setting, rows: UnitRows, rule: str) -> Candidate:
     """Start from the formats that the exact solutions suggest, and try their neighbours if those err."""
     multipliers = np.abs(setting.workload.everything.multipliers / rows.whole.scale)[:, rows.whole.steerable]
     peak = max(rows.peak(setting), multipliers.max(initial=0))
-    scale = int(np.ceil(np.log2(_largest_inverse(rows, multipliers)) / 2)) + 2
+    scale = int(np.clip(np.ceil(np.log2(_largest_inverse(rows, multipliers)) / 2) + 2, 4, _LARGEST_SCALE))
     # The root errs by about 4**-index_bits, which leaves that share of a violation.
-    index_bits = int(np.ceil(np.log2(rows.peak(setting) / rows.tolerance) / 2)) + 2
+    bits = int(np.clip(np.ceil(np.log2(rows.peak(setting) / rows.tolerance) / 2) + 2, 8, _MOST_INDEX_BITS))
+    finer = min(bits + 1, _MOST_INDEX_BITS)
     roots = [
-        InverseRoot(
-            int(np.clip(scale + up, _SCALES[0], _SCALES[-1])),
-            int(np.clip(bits, _INDEX_BITS[0], _INDEX_BITS[-1])),
-        )
-        for up, bits in (
-            (0, index_bits),
-            (-1, index_bits + 1),
-            (1, index_bits + 1),
-            (-2, index_bits + 1),
-            (2, index_bits + 1),
-        )
+        InverseRoot(scale, bits),
+        *(InverseRoot(scale + up, finer) for up in (-1, 1, -2) if 2 < scale + up <= _LARGEST_SCALE),
     ]
-    tried = []
-    for root in dict.fromkeys(roots):
+
+    def tried(root: InverseRoot, stride: int) -> Candidate:
         step, pivots = _pivots(setting, rows, rule, root, peak)
         facts = {"word_lengths": {"level": pivots.width, "tableau": ONE_BITS + 2}, "selection": rule}
-        tried.append(direct_candidate(setting, rows, step, pivots, facts | {"lanes": pivots.lanes}))
-        if not any(_shortfall(setting, tried[-1])):
+        thinned = replace(setting, check=lambda *parts: setting.check(*parts[:2], slice(None, None, stride)))
+        return direct_candidate(thinned, rows, step, pivots, facts | {"lanes": pivots.lanes})
+
+    stride, results = 1 + multipliers.size // _QUICK_CHECK, []
+    for root in roots:
+        candidate = tried(root, stride)
+        results.append((_shortfall(candidate.checked, -(-setting.usual // stride)), root, candidate))
+        if not any(results[-1][0]):
             break
-    best = min(tried, key=lambda candidate: _shortfall(setting, candidate))
+    _, root, best = min(results, key=lambda result: result[0])
+    best = best if stride == 1 else tried(root, 1)
     return best if setting.solver.max_iterations else _with_cap(best)
 
 
-def _shortfall(setting: Setting, candidate: Candidate) -> tuple[float, float, float]:
-    """How far a candidate is from true statuses, from solving every sample, and from a safe accuracy."""
-    checked = candidate.checked
-    unsolved = np.mean(~checked.solved[: setting.usual or None]) + max(np.mean(~checked.solved) - 0.01, 0)
-    return max(checked.worst_error - 1, 0), float(unsolved), max(checked.worst_error - ACCEPTED_ERROR, 0)
+def _shortfall(checked: Check, usual: int) -> tuple[float, float]:
+    """How far an engine is from a safe accuracy, and from solving every sample."""
+    unsolved = 10 * np.mean(~checked.solved[: usual or None]) + np.mean(~checked.solved)
+    return max(checked.worst_error - ACCEPTED_ERROR, 0), max(float(unsolved) - _UNSOLVED, 0)
 
 
 def _largest_inverse(rows: UnitRows, multipliers: Floats) -> float:
@@ -143,10 +144,10 @@ def _pivots(
     """What a level's lowest bit is worth, and the solver."""
     problem, qp = rows.problem, setting.qp
     # A pivot may be as small as 4**-scale, and a violation then moves the optimum by 2**scale times itself.
-    margin_bits, margin = 3, rows.tolerance / 2 ** (root.scale + 3)
-    width = _width(setting, peak / margin * 2**margin_bits)
-    # Where the word is too short for both, the range wins over bits that only a tiny pivot needs.
-    step = max(margin / 2**margin_bits, min(2 * peak / 2 ** (width - 1), margin / 2))
+    finest = rows.tolerance / 2 ** (root.scale + _MARGIN_BITS + 3)
+    width = _width(setting, peak / finest)
+    # Where the word is too short for both, the range takes some of the bits that only a tiny pivot needs.
+    step = float(np.clip(_HEADROOM / 2 * peak / 2 ** (width - 1), finest, 4 * finest))
 
     lengths = np.linalg.norm(problem.moves, axis=1)
     move_shifts = np.floor(np.log2(setting.move_steps / (lengths * step))).astype(np.int64)
@@ -165,9 +166,10 @@ def _pivots(
     cap = np.where(problem.cap / step < 2 ** (width - 1), np.ceil(problem.cap / step), OPEN)
     return step, Pivots(
         matrix,
+        int(np.linalg.matrix_rank(problem.rows)),
         *rows.bounds(step, width),
         cap.astype(np.int64),
-        margin_bits=margin_bits,
+        margin_bits=_MARGIN_BITS,
         move_shifts=move_shifts,
         root=root,
         rule=rule,

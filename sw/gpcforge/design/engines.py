@@ -15,6 +15,7 @@ _MAKERS: dict[str, Callable[[Setting], Candidate]] = {
     "active-set": active_set,
     **{method: partial(first_order.first_order, method=method) for method in first_order.METHODS},
 }
+_MANY_ROWS = 32
 _UNSOLVED = 1e-3  # the share of samples that may end unsolved before it counts against an engine
 
 Fits = Callable[[Candidate], bool]
@@ -59,9 +60,19 @@ def _quickest(setting: Setting, fits: Fits) -> Candidate:
 
 
 def _contenders(setting: Setting, ranked: list[tuple[tuple, Candidate]]) -> Iterator[str]:
+    """The methods worth their time, given the best so far. Tuning takes most of it, so it comes last."""
+
+    def best_suits() -> bool:
+        return bool(ranked) and not any(ranked[0][0][:-1])
+
     if not _only_first_order(setting):
         yield "active-set"
-    yield from first_order.METHODS[:2]
+    if best_suits() and ranked[0][0][-1] <= first_order.hopeful_cycles(setting):
+        return
+    yield "admm"
+    # GPAD is FAMA with another step, and neither fits where ADMM does not.
+    if len(setting.qp.rows) <= _MANY_ROWS and not (best_suits() and ranked[0][1].engine.method != "admm"):
+        yield "fama"
 
 
 def _rank(setting: Setting, candidate: Candidate, fits: Fits) -> tuple:

@@ -15,10 +15,14 @@ from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.precondition import compare, precondition
 from gpcforge.solvers.recurrence import Recurrence
 from gpcforge.solvers.stopping import Convergence, Trials, converge, prepare
+from gpcforge.solvers.tuning import untuned_iterations
 
 METHODS = ("admm", "fama", "gpad")
 _CALIBRATION_ITERATIONS = 800
 _FEWEST_ITERATIONS = 63
+_GLANCE = 300  # samples
+_FIRST_DECISION = 6  # cycles
+_TUNING_GAIN = 1.5  # the other samples hold slower ones, which takes most of the gain back
 
 
 def first_order(setting: Setting, method: str) -> Candidate:
@@ -69,6 +73,17 @@ def first_order(setting: Setting, method: str) -> Candidate:
         checked,
         facts,
     )
+
+
+def hopeful_cycles(setting: Setting) -> float:
+    """A worst case that tuning is unlikely to better, found without it."""
+    qp, samples, problem = setting.qp, setting.workload.everything, whiten(setting.qp)
+    if not problem.steerable.any():
+        return np.inf
+    few = samples[np.arange(0, len(samples), 1 + len(samples) // _GLANCE)]
+    rows, moves = qp.rows.shape
+    period = 2 + np.ceil(min(rows, 2 * moves) * rows / setting.hardware.multipliers)
+    return _FIRST_DECISION + period * untuned_iterations(problem, prepare(qp, problem, few)) / _TUNING_GAIN
 
 
 def _best_recurrence(setting: Setting, method: str, trials: Trials) -> tuple[Recurrence, Convergence]:

@@ -68,6 +68,7 @@ class Pivots:
     Members
     -------
     matrix : ``[row or move, row]``: products of unit rows, with ``ONE_BITS`` fraction bits.
+    rank : with this many rows active every other depends on them, whatever rounding leaves of its pivot.
     low, high, cap : the bounds, and the largest multiplier in a level's steps; ``OPEN`` where there is none.
     margin_bits : a value is outside its segment from ``2**margin_bits`` past the end.
     move_shifts : each move's change is held this many bits finer than the move.
@@ -78,6 +79,7 @@ class Pivots:
     """
 
     matrix: Ints
+    rank: int
     low: Ints
     high: Ints
     cap: Ints
@@ -139,6 +141,17 @@ class Pivots:
         cap = np.where(self.cap < OPEN, self.cap >> self.root.scale, OPEN)
         return segment_ends(self.low, self.high, cap, OPEN)
 
+    @cached_property
+    def fences(self) -> Ints:
+        """``ends``, moved out to where a value counts as outside.
+
+        A soft row with too small a pivot flips. That is right only for a violation that its capped
+        multiplier cannot undo, so a smaller one is let be: it would flip to and fro for ever.
+        """
+        margins = np.full(self.ends.shape[:2], 1 << self.margin_bits)
+        margins[:, ::2] += np.where(self.cap < OPEN, self.cap >> 2 * (self.root.exponents - 1), 0)[:, None]
+        return np.where(np.abs(self.ends) < OPEN, self.ends + margins[:, :, None] * [-1, 1], self.ends)
+
     @property
     def longest_steps(self) -> Ints:
         """What each row's multiplier flips to. A hard row only tries that, to find what blocks it."""
@@ -185,9 +198,9 @@ class Pivots:
 
     def _advance(self, s: _Solves, answer: Answer, deadline: int) -> _Solves:
         """Judge the last step, keep it or not, and either answer or take the next."""
-        count, margin = len(self), 1 << self.margin_bits
-        ends = self.ends[np.arange(count), s.proposed + 2]
-        above, below = s.tried[:, :count] - ends[..., 1] - margin, ends[..., 0] - margin - s.tried[:, :count]
+        count = len(self)
+        fences = self.fences[np.arange(count), s.proposed + 2]
+        above, below = s.tried[:, :count] - fences[..., 1], fences[..., 0] - s.tried[:, :count]
         ways, active = (above >= 0) * 1 - (below >= 0), s.proposed % 2 == 1
         sizes = np.where(active | (ways == 0), 0, 1 + (np.maximum(above, below) >> self.margin_bits))
         crossing = active & (ways != 0) & ~s.dropped[:, None]
@@ -264,7 +277,8 @@ class Pivots:
             self.matrix[rows, rows] << scale
         )
         pivot = np.where(drop, ~pivot, pivot)
-        root, s.dependent = self.root.model(pivot)
+        root, tiny = self.root.model(pivot)
+        s.dependent = tiny | (~drop & ((s.segments % 2).sum(axis=1) == self.rank))
 
         segments, longest = s.segments[each, rows], self.longest_steps[rows]
         error = s.values[each, rows] - self.ends[rows, segments + 2, (ways > 0) * 1]

@@ -102,6 +102,14 @@ def _paces(method: str) -> list[float]:
     return [0.5, 0.625, 0.75, 0.875, 15 / 16, 31 / 32, 127 / 128]
 
 
+def untuned_iterations(problem: LeastDistance, trials: Trials) -> float:
+    """The slowest of ``trials`` with ADMM's best first guess, up to a limit. It takes little time."""
+    problem = problem.normalised()
+    points = _first_guesses("admm", problem, ordinary_multipliers(problem, trials))[::2]
+    slowest = (converge(point.recurrence, trials, _WHOLE_LIMIT).iterations.max() for point in points)
+    return float(min(_WHOLE_LIMIT, *slowest))
+
+
 def _first_guesses(method: str, problem: LeastDistance, ordinary: Floats) -> list[_Point]:
     # Rows that are nearly parallel share the work, so each needs less.
     crowding = np.log(np.maximum(((problem.rows @ problem.rows.T) ** 2).sum(axis=1), 1))

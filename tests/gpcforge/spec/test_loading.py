@@ -25,7 +25,7 @@ def test_the_manuals_first_spec_loads_with_the_stated_defaults(tmp_path):
     manual = (Path(__file__).parents[3] / "docs" / "spec.md").read_text(encoding="utf-8")
     (tmp_path / "tank.toml").write_text(re.findall(r"```toml\n(.*?)```", manual, re.DOTALL)[0])
     spec = load_spec(tmp_path / "tank.toml")
-    assert (spec.name, spec.solver.method, spec.solver.precondition) == ("tank", "admm", "auto")
+    assert (spec.name, spec.solver.method, spec.solver.precondition) == ("tank", "auto", "auto")
     assert (spec.hardware.clock, spec.hardware.baud, spec.hardware.multipliers) == (50e6, 1_000_000, 144)
     assert np.unique(scenario_signals(spec).reference).tolist() == [0, 0.5]
 
@@ -34,7 +34,7 @@ def test_overrides_change_only_their_keys():
     spec = load_spec("siso")
     changed = with_overrides(spec, {"solver.method": "gpad", "hardware.multipliers": np.int64(8)})
     assert (changed.solver.method, changed.hardware.multipliers) == ("gpad", 8)
-    assert with_overrides(changed, {"solver.method": "admm", "hardware.multipliers": None}) == spec
+    assert with_overrides(changed, {"solver.method": "auto", "hardware.multipliers": None}) == spec
 
 
 def test_each_scenario_entry_holds_until_the_next_of_its_kind():

@@ -29,7 +29,7 @@ LAG = {"kind": "ss", "a": [[0.5]], "b": [[1]], "c": [[1]]}
         ("scenario.reference", [{"at": 1, "valeu": 1}], "reference[1].valeu: unknown key; did you mean"),
         ("scenario.plant.nun", [1], "scenario.plant.nun: unknown key; did you mean 'num'"),
         ("solver", 3, "solver: 3 is not allowed; write a table"),
-        ("solver.method", "osqp", "'gpad', 'fama' or 'admm'"),
+        ("solver.method", "osqp", "'gpad', 'fama', 'admm', 'active-set'"),
         ("solver.method.name", "gpad", "'method' is not a table"),
         ("solver.tolerance", 0, "solver.tolerance: 0 is too small"),
         ("solver.tolerance", [1, 2], "solver.tolerance: the list has length 2, but the plant has 1 input"),

@@ -1,0 +1,53 @@
+import pytest
+
+from gpcforge.design.generate import generate
+from gpcforge.design.golden import GoldenModel
+from gpcforge.errors import InputError
+from gpcforge.spec import load_spec, with_overrides
+from gpcforge_sim.loop.randomised import audit_loops, audit_region
+
+
+def design_of(name, loadable=False, **changes):
+    return generate(with_overrides(load_spec(name), changes), loadable=loadable)
+
+
+@pytest.mark.parametrize("name", ["siso", "siso-both", "wood-berry", "inverter"])
+def test_the_active_sets_statuses_are_true_on_both_sets_of_random_inputs(name):
+    design = design_of(name, **{"solver.method": "active-set"})
+    loops = audit_loops(design, GoldenModel(design), loops=6, steps=150, seed=7)
+    region = audit_region(design, GoldenModel(design), histories=20, steps=8, seed=7)
+    assert (loops.untrue, loops.broken_limits, region.untrue, region.broken_limits) == (0, 0, 0, 0)
+    assert loops.feasible_optimal >= 0.999 * loops.feasible > 0
+    assert region.statuses["capped"] == 0
+
+
+def test_auto_is_the_default_and_takes_the_quickest_engine():
+    design = design_of("siso", **{"solver.method": None})
+    worst = design.facts["random_inputs"]["worst_cycles"]
+    assert design.spec.solver.method == "auto"
+    assert worst == min(entry["worst_cycles"] for entry in design.facts["compared"])
+    assert worst < design_of("siso").facts["random_inputs"]["worst_cycles"]
+
+
+@pytest.mark.parametrize("changes", [{"hardware.multipliers": 4}, {"solver.warm_start": True}])
+def test_auto_takes_a_first_order_solver_where_no_other_serves(changes):
+    plain = {"solver.method": "auto", "solver.precondition": "cholesky", "sample_time": 1e-3}
+    assert design_of("siso", **plain, **changes).solver in ("admm", "fama")
+
+
+@pytest.mark.parametrize(
+    ("changes", "loadable", "message"),
+    [
+        ({"hardware.multipliers": 8}, False, "hardware.multipliers: the active-set solver needs 9"),
+        (
+            {"solver.selection": "all-violated", "limits.u": [-1, 1]},
+            False,
+            "solver.selection: .* independent",
+        ),
+        ({"solver.warm_start": True}, False, "solver.method: solver.warm_start needs gpad"),
+        ({}, True, "solver.method: a loadable build needs gpad"),
+    ],
+)
+def test_what_the_active_set_cannot_do_is_refused_with_the_key(changes, loadable, message):
+    with pytest.raises(InputError, match=f"siso.*: {message}"):
+        design_of("siso", loadable, **{"solver.method": "active-set"}, **changes)
