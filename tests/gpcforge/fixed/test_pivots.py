@@ -61,7 +61,8 @@ def test_the_integers_take_the_path_and_the_cycles_of_floating_point(name):
     step = problem.high[0] / solver.high[0]
     rng, size = np.random.default_rng(0), problem.high.max()
     free = problem.rows @ rng.normal(0, 3 * size, (problem.rows.shape[1], 60))
-    free += np.isfinite(problem.cap)[:, None] * rng.normal(0, size, free.shape)
+    # Each row gets a little of its own, since rounding settles an exact tie either way.
+    free += np.where(np.isfinite(problem.cap), size, problem.high / 20)[:, None] * rng.normal(size=free.shape)
     paths = [goldfarb_idnani(problem, column).changes for column in free.T]
     answer = solve(solver, np.rint(free / step).astype(np.int64))
     assert answer.iterations.tolist() == [len(path) for path in paths]
