@@ -9,7 +9,8 @@ demo: $(INSTALLED)
 	$(BIN)/gpcforge simulate siso --solver admm --out $(DEMO)/admm
 	$(BIN)/gpcforge simulate siso --solver gpad --out $(DEMO)/gpad
 	$(BIN)/gpcforge simulate siso --solver fama --out $(DEMO)/fama
-	@$(BIN)/python benchmarks/demo_table.py $(DEMO)/admm $(DEMO)/gpad $(DEMO)/fama
+	$(BIN)/gpcforge simulate siso --solver auto --out $(DEMO)/auto
+	@$(BIN)/python benchmarks/demo_table.py $(DEMO)/admm $(DEMO)/gpad $(DEMO)/fama $(DEMO)/auto
 
 bench: $(INSTALLED)
 	$(BIN)/python benchmarks/run.py $(if $(LIPMWALK),--lipmwalk "$(LIPMWALK)") $(BENCH)

@@ -8,12 +8,12 @@ PUBLISHED_CYCLES = 577  # GPCADMM, the fastest design in Peccin 2021
 
 
 def main(folders: list[Path]) -> None:
-    print(f"\n{'solver':<8}{'worst cycles':>12}{'published':>11}{'speed-up':>10}{'worst error':>13}  plot")
+    print(f"\n{'solver':<12}{'worst cycles':>12}{'published':>11}{'speed-up':>10}{'worst error':>13}  plot")
     for folder in folders:
         summary = json.loads((folder / "summary.json").read_text())
         cycles = summary["worst_cycles"]
         print(
-            f"{summary['solver']:<8}{cycles:>12}{PUBLISHED_CYCLES:>11}{PUBLISHED_CYCLES / cycles:>9.1f}x"
+            f"{summary['solver']:<12}{cycles:>12}{PUBLISHED_CYCLES:>11}{PUBLISHED_CYCLES / cycles:>9.1f}x"
             f"{summary['worst_error']:>13.1e}  {folder / 'plot.png'}"
         )
 

@@ -10,13 +10,12 @@ from pathlib import Path
 
 from harness import results
 from harness.page import write_page
-from harness.section import Options
+from harness.section import CASES, Options
 from sections import SECTIONS
 from sections.plants import USUAL_PLANTS
 from stream import ROWS
 
 from gpcforge.progress import note
-from gpcforge.spec import example_names
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -34,7 +33,7 @@ def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
-    add, names, cases = parser.add_argument, list(SECTIONS), example_names()
+    add, names, cases = parser.add_argument, list(SECTIONS), CASES
     add("--only", nargs="*", choices=names, metavar="NAME", help=f"sections to run, of {', '.join(names)}")
     add("--cases", nargs="+", choices=cases, default=cases, metavar="CASE", help="examples to run")
     add("--plants", type=at_least(1), default=USUAL_PLANTS, help="random plants")

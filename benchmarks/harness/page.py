@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gpcforge.spec import example_names
-from harness.runs import passed, ranked
-from harness.section import SOLVERS, Rows, Section, key
+from harness.runs import passed
+from harness.section import CASES, SOLVERS, Rows, Section, key
 from harness.tables import NOT_MEASURED, markdown
 
 INTRODUCTION = """\
@@ -26,15 +25,14 @@ DAQP's optimum of the same sample's QP.
 
 ## Summary
 
-Worst cases over each example's scenario. The design is the one that was routed, or else the fastest that
-keeps its tolerance and sample time. The published method is the fastest of the three that converged.
-The sections below give each column's method."""
+Worst cases over each example's scenario. The solver is the one that `auto` picks. The published method is
+the fastest of the three that converged. The sections below give each column's method."""
 
 
 def write_page(sections: Mapping[str, Section], results: Mapping[str, Rows], file: Path) -> None:
     header = ["case", "solver", "cycles", "published method", "speed-up", "µs at 50 MHz", "DAQP, µs"]
     header += ["OSQP, µs", "fits at 60 MHz"]
-    parts = [INTRODUCTION, markdown(header, (_summary(case, results) for case in example_names()))]
+    parts = [INTRODUCTION, markdown(header, (_summary(case, results) for case in CASES))]
     for name, section in sections.items():
         parts += [f"## {section.title}", textwrap.fill(section.method, 110, break_on_hyphens=False)]
         if not (rows := results.get(name)):
@@ -57,10 +55,9 @@ def _summary(case: str, results: Mapping[str, Rows]) -> list[Any]:
     def row(section: str, *parts: str) -> dict[str, Any]:
         return results.get(section, {}).get(key(case, *parts), {})
 
-    routed, designs = row("routing"), ranked(results.get("solvers", {}), case)
-    if not designs:
+    routed, best = row("routing", "auto"), row("solvers", "auto")
+    if "worst_cycles" not in best:
         return [case, NOT_MEASURED]
-    best = next((design for design in designs if design["solver"] == routed.get("solver")), designs[0])
     cycles = best["worst_cycles"]
     converged = [r["cycles"] for solver in SOLVERS if (r := row("published", solver)).get("converged")]
     baseline = min(converged, default=None)

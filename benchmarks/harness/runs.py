@@ -54,7 +54,7 @@ def solver_scenario(case: str, solver: str) -> Row:
 
 
 def ranked(rows: Rows, case: str) -> list[Row]:
-    """A case's rows of the ``solvers`` section: those that keep tolerance and time first, fastest first."""
+    """A case's first-order rows: those that keep tolerance and time first, and of them the fastest."""
     found = [row for solver in SOLVERS if "worst_cycles" in (row := rows.get(key(case, solver), {}))]
     return sorted(found, key=lambda row: (not passed(row), row["worst_cycles"]))
 
@@ -64,7 +64,7 @@ def passed(row: Row) -> bool:
 
 
 def ranking(case: str, options: Options) -> list[str]:
-    """A case's solvers, best first. Those with no saved result are measured now."""
+    """A case's first-order solvers, best first. Those with no saved result are measured now."""
     saved = results.read(options.results).get("solvers", {})
     missing = [(case, solver) for solver in SOLVERS if key(case, solver) not in saved]
     for name, row in in_workers(solver_scenario, missing, options):

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-SOLVERS = ("admm", "gpad", "fama")
+CASES = ("siso", "siso-output", "siso-both", "wood-berry", "inverter", "column")  # the reference problems
+SOLVERS = ("admm", "gpad", "fama")  # those that were published
 
 Row = dict[str, Any]  # the figures of one measurement, or {"error": why there are none}
 Rows = dict[str, Row]

@@ -1,13 +1,12 @@
-"""Worst cycles against one number, for each case's best solver."""
+"""Worst cycles against one number, with the solver that ``auto`` picks."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from gpcforge.spec import example_names
 from harness.jobs import in_workers
-from harness.runs import passed, ranking
+from harness.runs import passed
 from harness.section import Measured, Options, Row, Rows, key
-from harness.tables import Column, swept
+from harness.tables import Column, cases_of, swept
 
 COLUMNS: dict[str, Column] = {
     "solver": "solver",
@@ -18,12 +17,8 @@ COLUMNS: dict[str, Column] = {
 }
 
 
-def sweep(job: Callable[[str, str, int], Row], values: Iterable[int], options: Options) -> Measured:
-    best = {case: ranking(case, options)[0] for case in options.cases}
-    jobs = [(case, solver, value) for value in values for case, solver in best.items()]
-    for name, row in in_workers(job, jobs, options):
-        case, _, value = name.split("/")
-        yield key(case, value), row
+def sweep(job: Callable[[str, int], Row], values: Iterable[int], options: Options) -> Measured:
+    return in_workers(job, [(case, value) for value in values for case in options.cases], options)
 
 
 def plot_cycles(rows: Rows, file: Path, label: str) -> None:
@@ -32,7 +27,7 @@ def plot_cycles(rows: Rows, file: Path, label: str) -> None:
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
     axes, values = figure.subplots(), swept(rows)
     missed = []
-    for case in example_names():
+    for case in cases_of(rows):
         points = [(x, row) for x in values if "worst_cycles" in (row := rows.get(key(case, x), {}))]
         if points:
             axes.loglog([x for x, _ in points], [row["worst_cycles"] for _, row in points], "o-", label=case)

@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
-from gpcforge.spec import example_names
-from harness.section import Row, Rows, key
+from harness.section import CASES, Row, Rows, key
 
 NOT_MEASURED = "not measured"
 
@@ -44,13 +43,18 @@ def cells(row: Row | None, columns: Iterable[Column]) -> list[Any]:
 def by_case(rows: Rows, columns: Mapping[str, Column], **axes: Sequence[Any]) -> str:
     """A line for each example and each combination of ``axes``, which follow the case in a row's key."""
     lines = []
-    for case in example_names():
+    for case in cases_of(rows):
         keys = list(product([case], *axes.values()))
         if any(key(*parts) in rows for parts in keys):
             lines += [[*parts, *cells(rows.get(key(*parts)), columns.values())] for parts in keys]
         else:
             lines.append([case, NOT_MEASURED])
     return markdown(["case", *axes, *columns], lines)
+
+
+def cases_of(rows: Rows) -> list[str]:
+    """The reference problems, and any other example that has a row."""
+    return list(dict.fromkeys([*CASES, *(name.partition("/")[0] for name in rows)]))
 
 
 def listed(row: Row, figures: Mapping[str, Column]) -> str:

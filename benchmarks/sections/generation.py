@@ -7,12 +7,11 @@ import tempfile
 import time
 
 from harness.jobs import in_workers
-from harness.runs import stretched
+from harness.runs import case_spec, stretched
 from harness.section import Measured, Options, Row, Rows, Section
 from harness.tables import Column, by_case, swept
 
 from gpcforge.design.generate import generate
-from gpcforge.spec import load_spec
 from gpcforge_hw.verilog import core_verilog
 
 COLUMNS: dict[str, Column] = {
@@ -25,7 +24,7 @@ COLUMNS: dict[str, Column] = {
 
 
 def generated(case: str, factor: int) -> Row:
-    spec = stretched(load_spec(case), factor)
+    spec = stretched(case_spec(case, "auto"), factor)
     with tempfile.TemporaryDirectory() as empty:
         os.environ["GPCFORGE_CACHE"] = empty  # the process ends with this job
         started = time.perf_counter()
@@ -56,7 +55,8 @@ def render(rows: Rows) -> str:
 
 SECTION = Section(
     "Generation",
-    "Wall time and peak resident memory of a fresh process that designs an example and emits its Verilog, "
+    "Wall time and peak resident memory of a fresh process that designs an example with solver `auto` and emits "
+    "its Verilog, "
     "with nothing read from the cache. The factor multiplies the prediction and control horizons. Matrix "
     "entries are those of `H`, `F`, `R`, `E` and the dual Hessian `R H⁻¹ R'`.",
     measure,

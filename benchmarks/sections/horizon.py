@@ -8,8 +8,8 @@ from harness.sweeps import COLUMNS, plot_cycles, sweep
 from harness.tables import by_case, swept
 
 
-def longer(case: str, solver: str, factor: int) -> Row:
-    return scenario(stretched(case_spec(case, solver), factor))
+def longer(case: str, factor: int) -> Row:
+    return scenario(stretched(case_spec(case, "auto"), factor))
 
 
 def measure(options: Options) -> Measured:
@@ -22,7 +22,7 @@ def render(rows: Rows) -> str:
 
 SECTION = Section(
     "Cycles against horizon",
-    "Each example's scenario on the `rtl` back end, with its best solver, and both its prediction and its "
+    "Each example's scenario on the `rtl` back end, with solver `auto`, and both its prediction and its "
     "control horizon multiplied by a factor. The multiplier budget and the sample time are unchanged. These "
     "designs are not routed, and the larger ones need not fit the device.",
     measure,

@@ -10,8 +10,8 @@ from harness.tables import by_case, swept
 from gpcforge.spec import with_overrides
 
 
-def folded(case: str, solver: str, budget: int) -> Row:
-    return scenario(with_overrides(case_spec(case, solver), {"hardware.multipliers": budget}))
+def folded(case: str, budget: int) -> Row:
+    return scenario(with_overrides(case_spec(case, "auto"), {"hardware.multipliers": budget}))
 
 
 def measure(options: Options) -> Measured:
@@ -24,7 +24,7 @@ def render(rows: Rows) -> str:
 
 SECTION = Section(
     "Cycles against multipliers",
-    "Each example's scenario on the `rtl` back end, with its best solver and each `hardware.multipliers`. "
+    "Each example's scenario on the `rtl` back end, with solver `auto` and each `hardware.multipliers`. "
     "The sample time is unchanged, so a design that is folded too far gives up before its tolerance.",
     measure,
     render,

@@ -1,10 +1,10 @@
-"""Each example's best design, placed and routed."""
+"""Each example's best designs, placed and routed."""
 
 from dataclasses import asdict
 
 from harness.jobs import attempt
 from harness.runs import case_spec, ranking
-from harness.section import Measured, Options, Row, Rows, Section
+from harness.section import Measured, Options, Row, Rows, Section, key
 from harness.tables import Column, by_case
 
 from gpcforge.design.generate import generate
@@ -31,7 +31,7 @@ def route(case: str, solver: str) -> Row:
     result = estimate(verilog.text, verilog.module, *port_widths(design.ports))
     figures = {name: value for name, value in result.figures().items() if name != "critical_path"}
     return figures | {
-        "solver": solver,
+        "solver": design.solver,
         "misses": result.misses(),
         "predicted": asdict(predict(design.datapath)),
     }
@@ -39,16 +39,19 @@ def route(case: str, solver: str) -> Row:
 
 def measure(options: Options) -> Measured:
     for case in options.cases:
-        yield case, attempt(route, case, ranking(case, options)[0])
+        yield key(case, "auto"), attempt(route, case, "auto")
+    for case in options.cases:
+        yield key(case, "first-order"), attempt(route, case, ranking(case, options)[0])
 
 
 def render(rows: Rows) -> str:
-    return by_case(rows, COLUMNS)
+    return by_case(rows, COLUMNS, design=("auto", "first-order"))
 
 
 SECTION = Section(
     "Size and speed",
-    f"Each example's fastest design, through Yosys and nextpnr for an ECP5 {DEVICE}, with a register on "
+    f"Each example with solver `auto`, and with its fastest first-order solver, "
+    f"through Yosys and nextpnr for an ECP5 {DEVICE}, with a register on "
     "every port, as in `gpcforge estimate`. It stands in for the DE10-Lite: a design must reach 60 MHz "
     "within 39,800 LUT4s, 39,800 registers, 144 multipliers and 182 M9K blocks. Routed results are cached "
     "by the Verilog's hash. Predictions are the generator's, made before synthesis.",

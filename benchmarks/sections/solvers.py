@@ -7,7 +7,9 @@ from harness.runs import passed, solver_scenario
 from harness.section import SOLVERS, Measured, Options, Rows, Section
 from harness.tables import Column, by_case
 
+ENGINES = ("auto", *SOLVERS)
 COLUMNS: dict[str, Column] = {
+    "solver": "solver",
     "worst cycles": "worst_cycles",
     "cycles in a period": "period_cycles",
     "worst iterations": "worst_iterations",
@@ -19,16 +21,17 @@ COLUMNS: dict[str, Column] = {
 
 
 def measure(options: Options) -> Measured:
-    return in_workers(solver_scenario, product(options.cases, SOLVERS), options)
+    return in_workers(solver_scenario, product(options.cases, ENGINES), options)
 
 
 def render(rows: Rows) -> str:
-    return by_case(rows, COLUMNS, solver=SOLVERS)
+    return by_case(rows, COLUMNS, method=ENGINES)
 
 
 SECTION = Section(
     "Cycles and errors",
-    "Each example's scenario in closed loop on the `rtl` back end, with only the solver changed.",
+    "Each example's scenario in closed loop on the `rtl` back end, with only the solver changed. "
+    "The explicit solver has a section of its own.",
     measure,
     render,
 )

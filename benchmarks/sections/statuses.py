@@ -47,11 +47,11 @@ COLUMNS: dict[str, Column] = {
 
 
 def measure(options: Options) -> Measured:
-    return in_workers(audited, product(options.cases, SOLVERS, ("loops", "region")), options)
+    return in_workers(audited, product(options.cases, ("auto", *SOLVERS), ("loops", "region")), options)
 
 
 def render(rows: Rows) -> str:
-    return by_case(rows, COLUMNS, solver=SOLVERS, inputs=("loops", "region"))
+    return by_case(rows, COLUMNS, solver=("auto", *SOLVERS), inputs=("loops", "region"))
 
 
 SECTION = Section(

@@ -12,7 +12,7 @@ from gpcforge_sim.loop.closed import Sample, closed_loop
 from gpcforge_sim.loop.controllers import ExactController
 
 KINDS = ("stable", "integrating", "unstable", "non-minimum-phase")
-METHODS = ("admm", "gpad", "fama")
+METHODS = ("active-set", "auto", "admm", "gpad", "fama")
 SPANS = (1e-3, 1e4)
 TOLERANCE = 1e-3  # of each input's range
 _DWELL = 40  # samples at each setpoint
@@ -23,7 +23,7 @@ def kind_of(seed: int) -> str:
 
 
 def random_spec(seed: int, *, largest: int = 3) -> Spec:
-    """A plant with up to ``largest`` inputs and outputs. Any twelve seeds in a row pair each kind with each
+    """A plant with up to ``largest`` inputs and outputs. Any twenty seeds in a row pair each kind with each
     solver.
 
     A draw is thrown away only if its exact loop leaves its ranges, so none is picked for being easy.
