@@ -5,10 +5,12 @@ from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, signed
 from gpcforge.design.design import AnyEngine
 from gpcforge.design.ports import Status
 from gpcforge.fixed.direct import DirectEngine, RowSolver
+from gpcforge.fixed.explicit import Explicit
 from gpcforge.fixed.pivots import Pivots
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.engine import EngineUnit
+from gpcforge_hw.explicit import ExplicitUnit
 from gpcforge_hw.logic import add, delayed, fits, outside
 from gpcforge_hw.pivots.unit import PivotUnit
 from gpcforge_hw.product import ProductUnit
@@ -25,6 +27,9 @@ def engine_unit(plan: AnyEngine, bank: MultiplierBank, constants: Constants) -> 
 
 
 def solver_unit(plan: RowSolver, bank: MultiplierBank, constants: Constants) -> RowSolverUnit:
+    if isinstance(plan, Explicit):
+        online = None if plan.online is None else solver_unit(plan.online, bank, constants)
+        return ExplicitUnit(plan, bank, constants, online)
     return PivotUnit(plan, bank, constants) if isinstance(plan, Pivots) else SetTableUnit(plan, bank)
 
 

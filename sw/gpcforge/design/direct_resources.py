@@ -3,7 +3,9 @@
 import numpy as np
 
 from gpcforge.design.counting import Resources, memory_blocks
+from gpcforge.design.explicit_resources import explicit_size
 from gpcforge.fixed.direct import RowSolver
+from gpcforge.fixed.explicit import Explicit
 from gpcforge.fixed.limbs import LIMB, WORD
 from gpcforge.fixed.pivots import Pivots
 from gpcforge.fixed.rows import OPEN
@@ -11,6 +13,8 @@ from gpcforge.fixed.set_table import SetTable
 
 
 def solver_size(solver: RowSolver) -> Resources:
+    if isinstance(solver, Explicit):
+        return explicit_size(solver) + (Resources() if solver.online is None else solver_size(solver.online))
     size = _pivots(solver) if isinstance(solver, Pivots) else _set_table(solver)
     return size + Resources(multipliers=solver.multipliers)
 

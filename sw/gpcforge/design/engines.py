@@ -8,11 +8,13 @@ import numpy as np
 
 from gpcforge.design import first_order
 from gpcforge.design.active_set import active_set
+from gpcforge.design.explicit import explicit
 from gpcforge.design.setting import Candidate, Setting, Unsuited
 from gpcforge.errors import DesignError
 
 _MAKERS: dict[str, Callable[[Setting], Candidate]] = {
     "active-set": active_set,
+    "explicit": explicit,
     **{method: partial(first_order.first_order, method=method) for method in first_order.METHODS},
 }
 _MANY_ROWS = 32

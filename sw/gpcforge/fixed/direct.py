@@ -11,12 +11,13 @@ import numpy as np
 from gpcforge.arrays import Bools, Ints
 from gpcforge.design.ports import Status
 from gpcforge.fixed.answer import NEVER, Answer
+from gpcforge.fixed.explicit import Explicit
 from gpcforge.fixed.limbs import fits
 from gpcforge.fixed.pivots import Pivots
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.set_table import SetTable
 
-RowSolver = Pivots | SetTable
+RowSolver = Pivots | SetTable | Explicit
 
 
 @dataclass(frozen=True)

@@ -60,6 +60,7 @@ DESCRIPTIONS = {
         "tolerance": "Per input: the largest error of an applied move against the exact optimum.",
         "precondition": "How the QP is scaled before it is solved.",
         "warm_start": "While a limit stays active, each solve starts from the last one's state.",
+        "memory": "Kilobits for the explicit solver's stored regions. By default, what fits.",
         "max_iterations": "The iteration cap. Derived by default.",
     },
     "Hardware": {

@@ -115,6 +115,7 @@ class Solver(Table):
     tolerance: values.Positives
     precondition: Literal["none", "cholesky", "auto"] = "auto"
     selection: Literal["most-violated", "first-violated", "successor-first", "all-violated"] | None = None
+    memory: values.Positive | None = None
     warm_start: StrictBool = False
     max_iterations: Annotated[int, BeforeValidator(whole(1, 1_000_000))] | None = None
 

@@ -1,0 +1,137 @@
+"""Point location and the affine laws. Its model is ``gpcforge.fixed.explicit.Explicit``."""
+
+import numpy as np
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
+
+from gpcforge.design.ports import Status
+from gpcforge.fixed.explicit import FIRST_PICK, LATER_PICK, Explicit
+from gpcforge_hw.bank import MultiplierBank
+from gpcforge_hw.constants import Constants
+from gpcforge_hw.logic import delayed, subtract, wire
+from gpcforge_hw.row_solver import RowSolverUnit
+from gpcforge_hw.stream import StreamUnit, packed
+
+
+class ExplicitUnit(RowSolverUnit):
+    """``online`` is the unit for ``plan.online``."""
+
+    def __init__(
+        self, plan: Explicit, bank: MultiplierBank, constants: Constants, online: RowSolverUnit | None
+    ) -> None:
+        super().__init__(plan)
+        self._plan, self._constants, self._online = plan, constants, online
+        self._normals, self._laws = (StreamUnit(part, bank, constants) for part in (plan.normals, plan.laws))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        plan, online = self._plan, self._online
+        m.submodules.normals = normals = self._normals
+        m.submodules.laws = laws = self._laws
+        for stream in normals, laws:
+            m.d.comb += [
+                port.eq(self.levels[i]) for port, i in zip(stream.operand, plan.coordinates, strict=True)
+            ]
+
+        found, region = self._pick(m, self._flags(m))
+        located = delayed(m, "located", normals.done, 1 + plan.pick_delay, reset=True)
+        missing = wire(m, "missing", ~found | self.halt)
+        missed, softened = Signal(reset_less=True), Signal(reset_less=True)
+        with m.If(located):
+            m.d.sync += [missed.eq(missing), softened.eq(self._softens(region))]
+        answered = delayed(m, "answered", laws.done, reset=True)
+        status = Mux(softened, Status.SOFTENED, Status.OPTIMAL)
+        m.d.comb += [
+            normals.start.eq(self.start),
+            laws.page.eq(region),
+            laws.start.eq(delayed(m, "hit", located & ~missing if online else located, reset=True)),
+        ]
+        if online:
+            m.submodules.online = online
+            m.d.comb += [port.eq(level) for port, level in zip(online.levels, self.levels, strict=True)]
+            m.d.comb += [
+                online.start.eq(delayed(m, "miss", located & missing, reset=True)),
+                online.halt.eq(self.halt),
+                online.late.eq(self.late),
+                self.iterations.eq(Mux(missed, online.iterations, 0)),
+            ]
+        m.d.comb += [
+            self.done.eq(answered | online.done if online else answered),
+            self.status.eq(Mux(missed, online.status if online else plan.dead_end, status)),
+        ]
+        for j, change in enumerate(self.changes):
+            m.d.comb += change.eq(Mux(missed, online.changes[j] if online else 0, self._change(m, j)))
+        return m
+
+    def _softens(self, region: Value) -> Value:
+        first, regions = self._plan.first_softened, self._plan.regions
+        return region >= first if 0 < first < regions else Const(first == 0)
+
+    def _change(self, m: Module, move: int) -> Value:
+        plan = self._plan.laws
+        lane, slot = divmod(move, plan.slots)
+        result = self._laws.totals[lane].shift_right(int(plan.shifts[move]))
+        if slot == plan.slots - 1:
+            return result
+        kept = Signal.like(result, name=f"kept{move}", reset_less=True)
+        with m.If(self._laws.showing[slot]):
+            m.d.sync += kept.eq(result)
+        return kept
+
+    def _flags(self, m: Module) -> dict[int, Value]:
+        """The register behind each positive condition. A lane's comparators serve its normals in turn."""
+        plan, normals, width = self._plan, self._normals, self._plan.threshold_width
+        if not len(plan.owners):
+            return {}
+        lanes, slots = np.divmod(plan.owners, plan.normals.slots)
+        ranks = np.arange(len(plan.owners)) - np.searchsorted(plan.owners, plan.owners)
+        places = np.cumsum([0, *plan.lane_comparators])[lanes] + ranks
+        table = np.zeros((plan.normals.slots, sum(plan.lane_comparators)), dtype=np.int64)
+        table[slots, places] = plan.thresholds
+
+        slot = Signal(range(max(len(table), 2)))
+        with m.If(normals.nearing):
+            m.d.sync += slot.eq(Mux(slot == len(table) - 1, 0, slot + 1))
+        entries = [packed(row, [width] * len(row)) for row in table.tolist()]
+        word = delayed(
+            m, "word", self._constants.table(m, "thresholds", table.shape[1] * width, entries, slot)
+        )
+        verdicts = []
+        for place, lane in enumerate(np.repeat(np.arange(len(plan.lane_comparators)), plan.lane_comparators)):
+            value = normals.totals[lane].shift_right(int(plan.normals.shifts[0]))
+            past = wire(m, f"past{place}", subtract(value, word.word_select(place, width).as_signed()))
+            verdicts.append(
+                wire(m, f"verdict{place}", Cat(~past[-1], ~past[-1] & past[plan.band_bits :].any()))
+            )
+
+        flags: dict[int, Value] = {}
+        asked = np.setdiff1d(np.abs(plan.conditions), 0)
+        for number in np.unique(slots).tolist():
+            own = asked[slots[(asked - 1) // 2] == number].tolist()
+            register = Signal(len(own), name=f"flags{number}", reset_less=True)
+            with m.If(normals.showing[number]):
+                m.d.sync += register.eq(Cat(verdicts[places[(c - 1) // 2]][(c - 1) % 2] for c in own))
+            flags |= dict(zip(own, register, strict=True))
+        return flags
+
+    def _pick(self, m: Module, flags: dict[int, Value]) -> tuple[Value, Value]:
+        """Whether any region holds, and the lowest that does: each round adds a bit to its number."""
+        field: list[Value] = []
+        for number, conditions in enumerate(self._plan.conditions.tolist()):
+            met = Cat(Const(1), *(flags[c] if c > 0 else ~flags[-c] for c in conditions if c))
+            field.append(wire(m, f"holds{number}", met.all()))
+        for stage in range(self._plan.pick_delay):
+            for turn in range(LATER_PICK if stage else FIRST_PICK):
+                if len(field) > 1:
+                    field = [
+                        wire(m, f"match{stage}_{turn}_{i}", _match(*field[i : i + 2]))
+                        for i in range(0, len(field), 2)
+                    ]
+            field = [delayed(m, f"leader{stage}_{i}", entry) for i, entry in enumerate(field)]
+        return field[0][0], wire(m, "region", Cat(field[0][1:], Const(0, 1)))
+
+
+def _match(lower: Value, higher: Value | None = None) -> Value:
+    """An entry's lowest bit says that it holds, and the others are its number."""
+    if higher is None:
+        return Cat(lower, Const(0, 1))
+    return Mux(lower[0], Cat(lower, Const(0, 1)), Cat(higher, Const(1, 1)))
