@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from gpcforge.errors import InputError
 from gpcforge_boards import DEFAULT_BOARD, board_names
-from gpcforge_sim.backends.choose import BACKENDS
+from gpcforge_sim.backends.choose import BACKENDS, HARDWARE_BACKENDS
 
 # Each of these options replaces a key of the spec, which also checks its value.
 OVERRIDES = {
@@ -15,6 +15,8 @@ OVERRIDES = {
     "precondition": "solver.precondition",
     "multipliers": "hardware.multipliers",
 }
+CORE_BACKENDS = ("model", *HARDWARE_BACKENDS)
+DEFAULT_BUDGET = 120.0  # seconds
 
 
 class _Parser(ArgumentParser):
@@ -81,6 +83,16 @@ def make_parser() -> ArgumentParser:
     add("--loadable", action="store_true", help="let load retune the controller over the link")
 
     command("estimate", "place and route with open tools, for resources and Fmax", "spec", "out")
+
+    add = command("certify", "prove or sample the worst-case cycles", "spec", "out").add_argument
+    add(
+        "--budget",
+        type=float,
+        default=DEFAULT_BUDGET,
+        metavar="SECONDS",
+        help="how long to search for a proof (default: %(default)g)",
+    )
+    add("--backend", choices=CORE_BACKENDS, help="replays the witness; the default is simulate's")
 
     add = command("flash", "program a board with a build", "build").add_argument
     add("--permanent", action="store_true", help="write the flash memory, which survives a power cycle")

@@ -98,6 +98,10 @@ def _run(arguments: Namespace) -> Outcome | None:
         return build(
             spec, out, board=arguments.board, sources_only=arguments.sources_only, loadable=arguments.loadable
         )
+    if arguments.command == "certify":
+        from gpcforge_cli.commands.certify import certify
+
+        return certify(spec, out, budget=arguments.budget, backend=arguments.backend)
     if arguments.command == "load":
         from gpcforge_cli.commands.load import load
 

@@ -4,7 +4,18 @@ from gpcforge.errors import DesignError, GpcforgeError, InputError, ToolError
 from gpcforge.link import Board
 from gpcforge.own_qp import design_qp
 from gpcforge_boards.own_qp import build_qp
-from gpcforge_cli.api.commands import build, estimate, examples, flash, init, load, simulate, stream, sweep
+from gpcforge_cli.api.commands import (
+    build,
+    certify,
+    estimate,
+    examples,
+    flash,
+    init,
+    load,
+    simulate,
+    stream,
+    sweep,
+)
 from gpcforge_cli.api.result import Result
 from gpcforge_cli.api.specs import load_spec, make_spec, save_spec, with_overrides
 from gpcforge_sim.own_qp import simulate_qp
@@ -19,6 +30,7 @@ __all__ = [
     "ToolError",
     "build",
     "build_qp",
+    "certify",
     "design_qp",
     "estimate",
     "examples",

@@ -11,7 +11,9 @@ from gpcforge.systems import plain
 from gpcforge_boards import DEFAULT_BOARD
 from gpcforge_cli.api.result import Result, result_of
 from gpcforge_cli.api.specs import SpecLike, load_spec
+from gpcforge_cli.arguments import DEFAULT_BUDGET
 from gpcforge_cli.commands.build import build as run_build
+from gpcforge_cli.commands.certify import certify as run_certify
 from gpcforge_cli.commands.estimate import estimate as run_estimate
 from gpcforge_cli.commands.flash import flash as run_flash
 from gpcforge_cli.commands.init import init as run_init
@@ -88,6 +90,15 @@ def estimate(spec: SpecLike, *, out: Folder | None = None) -> Result:
     """Place and route with open tools, for resources and Fmax."""
     spec = load_spec(spec)
     return result_of(run_estimate(spec, out_folder(out, spec, "estimate")))
+
+
+def certify(
+    spec: SpecLike, *, out: Folder | None = None, budget: float = DEFAULT_BUDGET, backend: str | None = None
+) -> Result:
+    """Prove the worst-case cycles within ``budget`` seconds, or else sample them."""
+    spec = load_spec(spec)
+    folder = out_folder(out, spec, "certify")
+    return result_of(run_certify(spec, folder, budget=plain(budget), backend=backend))
 
 
 def flash(build: Folder, *, permanent: bool = False) -> Result:

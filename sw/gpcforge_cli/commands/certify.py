@@ -1,0 +1,111 @@
+"""``gpcforge certify``: a design's worst-case cycles, with a witness that is replayed on the hardware."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from gpcforge.certify.certificate import certify as make_certificate
+from gpcforge.certify.witness import Witness
+from gpcforge.design.design import Design
+from gpcforge.design.generate import generate
+from gpcforge.errors import DesignError, InputError
+from gpcforge.files import staged_output, write_json
+from gpcforge.progress import stage
+from gpcforge.spec import Spec
+from gpcforge_cli.arguments import CORE_BACKENDS
+from gpcforge_cli.results.outcome import Outcome, row
+from gpcforge_sim.backends.choose import default_backend, open_device
+
+CERTIFICATE = "certificate.json"
+_KINDS = {
+    "exact": "no input takes longer, and the witness takes as long",
+    "bound": "no input takes longer, but no witness was found that takes as long",
+    "sampled": "not a proof",
+}
+
+
+def certify(spec: Spec, out: Path, *, budget: float, backend: str | None = None) -> Outcome:
+    """Write the certificate to ``out``."""
+    if isinstance(budget, bool) or not isinstance(budget, int | float) or not 0 <= budget < math.inf:
+        raise InputError(f"--budget: give the seconds as a finite number, 0 or more, not {budget!r}")
+    backend = backend or default_backend()
+    if backend not in CORE_BACKENDS:
+        raise InputError(
+            f"a witness cannot be replayed on '{backend}'; choose from {', '.join(CORE_BACKENDS)}"
+        )
+
+    with staged_output(out) as folder:
+        design = generate(spec)
+        certificate = make_certificate(design, budget=budget)
+        figures = certificate.figures
+        figures["witness"] = _replay(design, certificate.witness, backend) | figures["witness"]
+        warnings, failures = (*design.warnings, *_warnings(figures)), _failures(design, figures)
+        figures |= {"warnings": list(warnings), "failures": list(failures)}
+        write_json(folder / CERTIFICATE, figures)
+    return Outcome(out, figures, _report(figures), warnings, failures)
+
+
+def _replay(design: Design, witness: Witness, backend: str) -> dict[str, Any]:
+    with open_device(design, backend) as device, stage(f"Replaying the witness on the {backend} back end"):
+        device.reset()
+        moves = witness.play(design, device)
+    for k, (move, expected) in enumerate(zip(moves, witness.play(design), strict=True)):
+        if (move.cycles, move.status, *move.u) != (expected.cycles, expected.status, *expected.u):
+            raise DesignError(
+                f"the {backend} back end and the golden model differ at sample {k} of the witness "
+                f"({move} against {expected}), so there is no certificate. This is a fault in gpcforge."
+            )
+    return {"backend": backend, "status": moves[-1].status.name.lower()}
+
+
+def _warnings(figures: dict[str, Any]) -> list[str]:
+    return [
+        f"{found['unsolved']:,} of {found['samples']:,} samples of the set `{name}` may miss the "
+        f"tolerance: {found['statuses']['capped']:,} ended `capped`, {found['statuses']['range']:,} `range`"
+        for name, found in figures["sampled"]["sets"].items()
+        if found["unsolved"]
+    ]
+
+
+def _failures(design: Design, figures: dict[str, Any]) -> tuple[str, ...]:
+    if figures["meets_sample_time"]:
+        return ()
+    period, late = figures["cycles_per_sample"], figures["sampled"]["out_of_time"]
+    if figures["cycles"] + design.recovery_cycles > period:
+        why = f"{figures['cycles']} cycles and {design.recovery_cycles} to recover exceed a sample's {period}"
+    elif late:
+        why = f"the solver ran out of a sample's {period} cycles on {late:,} sampled inputs"
+    else:
+        why = "random loops do not fit in it"
+    advice = "Lengthen sample_time, raise hardware.clock, or try another solver."
+    return (f"the sample time is not met: {why}. {advice}",)
+
+
+def _report(figures: dict[str, Any]) -> tuple[str, ...]:
+    sampled, witness, kind = figures["sampled"], figures["witness"], figures["kind"]
+    meaning = _KINDS[kind]
+    if kind == "sampled":
+        meaning += f"; the worst seen plus {sampled['margin']:.0%}, or the most that the caps allow"
+    elif not figures["rounding"]["covered"]:
+        meaning = f"in exact arithmetic {meaning}"
+    lines = [
+        f"{figures['name']}: {figures['solver']}, {figures['cycles']} cycles",
+        row("kind", f"{kind} ({meaning})"),
+        *([row("no proof", figures["gave_up"])] if figures["gave_up"] else []),
+        row("witness", f"{witness['cycles']} cycles on the {witness['backend']} back end"),
+    ]
+    lines += [
+        row(
+            f"sampled {name}",
+            f"worst {found['worst_cycles']} in {found['samples']:,} samples; "
+            f"level {found['level']:.2g} at {sampled['confidence']:.0%} confidence",
+        )
+        for name, found in sampled["sets"].items()
+    ]
+    for name in ("milp", "sampled") if figures["published"] else ():
+        found = figures["published"][name]
+        bound = "{iterations:,} iterations, {cycles:,} cycles; for the published method, not this core"
+        lines.append(row(f"published {name}", found.get("gave_up") or bound.format(**found)))
+    verdict = "met" if figures["meets_sample_time"] else "not met"
+    timing = "{cycles} + {recovery_cycles} to recover, of {cycles_per_sample}".format(**figures)
+    return (*lines, row("sample time", f"{verdict} ({timing})"))
