@@ -18,7 +18,7 @@ from gpcforge_sim.own_qp import simulate_qp
 ACCURACY = 1e-3  # of each solution's largest entry
 
 
-def run(folder: Path | str, solver: str = "admm") -> dict[str, Any]:
+def run(folder: Path | str, solver: str = "auto") -> dict[str, Any]:
     """The design sees only each entry's extremes and the tolerance, never the QPs themselves."""
     hessian, rows, q, h = load(Path(folder))
     exact = np.array([exact_solution(hessian, rows, *vectors) for vectors in zip(q, h, strict=True)])
@@ -44,7 +44,7 @@ def run(folder: Path | str, solver: str = "admm") -> dict[str, Any]:
             np.array_equal(a.x, b.x) and (a.status, a.cycles) == (b.status, b.cycles)
             for a, b in zip(results, modelled, strict=True)
         ),
-        "solver": solver,
+        "solver": design.datapath.engine.method,
         "multipliers": design.datapath.multipliers,
         "worst_iterations": max(result.iterations for result in results),
         "worst_cycles": max(result.cycles for result in results),

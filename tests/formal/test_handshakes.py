@@ -19,7 +19,11 @@ TINY = {
     "solver.max_iterations": 2,
     "solver.precondition": "cholesky",
 }
-INSTANCES = {"flat ADMM": {}, "folded GPAD": {"solver.method": "gpad", "hardware.multipliers": 4}}
+INSTANCES = {
+    "flat ADMM": {},
+    "folded GPAD": {"solver.method": "gpad", "hardware.multipliers": 4},
+    "table of sets": {"solver.method": "active-set"},
+}
 # Counters are narrow and data is wide. A cut only adds behaviours, so none can make a false claim pass.
 CUTS = [
     "r:A_WIDTH>12 r:B_WIDTH>12 %u t:$mul t:$add %u t:$sub %u t:$lt %u t:$gt %u %i",
@@ -54,6 +58,7 @@ def state_protocol(proof, design, *, latency, recovery):
     recovered = (rested == recovery) & ~answer
     payload = Value.cast(o.payload)
     just_reset = proof.past(Const(0), init=1)
+    deciding = inner["engine.deciding" if "engine.deciding" in inner else "engine.solver.deciding"]
     unchanged = proof.since(inner["starting"] | inner["answered"], most=SETTLING, init=1)
     proof.claims |= {
         "no answer unasked": owed | ~o.valid,
@@ -61,14 +66,14 @@ def state_protocol(proof, design, *, latency, recovery):
         "not ready while busy": ~(owed & i.ready),
         "answers in time": ~solving | (cycles < latency),
         "ready in time": i.ready | ~recovered | owed | proof.past(taken) | just_reset,
-        "the output stage has settled": ~inner["engine.deciding"] | (unchanged == SETTLING),
+        "the output stage has settled": ~deciding | (unchanged == SETTLING),
     }
 
     def any_of(pattern):
         return Cat(register for name, register in inner.items() if re.fullmatch(pattern, name)).any()
 
     # The core may wait for any length of time, so the induction must know that nothing stirs meanwhile.
-    engine = any_of(r"engine\.(update|deciding|iterate|\w+\.(age|busy|done))")
+    engine = any_of(r"engine\.(update|deciding|iterate|\w+\.(age|busy|done|comparing|deciding|summing))")
     predictor = any_of(r"starting|priming|answered|predictor\.(running|drained\w*)")
     proof.lemmas |= {
         "the engine rests": solving | answer | ~engine,

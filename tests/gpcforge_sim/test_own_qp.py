@@ -27,6 +27,7 @@ ARGUMENTS = {
     "g_range": G_RANGE,
     "tolerance": TOLERANCE,
 }
+SOLVERS = [("admm", 24), ("gpad", 8), ("fama", 20), ("active-set", 20)]
 EASY = {"q": [1, -2, 3], "h": [1, 1, 0, 0.5, 0.5, INF], "g": [-INF, -INF, 0, -0.5, -1, -1]}
 
 
@@ -59,7 +60,7 @@ def status_with(letter, index, value):
     return rtl.status
 
 
-@pytest.mark.parametrize("options", [("admm", 24), ("gpad", 8), ("fama", 20)])
+@pytest.mark.parametrize("options", SOLVERS)
 def test_feasible_qps_are_solved_and_infeasible_ones_never_optimal(options):
     design, (q, h, g), feasible = designed(*options), draws(80), 0
     assert design.datapath.multipliers <= options[1]
@@ -72,8 +73,9 @@ def test_feasible_qps_are_solved_and_infeasible_ones_never_optimal(options):
     assert 20 < feasible < 75
 
 
-def test_the_rtl_equals_the_model_under_stress():
-    design, rng = designed("gpad", 8), np.random.default_rng(1)
+@pytest.mark.parametrize("options", [("gpad", 8), ("active-set", 20)])
+def test_the_rtl_equals_the_model_under_stress(options):
+    design, rng = designed(*options), np.random.default_rng(1)
     fields, path = design.ports.input.fields, design.datapath
     stress = Stress(seed=2, stalls=True, reset_mid_solve=True)
     with open_device(design, "model") as model, open_device(design, "rtl", stress=stress) as rtl:
@@ -103,14 +105,14 @@ def test_zero_rows_and_ranges(letter, index, value, status):
     assert status_with(letter, index, value) == status
 
 
-@pytest.mark.parametrize("options", [("admm", 24), ("gpad", 8), ("fama", 20)])
+@pytest.mark.parametrize("options", SOLVERS)
 def test_a_conflict_of_one_tolerance_is_seen(options):
     crossed = {"h": [1, 1, 0, 0.5, 0, INF], "g": [-INF, -INF, 0, -0.5, TOLERANCE, -1]}
     results = simulate_qp(designed(*options), draws(10)[0], **crossed, backend="model")
     assert all(result.status == Status.INFEASIBLE for result in results)
 
 
-@pytest.mark.parametrize("options", [("admm", 24), ("gpad", 8), ("fama", 20)])
+@pytest.mark.parametrize("options", SOLVERS)
 def test_rows_that_no_x_meets_within_the_tolerance_are_never_optimal(options):
     # Rows 4 to 6 need x1 + x2 >= 0. Errors of a tolerance in x could hide a shortfall of ten.
     short = {"h": [-10 * TOLERANCE, 1, 0, 0.5, 1, INF], "g": [-INF, -INF, 0, -0.5, 0, 0.5]}

@@ -37,9 +37,9 @@ def design_qp(
     h_range: Range | None = None,
     g_range: Range | None = None,
     tolerance: ArrayLike,
-    solver: str = "admm",
+    solver: str = "auto",
     multipliers: int = 144,
-    max_iterations: int = 2000,
+    max_iterations: int | None = None,
     examples: Mapping[str, ArrayLike] | None = None,
     name: str = "qp",
 ) -> QPDesign:
@@ -76,7 +76,7 @@ def design_qp(
 
 
 def _options(
-    method: str, tolerance: Floats, multipliers: int, max_iterations: int
+    method: str, tolerance: Floats, multipliers: int, max_iterations: int | None
 ) -> tuple[Solver, Hardware]:
     solver = {"method": method, "tolerance": tolerance.tolist(), "max_iterations": max_iterations}
     try:
