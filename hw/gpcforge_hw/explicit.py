@@ -1,5 +1,8 @@
 """Point location and the affine laws. Its model is ``gpcforge.fixed.explicit.Explicit``."""
 
+from functools import reduce
+from operator import and_
+
 import numpy as np
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
@@ -114,24 +117,30 @@ class ExplicitUnit(RowSolverUnit):
         return flags
 
     def _pick(self, m: Module, flags: dict[int, Value]) -> tuple[Value, Value]:
-        """Whether any region holds, and the lowest that does: each round adds a bit to its number."""
-        field: list[Value] = []
-        for number, conditions in enumerate(self._plan.conditions.tolist()):
-            met = Cat(Const(1), *(flags[c] if c > 0 else ~flags[-c] for c in conditions if c))
-            field.append(wire(m, f"holds{number}", met.all()))
-        for stage in range(self._plan.pick_delay):
-            for turn in range(LATER_PICK if stage else FIRST_PICK):
-                if len(field) > 1:
-                    field = [
-                        wire(m, f"match{stage}_{turn}_{i}", _match(*field[i : i + 2]))
-                        for i in range(0, len(field), 2)
-                    ]
-            field = [delayed(m, f"leader{stage}_{i}", entry) for i, entry in enumerate(field)]
-        return field[0][0], wire(m, "region", Cat(field[0][1:], Const(0, 1)))
+        """Whether any region holds, and the lowest that does: each round adds a bit to its number.
 
-
-def _match(lower: Value, higher: Value | None = None) -> Value:
-    """An entry's lowest bit says that it holds, and the others are its number."""
-    if higher is None:
-        return Cat(lower, Const(0, 1))
-    return Mux(lower[0], Cat(lower, Const(0, 1)), Cat(higher, Const(1, 1)))
+        A vector has a bit for each player, which keeps the Verilog short. Regions stand in bit-reversed
+        order, so that each round sets one half against the other.
+        """
+        plan, rounds = self._plan, (self._plan.regions - 1).bit_length()
+        order = np.arange(2**rounds).reshape((2,) * rounds).T.ravel()
+        tests = []
+        for number, column in enumerate(plan.conditions.T):
+            asked = [int(column[region]) if region < plan.regions else 0 for region in order]
+            seen = wire(m, f"seen{number}", Cat(flags[abs(c)] if c else Const(0, 1) for c in asked))
+            tests.append(seen ^ packed([c <= 0 for c in asked], [1] * len(asked)))
+        stored = Const(packed((order < plan.regions).tolist(), [1] * len(order)), len(order))
+        holds: Value = wire(m, "holds", reduce(and_, tests, stored))
+        bits: list[Value] = []
+        for stage in range(plan.pick_delay):
+            for _ in range(min(LATER_PICK if stage else FIRST_PICK, rounds - len(bits))):
+                half, turn = len(holds) // 2, len(bits)
+                lower = holds[:half]
+                bits = [
+                    wire(m, f"number{turn}_{i}", bit[:half] & lower | bit[half:] & ~lower)
+                    for i, bit in enumerate(bits)
+                ] + [~lower]
+                holds = wire(m, f"holds{turn}", lower | holds[half:])
+            holds, *bits = (delayed(m, f"leaders{stage}_{i}", part) for i, part in enumerate([holds, *bits]))
+        # With no winner the number could lie past the ROM.
+        return holds, wire(m, "region", Mux(holds, Cat(*bits, Const(0, 1)), 0))

@@ -108,7 +108,8 @@ class Explicit:
 
     @property
     def hit_cycles(self) -> int:
-        return self.search_delay + self.laws.delay + 1
+        """From the levels to a stored law's answer, whose own cycle counts and follows the changes."""
+        return self.search_delay + self.laws.delay + 2
 
     @property
     def shortest(self) -> int:
