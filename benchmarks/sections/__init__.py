@@ -1,7 +1,9 @@
 """The benchmark's sections, in the order of the page. Each runs without the others."""
 
 from sections import (
+    certificates,
     cpu,
+    enumeration,
     generation,
     horizon,
     multipliers,
@@ -20,10 +22,12 @@ from sections import (
 
 SECTIONS = {
     "solvers": solvers.SECTION,
+    "certificates": certificates.SECTION,
     "routing": routing.SECTION,
     "published": published.SECTION,
     "cpu": cpu.SECTION,
     "multipliers": multipliers.SECTION,
+    "enumeration": enumeration.SECTION,
     "horizon": horizon.SECTION,
     "selection": selection.SECTION,
     "warm-start": warm_start.SECTION,

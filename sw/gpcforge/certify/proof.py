@@ -1,7 +1,7 @@
 """The most cycles of any input in the region, for the engines whose paths can be listed."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from gpcforge.certify.aim import aimed_witnesses
 from gpcforge.certify.budget import Budget, GaveUp
@@ -12,8 +12,8 @@ from gpcforge.certify.table_paths import TablePaths
 from gpcforge.certify.witness import Witness
 from gpcforge.design.design import Design
 from gpcforge.design.direct import unit_rows
-from gpcforge.fixed.direct import DirectEngine
 from gpcforge.fixed.engine import DECISION_DELAY, Engine
+from gpcforge.fixed.explicit import Explicit
 from gpcforge.fixed.pivots import Pivots
 from gpcforge.fixed.set_table import SetTable
 
@@ -39,15 +39,34 @@ class Proof:
 def prove(design: Design, budget: Budget, *, seen: int) -> Proof:
     """``seen`` is the most cycles that any input is known to take. Raises ``GaveUp``."""
     engine, polygons = design.datapath.engine, design.datapath.polygons
-    around = engine.front.schedule.delay + (polygons.delay if polygons else 0)
-    if isinstance(engine, Engine) and not len(engine.rows):
+    front = engine.front.schedule.delay
+    around = front + (polygons.delay if polygons else 0)
+    if isinstance(engine, Engine):
+        if len(engine.rows):
+            raise GaveUp(
+                f"the paths of {design.solver} cannot be listed; those of active-set and explicit can"
+            )
         return Proof(around + DECISION_DELAY, "constant")
-    if not isinstance(engine, DirectEngine) or not isinstance(engine.solver, SetTable | Pivots):
-        raise GaveUp(f"the paths of the {design.solver} engine cannot be listed; those of active-set can")
-    solver, deadline = engine.solver, engine.cycle_cap - engine.front.schedule.delay
+    solver, deadline = engine.solver, engine.cycle_cap - front
     if not len(solver):
         return Proof(around + solver.shortest, "constant")
+    if not isinstance(solver, Explicit):
+        return _partitioned(design, solver, budget, around=around, deadline=deadline, seen=seen)
 
+    stored = around + solver.hit_cycles
+    if solver.online is None:
+        return Proof(stored, "constant")
+    # As if no region were stored. If the slowest paths are, no witness reaches this, and it is a bound.
+    around, deadline = around + solver.search_delay, deadline - solver.search_delay
+    seen = seen if seen > stored else 0
+    online = _partitioned(design, solver.online, budget, around=around, deadline=deadline, seen=seen)
+    return replace(online, cycles=max(online.cycles, stored))
+
+
+def _partitioned(
+    design: Design, solver: SetTable | Pivots, budget: Budget, *, around: int, deadline: int, seen: int
+) -> Proof:
+    """``around`` counts the cycles outside the solver, and ``deadline`` counts from its start."""
     budget.check()
     tabled = isinstance(solver, SetTable)
     levels = levels_of(design, rounded=tabled)

@@ -24,6 +24,7 @@ class Region:
     sample: Floats
     inputs: Floats
     moves: Floats
+    outputs: int
 
 
 def region_of(qp: ParametricQP) -> Region:
@@ -33,7 +34,7 @@ def region_of(qp: ParametricQP) -> Region:
     if qp.recursion.states + len(sample) != qp.gradient.shape[1]:
         raise DesignError("this controller measures signals that have no range, so it cannot be certified")
     span = np.ptp(signals.u_range, axis=1)[:, None]
-    return Region(sample, signals.u_range, np.clip(signals.du_limit, -span, span))
+    return Region(sample, signals.u_range, np.clip(signals.du_limit, -span, span), signals.outputs)
 
 
 @dataclass(frozen=True)
@@ -89,16 +90,21 @@ class Histories:
         """The images of independent histories, as columns: uniform, then calmed towards a random rest."""
         region, (_, times, inputs) = self.region, self.inputs.shape
         walk = np.empty((times, count, inputs))
-        walk[0] = rng.uniform(*region.inputs.T, (count, inputs))
+        walk[0] = uniform(rng, region.inputs, count)
         for time in range(1, times):
             low, high = (np.clip(walk[time - 1] + move, *region.inputs.T) for move in region.moves.T)
             walk[time] = low + (high - low) * rng.random((count, inputs))
         ends = self.bounds[: -self.moved]
-        wild = self.samples[:, self.used] @ rng.uniform(*ends.T, (count, len(ends))).T
+        wild = self.samples[:, self.used] @ uniform(rng, ends, count).T
         wild += np.tensordot(self.inputs, walk, ([1, 2], [0, 2]))
         sample, last, share = calm_rests(region, rng, count)
         rest = self.samples.sum(axis=1) @ sample.T + self.inputs.sum(axis=1) @ last.T
         return rest + share * (wild - rest)
+
+
+def uniform(rng: np.random.Generator, ends: Floats, *shape: int) -> Floats:
+    """The last axis has an entry for each row ``[low, high]``."""
+    return rng.uniform(ends[:, 0], ends[:, 1], (*shape, len(ends)))
 
 
 def calm_rests(region: Region, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
@@ -106,10 +112,9 @@ def calm_rests(region: Region, rng: np.random.Generator, count: int) -> tuple[Fl
 
     Uniform histories nearly all saturate every limit or have no solution; slow ones lie in between.
     """
-    sample = rng.uniform(*region.sample.T, (count, len(region.sample)))
-    outputs = len(region.sample) // 2
-    sample[:, outputs : 2 * outputs] = sample[:, :outputs]
-    last = rng.uniform(*region.inputs.T, (count, len(region.inputs)))
+    sample = uniform(rng, region.sample, count)
+    sample[:, region.outputs : 2 * region.outputs] = sample[:, : region.outputs]  # w = y
+    last = uniform(rng, region.inputs, count)
     return sample, last, np.minimum(10 ** rng.uniform(-3, 1, count), 1)
 
 

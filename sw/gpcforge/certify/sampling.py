@@ -10,7 +10,7 @@ from scipy.special import betaincinv
 from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.certify.budget import GaveUp
 from gpcforge.certify.cores import LARGEST_WORD, Cores, Replies, replies_to, seen_entries, theta_steps
-from gpcforge.certify.region import calm_rests, histories, memory_of, region_of
+from gpcforge.certify.region import calm_rests, histories, memory_of, region_of, uniform
 from gpcforge.certify.witness import Witness, witness_of
 from gpcforge.design.design import Design
 from gpcforge.design.ports import Status
@@ -105,7 +105,7 @@ def _bursts(design: Design, rng: np.random.Generator, count: int) -> Trials:
     """Short histories from the region, in which the moves are the core's own."""
     region, first = region_of(design.qp), 1 + design.qp.signals.preview
     rest, start_u, share = calm_rests(region, rng, count)
-    samples = rest + share[:, None] * (rng.uniform(*region.sample.T, (first + _BURST, *rest.shape)) - rest)
+    samples = rest + share[:, None] * (uniform(rng, region.sample, first + _BURST, count) - rest)
     cores = _primed(design, samples[:first], start_u)
     replies = [cores.step(sample) for sample in samples[first:]]
     return _through_ports(design, replies, np.ones((_BURST, count), dtype=bool), samples, start_u)

@@ -40,6 +40,8 @@ def assumptions(design: Design, proof: Proof | None) -> list[str]:
     ]
     if design.datapath.polygons:
         found.append("The polygon check takes all of its tries, and does not flag the move `capped`.")
+    if design.solver == "explicit" and proof.method == "constant":
+        found.append("The stored regions hold every feasible input. One that none holds is not `optimal`.")
     if proof.method == "partition":
         found.append("The linear programs are solved in double precision, and widened by a tolerance.")
     if not proof.covers_rounding:
@@ -51,7 +53,7 @@ def rounding(proof: Proof | None) -> dict[str, Any]:
     if proof is None:
         effect = "The samples ran on the integer golden model, so their cycles include all rounding."
     elif proof.method == "constant":
-        effect = "Nothing: no decision of the solver depends on the input."
+        effect = "Nothing: the solver takes the same cycles on every input."
     elif proof.covers_rounding:
         effect = (
             "Nothing: the branches overlap by a bound on all rounding in the predictor, the front and the "

@@ -1,0 +1,72 @@
+import json
+from dataclasses import replace
+
+import pytest
+
+from gpcforge.design.golden import GoldenModel
+from gpcforge_cli import api
+from gpcforge_cli.main import main
+from gpcforge_sim.backends import choose
+
+SMALL = {"controller.control_horizon": 1, "controller.prediction_horizon": 4, "solver.method": "active-set"}
+
+
+def small(changes=None):
+    return api.with_overrides("siso", SMALL | (changes or {}))
+
+
+def run(folder, spec, *options):
+    api.save_spec(spec, folder / "spec.toml")
+    code = main(["certify", str(folder / "spec.toml"), "--out", str(folder / "out"), *options])
+    return code, json.loads((folder / "out" / "certificate.json").read_text())
+
+
+def test_the_witness_reaches_an_exact_count_on_the_rtl(tmp_path, capsys):
+    code, certificate = run(tmp_path, small())
+    assert (code, certificate["kind"], certificate["meets_sample_time"]) == (0, "exact", True)
+    witness = certificate["witness"]
+    assert (witness["backend"], witness["cycles"]) == ("rtl", certificate["cycles"])
+    assert certificate["region"]["du"] == [[-0.05, 0.05]] and len(witness["primes"]) == 4
+    assert f"{certificate['cycles']} cycles" in capsys.readouterr().out
+
+
+def test_with_no_budget_the_certificate_is_sampled_and_says_why(tmp_path):
+    result = api.certify(small(), out=tmp_path, budget=0, backend="amaranth")
+    certificate, sampled = result.summary, result.summary["sampled"]
+    assert certificate["kind"] == "sampled" and "budget of 0 s" in certificate["gave_up"]
+    assert sampled["worst_cycles"] < certificate["cycles"] < 2 * sampled["worst_cycles"]
+    assert (1 - sampled["level"]) ** sampled["samples"] == pytest.approx(1 - sampled["confidence"])
+    assert "not a proof" in str(result)
+
+
+@pytest.mark.parametrize("solver", ["active-set", "admm"])
+def test_a_controller_without_limits_is_exact(tmp_path, solver):
+    code, certificate = run(tmp_path, small({"limits.du": None}), "--solver", solver, "--backend", "model")
+    assert (code, certificate["kind"], certificate["proof"]["method"]) == (0, "exact", "constant")
+
+
+def test_a_missed_sample_time_is_written_and_exits_1(tmp_path, capsys):
+    code, certificate = run(tmp_path, small({"sample_time": 4e-7}), "--backend", "model")
+    assert (code, certificate["meets_sample_time"]) == (1, False)
+    assert "the sample time is not met" in capsys.readouterr().err
+
+
+def test_a_replay_that_differs_leaves_the_earlier_certificate(tmp_path, monkeypatch, capsys):
+    _, earlier = run(tmp_path, small(), "--backend", "model")
+
+    def stingy(design):
+        output = replace(design.datapath.output, rate=design.datapath.output.rate // 2)
+        return GoldenModel(replace(design, datapath=replace(design.datapath, output=output)))
+
+    monkeypatch.setattr(choose, "_golden_model", stingy)
+    assert run(tmp_path, small(), "--backend", "model", "--budget", "0") == (1, earlier)
+    assert "differ at sample" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "options", [{"budget": -1}, {"budget": float("nan")}, {"budget": "1"}, {"backend": "exact"}]
+)
+def test_bad_options_are_refused(tmp_path, options):
+    with pytest.raises(api.InputError, match="--budget|cannot be replayed"):
+        api.certify("siso", out=tmp_path / "out", **options)
+    assert not (tmp_path / "out").exists()
