@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from gpcforge.arrays import Floats
+from gpcforge.arrays import Bools, Floats
 from gpcforge.certify.budget import GaveUp
 from gpcforge.errors import DesignError
 from gpcforge.qp.problem import ParametricQP
@@ -54,8 +54,8 @@ class Histories:
     inputs: Floats
 
     @cached_property
-    def used(self) -> np.ndarray:
-        return self.samples.any(axis=0)
+    def used(self) -> Bools:
+        return np.logical_or.reduce(self.samples != 0, axis=0)
 
     @cached_property
     def image(self) -> Floats:
