@@ -5,7 +5,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gpcforge.errors import GpcforgeError, InputError
 from gpcforge.progress import note
@@ -81,23 +81,35 @@ def _run(arguments: Namespace) -> Outcome | None:
         out = _out(arguments, load_design(arguments.build).spec)
         return stream(arguments.build, arguments.port, out, data=arguments.data, realtime=arguments.realtime)
 
-    spec = _spec(arguments)
+    return _run_on_spec(arguments)
+
+
+def _run_on_spec(arguments: Namespace) -> Outcome:
+    from gpcforge.spec import with_overrides
+    from gpcforge.spec.files import controller_spec, read_spec
+    from gpcforge.spec.kinds import CONTROLLER
+
+    file, options = read_spec(arguments.spec), _options(arguments)
+    given = {key: getattr(arguments, option) for option, key in OVERRIDES.items()}
+    overrides = {key: value for key, value in given.items() if value is not None}
+    if file.kind != CONTROLLER:
+        from gpcforge_cli.kinds import run_kind
+
+        return run_kind(arguments.command, file, arguments.out, overrides, **options)
+
+    spec = controller_spec(file)
+    spec = with_overrides(spec, overrides) if overrides else spec
     out = _out(arguments, spec)
     if arguments.command == "simulate":
         from gpcforge_cli.commands.simulate import simulate
-        from gpcforge_sim.backends.bench import Stress
 
-        seed = arguments.stress
-        stress = None if seed is None else Stress(seed, stalls=True, reset_mid_solve=True)
-        return simulate(spec, out, backend=arguments.backend, vcd=arguments.vcd, stress=stress)
+        return simulate(spec, out, **options)
     if arguments.command == "sweep":
         return _sweep(arguments, spec, out)
     if arguments.command == "build":
         from gpcforge_cli.commands.build import build
 
-        return build(
-            spec, out, board=arguments.board, sources_only=arguments.sources_only, loadable=arguments.loadable
-        )
+        return build(spec, out, **options)
     if arguments.command == "certify":
         from gpcforge_cli.commands.certify import certify
 
@@ -124,13 +136,17 @@ def _sweep(arguments: Namespace, spec: "Spec", out: Path) -> Outcome:
     )
 
 
-def _spec(arguments: Namespace) -> "Spec":
-    from gpcforge.spec import load_spec, with_overrides
+def _options(arguments: Namespace) -> dict[str, Any]:
+    """The keywords of the commands that several kinds of spec share."""
+    if arguments.command == "simulate":
+        from gpcforge_sim.backends.bench import Stress
 
-    spec = load_spec(arguments.spec)
-    given = {key: getattr(arguments, option) for option, key in OVERRIDES.items()}
-    overrides = {key: value for key, value in given.items() if value is not None}
-    return with_overrides(spec, overrides) if overrides else spec
+        seed = arguments.stress
+        stress = None if seed is None else Stress(seed, stalls=True, reset_mid_solve=True)
+        return {"backend": arguments.backend, "vcd": arguments.vcd, "stress": stress}
+    if arguments.command == "build":
+        return {name: getattr(arguments, name) for name in ("board", "sources_only", "loadable")}
+    return {}
 
 
 def _out(arguments: Namespace, spec: "Spec") -> Path:

@@ -1,7 +1,8 @@
 import pytest
 
 from gpcforge.errors import InputError
-from gpcforge.spec import example_names, load_spec
+from gpcforge.spec import load_spec
+from gpcforge.spec.files import all_example_names
 from gpcforge_cli.commands.examples import examples
 from gpcforge_cli.commands.init import init
 
@@ -18,5 +19,5 @@ def test_init_writes_a_valid_spec_and_never_overwrites(tmp_path):
 
 def test_each_example_has_a_line():
     lines = [line.split(maxsplit=1) for line in examples().report[1:]]
-    assert [name for name, _ in lines] == example_names()
+    assert [name for name, _ in lines] == all_example_names()
     assert all(20 < len(text) < 100 for _, text in lines)

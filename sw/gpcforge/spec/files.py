@@ -2,12 +2,18 @@
 
 import os
 import re
+import reprlib
+from dataclasses import dataclass
 from itertools import takewhile
 from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
 
 from gpcforge.errors import InputError
-from gpcforge.spec.messages import closest, refusal
-from gpcforge.spec.model import Spec
+from gpcforge.spec.kinds import CONTROLLER, KINDS
+from gpcforge.spec.messages import closest, explain, refusal
+from gpcforge.spec.model import FORMAT, Spec, Table
 from gpcforge.spec.parse import parse_spec, top_level
 from gpcforge.spec.toml_text import parse_toml
 from gpcforge.textfiles import decode_text
@@ -16,9 +22,34 @@ MAX_BYTES = 5_000_000  # room for a saved spec with two measured responses
 
 _NEVER_LISTS = ("sample_time", "clock", "max", "delay")
 
+Root = TypeVar("Root", bound=Table)
 
-def example_names() -> list[str]:
+
+@dataclass(frozen=True)
+class SpecFile:
+    """A spec of any kind, read but not yet validated.
+
+    Members
+    -------
+    source : names it in messages.
+    data : its keys, with a ``name`` and without ``kind``.
+    commas : the keys and values that were read as numbers with a decimal comma.
+    """
+
+    source: str
+    kind: str
+    data: dict[str, Any]
+    commas: tuple[tuple[str, str], ...] = ()
+
+
+def all_example_names() -> list[str]:
     return sorted(path.stem for path in examples_folder().glob("*.toml"))
+
+
+def example_names(kind: str = CONTROLLER) -> list[str]:
+    """The bundled examples of one kind."""
+    folder = examples_folder()
+    return [name for name in all_example_names() if read_spec(folder / f"{name}.toml").kind == kind]
 
 
 def example_summary(name: str) -> str:
@@ -28,20 +59,52 @@ def example_summary(name: str) -> str:
     return re.sub(r" \([^)]*\d{4}[^)]*\)", "", comment).split(". ")[0].rstrip(".")
 
 
-def load_spec(source: str | Path) -> Spec:
-    """Read and validate a spec file, or the bundled example of that name."""
+def read_spec(source: str | Path) -> SpecFile:
+    """Read a spec file, or the bundled example of that name."""
     path, label = Path(source), str(source)
     # A folder of results may share an example's name, and must not hide it.
-    if not os.path.isfile(path) and label in example_names():
+    if not os.path.isfile(path) and label in all_example_names():
         path = examples_folder() / f"{label}.toml"
         label = path.name
     data, commas = parse_toml(_read(path, label), label)
     stem = "".join(filter(str.isprintable, path.stem))[:200] or "controller"
-    spec = parse_spec({"name": stem, **top_level(data, label)}, label)
-    for key, value in commas if spec.plant.shape != (1, 1) else ():
+    data = {"name": stem, **top_level(data, label)}
+    return SpecFile(label, _kind(data.pop("kind", CONTROLLER), label), data, tuple(commas))
+
+
+def load_spec(source: str | Path) -> Spec:
+    """Read and validate a controller's spec file, or the bundled example of that name."""
+    return controller_spec(read_spec(source))
+
+
+def validated(file: SpecFile, root: type[Root]) -> Root:
+    """The keys of any kind of spec, checked by its top table, which has ``format`` and ``source``."""
+    # Another format's keys would only give misleading messages.
+    if (given := file.data.get("format", FORMAT)) != FORMAT:
+        problem = f"format {reprlib.repr(given)} is unknown; this version reads format = {FORMAT}"
+        raise refusal(file.source, "format", problem)
+    if "source" in file.data:
+        raise refusal(file.source, "source", "unknown key; remove it")
+    try:
+        return root.model_validate({**file.data, "source": file.source})
+    except ValidationError as failure:
+        raise explain(file.source, failure, root) from None
+
+
+def wrong_kind(file: SpecFile) -> InputError:
+    commands = ", ".join(KINDS[file.kind].commands)
+    problem = f"this needs a controller's spec; give one of kind '{file.kind}' only to {commands}"
+    return refusal(file.source, "kind", problem)
+
+
+def controller_spec(file: SpecFile) -> Spec:
+    if file.kind != CONTROLLER:
+        raise wrong_kind(file)
+    spec = parse_spec(file.data, file.source)
+    for key, value in file.commas if spec.plant.shape != (1, 1) else ():
         if key.rpartition(".")[2] not in _NEVER_LISTS:
             raise refusal(
-                label,
+                file.source,
                 key,
                 f"{value} may be one number with a decimal comma, or one for each channel; "
                 f"write {value.replace(',', '.')} or [{value.replace(',', ', ')}]",
@@ -55,12 +118,22 @@ def examples_folder() -> Path:
     return bundled if bundled.is_dir() else package.parents[1] / "examples"
 
 
+def _kind(given: Any, label: str) -> str:
+    kinds, word = [CONTROLLER, *KINDS], str(given).strip().lower()
+    if word in kinds:
+        return word
+    match = closest(word, kinds)
+    advice = f"write one of {', '.join(kinds)}, or move the key into the table that it describes"
+    hint = f"did you mean '{match}'?" if match else advice
+    raise refusal(label, "kind", f"{reprlib.repr(given)} is no kind of spec; {hint}")
+
+
 def _read(path: Path, label: str) -> str:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
     except FileNotFoundError:
-        names = example_names()
+        names = all_example_names()
         match = closest(path.stem, names)
         hint = f"did you mean the example '{match}'?" if match else f"the examples are {', '.join(names)}"
         raise InputError(f"{label}: no such file or bundled example; {hint}") from None

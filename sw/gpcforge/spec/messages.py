@@ -32,12 +32,12 @@ def closest(word: str, choices: Sequence[str]) -> str | None:
     return next(iter(difflib.get_close_matches(word[:60].lower(), choices, n=1)), None)
 
 
-def explain(source: str, failure: ValidationError) -> InputError:
-    """The most telling of pydantic's errors, in the user's terms."""
+def explain(source: str, failure: ValidationError, root: type[Table] = Spec) -> InputError:
+    """The most telling of pydantic's errors, in the user's terms. ``root`` is the table that failed."""
     # A wrong kind explains unknown keys, and a misspelt key explains a missing one.
     rank = {"literal_error": 0, "extra_forbidden": 1}
     error = min(failure.errors(), key=lambda error: rank.get(error["type"], 2))
-    return refusal(source, _dotted(error["loc"]), _problem(error))
+    return refusal(source, _dotted(error["loc"]), _problem(error, root))
 
 
 def _dotted(location: Location) -> str:
@@ -45,14 +45,14 @@ def _dotted(location: Location) -> str:
     return "".join(parts).removeprefix(".")
 
 
-def _problem(error: ErrorDetails) -> str:
+def _problem(error: ErrorDetails, root: type[Table]) -> str:
     kind, given = error["type"], error["input"]
     if kind == "value_error":
         return str(error["ctx"]["error"])
     if kind == "extra_forbidden":
-        return f"unknown key; {_advice_on_key(error['loc'])}"
+        return f"unknown key; {_advice_on_key(error['loc'], root)}"
     if kind == "missing":
-        table = _table_at(error["loc"])
+        table = _table_at(error["loc"], root)
         if table is None:
             return "this key is missing; add it"
         needed = [key for key, field in table.model_fields.items() if field.is_required()]
@@ -63,12 +63,12 @@ def _problem(error: ErrorDetails) -> str:
     return f"{reprlib.repr(given)} is not allowed; write {form}" if form else error["msg"]
 
 
-def _advice_on_key(location: Location) -> str:
+def _advice_on_key(location: Location, root: type[Table]) -> str:
     key = str(location[-1])
-    keys = _keys(_table_at(location[:-1]) or Spec)
-    if key in _keys(Spec) and _table_at([key]) is None:
+    keys = _keys(_table_at(location[:-1], root) or root)
+    if key in _keys(root) and _table_at([key], root) is None:
         return "move it above the first table"
-    homes = [name for name in _keys(Spec) if (table := _table_at([name])) and key in _keys(table)]
+    homes = [name for name in _keys(root) if (table := _table_at([name], root)) and key in _keys(table)]
     if homes and len(key) > 2:
         return f"move it to [{homes[0]}]"
     if match := closest(key, keys):
@@ -80,8 +80,8 @@ def _keys(table: type[Table]) -> list[str]:
     return [key for key, field in table.model_fields.items() if not field.exclude]
 
 
-def _table_at(location: Location) -> type[Table] | None:
-    table: type[Table] | None = Spec
+def _table_at(location: Location, root: type[Table]) -> type[Table] | None:
+    table: type[Table] | None = root
     for part in location:
         if table is not None and isinstance(part, str):
             table = _table_in(table.model_fields[part].annotation)

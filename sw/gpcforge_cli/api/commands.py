@@ -1,12 +1,13 @@
 """The commands as functions. Their signatures are the promise; the bodies behind them may change."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from gpcforge.design.store import load_design
 from gpcforge.errors import InputError
-from gpcforge.spec import example_names
+from gpcforge.spec.files import all_example_names, controller_spec, read_spec
+from gpcforge.spec.kinds import CONTROLLER
 from gpcforge.systems import plain
 from gpcforge_boards import DEFAULT_BOARD
 from gpcforge_cli.api.result import Result, result_of
@@ -22,6 +23,8 @@ from gpcforge_cli.commands.simulate import simulate as run_simulate
 from gpcforge_cli.commands.stream import stream as run_stream
 from gpcforge_cli.commands.sweep import sweep as run_sweep
 from gpcforge_cli.folders import out_folder
+from gpcforge_cli.kinds import run_kind
+from gpcforge_cli.results.outcome import Outcome
 from gpcforge_cli.results.run import TRACE
 from gpcforge_sim.backends.bench import Stress
 
@@ -35,7 +38,7 @@ def init(path: str | Path) -> None:
 
 def examples() -> list[str]:
     """The names of the bundled specs."""
-    return example_names()
+    return all_example_names()
 
 
 def simulate(
@@ -47,10 +50,8 @@ def simulate(
     stress: int | None = None,
 ) -> Result:
     """Run the spec's scenario in a loop with the core."""
-    spec = load_spec(spec)
     trial = None if stress is None else Stress(plain(stress), stalls=True, reset_mid_solve=True)
-    folder = out_folder(out, spec, "simulate")
-    return result_of(run_simulate(spec, folder, backend=backend, vcd=vcd, stress=trial), TRACE)
+    return result_of(_run("simulate", run_simulate, spec, out, backend=backend, vcd=vcd, stress=trial), TRACE)
 
 
 def sweep(
@@ -81,15 +82,14 @@ def build(
     loadable: bool = False,
 ) -> Result:
     """Make a board's bitstream or, with ``board="none"``, the bare core's Verilog."""
-    spec = load_spec(spec)
-    folder = out_folder(out, spec, "build")
-    return result_of(run_build(spec, folder, board=board, sources_only=sources_only, loadable=loadable))
+    return result_of(
+        _run("build", run_build, spec, out, board=board, sources_only=sources_only, loadable=loadable)
+    )
 
 
 def estimate(spec: SpecLike, *, out: Folder | None = None) -> Result:
     """Place and route with open tools, for resources and Fmax."""
-    spec = load_spec(spec)
-    return result_of(run_estimate(spec, out_folder(out, spec, "estimate")))
+    return result_of(_run("estimate", run_estimate, spec, out))
 
 
 def certify(
@@ -123,3 +123,16 @@ def load(build: Folder, spec: SpecLike, port: str, *, out: Folder | None = None)
     """Retune a running board. The result's folder then describes it."""
     spec = load_spec(spec)
     return result_of(run_load(Path(build), spec, port, out_folder(out, spec, "load")))
+
+
+def _run(
+    command: str, on_controller: Callable[..., Outcome], spec: SpecLike, out: Folder | None, **options: Any
+) -> Outcome:
+    """A command that takes several kinds of spec."""
+    if isinstance(spec, str | Path):
+        file = read_spec(spec)
+        if file.kind != CONTROLLER:
+            return run_kind(command, file, out, {}, **options)
+        spec = controller_spec(file)
+    spec = load_spec(spec)
+    return on_controller(spec, out_folder(out, spec, command), **options)

@@ -1,11 +1,11 @@
 """``gpcforge examples``: list the bundled specs."""
 
-from gpcforge.spec.files import example_names, example_summary, examples_folder
+from gpcforge.spec.files import all_example_names, example_summary, examples_folder
 from gpcforge_cli.results.outcome import Outcome, row
 
 
 def examples() -> Outcome:
-    summaries = {name: example_summary(name) for name in example_names()}
+    summaries = {name: example_summary(name) for name in all_example_names()}
     report = (
         "Bundled examples; give a name in place of a spec file:",
         *(row(f"{name} ", summary) for name, summary in summaries.items()),

@@ -1,0 +1,40 @@
+"""Commands on specs that are not controllers.
+
+Each entry of ``gpcforge.spec.kinds.KINDS`` has a module of its name here. That holds ``parse(file)``, which
+gives a spec with a ``name``, and a function for each of its commands, with the signature of the controller's.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from gpcforge.spec.files import SpecFile, wrong_kind
+from gpcforge.spec.kinds import KINDS
+from gpcforge.spec.messages import refusal
+from gpcforge.spec.parse import top_level
+from gpcforge_cli.folders import out_folder
+from gpcforge_cli.results.outcome import Outcome
+
+
+def run_kind(
+    command: str, file: SpecFile, out: str | Path | None, overrides: Mapping[str, Any], **options: Any
+) -> Outcome:
+    if command not in KINDS[file.kind].commands:
+        raise wrong_kind(file)
+    module = import_module(f"{__name__}.{file.kind}")
+    spec = module.parse(_overridden(file, overrides))
+    return getattr(module, command)(spec, out_folder(out, spec, command), **options)
+
+
+def _overridden(file: SpecFile, overrides: Mapping[str, Any]) -> SpecFile:
+    data = dict(file.data)
+    for dotted, value in overrides.items():
+        if dotted not in KINDS[file.kind].overrides:
+            problem = f"a spec of kind '{file.kind}' has no such key; leave out the option that sets it"
+            raise refusal(file.source, dotted, problem)
+        table, key = dotted.split(".")
+        if isinstance(given := data.get(table, {}), dict):  # anything else is refused by ``parse``
+            data[table] = top_level(given, file.source) | {key: value}
+    return replace(file, data=data)
