@@ -6,6 +6,7 @@ from operator import and_
 import numpy as np
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
+from gpcforge.arrays import Ints
 from gpcforge.design.ports import Status
 from gpcforge.fixed.explicit import FIRST_PICK, LATER_PICK, Explicit
 from gpcforge_hw.bank import MultiplierBank
@@ -13,6 +14,8 @@ from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import delayed, subtract, wire
 from gpcforge_hw.row_solver import RowSolverUnit
 from gpcforge_hw.stream import StreamUnit, packed
+
+_GROUP = 32  # regions in one vector; simulators compile wider ones slowly
 
 
 class ExplicitUnit(RowSolverUnit):
@@ -80,11 +83,11 @@ class ExplicitUnit(RowSolverUnit):
             m.d.sync += kept.eq(result)
         return kept
 
-    def _flags(self, m: Module) -> dict[int, Value]:
-        """The register behind each positive condition. A lane's comparators serve its normals in turn."""
+    def _flags(self, m: Module) -> list[Value]:
+        """Two for each comparison, in order. A lane's comparators serve its normals in turn."""
         plan, normals, width = self._plan, self._normals, self._plan.threshold_width
         if not len(plan.owners):
-            return {}
+            return []
         lanes, slots = np.divmod(plan.owners, plan.normals.slots)
         ranks = np.arange(len(plan.owners)) - np.searchsorted(plan.owners, plan.owners)
         places = np.cumsum([0, *plan.lane_comparators])[lanes] + ranks
@@ -106,17 +109,16 @@ class ExplicitUnit(RowSolverUnit):
                 wire(m, f"verdict{place}", Cat(~past[-1], ~past[-1] & past[plan.band_bits :].any()))
             )
 
-        flags: dict[int, Value] = {}
-        asked = np.setdiff1d(np.abs(plan.conditions), 0)
-        for number in np.unique(slots).tolist():
-            own = asked[slots[(asked - 1) // 2] == number].tolist()
-            register = Signal(len(own), name=f"flags{number}", reset_less=True)
-            with m.If(normals.showing[number]):
-                m.d.sync += register.eq(Cat(verdicts[places[(c - 1) // 2]][(c - 1) % 2] for c in own))
-            flags |= dict(zip(own, register, strict=True))
-        return flags
+        # Each slot keeps every verdict; synthesis drops those that no region asks for.
+        every = wire(m, "verdicts", Cat(verdicts))
+        kept = [Signal.like(every, name=f"flags{number}", reset_less=True) for number in range(len(table))]
+        for register, showing in zip(kept, normals.showing, strict=True):
+            with m.If(showing):
+                m.d.sync += register.eq(every)
+        spots = zip(slots.tolist(), places.tolist(), strict=True)
+        return [kept[number][2 * place + passes] for number, place in spots for passes in (0, 1)]
 
-    def _pick(self, m: Module, flags: dict[int, Value]) -> tuple[Value, Value]:
+    def _pick(self, m: Module, flags: list[Value]) -> tuple[Value, Value]:
         """Whether any region holds, and the lowest that does: each round adds a bit to its number.
 
         A vector has a bit for each player, which keeps the Verilog short. Regions stand in bit-reversed
@@ -124,13 +126,8 @@ class ExplicitUnit(RowSolverUnit):
         """
         plan, rounds = self._plan, (self._plan.regions - 1).bit_length()
         order = np.arange(2**rounds).reshape((2,) * rounds).T.ravel()
-        tests = []
-        for number, column in enumerate(plan.conditions.T):
-            asked = [int(column[region]) if region < plan.regions else 0 for region in order]
-            seen = wire(m, f"seen{number}", Cat(flags[abs(c)] if c else Const(0, 1) for c in asked))
-            tests.append(seen ^ packed([c <= 0 for c in asked], [1] * len(asked)))
-        stored = Const(packed((order < plan.regions).tolist(), [1] * len(order)), len(order))
-        holds: Value = wire(m, "holds", reduce(and_, tests, stored))
+        groups = np.split(order, max(len(order) // _GROUP, 1))
+        holds: Value = wire(m, "holds", Cat(self._holds(m, flags, group) for group in groups))
         bits: list[Value] = []
         for stage in range(plan.pick_delay):
             for _ in range(min(LATER_PICK if stage else FIRST_PICK, rounds - len(bits))):
@@ -144,3 +141,17 @@ class ExplicitUnit(RowSolverUnit):
             holds, *bits = (delayed(m, f"leaders{stage}_{i}", part) for i, part in enumerate([holds, *bits]))
         # With no winner the number could lie past the ROM.
         return holds, wire(m, "region", Mux(holds, Cat(*bits, Const(0, 1)), 0))
+
+    def _holds(self, m: Module, flags: list[Value], group: Ints) -> Value:
+        """A bit for each of these regions. A number past the last region never holds."""
+        stored, ones = group < self._plan.regions, [1] * len(group)
+        conditions = self._plan.conditions[group * stored] * stored[:, None]
+        tests = [
+            Cat(flags[abs(c) - 1] if c else Const(0, 1) for c in asked)
+            ^ Const(packed([c <= 0 for c in asked], ones), len(group))
+            for asked in conditions.T.tolist()
+            if any(asked)
+        ]
+        return wire(
+            m, f"group{group[0]}", reduce(and_, tests, Const(packed(stored.tolist(), ones), len(group)))
+        )

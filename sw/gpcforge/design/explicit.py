@@ -58,7 +58,9 @@ class _Space:
         free_rows = self.rows.problem.free_rows
         whole_words = free_rows * setting.theta_steps * 2.0 ** (WORD - 1)
         self.coordinates = coordinate_rows(whole_words, 1e-5 * self.rows.tolerance)
-        self._spread = np.linalg.lstsq(whole_words[self.coordinates].T, whole_words.T)[0].T
+        self._spread: Floats = np.linalg.lstsq(whole_words[self.coordinates].T, whole_words.T)[0].T.astype(
+            float
+        )
         self.points = setting.workload.everything.through(free_rows[self.coordinates])
 
     def partition(self, reach: float, overlap: float) -> Partition:
