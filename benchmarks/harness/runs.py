@@ -79,7 +79,7 @@ def exact_samples(case: str) -> tuple[ParametricQP, list[tuple[Floats, Floats]]]
     qp = priced_qp(spec)
     trace = list(closed_loop(spec, qp, ExactController(qp)))
     y0, preview = qp.signals.y0, qp.signals.preview
-    setpoints = [trace[min(k, len(trace) - 1)].w - y0 for k in range(len(trace) + preview)]
+    setpoints = [trace[min(k, len(trace) - 1)].w - qp.signals.w0 for k in range(len(trace) + preview)]
     state, samples = np.zeros(qp.recursion.states), []
     for w in setpoints[:preview]:
         state = qp.recursion.prime(np.r_[state, 0 * y0, w])

@@ -4,8 +4,9 @@ import json
 import shutil
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from gpcforge.design.block import Block
 from gpcforge.design.design import Design
 from gpcforge.design.ports import Ports, Status
 from gpcforge.design.store import save_design
@@ -14,9 +15,6 @@ from gpcforge.files import staged_output, write_json
 from gpcforge_boards import NO_BOARD, PROJECT, TOP
 from gpcforge_hw.parameters import parameter_image
 from gpcforge_hw.verilog import core_verilog
-
-if TYPE_CHECKING:
-    from gpcforge.own_qp import QPDesign
 
 MANIFEST = "manifest.json"
 MANIFEST_FORMAT = 1
@@ -40,7 +38,7 @@ def write_core(design: Design, folder: Path, board: str = NO_BOARD, **extra: Any
     return manifest
 
 
-def write_verilog(design: "Design | QPDesign", folder: Path) -> dict[str, Any]:
+def write_verilog(design: Design | Block, folder: Path) -> dict[str, Any]:
     """Returns the first keys of a manifest."""
     verilog = core_verilog(design)
     source = f"{verilog.module}.v"

@@ -156,9 +156,8 @@ class Core(wiring.Component):
         for_y, for_w, for_both = (
             self.constants.number("memory", n, width + 1) for n in (*memory, max(memory))
         )
-        y_beyond, w_beyond = (
-            Cat(half).any() for half in (beyond[: len(beyond) // 2], beyond[len(beyond) // 2 :])
-        )
+        measured = self._path.intake.measurements
+        y_beyond, w_beyond = Cat(beyond[:measured]).any(), Cat(beyond[measured:]).any()
         taint = Mux(y_beyond, Mux(w_beyond, for_both, for_y), Mux(w_beyond, for_w, 0))
         remaining = Signal(width, name="tainted_moves")
         with m.If(saturated):

@@ -3,12 +3,14 @@
 import re
 import unicodedata
 from dataclasses import dataclass
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import gpcforge
 from gpcforge.cache import cache_folder, digest, source_digest
+from gpcforge.design.block import Block
 from gpcforge.design.design import Design
 from gpcforge.design.ports import Ports
 from gpcforge.design.store import fingerprint
@@ -17,8 +19,6 @@ from gpcforge.progress import stage
 
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
-
-    from gpcforge.own_qp import QPDesign
 
 # SystemVerilog's keywords too: many tools read a .v file as SystemVerilog. Last come the core's own
 # ports and the names that Verilator keeps for itself, and that Windows does.
@@ -48,6 +48,12 @@ _RESERVED = frozenset(
     """.split()
 )
 _LONGEST_NAME = 48
+# The module and the component for each class of design. By name: a cached core needs no Amaranth.
+_CORES = {
+    "Design": ("core", "Core"),
+    "QPDesign": ("qp_core", "QPCore"),
+    "ObserverDesign": ("observer", "ObserverCore"),
+}
 
 
 @dataclass(frozen=True)
@@ -85,17 +91,12 @@ def convert(component: "Component", module: str) -> Verilog:
     return Verilog(text, module)
 
 
-def make_core(design: "Design | QPDesign") -> "Component":
-    from gpcforge_hw.core import Core
-
-    if isinstance(design, Design):
-        return Core(design)
-    from gpcforge_hw.qp_core import QPCore
-
-    return QPCore(design)
+def make_core(design: Design | Block) -> "Component":
+    module, component = _CORES[type(design).__name__]
+    return getattr(import_module(f"gpcforge_hw.{module}"), component)(design)
 
 
-def core_verilog(design: "Design | QPDesign") -> Verilog:
+def core_verilog(design: Design | Block) -> Verilog:
     """The design's core. Cached, so that a second run skips elaboration."""
     module = module_name(design.spec.name if isinstance(design, Design) else design.name)
     # The core calls on gpcforge as it elaborates, so that source counts too.

@@ -17,6 +17,10 @@ OVERRIDES = {
 }
 CORE_BACKENDS = ("model", *HARDWARE_BACKENDS)
 DEFAULT_BUDGET = 120.0  # seconds
+_SOLVERS = (
+    "auto, active-set, explicit, gpad, fama or admm; "
+    "with --backend model, also barrier, pfqp, sparse-admm, banded-admm or eadmm"
+)
 
 
 class _Parser(ArgumentParser):
@@ -40,7 +44,7 @@ def make_parser() -> ArgumentParser:
             add("build", type=Path, metavar="BUILD", help="a folder that build or load wrote")
         if "spec" in takes:
             add("spec", metavar="SPEC", help="a TOML file, or the name of a bundled example such as siso")
-            add("--solver", metavar="NAME", help="auto, active-set, explicit, gpad, fama or admm")
+            add("--solver", metavar="NAME", help=_SOLVERS)
             add("--precondition", metavar="KIND", help="none, cholesky or auto, in place of the spec's")
             add("--multipliers", type=int, metavar="N", help="the most 18x18 multipliers to use")
         if "port" in takes:

@@ -11,8 +11,8 @@ from gpcforge_sim.backends.bench import Bench, Stress
 from gpcforge_sim.backends.pins import Simulator
 
 if TYPE_CHECKING:
+    from gpcforge.design.block import Block
     from gpcforge.design.design import Design
-    from gpcforge.own_qp import QPDesign
 
 HARDWARE_BACKENDS = ("amaranth", "rtl", "cocotb")
 BACKENDS = ("exact", "model", *HARDWARE_BACKENDS)
@@ -29,7 +29,7 @@ def default_backend() -> str:
 
 @contextmanager
 def open_device(
-    design: "Design | QPDesign", backend: str, *, vcd: Path | None = None, stress: Stress | None = None
+    design: "Design | Block", backend: str, *, vcd: Path | None = None, stress: Stress | None = None
 ) -> Iterator[Device]:
     """The design's core, just reset. ``vcd`` and ``stress`` apply to the hardware back ends."""
     if backend == "model":
@@ -41,25 +41,18 @@ def open_device(
         yield Bench(simulator, design.ports.input, patience=patience, stress=stress)
 
 
-def _golden_model(design: "Design | QPDesign") -> Device:
+def _golden_model(design: "Design | Block") -> Device:
     from gpcforge.design.design import Design
     from gpcforge.design.golden import GoldenModel
 
-    if isinstance(design, Design):
-        return GoldenModel(design)
-    from gpcforge.own_qp.design import QPModel
-
-    return QPModel(design)
+    return GoldenModel(design) if isinstance(design, Design) else design.golden_model()
 
 
-def _simulator(
-    design: "Design | QPDesign", backend: str, vcd: Path | None
-) -> AbstractContextManager[Simulator]:
+def _simulator(design: "Design | Block", backend: str, vcd: Path | None) -> AbstractContextManager[Simulator]:
     from gpcforge.design.design import Design
-    from gpcforge.spec.model import Hardware
     from gpcforge_hw.verilog import core_verilog, make_core
 
-    clock = (design.spec.hardware if isinstance(design, Design) else Hardware()).clock
+    clock = design.spec.hardware.clock if isinstance(design, Design) else design.clock
     if backend == "rtl":
         from gpcforge_sim.backends.rtl import rtl_simulator
 

@@ -1,17 +1,17 @@
 """A controller in a loop with the spec's true plant."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpcforge.arrays import Floats
 from gpcforge.design.ports import Status
 from gpcforge.errors import DesignError
-from gpcforge.plants import true_plant
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec, scenario_signals
 from gpcforge_sim.loop.controllers import Controller, ExactController
+from gpcforge_sim.loop.process import true_process
 
 DIVERGED = 1e6  # spans of ranges.y: far past any loop that could recover, far short of overflow
 
@@ -25,6 +25,7 @@ class Sample:
     w : this sample's own setpoint.
     y : the measurement, before quantisation.
     error : how far each move lies from the exact optimum of this sample's QP.
+    others : the extra measurements by name, then whatever a scripted plant shows.
     """
 
     k: int
@@ -37,6 +38,7 @@ class Sample:
     cycles: int
     status: Status
     error: Floats
+    others: dict[str, float] = field(default_factory=dict)
 
 
 class Stepper:
@@ -47,6 +49,7 @@ class Stepper:
         self._judge = ExactController(qp)
         self._sample_time = sample_time
         self._u = qp.signals.u0
+        self._extras = qp.signals.extras
         self._k = 0
 
     def prime(self, w: Floats) -> None:
@@ -60,14 +63,23 @@ class Stepper:
         self._judge.follow(y, w_ahead, move.u)
         self._k, self._u = k + 1, move.u
         t = k * self._sample_time
-        return Sample(k, t, w, y, move.u, du, move.iterations, move.cycles, move.status, error)
+        others = dict(zip(self._extras, y[len(w) :].tolist(), strict=True))
+        return Sample(
+            k, t, w, y[: len(w)], move.u, du, move.iterations, move.cycles, move.status, error, others
+        )
 
 
-def closed_loop(spec: Spec, qp: ParametricQP, controller: Controller) -> Iterator[Sample]:
-    """The spec's scenario, a sample at a time, with a controller that starts at rest."""
-    plant, scenario = true_plant(spec), scenario_signals(spec)
-    preview, steps = qp.signals.preview, len(scenario.reference)
-    bound = DIVERGED * np.diff(qp.signals.y_range).ravel()
+def closed_loop(
+    spec: Spec, qp: ParametricQP, controller: Controller, plant: object | None = None
+) -> Iterator[Sample]:
+    """The spec's scenario, a sample at a time, with a controller that starts at rest.
+
+    ``plant`` is a user's own, in place of the spec's.
+    """
+    scenario, signals = scenario_signals(spec), qp.signals
+    process = true_process(spec, scenario, plant)
+    preview, steps = signals.preview, len(scenario.reference)
+    bound = DIVERGED * np.diff(signals.w_range).ravel()
 
     def setpoint(k: int) -> Floats:
         return scenario.reference[min(k, steps - 1)]
@@ -75,15 +87,17 @@ def closed_loop(spec: Spec, qp: ParametricQP, controller: Controller) -> Iterato
     stepper = Stepper(controller, qp, spec.sample_time)
     for k in range(preview):
         stepper.prime(setpoint(k))
-    state = np.zeros(len(plant.b))
     for k in range(steps):
-        y = plant.y0 + plant.c @ state + scenario.output_disturbance[k] + scenario.noise[k]
-        if len(lost := np.flatnonzero(~(np.abs(y - qp.signals.y0) <= bound))):
+        y, extras = process.measure(k)
+        y = y + scenario.output_disturbance[k] + scenario.noise[k]
+        if len(lost := np.flatnonzero(~(np.abs(y - signals.w0) <= bound))):
             raise DesignError(
                 f"{spec.source}: the loop diverged: y{lost[0] + 1} reached {y[lost[0]]:.3g} at sample {k}. "
                 "Check that the limits leave room to hold the plant, that the horizons are long enough, "
                 "and that the model is near the true plant."
             )
-        sample = stepper.step(y, setpoint(k), setpoint(k + preview))
+        w = process.setpoint(setpoint(k))
+        sample = stepper.step(np.concatenate([y, extras]), w, setpoint(k + preview) if preview else w)
+        sample.others.update(process.signals())
         yield sample
-        state = plant.a @ state + plant.b @ (sample.u - plant.u0 + scenario.input_disturbance[k])
+        process.advance(k, sample.u)

@@ -18,12 +18,16 @@ class Controller(Protocol):
     def step(self, y: Floats, w: Floats) -> Move: ...
 
 
-class ExactController:
-    """The exact optimum in floating point. It can also follow another controller's moves, to judge them."""
+class FloatSolver(Protocol):
+    def solve(self, theta: Floats) -> Solution: ...
 
-    def __init__(self, qp: ParametricQP) -> None:
+
+class FloatController:
+    """A solver in floating point. It can also follow another controller's moves, to judge them."""
+
+    def __init__(self, qp: ParametricQP, solver: FloatSolver) -> None:
         self._qp = qp
-        self._solver = ExactSolver(qp)
+        self._solver = solver
         self._state = np.zeros(qp.recursion.states)
         self._u = qp.signals.u0
 
@@ -36,7 +40,7 @@ class ExactController:
 
     def step(self, y: Floats, w: Floats) -> Move:
         solution = self.solve(y, w)
-        move = Move(self._u + solution.moves, solution.status)
+        move = Move(self._u + solution.moves, solution.status, solution.iterations)
         self.follow(y, w, move.u)
         return move
 
@@ -49,5 +53,12 @@ class ExactController:
         self._u = u
 
     def _theta(self, y: Floats, w: Floats) -> Floats:
-        y0 = self._qp.signals.y0
-        return np.concatenate([self._state, y - y0, w - y0])
+        signals = self._qp.signals
+        return np.concatenate([self._state, y - signals.y0, w - signals.w0])
+
+
+class ExactController(FloatController):
+    """The exact optimum."""
+
+    def __init__(self, qp: ParametricQP) -> None:
+        super().__init__(qp, ExactSolver(qp))

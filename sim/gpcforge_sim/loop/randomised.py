@@ -48,12 +48,12 @@ class _Auditor:
         self._judge.start(y + self._signals.y0, self._u)
 
     def prime(self, w: Floats) -> None:
-        self._controller.prime(w + self._signals.y0)
-        self._judge.prime(w + self._signals.y0)
+        self._controller.prime(w + self._signals.w0)
+        self._judge.prime(w + self._signals.w0)
 
     def step(self, y: Floats, w: Floats) -> Floats:
         signals, audit = self._signals, self.audit
-        y, w = y + signals.y0, w + signals.y0
+        y, w = y + signals.y0, w + signals.w0
         move, exact = self._controller.step(y, w), self._judge.solve(y, w)
         self._judge.follow(y, w, move.u)
         last, du = self._u - signals.u0, move.u - self._u
@@ -86,7 +86,7 @@ def audit_loops(
     rng, plant, signals = np.random.default_rng(seed), model_plant(design.spec), design.qp.signals
     dwell = 2 * int(np.max(design.spec.controller.prediction_horizon))
     drive = excite(design.qp, plant, rng, loops=loops, steps=steps, dwell=dwell, disturbed=disturbed)
-    auditor, span = _Auditor(design, device), np.ptp(signals.y_range, axis=1)
+    auditor, span = _Auditor(design, device), np.ptp(signals.w_range, axis=1)
     for loop in range(loops):
         auditor.start(drive.y[loop], drive.u[loop])
         for ahead in drive.reference[: signals.preview, loop]:
@@ -100,8 +100,8 @@ def audit_loops(
             )
             if np.any(np.abs(y) > 100 * span):
                 break  # an unstable plant that its limits cannot hold
-            u = auditor.step(y, drive.reference[k + signals.preview, loop])
-            state = plant.a @ state + plant.b @ (u + drive.input_disturbance[k, loop])
+            u = auditor.step(np.r_[y, drive.extras[k, loop]], drive.reference[k + signals.preview, loop])
+            state = plant.advance(state, u + drive.input_disturbance[k, loop], drive.extras[k, loop])
     return auditor.audit
 
 
@@ -115,7 +115,7 @@ def audit_region(design: Design, device: Device, *, histories: int, steps: int, 
     for _ in range(histories):
         auditor.start(draw(signals.y_range), draw(signals.u_range))
         for _ in range(signals.preview):
-            auditor.prime(draw(signals.y_range))
+            auditor.prime(draw(signals.w_range))
         for _ in range(steps):
-            auditor.step(draw(signals.y_range), draw(signals.y_range))
+            auditor.step(draw(signals.y_range), draw(signals.w_range))
     return auditor.audit

@@ -15,8 +15,7 @@ from gpcforge_sim.loop.controllers import Controller
 
 def recording_columns(signals: Signals) -> tuple[list[str], list[str]]:
     """The columns that a recording must have, and those that it may have."""
-    numbers = range(1, signals.outputs + 1)
-    return [f"y{n}" for n in numbers], [f"w{n}" for n in numbers]
+    return signals.measurement_names, [f"w{n + 1}" for n in range(signals.outputs)]
 
 
 def replay(
@@ -27,26 +26,26 @@ def replay(
     A recording holds each sample's own setpoint. ``live`` rows cannot be read ahead, so they hold the
     one ``preview`` samples on. Without setpoints, the scenario's apply.
     """
-    stepper, outputs, preview = (
+    stepper, measured, preview = (
         Stepper(controller, qp, spec.sample_time),
-        qp.signals.outputs,
+        qp.signals.measurements,
         qp.signals.preview,
     )
-    if len(table.names) == outputs:
+    if len(table.names) == measured:
         reference = scenario_signals(spec).reference
         setpoints = (reference[min(k, len(reference) - 1)] for k in count())
         yield from _look_ahead(stepper, table.rows, setpoints, preview)
     elif live:
-        coming = deque(repeat(qp.signals.y0, preview))
+        coming = deque(repeat(qp.signals.w0, preview))
         for row in table.rows:
-            coming.append(row[outputs:])
-            yield stepper.step(row[:outputs], coming.popleft(), row[outputs:])
+            coming.append(row[measured:])
+            yield stepper.step(row[:measured], coming.popleft(), row[measured:])
     else:
         # A bad row is met early by the look-ahead, but must not cost the good rows before it.
         refusals: list[InputError] = []
         now, ahead = tee(_until_refused(table.rows, refusals))
-        setpoints_ahead = _holding_last(row[outputs:] for row in ahead)
-        yield from _look_ahead(stepper, (row[:outputs] for row in now), setpoints_ahead, preview)
+        setpoints_ahead = _holding_last(row[measured:] for row in ahead)
+        yield from _look_ahead(stepper, (row[:measured] for row in now), setpoints_ahead, preview)
         if refusals:
             raise refusals[0]
 

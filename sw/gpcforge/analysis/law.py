@@ -1,4 +1,4 @@
-"""The linear controller that is left when no limit is active and the setpoint stays at ``y0``."""
+"""The linear controller that is left when no limit is active and the setpoints and extras stay at rest."""
 
 from dataclasses import dataclass
 
@@ -37,7 +37,7 @@ def quantised_law(qp: ParametricQP, path: Datapath) -> Law:
     integers = np.hstack([predictor.offsets[moves].toarray(), front.coefficients[moves]])
     gain = integers * (formats.inputs / 2.0 ** (LIMB + front.shifts[moves]))[:, None] / theta_steps
 
-    steps = np.r_[theta_steps, formats.words[qp.signals.outputs :]]
+    steps = np.r_[theta_steps, formats.words[qp.signals.measurements :]]
     task = predictor.tasks[Task.STEP][:, : len(steps)] / 2.0 ** (LIMB + predictor.shift)
     update = diags_array(steps[: predictor.states]) @ task @ diags_array(1 / steps)
     return _without_setpoints(qp, gain, csr_array(update))

@@ -132,12 +132,12 @@ def _rounding(design: Design, exact: Floats, source: Histories) -> Floats:
     A term errs by under ``2**(LIMB - shift)``: half from its coefficient, and half from the low limbs.
     """
     qp, path, steps = design.qp, design.datapath, theta_steps(design)
-    recursion, states, outputs = qp.recursion, qp.recursion.states, qp.signals.outputs
+    recursion, states, measured = qp.recursion, qp.recursion.states, qp.signals.measurements
     front = np.count_nonzero(exact, axis=1) * 2.0 ** (LIMB - path.engine.front.shifts[: len(exact)]) + 2
     intake = np.abs(source.samples).sum(axis=1) @ steps[states:]  # its range is rounded outwards
 
     inputs, stored = steps[recursion.last_input], np.zeros(states)
-    y = steps[states : states + outputs]
+    y = steps[states : states + measured]
     for task, words in ((recursion.update, np.r_[steps, inputs]), (recursion.rest, np.r_[y, inputs])):
         scaled = (diags_array(1 / steps[:states]) @ task @ diags_array(words)).tocoo()
         inexact = np.bincount(scaled.row, scaled.data % 1 != 0, states) > 0  # copies and sums are exact

@@ -10,7 +10,6 @@ from scipy.sparse import csr_array, eye_array
 
 from gpcforge.arrays import Bools, Floats
 from gpcforge.certify.budget import GaveUp
-from gpcforge.errors import DesignError
 from gpcforge.qp.problem import ParametricQP
 
 LONGEST_MEMORY = 20_000  # samples
@@ -30,9 +29,7 @@ class Region:
 def region_of(qp: ParametricQP) -> Region:
     """The one description of the region. Every proof and every draw starts from it."""
     signals = qp.signals
-    sample = np.vstack([signals.y_range, signals.y_range])
-    if qp.recursion.states + len(sample) != qp.gradient.shape[1]:
-        raise DesignError("this controller measures signals that have no range, so it cannot be certified")
+    sample = np.vstack([signals.y_range, signals.w_range])
     span = np.ptp(signals.u_range, axis=1)[:, None]
     return Region(sample, signals.u_range, np.clip(signals.du_limit, -span, span), signals.outputs)
 
@@ -113,14 +110,14 @@ def calm_rests(region: Region, rng: np.random.Generator, count: int) -> tuple[Fl
     Uniform histories nearly all saturate every limit or have no solution; slow ones lie in between.
     """
     sample = uniform(rng, region.sample, count)
-    sample[:, region.outputs : 2 * region.outputs] = sample[:, : region.outputs]  # w = y
+    sample[:, -region.outputs :] = sample[:, : region.outputs]  # w = y
     last = uniform(rng, region.inputs, count)
     return sample, last, np.minimum(10 ** rng.uniform(-3, 1, count), 1)
 
 
 def histories(qp: ParametricQP, matrix: Floats, moves: int) -> Histories:
     """The histories with this many moves before their last sample."""
-    recursion, outputs = qp.recursion, qp.signals.outputs
+    recursion, measured = qp.recursion, qp.signals.measurements
     states, size = recursion.states, matrix.shape[1]
     samples, by_move, state = [matrix[:, states:]], [np.zeros((len(matrix), qp.signals.inputs))], matrix
     for weights in islice(looking_back(qp, matrix), moves):
@@ -133,8 +130,8 @@ def histories(qp: ParametricQP, matrix: Floats, moves: int) -> Histories:
         state = state * ~recursion.previewed + weights[:, :states]
         samples.append(weights[:, states:size])
     start = state @ recursion.rest
-    samples.append(np.pad(start[:, :outputs], ((0, 0), (0, size - states - outputs))))
-    inputs = np.diff([*by_move, start[:, outputs:]], axis=0)
+    samples.append(np.pad(start[:, :measured], ((0, 0), (0, size - states - measured))))
+    inputs = np.diff([*by_move, start[:, measured:]], axis=0)
     return Histories(region_of(qp), np.stack(samples[::-1], axis=1), np.stack(list(inputs[::-1]), axis=1))
 
 

@@ -117,16 +117,18 @@ def _loops(design: Design, rng: np.random.Generator, count: int) -> Trials:
     horizon = int(np.max(design.spec.controller.prediction_horizon))
     steps, dwell = min(6 * horizon + 30, 300), min(2 * horizon, 100)
     drive = excite(qp, plant, rng, loops=count, steps=steps, dwell=dwell, near_limits=bool(qp.soft.any()))
-    samples = [np.hstack([drive.y, w]) for w in (drive.y, *drive.reference[: signals.preview])]
+    samples = [
+        np.hstack([drive.y, w]) for w in (drive.y[:, : signals.outputs], *drive.reference[: signals.preview])
+    ]
     cores, state = _primed(design, np.array(samples), drive.u), drive.state
     replies, counted, alive = [], [], np.ones(count, dtype=bool)
     for k in range(steps):
-        y = (plant.c @ state.T).T + drive.output_disturbance[k]
+        y = drive.measure(plant, k, state)
         alive = alive & np.all((y >= signals.y_range[:, 0]) & (y <= signals.y_range[:, 1]), axis=1)
         samples.append(np.hstack([y, drive.reference[k + signals.preview]]))
         replies.append(cores.step(samples[-1]))
         counted.append(alive)
-        state = (plant.a @ state.T + plant.b @ (cores.u + drive.input_disturbance[k]).T).T * alive[:, None]
+        state = drive.advance(plant, k, state, cores.u) * alive[:, None]
     return _through_ports(design, replies, np.array(counted), np.array(samples), drive.u)
 
 

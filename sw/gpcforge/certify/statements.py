@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from gpcforge.certify.proof import Proof
 from gpcforge.certify.region import region_of
 from gpcforge.design.design import Design
@@ -9,9 +11,7 @@ from gpcforge.design.design import Design
 
 def region(design: Design) -> dict[str, Any]:
     ranges, signals = region_of(design.qp), design.qp.signals
-    y, w = (
-        ranges.sample[first : first + signals.outputs] + signals.y0[:, None] for first in (0, signals.outputs)
-    )
+    y, w = np.split(ranges.sample + np.r_[signals.y0, signals.w0][:, None], [signals.measurements])
     return {
         "description": "Every history, of any length, whose signals stay within these [low, high] pairs.",
         "y": y.tolist(),

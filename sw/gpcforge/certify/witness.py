@@ -3,8 +3,6 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from gpcforge.arrays import Floats
 from gpcforge.design.design import Design
 from gpcforge.design.device import Device, DeviceController, Move
@@ -40,6 +38,6 @@ class Witness:
 def witness_of(design: Design, samples: Floats, start_u: Floats) -> Witness:
     """From deviations. ``samples`` has a row for the start, for each prime, then for each sample."""
     signals = design.qp.signals
-    y, w = (part + signals.y0 for part in np.split(samples[:, : 2 * signals.outputs], 2, axis=1))
+    y, w = samples[:, : signals.measurements] + signals.y0, samples[:, signals.measurements :] + signals.w0
     first = 1 + signals.preview
     return Witness(y[0], start_u + signals.u0, w[1:first], y[first:], w[first:])

@@ -11,6 +11,7 @@ from gpcforge.controllers.parameters import lay_out, recursion
 from gpcforge.controllers.predictor import Predictor
 from gpcforge.qp.problem import ParametricQP, Signals
 from gpcforge.spec import Spec
+from gpcforge.spec.extras import extra_signals
 from gpcforge.spec.norms import polygon_sides
 from gpcforge.spec.values import per_channel, per_channel_pairs
 
@@ -38,7 +39,7 @@ def assemble(spec: Spec, predictor: Predictor) -> ParametricQP:
 
     last_input = np.zeros((len(input_of), theta.size))
     last_input[np.arange(len(input_of)), theta.last_input[input_of]] = 1
-    y_limit = per_channel_pairs(spec.limits.y, spec.outputs) - signals.y0[:, None]
+    y_limit = per_channel_pairs(spec.limits.y, spec.outputs) - signals.w0[:, None]
     sums = block_diag(*(np.tri(count) for count in moves))
     sides, side_of = _polygon_rows(signals.facets, moves)
     rows = np.vstack([np.eye(len(input_of)), sums, sides @ sums, dynamic])
@@ -77,10 +78,15 @@ def assemble(spec: Spec, predictor: Predictor) -> ParametricQP:
 def signals_of(spec: Spec) -> Signals:
     y0, u0 = per_channel(spec.plant.y0, spec.outputs), per_channel(spec.plant.u0, spec.inputs)
     facets, facet_limit = polygon_sides(spec)
+    extras, extra_zeros, extra_ranges = extra_signals(spec)
+    y0, y_range = (
+        np.r_[y0, extra_zeros],
+        np.vstack([per_channel_pairs(spec.ranges.y, spec.outputs), extra_ranges]),
+    )
     return Signals(
         y0=y0,
         u0=u0,
-        y_range=per_channel_pairs(spec.ranges.y, spec.outputs) - y0[:, None],
+        y_range=y_range - y0[:, None],
         u_range=per_channel_pairs(spec.ranges.u, spec.inputs) - u0[:, None],
         du_limit=per_channel_pairs(spec.limits.du, spec.inputs),
         u_limit=per_channel_pairs(spec.limits.u, spec.inputs) - u0[:, None],
@@ -88,6 +94,7 @@ def signals_of(spec: Spec) -> Signals:
         preview=int(np.max(spec.controller.prediction_horizon)) if spec.controller.preview else 0,
         facets=facets,
         facet_limit=facet_limit - (facets @ u0)[:, None],
+        extras=extras,
     )
 
 

@@ -1,10 +1,15 @@
 """A spec's controller as a QP, refused unless that QP has one meaningful optimum."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from gpcforge.controllers.assemble import assemble
 from gpcforge.controllers.dmc import dmc_predictor
+from gpcforge.controllers.feedforward import with_feedforward
 from gpcforge.controllers.gpc import gpc_predictor
+from gpcforge.controllers.mpc import mpc_qp
+from gpcforge.controllers.mpct import tracking_qp
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal
@@ -13,14 +18,18 @@ from gpcforge.spec.values import per_channel
 # Past this condition number, at a unit diagonal, rounding in a double decides the optimum.
 MAX_CONDITION = 1e14
 
-_PREDICTORS = {"gpc": gpc_predictor, "dmc": dmc_predictor}
+_CONTROLLERS: dict[str, Callable[[Spec], ParametricQP]] = {
+    "gpc": lambda spec: assemble(spec, with_feedforward(gpc_predictor(spec), spec)),
+    "dmc": lambda spec: assemble(spec, with_feedforward(dmc_predictor(spec), spec)),
+    "mpc": mpc_qp,
+    "mpct": tracking_qp,
+}
 
 
 def condense(spec: Spec) -> ParametricQP:
     """The QP that the controller solves at each sample."""
     with np.errstate(all="ignore"):
-        predictor = _PREDICTORS[spec.controller.kind](spec)
-        qp = assemble(spec, predictor)
+        qp = _CONTROLLERS[spec.controller.kind](spec)
     if not all(np.isfinite(matrix).all() for matrix in (qp.hessian, qp.gradient, qp.rows, qp.shift)):
         raise refusal(
             spec.source,

@@ -40,6 +40,6 @@ def dmc_predictor(spec: Spec) -> Predictor:
         steps=[response[:horizon] for response, horizon in zip(responses, horizons, strict=True)],
         free_response=free_response,
         update=csr_array(hstack([shift, csr_array(np.vstack(responses))])),
-        rest=csr_array((ones, (entries, channel)), shape=(size, spec.outputs + spec.inputs)),
+        rest=csr_array((ones, (entries, channel)), shape=(size, spec.outputs + spec.columns)),
         channel=channel,
     )

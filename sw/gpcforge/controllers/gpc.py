@@ -35,8 +35,8 @@ def gpc_predictor(spec: Spec) -> Predictor:
     layout = _lay_out(models, lines)
     size = sum(len(entries) for entries in layout.values())
 
-    update = lil_array((size, size + spec.outputs + spec.inputs))
-    rest = lil_array((size, spec.outputs + spec.inputs))
+    update = lil_array((size, size + spec.outputs + spec.columns))
+    rest = lil_array((size, spec.outputs + spec.columns))
     channel = np.zeros(size, dtype=np.int64)
     for line, entries in layout.items():
         for entry in entries:
@@ -63,7 +63,7 @@ def gpc_predictor(spec: Spec) -> Predictor:
 def _lines_of(spec: Spec, output: int) -> list[_Line]:
     """The lines that an output's prediction reads: its own, then each input's moves."""
     polynomial = np.trim_zeros(polynomial_at(spec.controller.noise_filter, output), "b")
-    channels = [output, *range(spec.outputs, spec.outputs + spec.inputs)]
+    channels = [output, *range(spec.outputs, spec.outputs + spec.columns)]
     return [_Line(channel, tuple(polynomial / polynomial[0])) for channel in channels]
 
 

@@ -26,7 +26,7 @@ class Parameters:
 
     @property
     def size(self) -> int:
-        return self.states + 2 * len(self.y)
+        return self.states + len(self.y) + len(self.setpoints)
 
 
 def lay_out(predictor: Predictor, signals: Signals) -> Parameters:
@@ -34,11 +34,11 @@ def lay_out(predictor: Predictor, signals: Signals) -> Parameters:
     stored = max(signals.preview - 1, 0)
     states = memory + inputs + outputs * stored
     chains = np.arange(memory + inputs, states).reshape(outputs, stored)
-    y = states + np.arange(outputs)
+    y = states + np.arange(signals.measurements)
     return Parameters(
         memory=np.arange(memory),
         last_input=memory + np.arange(inputs),
-        setpoints=np.column_stack([chains, y + outputs]),
+        setpoints=np.column_stack([chains, y[:outputs] + len(y)]),
         y=y,
         states=states,
     )
@@ -46,15 +46,15 @@ def lay_out(predictor: Predictor, signals: Signals) -> Parameters:
 
 def recursion(predictor: Predictor, theta: Parameters) -> Recursion:
     """The predictor's own rule, joined by those of the last input and the preview chains."""
-    outputs, inputs = len(theta.y), len(theta.last_input)
+    measured, inputs = len(theta.y), len(theta.last_input)
     moves = theta.size + np.arange(inputs)
     chains = theta.setpoints[:, :-1].ravel()
 
     channel = np.zeros(theta.size, dtype=np.int64)
     channel[theta.memory] = predictor.channel
-    channel[theta.last_input] = outputs + np.arange(inputs)
-    channel[theta.setpoints] = np.arange(outputs)[:, None]
-    channel[theta.y] = np.arange(outputs)
+    channel[theta.last_input] = measured + np.arange(inputs)
+    channel[theta.setpoints] = np.arange(len(theta.setpoints))[:, None]
+    channel[theta.y] = np.arange(measured)
 
     def joined(own: csr_array, columns: Ints, width: int, *copies: tuple[Ints, Ints]) -> csr_array:
         """``own`` with its columns moved to ``columns``, and a 1 at each (row, column) of ``copies``."""
@@ -73,5 +73,5 @@ def recursion(predictor: Predictor, theta: Parameters) -> Recursion:
         (chains, theta.setpoints[:, 1:].ravel()),
     )
     held = np.concatenate([theta.last_input, chains])
-    rest = joined(predictor.rest, np.arange(outputs + inputs), outputs + inputs, (held, channel[held]))
+    rest = joined(predictor.rest, np.arange(measured + inputs), measured + inputs, (held, channel[held]))
     return Recursion(update, rest, np.isin(np.arange(theta.states), chains), theta.last_input, channel)

@@ -18,7 +18,7 @@ def model_horizons(spec: Spec) -> Ints:
     predictions = per_channel(spec.controller.prediction_horizon, spec.outputs)
     lengths = per_channel(spec.controller.model_horizon, spec.outputs)
     if spec.controller.model_horizon is None:
-        lengths = np.maximum(predictions, min(measured_length(spec.plant), MAX_MODEL_HORIZON))
+        lengths = np.maximum(predictions, min(measured_length(spec, spec.plant), MAX_MODEL_HORIZON))
     return lengths.astype(np.int64)
 
 
@@ -52,7 +52,7 @@ def model_warnings(spec: Spec) -> tuple[str, ...]:
 
 def _unsettled(spec: Spec) -> tuple[str, ...]:
     lengths, measured = model_horizons(spec), spec.plant.kind == "step"
-    known = measured_length(spec.plant) if measured else max(2 * int(lengths.max()), MAX_MODEL_HORIZON)
+    known = measured_length(spec, spec.plant) if measured else max(2 * int(lengths.max()), MAX_MODEL_HORIZON)
     warnings = []
     for output, (responses, length) in enumerate(zip(step_responses(spec, known), lengths, strict=True), 1):
         # Noise is no sign of an unsettled response, and third differences show little else.

@@ -34,6 +34,7 @@ class DeviceController:
     def __init__(self, device: Device, ports: Ports) -> None:
         self._device = device
         self._ports = ports
+        self._given = {letter: ports.given(letter) for letter in "ywu"}
         self._inputs = [field for field in ports.output.fields if field.name[0] == "u"]
 
     def start(self, y: Floats, u: Floats) -> Floats:
@@ -54,5 +55,6 @@ class DeviceController:
         return Move(u, Status(integers["status"]), integers["iterations"], answer[1])
 
     def _encode(self, letter: str, values: Floats) -> dict[str, int]:
-        named = {f"{letter}{number}": value for number, value in enumerate(values, 1)}
-        return {name: self._ports.input[name].encode(value) for name, value in named.items()}
+        return {
+            field.name: field.encode(value) for field, value in zip(self._given[letter], values, strict=True)
+        }

@@ -38,13 +38,13 @@ class Formats:
 
 
 def choose_formats(qp: ParametricQP, problem: LeastDistance, peaks: Floats) -> Formats:
-    signals, outputs = qp.signals, qp.signals.outputs
+    signals, measured = qp.signals, qp.signals.measurements
     largest = np.abs(np.vstack([signals.y_range, signals.u_range])).max(axis=1)
     np.maximum.at(largest, qp.recursion.channel, peaks)
     words = 2.0 ** (np.ceil(np.log2(_HEADROOM * largest)) - (WORD - 1))
     # A move that rounds to zero leaves an offset, so a tiny steady error must still make one.
-    at_rest = qp.recursion.rest[:, :outputs].toarray() * ~qp.recursion.previewed[:, None]
-    gain = np.abs(problem.free_moves @ np.vstack([at_rest, np.eye(2 * outputs, outputs)]))
+    at_rest = qp.recursion.rest[:, :measured].toarray() * ~qp.recursion.previewed[:, None]
+    gain = np.abs(problem.free_moves @ np.vstack([at_rest, np.eye(measured + signals.outputs, measured)]))
     steady = (gain * np.ptp(signals.y_range, axis=1)).max(axis=1) * 2.0**-17
     step = np.minimum.reduce(
         [
@@ -53,13 +53,13 @@ def choose_formats(qp: ParametricQP, problem: LeastDistance, peaks: Floats) -> F
             np.where(steady > 0, steady, np.inf),
         ]
     )
-    return Formats(words, np.maximum(np.floor(np.log2(step / words[outputs:])), 0).astype(np.int64))
+    return Formats(words, np.maximum(np.floor(np.log2(step / words[measured:])), 0).astype(np.int64))
 
 
 def built_formats(ports: Ports, input_shifts: Ints) -> Formats:
     """The formats that gave these ports."""
-    scales = {letter: [f.scale for f in ports.input.fields if f.name[0] == letter] for letter in "yu"}
-    return Formats(np.r_[scales["y"], scales["u"] / 2.0**input_shifts], input_shifts)
+    measured, inputs = ([field.scale for field in ports.given(kind)] for kind in "yu")
+    return Formats(np.r_[measured, inputs / 2.0**input_shifts], input_shifts)
 
 
 def inwards(ends: Floats, steps: Floats) -> Ints:
@@ -83,29 +83,32 @@ def output_stage(qp: ParametricQP, formats: Formats) -> OutputStage:
 def intake(qp: ParametricQP, formats: Formats) -> Intake:
     signals, states = qp.signals, qp.recursion.states
     # Rounded outwards: a value at the very end of its range has not saturated.
-    ends = inwards(signals.y_range, formats.words[: signals.outputs]) + [-1, 1]
+    ends = inwards(signals.y_range, formats.words[: signals.measurements]) + [-1, 1]
+    ends = np.vstack([ends, ends[: signals.outputs]])
     seen = np.abs(np.vstack([qp.gradient, qp.shift])).max(axis=0)
-    theta = np.eye(2 * signals.outputs, len(seen), k=states)
+    theta = np.eye(len(ends), len(seen), k=states)
     memory, peak = np.ones(len(theta), dtype=np.int64), np.abs(theta) @ seen
     for moves in range(2, max(_LONGEST_MEMORY, signals.preview + 1)):
         state = qp.recursion.advance(theta, np.zeros((len(theta), signals.inputs)))
         if not np.any(np.abs(state) > 1e-12):
             break
-        theta = np.pad(state, ((0, 0), (0, 2 * signals.outputs)))
+        theta = np.pad(state, ((0, 0), (0, len(ends))))
         effect = np.abs(theta) @ seen
         peak = np.maximum(peak, effect)
         memory[effect > 1e-6 * peak] = moves
-    return Intake(np.vstack([ends, ends]), memory.reshape(2, -1).max(axis=1))
+    longest = np.maximum.reduceat(memory, [0, signals.measurements])
+    return Intake(ends, longest, signals.measurements)
 
 
 def lay_out_ports(qp: ParametricQP, formats: Formats, output: OutputStage, most_iterations: int) -> Ports:
     signals = qp.signals
 
-    def measured(letter: str) -> list[tuple]:
+    def words(names: list[str]) -> list[tuple]:
         return [
-            (f"{letter}{i + 1}", WORD, True, float(formats.words[i]), float(y0))
-            for i, y0 in enumerate(signals.y0)
+            (name, WORD, True, float(formats.words[i]), float(signals.y0[i])) for i, name in enumerate(names)
         ]
+
+    sample = [*words(signals.measurement_names), *words([f"w{i + 1}" for i in range(signals.outputs)])]
 
     def inputs(spare: int) -> list[tuple]:
         return [
@@ -114,9 +117,7 @@ def lay_out_ports(qp: ParametricQP, formats: Formats, output: OutputStage, most_
         ]
 
     return Ports(
-        input=side_by_side(
-            [*measured("y"), *measured("w"), ("prime", 1, False), ("start", 1, False), *inputs(1)]
-        ),
+        input=side_by_side([*sample, ("prime", 1, False), ("start", 1, False), *inputs(1)]),
         output=side_by_side(
             [
                 *inputs(0),

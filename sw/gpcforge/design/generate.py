@@ -12,11 +12,13 @@ from gpcforge.design.store import DESIGN_FILE, read_design, write_design
 from gpcforge.errors import InputError
 from gpcforge.files import atomic_file
 from gpcforge.progress import stage
+from gpcforge.solvers.floating import refuse_in_hardware
 from gpcforge.spec import Spec
 
 
 def generate(spec: Spec, *, loadable: bool = False) -> Design:
     """The design depends on neither the spec's name nor its scenario."""
+    refuse_in_hardware(spec.solver.method, f"{spec.source}: solver.method")
     essence = spec.model_dump(exclude={"name", "scenario"}) | {"loadable": loadable}
     key = digest(json.dumps(essence, sort_keys=True), _generator_digest())
     file = cache_folder("designs") / f"{key}-{DESIGN_FILE}"

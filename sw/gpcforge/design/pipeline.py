@@ -86,7 +86,7 @@ class _Socket:
         self._polygons = quantise_polygons(
             qp.signals, formats, self._output, multipliers, built.polygons if built else None
         )
-        self._tasks = quantise_tasks(qp.recursion, formats.words, qp.signals.outputs)
+        self._tasks = quantise_tasks(qp.recursion, formats.words, qp.signals.measurements)
         steps = formats.words[qp.recursion.channel]
         self._theta = np.rint(samples.theta / steps[samples.columns]).astype(np.int64).T
         self._last = np.rint(samples.entries(qp.recursion.last_input) / formats.inputs).astype(np.int64).T

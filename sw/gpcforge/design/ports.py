@@ -68,11 +68,15 @@ class Ports:
 
     Members
     -------
-    input : ``y1..``, ``w1..``, ``prime``, ``start`` and ``u1..``. A sample with ``prime`` set only
-        shifts its setpoint in. One with ``start`` set puts the controller at rest at its ``y`` and
-        ``u``. Neither gets an answer.
+    input : ``y1..``, any ``d1..`` and ``r1..``, ``w1..``, ``prime``, ``start`` and ``u1..``. A sample with
+        ``prime`` set only shifts its setpoint in. One with ``start`` set puts the controller at rest at its
+        ``y`` and ``u``. Neither gets an answer.
     output : ``u1..``, ``status`` and ``iterations``.
     """
 
     input: Payload
     output: Payload
+
+    def given(self, kind: str) -> list[Field]:
+        """The input fields of ``y``, which are all the measurements, of ``w`` or of ``u``."""
+        return [field for field in self.input.fields if field.name[0] in ("ydr" if kind == "y" else kind)]

@@ -91,10 +91,10 @@ def quantise_front(free: Floats, states: int, multipliers: int) -> tuple[Product
     return Product(direct, shifts, WORD - 1, bounds, True, schedule), offsets
 
 
-def quantise_tasks(recursion: Recursion, words: Floats, outputs: int) -> tuple[tuple[csr_array, ...], int]:
+def quantise_tasks(recursion: Recursion, words: Floats, measured: int) -> tuple[tuple[csr_array, ...], int]:
     """The predictor's matrices, from ``[state, y, w, du, u]``, and their shift. A 1 stays exactly 1."""
-    states, inputs = recursion.states, len(words) - outputs
-    width = states + 2 * (outputs + inputs)
+    states, inputs = recursion.states, len(words) - measured
+    width = len(recursion.channel) + 2 * inputs
 
     def blank(columns: int) -> csr_array:
         return csr_array((states, columns))
@@ -103,9 +103,14 @@ def quantise_tasks(recursion: Recursion, words: Floats, outputs: int) -> tuple[t
     previewed = recursion.previewed.astype(float)
     prime = diags_array(previewed) @ step + diags_array(1 - previewed, shape=(states, width))
     start = hstack(
-        [blank(states), recursion.rest[:, :outputs], blank(outputs + inputs), recursion.rest[:, outputs:]]
+        [
+            blank(states),
+            recursion.rest[:, :measured],
+            blank(width - states - len(words)),
+            recursion.rest[:, measured:],
+        ]
     )
-    sources = np.r_[words[recursion.channel], words[outputs:], words[outputs:]]
+    sources = np.r_[words[recursion.channel], words[measured:], words[measured:]]
     tasks = [
         csr_array(diags_array(1 / sources[:states]) @ task @ diags_array(sources))
         for task in (step, prime, start)

@@ -12,15 +12,17 @@ class Intake:
     """
     Members
     -------
-    range : a row ``[low, high]`` for each of ``y1.., w1..``.
+    range : a row ``[low, high]`` for each measurement, then each setpoint.
     memory : for how many moves a saturated ``y``, and a saturated ``w``, goes on to matter, its own included.
         Those moves are not the optimum for what was really measured, so they all report ``range``.
     """
 
     range: Ints
     memory: Ints
+    measurements: int
 
     def model(self, sample: Ints) -> tuple[Ints, int]:
         """The saturated sample, and for how many moves it taints the status."""
         clipped = np.minimum(np.maximum(sample, self.range[:, 0]), self.range[:, 1])
-        return clipped, int((self.memory * (clipped != sample).reshape(2, -1).any(axis=1)).max())
+        beyond = np.logical_or.reduceat(clipped != sample, [0, self.measurements])
+        return clipped, int((self.memory * beyond).max())

@@ -21,7 +21,8 @@ _COMMIT_CYCLES_PER_WORD = 16
 class Board:
     """The board on a serial port. Opening it leaves the controller as it is.
 
-    Signals are in the plant's own units: one number for each channel.
+    Signals are in the plant's own units: one number for each channel. ``y`` is the outputs, then any
+    measured disturbances and given input references.
 
     Parameters
     ----------
@@ -129,7 +130,7 @@ class Board:
 
     def _signal(self, letter: str, given: ArrayLike) -> Floats:
         signals = self.design.qp.signals
-        size = len(signals.u0 if letter == "u" else signals.y0)
+        size = {"y": signals.measurements, "w": signals.outputs, "u": signals.inputs}[letter]
         wanted = f"{letter} must be {size} finite number{'s' * (size != 1)}"
         try:
             values = np.atleast_1d(np.asarray(given, dtype=np.float64))

@@ -9,6 +9,7 @@ from gpcforge.arrays import Floats, Ints
 from gpcforge.design.design import AnyEngine
 from gpcforge.design.ports import Ports, Status
 from gpcforge.fixed.answer import Answer
+from gpcforge.spec.model import Hardware
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class QPDesign:
     facts: dict[str, Any]
 
     recovery_cycles = 2  # from an answer being taken until the core is idle
+    clock = Hardware().clock  # for waveforms
 
     @property
     def ports(self) -> Ports:
@@ -65,6 +67,9 @@ class QPDesign:
     def latency_bound(self) -> int:
         """The most cycles to an answer. It does not promise the tolerance: the answer may be ``capped``."""
         return self.datapath.engine.latency_bound
+
+    def golden_model(self) -> "QPModel":
+        return QPModel(self)
 
 
 class QPModel:

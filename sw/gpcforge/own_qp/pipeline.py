@@ -23,6 +23,7 @@ from gpcforge.own_qp.formats import QPFormats, choose_formats
 from gpcforge.own_qp.problem import parametric_qp
 from gpcforge.progress import stage
 from gpcforge.qp.problem import ParametricQP
+from gpcforge.solvers.floating import refuse_in_hardware
 from gpcforge.spec.model import Hardware, Solver
 
 Range = tuple[ArrayLike, ArrayLike]
@@ -67,6 +68,7 @@ def design_qp(
     if not isinstance(name, str):
         raise InputError("name: must be text")
     options = _options(solver, tolerances, multipliers, max_iterations)
+    refuse_in_hardware(options[0].method, "solver")
     qp = parametric_qp(hessian, rows, ranges, tolerances)
     typical = None if examples is None else _examples(ranges, examples, qp.signals.y_range)
     # One thread, so that the sums do not depend on the machine.

@@ -16,7 +16,7 @@ from gpcforge.spec.values import per_channel
 
 @dataclass(frozen=True)
 class Plant:
-    """``x(k+1) = a x(k) + b (u(k) - u0)`` and ``y(k) = y0 + c x(k)``, dead time included.
+    """``x(k+1) = a x(k) + b (u(k) - u0) + e (d(k) - d0)`` and ``y(k) = y0 + c x(k)``, dead time included.
 
     A measured response has a state for each sample, so its ``a`` is sparse.
     """
@@ -26,6 +26,11 @@ class Plant:
     c: Floats
     u0: Floats
     y0: Floats
+    e: Floats
+
+    def advance(self, x: Floats, u: Floats, extras: Floats) -> Floats:
+        """The next state, from deviations. ``extras`` starts with ``d``. Leading axes are a batch."""
+        return (self.a @ x.T + self.b @ u.T).T + extras[..., : self.e.shape[1]] @ self.e.T
 
 
 def model_plant(spec: Spec) -> Plant:
@@ -43,7 +48,7 @@ def true_plant(spec: Spec) -> Plant:
 def _realise(spec: Spec, plant: PlantSpec, key: str) -> Plant:
     a: Floats | csr_array
     if plant.kind == "step":
-        a, b, c = _shift_register(plant)
+        a, b, c = _shift_register(spec, plant)
     else:
         blocks = [_observer_form(model) for model in output_models(spec, plant, key)]
         a = block_diag(*(block for block, _ in blocks))
@@ -51,7 +56,8 @@ def _realise(spec: Spec, plant: PlantSpec, key: str) -> Plant:
         c = block_diag(*(np.eye(1, len(block)) for block, _ in blocks))
     return Plant(
         a=a,
-        b=b,
+        b=np.ascontiguousarray(b[:, : spec.inputs]),
+        e=b[:, spec.inputs :],
         c=c,
         u0=per_channel(spec.plant.u0 if plant.u0 is None else plant.u0, spec.inputs),
         y0=per_channel(spec.plant.y0 if plant.y0 is None else plant.y0, spec.outputs),
@@ -66,10 +72,10 @@ def _observer_form(model: OutputModel) -> tuple[Floats, Floats]:
     return a, np.column_stack([np.pad(num[1:], (0, order + 1 - len(num))) for num in model.nums])
 
 
-def _shift_register(plant: PlantSpec) -> tuple[csr_array, Floats, Floats]:
+def _shift_register(spec: Spec, plant: PlantSpec) -> tuple[csr_array, Floats, Floats]:
     """Each output's states hold what the past inputs add to it now, a sample later, and so on."""
-    length, outputs = measured_length(plant), plant.shape[0]
-    pulses = np.diff(measured_responses(plant, length), prepend=0)
+    length, outputs = measured_length(spec, plant), plant.shape[0]
+    pulses = np.diff(measured_responses(spec, plant, length), prepend=0)
     size = outputs * length
     fed = np.flatnonzero(np.arange(1, size + 1) % length)
     a = csr_array((np.ones(len(fed)), (fed, fed + 1)), shape=(size, size))

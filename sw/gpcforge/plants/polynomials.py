@@ -35,7 +35,7 @@ def output_models(spec: Spec, plant: PlantSpec, key: str = "plant") -> list[Outp
     """One model for each output of ``plant``, which is the table ``key`` of ``spec``."""
     build = _from_transfer_functions if plant.kind == "tf" else _from_state_space
     unit = spec.sample_time if plant.continuous else 1.0
-    delays = np.full(plant.shape, plant.delay) / unit
+    delays = spec.dead_times(plant)
     try:
         with np.errstate(all="ignore"):
             rows = [build(plant, output, delays[output], unit) for output in range(len(delays))]

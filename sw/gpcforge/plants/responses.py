@@ -11,7 +11,7 @@ from gpcforge.spec.model import PlantSpec
 def step_responses(spec: Spec, samples: int) -> Floats:
     """The model's responses."""
     if spec.plant.kind == "step":
-        return measured_responses(spec.plant, samples)
+        return measured_responses(spec, spec.plant, samples)
     return np.array([output_step_response(model, samples).T for model in output_models(spec, spec.plant)])
 
 
@@ -24,13 +24,13 @@ def output_step_response(model: OutputModel, samples: int) -> Floats:
     return np.cumsum(pulses, axis=0)
 
 
-def measured_length(plant: PlantSpec) -> int:
+def measured_length(spec: Spec, plant: PlantSpec) -> int:
     """The samples until the last measured value, dead time included."""
-    return np.shape(plant.response or ())[-1] + int(np.max(plant.delay))
+    return np.shape(plant.response or ())[-1] + int(spec.dead_times(plant).max())
 
 
-def measured_responses(plant: PlantSpec, samples: int) -> Floats:
+def measured_responses(spec: Spec, plant: PlantSpec, samples: int) -> Floats:
     """Zero during the dead time, then the measured values, of which the last holds for ever."""
     measured = np.pad(np.array(plant.response), ((0, 0), (0, 0), (1, 0)))
-    elapsed = np.arange(1, samples + 1) - np.full(plant.shape, plant.delay, dtype=int)[:, :, None]
+    elapsed = np.arange(1, samples + 1) - spec.dead_times(plant).astype(int)[:, :, None]
     return np.take_along_axis(measured, np.clip(elapsed, 0, measured.shape[2] - 1), axis=2)

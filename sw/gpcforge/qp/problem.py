@@ -1,7 +1,8 @@
 """The one intermediate form: every controller condenses to it and every solver takes it.
 
 All signals here are deviations from the operating point, in the plant's units, so a controller at
-rest has a zero state. The parameter vector is ``theta = [state, y, w]``.
+rest has a zero state. The parameter vector is ``theta = [state, y, w]``, where ``y`` holds every
+measurement: the outputs, then any extras. Only outputs have setpoints.
 """
 
 from dataclasses import dataclass, field
@@ -25,6 +26,7 @@ class Signals:
     preview : how many samples ahead the setpoint ``w`` in ``theta`` lies.
     facets, facet_limit : the polygons of the norm limits: ``facets @ u`` keeps within ``facet_limit``.
         Rows have unit length, and opposite sides share one.
+    extras : the names of the measurements that end ``y``: disturbances ``d1..``, input references ``r1..``.
     """
 
     y0: Floats
@@ -37,10 +39,27 @@ class Signals:
     preview: int
     facets: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     facet_limit: Floats = field(default_factory=lambda: np.zeros((0, 2)))
+    extras: tuple[str, ...] = ()
+
+    @property
+    def measurements(self) -> int:
+        return len(self.y0)
 
     @property
     def outputs(self) -> int:
-        return len(self.y0)
+        return len(self.y0) - len(self.extras)
+
+    @property
+    def measurement_names(self) -> list[str]:
+        return [*(f"y{number + 1}" for number in range(self.outputs)), *self.extras]
+
+    @property
+    def w0(self) -> Floats:
+        return self.y0[: self.outputs]
+
+    @property
+    def w_range(self) -> Floats:
+        return self.y_range[: self.outputs]
 
     @property
     def inputs(self) -> int:
@@ -57,8 +76,8 @@ class Recursion:
     rest : the state of a controller that has long seen ``y``, ``w = y`` and ``u`` is ``rest @ [y, u]``.
     previewed : the state entries that hold future setpoints. Priming updates only these.
     last_input : the state entries that hold ``u(k-1)``.
-    channel : for each entry of ``theta``, whose unit it has: output ``i`` is ``i``, and input ``j``
-        is ``outputs + j``.
+    channel : for each entry of ``theta``, whose unit it has: measurement ``i`` is ``i``, and input
+        ``j`` is ``measurements + j``.
     """
 
     update: csr_array

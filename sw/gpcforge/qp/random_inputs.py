@@ -24,6 +24,7 @@ class Excitation:
     -------
     state, y, u : the rest that each loop starts from, ``[loop, channel]``.
     reference : the setpoints, with the preview's look-ahead at the end.
+    extras : the measurements that follow the outputs.
     """
 
     state: Floats
@@ -32,6 +33,14 @@ class Excitation:
     reference: Floats
     input_disturbance: Floats
     output_disturbance: Floats
+    extras: Floats
+
+    def measure(self, plant: Plant, step: int, x: Floats) -> Floats:
+        """Every loop's measurements."""
+        return np.hstack([(plant.c @ x.T).T + self.output_disturbance[step], self.extras[step]])
+
+    def advance(self, plant: Plant, step: int, x: Floats, u: Floats) -> Floats:
+        return plant.advance(x, u + self.input_disturbance[step], self.extras[step])
 
 
 def excite(
@@ -65,7 +74,14 @@ def excite(
         sizes = rng.uniform(-1, 1, (_CANDIDATES, len(ranges))) * disturbed * np.ptp(ranges, axis=1) / 2
         return steps_between(sizes, np.zeros(len(ranges)), steps, 3 * dwell)
 
-    setpoints = y if reachable else rng.uniform(signals.y_range[:, 0], signals.y_range[:, 1], y.shape)
+    def extras(ranges: Floats) -> Floats:
+        if not len(ranges):
+            return np.zeros((steps, loops, 0))
+        return steps_between(
+            rng.uniform(*ranges.T, (_CANDIDATES, len(ranges))), 0 * ranges[:, 0], steps, 3 * dwell
+        )
+
+    setpoints = y if reachable else rng.uniform(signals.w_range[:, 0], signals.w_range[:, 1], y.shape)
     if near_limits:
         rows = _rows_at_rest(qp, np.hstack([y, u]))
         spread = np.ptp(rows, axis=0)
@@ -77,11 +93,12 @@ def excite(
     reference = steps_between(setpoints, y[first], steps + signals.preview, dwell)
     return Excitation(
         weights[first] @ basis.T,
-        y[first],
+        np.pad(y[first], ((0, 0), (0, len(signals.extras)))),
         u[first],
         reference,
         disturbance(_input_room(signals)),
-        disturbance(signals.y_range),
+        disturbance(signals.w_range),
+        extras(signals.y_range[signals.outputs :]),
     )
 
 
@@ -93,8 +110,8 @@ def loop_inputs(qp: ParametricQP, plant: Plant, excitation: Excitation) -> Itera
     for ahead in excitation.reference[: signals.preview]:
         state = recursion.prime(np.hstack([state, excitation.y, ahead]))
     alive = np.ones(len(u), dtype=bool)
-    for k, load in enumerate(excitation.input_disturbance):
-        y = (plant.c @ x.T).T + excitation.output_disturbance[k]
+    for k in range(len(excitation.extras)):
+        y = excitation.measure(plant, k, x)
         alive &= _inside(y, signals.y_range)
         theta = np.hstack([state, y, excitation.reference[k + signals.preview]])
         du = np.zeros_like(u)
@@ -105,7 +122,7 @@ def loop_inputs(qp: ParametricQP, plant: Plant, excitation: Excitation) -> Itera
         u = u + du
         alive &= _inside(u, signals.u_range)
         state = recursion.advance(theta, du) * alive[:, None]
-        x = (plant.a @ x.T + plant.b @ (u + load).T).T * alive[:, None]
+        x = excitation.advance(plant, k, x, u) * alive[:, None]
 
 
 def region_inputs(qp: ParametricQP, rng: np.random.Generator, count: int, *, history: int) -> Floats:
@@ -118,7 +135,7 @@ def region_inputs(qp: ParametricQP, rng: np.random.Generator, count: int, *, his
     u = draw(signals.u_range)
     state = (recursion.rest @ np.hstack([draw(signals.y_range), u]).T).T
     for _ in range(history + 1):
-        theta = np.hstack([state, draw(signals.y_range), draw(signals.y_range)])
+        theta = np.hstack([state, draw(signals.y_range), draw(signals.w_range)])
         du = rng.uniform(
             np.maximum(signals.du_limit[:, 0], signals.u_range[:, 0] - u),
             np.minimum(signals.du_limit[:, 1], signals.u_range[:, 1] - u),
@@ -141,9 +158,9 @@ def _reachable_rests(
 ) -> tuple[Floats, Floats, Floats, Floats]:
     """Steady states inside every range and limit: a basis of ``x``, then their weights, ``y`` and ``u``."""
     signals = qp.signals
-    ranges = np.vstack([signals.y_range, _input_room(signals)])
+    ranges = np.vstack([signals.w_range, _input_room(signals)])
     span = np.maximum(
-        np.ptp(ranges, axis=1), 1e-12 * np.ptp(np.vstack([signals.y_range, signals.u_range]), axis=1)
+        np.ptp(ranges, axis=1), 1e-12 * np.ptp(np.vstack([signals.w_range, signals.u_range]), axis=1)
     )
     states, inputs = _steady_states(plant, np.ptp(signals.u_range, axis=1))
     seen = np.vstack([plant.c @ states, inputs])
@@ -165,9 +182,11 @@ def _reachable_rests(
 
 
 def _rows_at_rest(qp: ParametricQP, rests: Floats) -> Floats:
-    """What the bounds apply to, with no move, for rows of ``[y, u]``."""
-    measured = np.eye(qp.signals.outputs, rests.shape[1])
-    return -rests @ (qp.shift @ np.vstack([qp.recursion.rest.toarray(), measured, measured])).T
+    """What the bounds apply to, with no move, for rows of outputs and inputs."""
+    signals = qp.signals
+    rests = np.insert(rests, [signals.outputs] * len(signals.extras), 0, axis=1) if signals.extras else rests
+    sample = (np.eye(count, rests.shape[1]) for count in (signals.measurements, signals.outputs))
+    return -rests @ (qp.shift @ np.vstack([qp.recursion.rest.toarray(), *sample])).T
 
 
 def _steady_states(plant: Plant, input_span: Floats) -> tuple[Floats, Floats]:

@@ -119,9 +119,9 @@ def _towards(qp: ParametricQP, region: Floats, rng: np.random.Generator) -> Iter
     for theta in region:
         yield theta, solver.solve(theta)
         for _ in range(3):
-            y = theta[-2 * outputs : -outputs] * rng.random()
+            y = theta[recursion.states : -outputs] * rng.random()
             u = np.clip(theta[recursion.last_input], *qp.signals.u_limit.T) * min(1, 2 * rng.random())
-            rest = np.r_[recursion.rest @ np.r_[y, u], y, y]
+            rest = np.r_[recursion.rest @ np.r_[y, u], y, y[:outputs]]
             calmed = rest + (theta - rest) * 10 ** rng.uniform(-3.5, 0)
             calmed[recursion.last_input] = u
             yield calmed, solver.solve(calmed)

@@ -1,20 +1,18 @@
 """Checks that span several keys. Each yields ``(key, problem)``; the caller stops at the first."""
 
 import math
-from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
 from gpcforge.spec.convention import SUGGESTION
+from gpcforge.spec.counts import Problems, count_problems
+from gpcforge.spec.extras import extra_problems
 from gpcforge.spec.model import PlantSpec, Spec
 from gpcforge.spec.norms import norm_problems
 from gpcforge.spec.sizes import size_problems
-from gpcforge.spec.values import MAX_CHANNELS, depth, per_channel, per_channel_pairs, polynomial_at
+from gpcforge.spec.state_space import state_space_problems
+from gpcforge.spec.values import MAX_CHANNELS, MAX_ORDER, depth, per_channel, per_channel_pairs, polynomial_at
 
-Problems = Iterator[tuple[str, str]]
-
-MAX_ORDER = 100
 MAX_DELAY = 1000
 MAX_RESPONSE_VALUES = 48_000
 MAX_MOVES = 1000
@@ -27,23 +25,16 @@ _PLANT_KEYS = {"tf": ("num", "den"), "ss": ("a", "b", "c"), "step": ("file", "st
 def problems(spec: Spec) -> Problems:
     """What is wrong with ``spec``. Each check relies on those before it having passed."""
     yield from _plant("plant", spec.plant, spec.sample_time)
+    yield from extra_problems(spec)
     yield from _channel_counts(spec)
     yield from _horizons(spec)
     yield from _noise_filters(spec)
     yield from _controller_kind(spec)
+    yield from state_space_problems(spec)
     yield from _limits(spec)
     yield from norm_problems(spec)
     yield from _scenario(spec)
     yield from size_problems(spec)
-
-
-def _count(key: str, value: Any, count: int, channel: str, *, levels: int = 1) -> Problems:
-    if depth(value) == levels and len(value) != count:
-        yield (
-            key,
-            f"the list has length {len(value)}, but the plant has {count} {channel}{'s' * (count > 1)}; "
-            f"give one value for all, or one for each {channel}",
-        )
 
 
 def _plant(table: str, plant: PlantSpec, sample_time: float) -> Problems:
@@ -79,8 +70,7 @@ def _plant(table: str, plant: PlantSpec, sample_time: float) -> Problems:
         yield f"{table}.d", "direct feedthrough is not supported; remove d, or model the lag that it hides"
     if plant.kind == "tf":
         yield from _transfer_functions(table, plant)
-    yield from _count(f"{table}.u0", plant.u0, inputs, "input")
-    yield from _count(f"{table}.y0", plant.y0, outputs, "output")
+    yield from count_problems(f"{table}.y0", plant.y0, outputs, "output")
 
 
 def _step_response(table: str, plant: PlantSpec) -> Problems:
@@ -144,6 +134,7 @@ def _feedthrough_fix(plant: PlantSpec) -> str:
 def _channel_counts(spec: Spec) -> Problems:
     counts = {"output": spec.outputs, "input": spec.inputs}
     for table, key, channel, levels in (
+        ("plant", "u0", "input", 1),
         ("controller", "prediction_start", "output", 1),
         ("controller", "prediction_horizon", "output", 1),
         ("controller", "control_horizon", "input", 1),
@@ -161,7 +152,7 @@ def _channel_counts(spec: Spec) -> Problems:
         ("scenario", "noise", "output", 1),
     ):
         value = getattr(getattr(spec, table), key)
-        yield from _count(f"{table}.{key}", value, counts[channel], channel, levels=levels)
+        yield from count_problems(f"{table}.{key}", value, counts[channel], channel, levels=levels)
 
 
 def _horizons(spec: Spec) -> Problems:
@@ -206,14 +197,18 @@ def _noise_filters(spec: Spec) -> Problems:
 
 def _controller_kind(spec: Spec) -> Problems:
     controller, key = spec.controller, "controller.model_horizon"
-    if controller.kind == "gpc":
+    filtered = any(polynomial_at(controller.noise_filter, output)[1:].any() for output in range(spec.outputs))
+    if filtered and controller.kind != "gpc":
+        yield "controller.noise_filter", 'this key belongs to kind = "gpc"; remove it or change the kind'
+    if controller.kind != "dmc":
         if spec.plant.kind == "step":
-            yield "controller.kind", 'GPC needs a model, not a step response; use kind = "dmc"'
+            yield (
+                "controller.kind",
+                f'{controller.kind.upper()} needs a model, not a step response; use kind = "dmc"',
+            )
         if controller.model_horizon is not None:
             yield key, 'this key belongs to kind = "dmc"; remove it or change the kind'
         return
-    if any(polynomial_at(controller.noise_filter, output)[1:].any() for output in range(spec.outputs)):
-        yield "controller.noise_filter", 'this key belongs to kind = "gpc"; remove it or change the kind'
     if controller.model_horizon is None:
         if spec.plant.kind != "step":
             yield key, "this key is missing; add it, as the samples that the plant takes to settle"
@@ -250,9 +245,14 @@ def _scenario(spec: Spec) -> Problems:
     if len(scenario.reference) + len(scenario.disturbance) > MAX_ENTRIES:
         yield "scenario", f"there are over {MAX_ENTRIES:,} setpoints and disturbances; use fewer"
     for number, entry in enumerate(scenario.disturbance, 1):
-        if entry.input is None and entry.output is None:
+        if entry.input is None and entry.output is None and entry.measured is None:
             yield f"scenario.disturbance[{number}]", "the entry disturbs nothing; add input or output"
+    for number, setpoint in enumerate(scenario.reference, 1):
+        if setpoint.value is None and setpoint.input is None:
+            yield f"scenario.reference[{number}].value", "this key is missing; add it"
     for name, field, count, channel in (
+        ("reference", "input", spec.inputs, "input"),
+        ("disturbance", "measured", spec.plant.measured, "measured disturbance"),
         ("reference", "value", spec.outputs, "output"),
         ("disturbance", "output", spec.outputs, "output"),
         ("disturbance", "input", spec.inputs, "input"),
@@ -261,12 +261,15 @@ def _scenario(spec: Spec) -> Problems:
         for number, entry in enumerate(getattr(scenario, name), 1):
             key, value = f"scenario.{name}[{number}]", getattr(entry, field)
             if value is not None:
-                yield from _count(f"{key}.{field}", value, count, channel)
+                yield from count_problems(f"{key}.{field}", value, count, channel)
                 if entry.at in seen:
                     yield f"{key}.at", f"an earlier entry also starts at sample {entry.at}; keep one of them"
                 seen.add(entry.at)
     if scenario.plant is not None:
+        if scenario.code is not None:
+            yield "scenario.script", "scenario.plant is given too; keep one true plant"
         yield from _plant("scenario.plant", scenario.plant, spec.sample_time)
+        yield from count_problems("scenario.plant.u0", scenario.plant.u0, spec.inputs, "input")
         if scenario.plant.shape != spec.plant.shape:
             yield (
                 "scenario.plant",

@@ -58,10 +58,13 @@ class PlantSpec(Table):
     delay: values.Delays = 0.0
     u0: values.Numbers | None = None
     y0: values.Numbers | None = None
+    measured: Annotated[int, BeforeValidator(whole(0, values.MAX_CHANNELS - 1))] = 0
+    d0: values.Numbers | None = None
+    x0: values.Numbers | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The numbers of outputs and inputs."""
+        """The numbers of outputs and of columns, which are the inputs and then the measured disturbances."""
         if self.b is not None and self.c is not None:
             return len(self.c), len(self.b[0])
         tables: list[Any] = [
@@ -80,7 +83,7 @@ class PlantSpec(Table):
 
 
 class Controller(Table):
-    kind: Literal["gpc", "dmc"] = "gpc"
+    kind: Literal["gpc", "dmc", "mpc", "mpct"] = "gpc"
     prediction_start: values.Horizons = 1
     prediction_horizon: values.Horizons
     control_horizon: values.Horizons
@@ -89,10 +92,26 @@ class Controller(Table):
     move_weight: values.NotNegatives = 1.0
     preview: StrictBool = False
     noise_filter: values.Filters = (1.0,)
+    computation_delay: StrictBool = False
+    input_weight: values.NotNegatives | None = None
+    input_reference: Literal["steady", "given"] | None = None
+    state_weight: values.NotNegatives | None = None
+    offset_weight: values.NotNegatives | None = None
+    input_offset_weight: values.NotNegatives | None = None
+    state_margin: values.NotNegatives | None = None
+    input_margin: values.NotNegatives | None = None
+
+
+class Estimator(Table):
+    disturbance: Literal["input", "output"] | None = None
+    measurement_noise: values.Positives | None = None
+    input_noise: values.NotNegatives | None = None
+    drift: values.Positives | None = None
 
 
 class NormLimit(Table):
-    inputs: values.InputPair
+    inputs: values.InputPair | None = None
+    states: values.StatePair | None = None
     max: values.Positive
     sides: Annotated[int, BeforeValidator(whole(3, 256))] = 12
 
@@ -102,16 +121,31 @@ class Limits(Table):
     u: values.LimitPairs | None = None
     y: values.LimitPairs | None = None
     y_penalty: values.Positives | None = None
+    x: values.LimitPairs | None = None
+    x_penalty: values.Positive | None = None
     norm: tuple[NormLimit, ...] = ()
 
 
 class Ranges(Table):
     y: values.RangePairs
     u: values.RangePairs
+    d: values.RangePairs | None = None
 
 
 class Solver(Table):
-    method: Literal["auto", "gpad", "fama", "admm", "active-set", "explicit"] = "auto"
+    method: Literal[
+        "auto",
+        "gpad",
+        "fama",
+        "admm",
+        "active-set",
+        "explicit",
+        "barrier",
+        "pfqp",
+        "sparse-admm",
+        "banded-admm",
+        "eadmm",
+    ] = "auto"
     tolerance: values.Positives
     precondition: Literal["none", "cholesky", "auto"] = "auto"
     selection: Literal["most-violated", "first-violated", "successor-first", "all-violated"] | None = None
@@ -130,13 +164,15 @@ class Hardware(Table):
 
 class Setpoint(Table):
     at: Sample
-    value: values.Numbers
+    value: values.Numbers | None = None
+    input: values.Numbers | None = None
 
 
 class Disturbance(Table):
     at: Sample
     input: values.Numbers | None = None
     output: values.Numbers | None = None
+    measured: values.Numbers | None = None
 
 
 class Scenario(Table):
@@ -146,6 +182,8 @@ class Scenario(Table):
     noise: values.NotNegatives = 0.0
     seed: Annotated[int, BeforeValidator(whole(0, 2**63 - 1))] = 0
     plant: PlantSpec | None = None
+    script: StrictStr | None = None
+    code: StrictStr | None = None
 
 
 class Spec(Table):
@@ -156,6 +194,7 @@ class Spec(Table):
     sample_time: values.Positive
     plant: PlantSpec
     controller: Controller
+    estimator: Estimator | None = None
     limits: Limits = Limits()
     ranges: Ranges
     solver: Solver
@@ -169,4 +208,14 @@ class Spec(Table):
 
     @property
     def inputs(self) -> int:
+        return self.columns - self.plant.measured
+
+    @property
+    def columns(self) -> int:
+        """The inputs, and the measured disturbances."""
         return self.plant.shape[1]
+
+    def dead_times(self, plant: PlantSpec) -> Floats:
+        """``[output, column]`` in samples, the computation delay included."""
+        own = np.full(plant.shape, plant.delay) / (self.sample_time if plant.continuous else 1.0)
+        return own + self.controller.computation_delay * (np.arange(self.columns) < self.inputs)

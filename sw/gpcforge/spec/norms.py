@@ -14,18 +14,28 @@ MAX_NORMS = 128
 
 def polygon_sides(spec: Spec) -> tuple[Floats, Floats]:
     """Every polygon's unit normals, and the ``[low, high]`` of each one's product with the absolute input."""
-    polygons = [_sides(norm, spec.inputs) for norm in spec.limits.norm]
+    return _polygons([(norm, norm.inputs) for norm in spec.limits.norm if norm.inputs], spec.inputs)
+
+
+def state_polygon_sides(spec: Spec) -> tuple[Floats, Floats]:
+    """As ``polygon_sides``, over the states."""
+    norms = [(norm, norm.states) for norm in spec.limits.norm if norm.states]
+    return _polygons(norms, len(spec.plant.a or ()))
+
+
+def _polygons(norms: list[tuple[NormLimit, tuple[int, int]]], size: int) -> tuple[Floats, Floats]:
+    polygons = [_sides(norm, pair, size) for norm, pair in norms]
     return (
-        np.vstack([np.zeros((0, spec.inputs)), *(normals for normals, _ in polygons)]),
+        np.vstack([np.zeros((0, size)), *(normals for normals, _ in polygons)]),
         np.vstack([np.zeros((0, 2)), *(bounds for _, bounds in polygons)]),
     )
 
 
-def _sides(norm: NormLimit, inputs: int) -> tuple[Floats, Floats]:
+def _sides(norm: NormLimit, pair: tuple[int, int], size: int) -> tuple[Floats, Floats]:
     paired = norm.sides % 2 == 0  # opposite sides share a row
     angles = np.pi * (2 * np.arange(norm.sides // 2 if paired else norm.sides) + 1) / norm.sides
-    normals = np.zeros((len(angles), inputs))
-    normals[:, np.array(norm.inputs) - 1] = np.column_stack([np.cos(angles), np.sin(angles)])
+    normals = np.zeros((len(angles), size))
+    normals[:, np.array(pair) - 1] = np.column_stack([np.cos(angles), np.sin(angles)])
     normals[np.abs(normals) < 1e-12] = 0
     distance = norm.max * np.cos(np.pi / norm.sides)
     return normals, np.tile([-distance if paired else -np.inf, distance], (len(angles), 1))
@@ -40,7 +50,9 @@ def norm_problems(spec: Spec) -> Iterator[tuple[str, str]]:
     if len(spec.limits.norm) > MAX_NORMS:
         yield "limits.norm", f"there are {len(spec.limits.norm)} entries; use at most {MAX_NORMS}"
     for number, norm in enumerate(spec.limits.norm, 1):
-        if max(norm.inputs) > spec.inputs:
+        if (norm.inputs is None) == (norm.states is None):
+            yield f"limits.norm[{number}].inputs", "name the circle's two signals, as either inputs or states"
+        if norm.inputs and max(norm.inputs) > spec.inputs:
             yield (
                 f"limits.norm[{number}].inputs",
                 f"there is no input {max(norm.inputs)}, as the plant has {spec.inputs}; "

@@ -13,6 +13,7 @@ from gpcforge.spec.messages import explain, refusal
 from gpcforge.spec.model import FORMAT, PlantSpec, Spec
 from gpcforge.spec.model_file import MODEL_KEYS, with_model
 from gpcforge.spec.scenario import default_scenario
+from gpcforge.spec.scripts import read_script
 from gpcforge.spec.spelling import folded
 from gpcforge.spec.step_file import with_response
 
@@ -62,6 +63,8 @@ def with_overrides(spec: Spec, overrides: Mapping[str, Any]) -> Spec:
         if key == "file" and value is not None:
             for name in ("response", *MODEL_KEYS):  # the former file's contents
                 table.pop(name, None)
+        if key == "script":
+            table.pop("code", None)
         if value is None:
             table.pop(key, None)
         else:
@@ -83,6 +86,9 @@ def _with_files(spec: Spec) -> Spec:
     plant, scenario = read(spec.plant, "plant"), spec.scenario
     if scenario.plant is not None:
         scenario = scenario.model_copy(update={"plant": read(scenario.plant, "scenario.plant")})
+    if scenario.script is not None:
+        code = read_script(spec.source, "scenario.script", scenario.script, scenario.code)
+        scenario = scenario.model_copy(update={"script": None, "code": code})
     return spec.model_copy(update={"plant": plant, "scenario": scenario})
 
 

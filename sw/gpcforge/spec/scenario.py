@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Floats
+from gpcforge.spec.extras import has_input_references
 from gpcforge.spec.model import Scenario, Setpoint, Spec
 from gpcforge.spec.values import Vector, per_channel, per_channel_pairs
 
 
 @dataclass(frozen=True)
 class ScenarioSignals:
-    """Arrays of steps by channels. ``reference`` is absolute; the others add to their signal."""
+    """Steps by channels. ``reference`` and ``extras`` are absolute; the others add to their signal."""
 
     reference: Floats
     input_disturbance: Floats
     output_disturbance: Floats
     noise: Floats
+    extras: Floats
 
 
 def scenario_signals(spec: Spec) -> ScenarioSignals:
@@ -29,11 +31,15 @@ def scenario_signals(spec: Spec) -> ScenarioSignals:
 
     unit_noise = np.random.default_rng(scenario.seed).standard_normal((scenario.steps, spec.outputs))
     y0 = per_channel(spec.plant.y0, spec.outputs)
+    d0, u0 = per_channel(spec.plant.d0, spec.plant.measured), per_channel(spec.plant.u0, spec.inputs)
+    measured = held(d0, [(entry.at, entry.measured) for entry in scenario.disturbance])
+    references = held(u0, [(entry.at, entry.input) for entry in scenario.reference])
     return ScenarioSignals(
         reference=held(y0, [(entry.at, entry.value) for entry in scenario.reference]),
         input_disturbance=held(np.zeros(spec.inputs), [(it.at, it.input) for it in scenario.disturbance]),
         output_disturbance=held(np.zeros(spec.outputs), [(it.at, it.output) for it in scenario.disturbance]),
         noise=unit_noise * per_channel(scenario.noise, spec.outputs),
+        extras=np.hstack([measured, references][: 1 + has_input_references(spec)]),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from gpcforge.arrays import Floats
 from gpcforge.spec.model import PlantSpec, Spec
 from gpcforge.spec.norms import norm_rows
+from gpcforge.spec.state_space import state_rows
 from gpcforge.spec.values import MAX_MODEL_HORIZON, per_channel, polynomial_at
 
 MAX_PLANT_STATES = 4000
@@ -28,7 +29,7 @@ def size_problems(spec: Spec) -> Iterator[tuple[str, str]]:
                 )
     moves = per_channel(spec.controller.control_horizon, spec.inputs).sum()
     horizons = per_channel(spec.controller.prediction_horizon, spec.outputs)
-    rows = 2 * moves + horizons.sum() + norm_rows(spec)
+    rows = 2 * moves + horizons.sum() + norm_rows(spec) + state_rows(spec)
     if moves * rows > MAX_MOVES_BY_ROWS:
         yield (
             "controller.control_horizon",

@@ -13,6 +13,7 @@ from gpcforge.arrays import Floats
 # Products of a few values this large still fit a double.
 LARGEST = 1e60
 MAX_CHANNELS = 16
+MAX_ORDER = 100
 MAX_HORIZON = 2000
 MAX_MODEL_HORIZON = 16_000
 
@@ -129,12 +130,16 @@ def _pairs(entry: Check, *, may_meet: bool) -> Check:
     return check
 
 
-def _input_pair(value: Any) -> Any:
-    form = "two different inputs, counted from 1, such as [1, 2]"
-    pair = _nested(whole(1, MAX_CHANNELS), (1,), form)(value)
-    if len(pair) != 2 or pair[0] == pair[1]:
-        raise ValueError(f"{reprlib.repr(list(pair))} is not allowed; write {form}")
-    return pair
+def _pair_of(things: str, most: int) -> Check:
+    form = f"two different {things}, counted from 1, such as [1, 2]"
+
+    def check(value: Any) -> Any:
+        pair = _nested(whole(1, most), (1,), form)(value)
+        if len(pair) != 2 or pair[0] == pair[1]:
+            raise ValueError(f"{reprlib.repr(list(pair))} is not allowed; write {form}")
+        return pair
+
+    return check
 
 
 _POLYNOMIALS = "one list of coefficients, or a table of such lists as [output][input]"
@@ -150,7 +155,8 @@ Positives = Annotated[float | Vector, BeforeValidator(_each(_positive))]
 Horizons = Annotated[int | tuple[int, ...], BeforeValidator(_each(whole(1, MAX_HORIZON)))]
 ModelHorizons = Annotated[int | tuple[int, ...], BeforeValidator(_each(whole(1, MAX_MODEL_HORIZON)))]
 Responses = Annotated[tuple[Matrix, ...], BeforeValidator(_rectangular(_nested(_finite, (3,), _RESPONSES)))]
-InputPair = Annotated[tuple[int, int], BeforeValidator(_input_pair)]
+InputPair = Annotated[tuple[int, int], BeforeValidator(_pair_of("inputs", MAX_CHANNELS))]
+StatePair = Annotated[tuple[int, int], BeforeValidator(_pair_of("states", MAX_ORDER))]
 LimitPairs = Annotated[Vector | Matrix, BeforeValidator(_pairs(_real, may_meet=True))]
 RangePairs = Annotated[Vector | Matrix, BeforeValidator(_pairs(_finite, may_meet=False))]
 Polynomials = Annotated[

@@ -48,10 +48,14 @@ def simulate(
     backend: str | None = None,
     vcd: bool = False,
     stress: int | None = None,
+    plant: object | None = None,
 ) -> Result:
-    """Run the spec's scenario in a loop with the core."""
+    """Run the spec's scenario in a loop with the core, and with ``plant`` if that is given."""
     trial = None if stress is None else Stress(plain(stress), stalls=True, reset_mid_solve=True)
-    return result_of(_run("simulate", run_simulate, spec, out, backend=backend, vcd=vcd, stress=trial), TRACE)
+    options: dict[str, Any] = {"backend": backend, "vcd": vcd, "stress": trial}
+    if plant is not None:  # only a controller takes one
+        spec, options["plant"] = load_spec(spec), plant
+    return result_of(_run("simulate", run_simulate, spec, out, **options), TRACE)
 
 
 def sweep(

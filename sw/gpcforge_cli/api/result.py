@@ -48,4 +48,4 @@ def _read_trace(path: Path) -> dict[str, NDArray[Any]]:
     trace = {name: table[name].copy() for name in ("t", *kinds)}
     for signal in ("w", "y", "u", "du"):
         trace[signal] = np.column_stack([table[n] for n in names if n.rstrip("0123456789") == signal])
-    return trace
+    return trace | {name: table[name].copy() for name in names[names.index("status") + 1 :]}

@@ -2,7 +2,10 @@
 
 from pathlib import Path
 from shutil import copyfile
+from typing import Any
 
+from gpcforge.design.block import Block
+from gpcforge.design.design import Design
 from gpcforge.design.generate import generate
 from gpcforge.design.resources import size_warnings
 from gpcforge.errors import DesignError
@@ -24,26 +27,33 @@ def estimate(spec: Spec, out: Path) -> Outcome:
             raise DesignError(". ".join(design.faults))
         for warning in size_warnings(design.datapath):
             note(f"warning: {spec.source}: {warning}")
-        verilog = core_verilog(design)
-        result = device.estimate(verilog.text, verilog.module, *port_widths(design.ports))
-        misses = result.misses()
-        failures = [f"the design misses the device's limits: {', '.join(misses)}"] if misses else []
-        figures = result.figures() | {
-            "device": device.DEVICE,
-            "limits": device.LIMITS | {"fmax_mhz": device.LEAST_FMAX_MHZ},
-            "tools": ecp5.tool_versions(),
-        }
-        summary = {"name": spec.name} | design_figures(design) | figures
-        summary |= {"facts": design.facts, "warnings": list(design.warnings), "failures": failures}
-        write_json(folder / "estimate.json", figures)
-        write_json(folder / "summary.json", summary)
-        for log in device.LOGS:
-            copyfile(result.logs / log, folder / log)
+        summary = {"name": spec.name} | design_figures(design) | {"facts": design.facts}
+        return place_and_route(design, summary, folder, out, design.warnings)
+
+
+def place_and_route(
+    design: Design | Block, summary: dict[str, Any], folder: Path, out: Path, warnings: tuple[str, ...] = ()
+) -> Outcome:
+    """Write to ``folder``, which is staged for ``out``. ``summary`` has at least ``name`` and ``solver``."""
+    verilog = core_verilog(design)
+    result = device.estimate(verilog.text, verilog.module, *port_widths(design.ports))
+    misses = result.misses()
+    failures = [f"the design misses the device's limits: {', '.join(misses)}"] if misses else []
+    figures = result.figures() | {
+        "device": device.DEVICE,
+        "limits": device.LIMITS | {"fmax_mhz": device.LEAST_FMAX_MHZ},
+        "tools": ecp5.tool_versions(),
+    }
+    summary = summary | figures | {"warnings": list(warnings), "failures": failures}
+    write_json(folder / "estimate.json", figures)
+    write_json(folder / "summary.json", summary)
+    for log in device.LOGS:
+        copyfile(result.logs / log, folder / log)
 
     speed = "not routed: too large" if result.fmax_mhz is None else f"{result.fmax_mhz:.1f} MHz"
     report = (
-        f"{spec.name}: {design.solver} on the {device.DEVICE}",
+        f"{summary['name']}: {summary['solver']} on the {device.DEVICE}",
         *(row(device.LABELS[key], f"{figures[key]} of {limit}") for key, limit in device.LIMITS.items()),
         row("Fmax", f"{speed} (needs {device.LEAST_FMAX_MHZ} MHz)"),
     )
-    return Outcome(out, summary, report, design.warnings, tuple(failures))
+    return Outcome(out, summary, report, warnings, tuple(failures))

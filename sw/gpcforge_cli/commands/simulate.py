@@ -5,6 +5,7 @@ from pathlib import Path
 
 from gpcforge.analysis import analyse, stability_warnings
 from gpcforge.design.device import DeviceController
+from gpcforge.design.floating import float_solver, needs_core
 from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import priced_qp
 from gpcforge.errors import DesignError, InputError
@@ -18,23 +19,27 @@ from gpcforge_cli.results.verdict import judge
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import BACKENDS, HARDWARE_BACKENDS, default_backend, open_device
 from gpcforge_sim.loop.closed import closed_loop
-from gpcforge_sim.loop.controllers import Controller, ExactController
+from gpcforge_sim.loop.controllers import Controller, FloatController
 from gpcforge_sim.loop.tally import Tally
 
 
 def simulate(
-    spec: Spec, out: Path, *, backend: str | None = None, vcd: bool = False, stress: Stress | None = None
+    spec: Spec,
+    out: Path,
+    *,
+    backend: str | None = None,
+    vcd: bool = False,
+    stress: Stress | None = None,
+    plant: object | None = None,
 ) -> Outcome:
-    """Run the spec's scenario, and write the trace, the plot, the summary and the page to ``out``."""
-    backend = backend or default_backend()
-    if backend not in BACKENDS:
-        raise InputError(f"there is no back end '{backend}'; choose from {', '.join(BACKENDS)}")
-    if (vcd or stress) and backend not in HARDWARE_BACKENDS:
-        option, choices = "--vcd" if vcd else "--stress", ", ".join(HARDWARE_BACKENDS)
-        raise InputError(f"{option} needs a back end that simulates the core ({choices}), not {backend}")
+    """Run the spec's scenario, and write the trace, the plot, the summary and the page to ``out``.
+
+    ``plant`` is a user's own true plant, as ``gpcforge_sim.loop.process`` steps it.
+    """
+    backend = checked_backend(backend, vcd=vcd, stress=stress)
 
     with staged_output(out, stale=[WAVES]) as folder:
-        design = None if backend == "exact" else generate(spec)
+        design = generate(spec) if needs_core(spec, backend) else None
         qp = design.qp if design else priced_qp(spec)
         loops = analyse(spec, qp, design.datapath if design else None)
         unstable = stability_warnings(spec, loops)
@@ -48,14 +53,31 @@ def simulate(
                 device.reset()
                 controller = DeviceController(device, design.ports)
             else:
-                controller = ExactController(qp)
+                controller = FloatController(qp, float_solver(spec, qp, backend))
             try:
-                record(outlined(closed_loop(spec, qp, controller), errors), qp.signals, trace, tally, steps)
+                record(
+                    outlined(closed_loop(spec, qp, controller, plant), errors),
+                    qp.signals,
+                    trace,
+                    tally,
+                    steps,
+                )
             except DesignError as error:
                 # A run that diverges has no report to carry the warning.
                 causes = [text.replace(f"{spec.source}: the", "The", 1) for text in unstable]
                 raise DesignError(" ".join([str(error), *causes])) from error
         outcome = with_margins(judge(spec, design, backend, tally, out), loops, unstable)
-        summarise(outcome, spec, trace, folder, errors if design else None)
+        summarise(outcome, spec, trace, folder, None if backend == "exact" else errors)
         write_page(outcome, folder)
     return outcome
+
+
+def checked_backend(backend: str | None, *, vcd: bool, stress: Stress | None) -> str:
+    """The back end to use, which can do what the options ask."""
+    backend = backend or default_backend()
+    if backend not in BACKENDS:
+        raise InputError(f"there is no back end '{backend}'; choose from {', '.join(BACKENDS)}")
+    if (vcd or stress) and backend not in HARDWARE_BACKENDS:
+        option, choices = "--vcd" if vcd else "--stress", ", ".join(HARDWARE_BACKENDS)
+        raise InputError(f"{option} needs a back end that simulates the core ({choices}), not {backend}")
+    return backend

@@ -65,6 +65,8 @@ def _messages(outcome: Outcome) -> list[str]:
     messages += [("warning", text) for text in outcome.warnings]
     if not outcome.failures and "facts" in outcome.summary:
         messages.append(("passed", "every move met the tolerance and the sample time."))
+    elif not outcome.failures and "iteration_cap" in outcome.summary:
+        messages.append(("passed", "every move met the tolerance."))
     return [f'<p class="{kind}"><b>{kind.capitalize()}:</b> {escape(text)}</p>' for kind, text in messages]
 
 

@@ -1,6 +1,6 @@
 """``trace.csv``: written a row at a time, so that an interrupted run keeps every finished row."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -15,23 +15,28 @@ from gpcforge_sim.loop.closed import Sample
 BUCKETS = 2000  # more than a plot has pixels across
 
 
-def trace_header(signals: Signals) -> str:
+def trace_header(signals: Signals, others: Iterable[str] | None = None) -> str:
+    """``others`` names the columns that follow the status: by default, the extra measurements."""
     channels = {"w": signals.outputs, "y": signals.outputs, "u": signals.inputs, "du": signals.inputs}
     names = [f"{letter}{index + 1}" for letter, count in channels.items() for index in range(count)]
-    return ",".join(["k", "t", *names, "iterations", "cycles", "status"])
+    return ",".join(["k", "t", *names, "iterations", "cycles", "status", *(others or signals.extras)])
 
 
 def trace_line(sample: Sample) -> str:
     values = np.concatenate([sample.w, sample.y, sample.u, sample.du]).tolist()
     effort = [sample.iterations, sample.cycles, sample.status.name.lower()]
-    return ",".join(map(str, [sample.k, sample.t, *values, *effort]))
+    return ",".join(map(str, [sample.k, sample.t, *values, *effort, *sample.others.values()]))
 
 
 @contextmanager
 def trace_writer(path: Path, signals: Signals) -> Iterator[Callable[[Sample], object]]:
     with path.open("w", newline="", buffering=1) as file:
-        file.write(trace_header(signals) + "\n")
-        yield lambda sample: file.write(trace_line(sample) + "\n")
+
+        def write(sample: Sample) -> None:
+            header = "" if sample.k else trace_header(signals, sample.others) + "\n"
+            file.write(header + trace_line(sample) + "\n")
+
+        yield write
 
 
 def read_outline(path: Path, rows: int) -> dict[str, Floats]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gpcforge.design.design import Design
+from gpcforge.design.floating import iteration_cap
 from gpcforge.design.resources import predict
 from gpcforge.design.timing import sample_cycles
 from gpcforge.spec import Spec
@@ -14,31 +15,43 @@ from gpcforge_sim.loop.tally import Tally
 
 PLACES = {"board": "the board", "virtual": "the virtual board"}
 
+_CORE_ADVICE = "Lengthen any word lengths set in [hardware], or loosen the tolerance."
+
 
 def judge(spec: Spec, design: Design | None, backend: str, tally: Tally, out: Path) -> Outcome:
-    """A run's summary and verdict. ``design`` is None for the exact QP."""
+    """A run's summary and verdict. ``design`` is None for the exact QP and the floating-point solvers."""
     summary: dict[str, Any] = {"name": spec.name, "backend": backend, "solver": "exact", "multipliers": 0}
     summary |= tally.figures() | {"sample_time": spec.sample_time}
-    if design is None:
+    if backend == "exact":
         report = (f"{spec.name}: the exact QP", _status_row(summary))
         return Outcome(out, summary | {"warnings": [], "failures": []}, report)
+    if design is None:
+        return _without_core(spec, summary, tally, out)
 
     budget = sample_cycles(spec)
-    failures = (*_tolerance_failure(tally), *_timing_failure(design, tally, budget))
+    failures = (*_tolerance_failure(tally, _CORE_ADVICE), *_timing_failure(design, tally, budget))
     summary |= design_figures(design) | {"cycles_per_sample": budget, "facts": design.facts}
     summary |= {"predicted_resources": asdict(predict(design.datapath))}
     summary |= {"warnings": list(design.warnings), "failures": list(failures)}
     return Outcome(out, summary, _report(summary), design.warnings, failures)
 
 
-def _tolerance_failure(tally: Tally) -> list[str]:
+def _without_core(spec: Spec, summary: dict[str, Any], tally: Tally, out: Path) -> Outcome:
+    failures = _tolerance_failure(tally, "Try another solver.")
+    summary |= {"solver": spec.solver.method, "iteration_cap": iteration_cap(spec)}
+    title = f"{spec.name}: {spec.solver.method} in floating point"
+    report = (title, _status_row(summary), *_accuracy_rows(summary))
+    return Outcome(out, summary | {"warnings": [], "failures": failures}, report, (), tuple(failures))
+
+
+def _tolerance_failure(tally: Tally, otherwise: str) -> list[str]:
     first = tally.first_miss
     if first is None:
         return []
     advice = {
         "capped": "Raise solver.max_iterations, try another solver, or loosen the tolerance.",
         "range": "A signal left its range: widen [ranges].",
-    }.get(first.status.name.lower(), "Lengthen any word lengths set in [hardware], or loosen the tolerance.")
+    }.get(first.status.name.lower(), otherwise)
     return [
         f"{tally.misses} of {tally.samples} moves missed the tolerance, with errors up to "
         f"{tally.worst_error:.3g}; "
@@ -57,7 +70,6 @@ def _timing_failure(design: Design, tally: Tally, budget: int) -> list[str]:
 
 
 def _report(summary: dict[str, Any]) -> tuple[str, ...]:
-    tolerance = ", ".join(f"{value:g}" for value in dict.fromkeys(summary["tolerance"]))
     microseconds = 1e6 * summary["worst_cycles"] / summary["clock"]
     time = f"{microseconds:.3g} us at {summary['clock'] / 1e6:g} MHz"
     place = PLACES.get(summary["backend"], f"the {summary['backend']} back end")
@@ -86,6 +98,13 @@ def _report(summary: dict[str, Any]) -> tuple[str, ...]:
         row(
             "worst cycles", f"{summary['worst_cycles']} ({time}; a sample has {summary['cycles_per_sample']})"
         ),
+        *_accuracy_rows(summary),
+    )
+
+
+def _accuracy_rows(summary: dict[str, Any]) -> tuple[str, ...]:
+    tolerance = ", ".join(f"{value:g}" for value in dict.fromkeys(summary["tolerance"]))
+    return (
         row("worst iterations", f"{summary['worst_iterations']} (cap {summary['iteration_cap']})"),
         row("worst error", f"{summary['worst_error']:.3g} (tolerance {tolerance})"),
     )

@@ -10,6 +10,7 @@ from typing import Any
 
 from gpcforge.cache import source_digest
 from gpcforge.design.device import DeviceController
+from gpcforge.design.floating import float_solver, needs_core
 from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import priced_qp
 from gpcforge.design.resources import predict
@@ -18,7 +19,7 @@ from gpcforge.spec import Spec
 from gpcforge_cli.results.verdict import judge
 from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.loop.closed import Sample, closed_loop
-from gpcforge_sim.loop.controllers import ExactController
+from gpcforge_sim.loop.controllers import FloatController
 from gpcforge_sim.loop.tally import Tally
 
 Figures = dict[str, Any]
@@ -55,10 +56,11 @@ def measure(spec: Spec, backend: str, code: str) -> Figures | Lost:
 
 
 def _figures(spec: Spec, backend: str) -> Figures:
-    if backend == "exact":
+    if not needs_core(spec, backend):
         design, qp = None, priced_qp(spec)
         tally = Tally(qp.signals.tolerance)
-        tracking = _tracking_error(closed_loop(spec, qp, ExactController(qp)), tally)
+        in_floats = FloatController(qp, float_solver(spec, qp, backend))
+        tracking = _tracking_error(closed_loop(spec, qp, in_floats), tally)
     else:
         design = generate(spec)
         tally = Tally(design.qp.signals.tolerance)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from gpcforge.solvers.floating import FLOATING_METHODS
 from gpcforge_cli.sweep.values import value_text
 
 Row = dict[str, Any]
@@ -16,7 +17,10 @@ _SHOWN = ("tracking_error", "worst_cycles", "worst_error", "multipliers", "luts"
 
 def with_front(rows: Sequence[Row]) -> list[Row]:
     """Mark as ``pareto`` each passing point that no other beats on one axis and equals on the rest."""
-    scores = {row["point"]: tuple(row[axis] for axis in AXES) for row in rows if not row["failure"]}
+    passing = [row for row in rows if not row["failure"]]
+    # A floating-point solver has no cycles and no area, so it would beat every core.
+    rivals = [row for row in passing if row.get("solver") not in FLOATING_METHODS] or passing
+    scores = {row["point"]: tuple(row[axis] for axis in AXES) for row in rivals}
     front: set[tuple[float, ...]] = set()
     for score in sorted(set(scores.values())):  # in this order, only an earlier score can beat a later
         if not any(all(a <= b for a, b in zip(other, score, strict=True)) for other in front):

@@ -34,7 +34,7 @@ def test_overrides_change_only_their_keys():
     spec = load_spec("siso")
     changed = with_overrides(spec, {"solver.method": "gpad", "hardware.multipliers": np.int64(8)})
     assert (changed.solver.method, changed.hardware.multipliers) == ("gpad", 8)
-    assert with_overrides(changed, {"solver.method": "auto", "hardware.multipliers": None}) == spec
+    assert with_overrides(changed, {"solver.method": "admm", "hardware.multipliers": None}) == spec
 
 
 def test_each_scenario_entry_holds_until_the_next_of_its_kind():

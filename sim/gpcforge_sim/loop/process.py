@@ -1,0 +1,110 @@
+"""The true plant as the loop steps it: a spec's linear one, or any that a user writes in Python."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from gpcforge.arrays import Floats
+from gpcforge.errors import DesignError, InputError
+from gpcforge.plants import true_plant
+from gpcforge.spec import ScenarioSignals, Spec
+from gpcforge.spec.scripts import run_script, user_code
+from gpcforge.spec.values import per_channel
+
+_TAKEN = re.compile(r"k|t|iterations|cycles|status|(w|y|u|du|d|r)\d*")
+
+
+class LinearProcess:
+    def __init__(self, spec: Spec, scenario: ScenarioSignals) -> None:
+        self._plant, self._scenario = true_plant(spec), scenario
+        self._state = np.zeros(len(self._plant.b))
+        self._d0 = per_channel(spec.plant.d0, spec.plant.measured)
+
+    def measure(self, k: int) -> tuple[Floats, Floats]:
+        """The outputs and the extra measurements."""
+        return self._plant.y0 + self._plant.c @ self._state, self._scenario.extras[k]
+
+    def setpoint(self, w: Floats) -> Floats:
+        return w
+
+    def signals(self) -> dict[str, float]:
+        return {}
+
+    def advance(self, k: int, u: Floats) -> None:
+        plant, scenario = self._plant, self._scenario
+        measured = scenario.extras[k, : len(self._d0)] - self._d0
+        self._state = plant.advance(self._state, u - plant.u0 + scenario.input_disturbance[k], measured)
+
+
+class ScriptedProcess:
+    """Calls a user's object, and checks all that it gives back."""
+
+    def __init__(self, spec: Spec, scenario: ScenarioSignals, plant: Any, key: str) -> None:
+        self._spec, self._scenario, self._plant, self._key = spec, scenario, plant, key
+        self._waiting = [per_channel(spec.plant.u0, spec.inputs)] * spec.controller.computation_delay
+        self._names: list[str] | None = None
+        if not all(callable(getattr(plant, name, None)) for name in ("measure", "advance")):
+            raise InputError(
+                f"{spec.source}: {key}: a plant needs the methods measure() and advance(u); add them"
+            )
+        if hasattr(plant, "setpoint") and spec.controller.preview:
+            raise InputError(
+                f"{spec.source}: {key}: setpoint(w) cannot be previewed; remove controller.preview"
+            )
+
+    def measure(self, k: int) -> tuple[Floats, Floats]:
+        outputs, measured = self._spec.outputs, self._spec.plant.measured
+        values = self._numbers("measure", outputs + measured)
+        return values[:outputs], np.r_[values[outputs:], self._scenario.extras[k, measured:]]
+
+    def setpoint(self, w: Floats) -> Floats:
+        return self._numbers("setpoint", len(w), w.copy()) if hasattr(self._plant, "setpoint") else w
+
+    def signals(self) -> dict[str, float]:
+        if not hasattr(self._plant, "signals"):
+            return {}
+        with user_code(self._spec.source, self._key, "signals()"):
+            signals = {name: float(value) for name, value in self._plant.signals().items()}
+        if self._names is None:
+            self._names = [
+                name for name in signals if str(name).isidentifier() and not _TAKEN.fullmatch(name)
+            ]
+        if list(signals) != self._names:
+            raise self._fault(
+                "signals() must always give the same names, each a word that the trace does not use"
+            )
+        return signals
+
+    def advance(self, k: int, u: Floats) -> None:
+        self._waiting.append(u + self._scenario.input_disturbance[k])
+        with user_code(self._spec.source, self._key, "advance(u)"):
+            self._plant.advance(self._waiting.pop(0))
+
+    def _numbers(self, method: str, count: int, *arguments: Floats) -> Floats:
+        with user_code(self._spec.source, self._key, f"{method}()"):
+            values = np.array(getattr(self._plant, method)(*arguments), dtype=float).ravel()
+        if len(values) != count or not np.isfinite(values).all():
+            raise self._fault(f"{method}() must give {count} finite numbers, not {values[:20].tolist()}")
+        return values
+
+    def _fault(self, problem: str) -> DesignError:
+        return DesignError(f"{self._spec.source}: {self._key}: {problem}")
+
+
+def true_process(
+    spec: Spec, scenario: ScenarioSignals, plant: object | None
+) -> LinearProcess | ScriptedProcess:
+    if plant is not None:
+        return ScriptedProcess(spec, scenario, plant, "plant")
+    if spec.scenario.code is None:
+        return LinearProcess(spec, scenario)
+    key = "scenario.script"
+    make = getattr(run_script(spec.source, key, spec.scenario.code), "plant", None)
+    if not callable(make):
+        raise InputError(
+            f"{spec.source}: {key}: the script defines no plant; add a function or class plant(spec)"
+        )
+    with user_code(spec.source, key, "plant(spec)"):
+        plant = make(spec)
+    return ScriptedProcess(spec, scenario, plant, key)

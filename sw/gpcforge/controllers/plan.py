@@ -1,0 +1,137 @@
+"""A state-space plan as linear functions of ``[moves, theta]``, and costs and limits made of those."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gpcforge.arrays import Floats, Ints
+from gpcforge.controllers.assemble import assemble, signals_of
+from gpcforge.controllers.kalman import Filter, kalman_filter
+from gpcforge.controllers.parameters import lay_out
+from gpcforge.controllers.predictor import Predictor
+from gpcforge.qp.problem import ParametricQP, Signals
+from gpcforge.spec import Spec
+from gpcforge.spec.norms import state_polygon_sides
+from gpcforge.spec.values import per_channel, per_channel_pairs
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The last axis of each array runs over the QP's variables, then ``theta``.
+
+    Members
+    -------
+    qp : with the cost and limits that every controller has.
+    inputs, states : ``[step, channel]``, from this sample on. There is one more state than there are inputs.
+    bias, offset : as in ``Filter``.
+    setpoints, extras : the setpoints at the end of the horizon; the measurements that follow the outputs.
+    """
+
+    qp: ParametricQP
+    model: Filter
+    inputs: Floats
+    states: Floats
+    bias: Floats
+    offset: Floats
+    setpoints: Floats
+    extras: Floats
+
+    def steady(self, signals: Signals) -> tuple[Floats, Floats]:
+        """The input of the steady state nearest to the setpoints, and the directions in which it is free."""
+        a, b, c = self.model.a, self.model.b, self.model.c
+        y_span, u_span = np.ptp(signals.w_range, axis=1)[:, None], np.ptp(signals.u_range, axis=1)[:, None]
+        still = np.hstack([a - np.eye(len(a)), b * u_span.T])
+        directions = np.linalg.svd(still)[2][len(a) :].T
+        some = -np.linalg.pinv(still) @ self.bias
+        miss = (self.setpoints - self.offset - c @ some[: len(a)]) / y_span
+        gain = c @ directions[: len(a)] / y_span
+        some += directions @ np.linalg.pinv(gain, rcond=1e-10) @ miss
+        # With inputs to spare, the one nearest to the operating point.
+        spare = directions @ np.linalg.svd(gain)[2][len(c) :].T
+        some -= spare @ np.linalg.pinv(spare[len(a) :]) @ some[len(a) :]
+        units = np.r_[np.ones((len(a), 1)), u_span]
+        return some * units, directions * units
+
+
+def state_plan(spec: Spec) -> Plan:
+    signals = signals_of(spec)
+    model = kalman_filter(spec, signals)
+    predictor = _predictor(spec, model, signals)
+    qp, theta = assemble(spec, predictor), lay_out(predictor, signals)
+    moves = len(qp.hessian)
+
+    def picked(entries: Ints) -> Floats:
+        return (entries[:, None] == np.arange(-moves, theta.size)).astype(float)
+
+    known = picked(np.concatenate([theta.memory, theta.y]))
+    counts = per_channel(spec.controller.control_horizon, spec.inputs).astype(int)
+    inputs, states = [model.by_input @ known], [model.by_state @ known]
+    for step in range(int(np.max(spec.controller.prediction_horizon))):
+        inputs.append(inputs[-1] + picked(qp.applied + step - moves) * (step < counts)[:, None])
+        states.append(model.a @ states[-1] + model.b @ inputs[-1] + model.by_bias @ known)
+    return Plan(
+        qp,
+        model,
+        np.array(inputs[1:]),
+        np.array(states),
+        model.by_bias @ known,
+        model.by_offset @ known,
+        picked(theta.setpoints[:, -1]),
+        picked(theta.y[signals.outputs :]),
+    )
+
+
+def _predictor(spec: Spec, model: Filter, signals: Signals) -> Predictor:
+    horizons = per_channel(spec.controller.prediction_horizon, spec.outputs).astype(int)
+    state, stepped, free, steps = model.by_state, np.zeros_like(model.b), [], []
+    for _ in range(horizons.max()):
+        state = model.a @ state + model.b @ model.by_input + model.by_bias
+        stepped = model.a @ stepped + model.b
+        free.append(model.c @ state + model.by_offset)
+        steps.append(model.c @ stepped)
+    estimates = np.zeros(len(model.update) - spec.inputs, dtype=np.int64)
+    return Predictor(
+        steps=[np.array(steps)[:horizon, i] for i, horizon in enumerate(horizons)],
+        free_response=[np.array(free)[:horizon, i] for i, horizon in enumerate(horizons)],
+        update=csr_array(model.update),
+        rest=csr_array(model.rest),
+        channel=np.r_[estimates, signals.measurements + np.arange(spec.inputs)],
+    )
+
+
+def with_cost(qp: ParametricQP, errors: Floats, weights: Floats) -> ParametricQP:
+    """Adds each error's weighted square. ``errors`` is ``[..., channel, variables and theta]``."""
+    size, flat = len(qp.hessian), errors.reshape(-1, errors.shape[-1])
+    weighted = (errors * weights[:, None]).reshape(flat.shape)
+    half = flat[:, :size].T @ weighted
+    return replace(
+        qp, hessian=qp.hessian + half[:, :size] + half[:, :size].T, gradient=qp.gradient + 2 * half[:, size:]
+    )
+
+
+def with_soft_limits(qp: ParametricQP, values: Floats, bounds: Floats, penalty: float | None) -> ParametricQP:
+    """Adds ``values[step, limit]`` within ``bounds[limit]``, wherever one of those is finite."""
+    limited, size = np.isfinite(bounds).any(axis=1), len(qp.hessian)
+    rows = values[:, limited].transpose(1, 0, 2).reshape(-1, values.shape[-1])
+    limit = np.repeat(np.flatnonzero(limited), len(values))
+    return replace(
+        qp,
+        rows=np.vstack([qp.rows, rows[:, :size]]),
+        shift=np.vstack([qp.shift, -rows[:, size:]]),
+        low=np.r_[qp.low, bounds[limit, 0]],
+        high=np.r_[qp.high, bounds[limit, 1]],
+        soft=np.r_[qp.soft, np.ones(len(rows), dtype=bool)],
+        penalty=np.r_[qp.penalty, np.full(len(rows), penalty or np.inf)],
+        series=np.r_[qp.series, qp.series.max(initial=-1) + 1 + limit],
+    )
+
+
+def state_limits(spec: Spec, states: int) -> tuple[Floats, Floats]:
+    """The rows that the boxes and the polygons put on a model with this many states, and their bounds."""
+    own = len(spec.plant.a or ())
+    sides, distances = state_polygon_sides(spec)
+    rows = np.vstack([np.eye(own), sides])
+    bounds = np.vstack([per_channel_pairs(spec.limits.x, own), distances])
+    # A model that has not kept the spec's states has no limits on them either.
+    return rows @ np.eye(own, states), bounds - (rows @ per_channel(spec.plant.x0, own))[:, None]

@@ -1,0 +1,87 @@
+"""The checks on the keys that only the state-space controllers have."""
+
+import numpy as np
+
+from gpcforge.spec.counts import Problems, count_problems
+from gpcforge.spec.model import Spec
+from gpcforge.spec.norms import state_polygon_sides
+from gpcforge.spec.values import per_channel, per_channel_pairs
+
+BOTH, TRACKING = ("mpc", "mpct"), ("mpct",)
+# The controllers that have each key, and what it is listed by.
+_KEYS = {
+    "controller.input_weight": (BOTH, "input"),
+    "controller.input_reference": (("mpc",), None),
+    "controller.state_weight": (TRACKING, "state"),
+    "controller.offset_weight": (TRACKING, "output"),
+    "controller.input_offset_weight": (TRACKING, "input"),
+    "controller.state_margin": (TRACKING, "state"),
+    "controller.input_margin": (TRACKING, "input"),
+    "estimator.disturbance": (BOTH, None),
+    "estimator.measurement_noise": (BOTH, "output"),
+    "estimator.input_noise": (BOTH, "input"),
+    "estimator.drift": (BOTH, "output"),
+    "plant.x0": (BOTH, "state"),
+    "limits.x": (BOTH, "state"),
+    "limits.x_penalty": (BOTH, None),
+}
+
+
+def keeps_states(spec: Spec) -> bool:
+    """Whether the model is the spec's own matrices, behind a line of past values for each column."""
+    delays = spec.dead_times(spec.plant)
+    return spec.plant.kind == "ss" and bool(np.allclose(delays, np.rint(delays[0]), rtol=1e-12, atol=0))
+
+
+def state_rows(spec: Spec) -> int:
+    limited = np.isfinite(per_channel_pairs(spec.limits.x, len(spec.plant.a or ()))).any(axis=1).sum()
+    return int(np.max(spec.controller.prediction_horizon) * (limited + len(state_polygon_sides(spec)[0])))
+
+
+def state_space_problems(spec: Spec) -> Problems:
+    kind, states = spec.controller.kind, len(spec.plant.a or ())
+    counts = {"input": spec.inputs, "output": spec.outputs, "state": states}
+    circles = {f"limits.norm[{n}].states": it.states for n, it in enumerate(spec.limits.norm, 1) if it.states}
+    for key, (kinds, channel) in (_KEYS | dict.fromkeys(circles, (BOTH, None))).items():
+        table, _, name = key.partition(".")
+        value = circles.get(key) or getattr(getattr(spec, table), name, None)
+        if value is None:
+            continue
+        if kind not in kinds:
+            yield key, f'this key belongs to controller.kind = "{kinds[0]}"; remove it or change the kind'
+        if (channel == "state" or key in circles) and not keeps_states(spec):
+            yield key, f"states have no names here; {_OWN_STATES}"
+        if key in circles and max(value) > states:
+            yield key, f"there is no state {max(value)}, as the plant has {states}; name two of its states"
+        if channel:
+            yield from count_problems(key, value, counts[channel], channel, levels=1 + (key == "limits.x"))
+    if spec.limits.x_penalty is not None and spec.limits.x is None and not circles:
+        yield "limits.x_penalty", "there is no state limit to soften; add limits.x, or remove this key"
+    if spec.controller.input_reference and not np.any(spec.controller.input_weight):
+        yield "controller.input_reference", "no input has a weight; add input_weight, or remove this key"
+    if kind == "mpct":
+        yield from _tracking(spec)
+
+
+_OWN_STATES = 'give the plant as kind = "ss", with one dead time of whole samples for each column'
+
+
+def _tracking(spec: Spec) -> Problems:
+    controller = spec.controller
+    if not keeps_states(spec):
+        yield "controller.kind", f"MPCT ends its plan in a steady state; {_OWN_STATES}"
+    horizon = np.max(controller.prediction_horizon)
+    for key in ("prediction_horizon", "control_horizon"):
+        if np.any(np.array(getattr(controller, key)) != horizon):
+            yield f"controller.{key}", f"MPCT has one horizon for every channel; write {horizon}"
+    if np.any(np.array(controller.prediction_start) != 1) or controller.preview:
+        key = "preview" if controller.preview else "prediction_start"
+        yield f"controller.{key}", "MPCT heads for one steady state from the first sample on; remove this key"
+    for key, limit, count in (
+        ("state_margin", spec.limits.x, len(spec.plant.a or ())),
+        ("input_margin", spec.limits.u, spec.inputs),
+    ):
+        if np.any(
+            2 * per_channel(getattr(controller, key), count) > np.diff(per_channel_pairs(limit, count))[:, 0]
+        ):
+            yield f"controller.{key}", "the margins leave no room between the limits; lower them"
