@@ -14,14 +14,13 @@ from gpcforge.solvers.tracking import BandedADMM, ExtendedADMM, PlainADMM, Track
 from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal
 
-_METHODS: dict[str, type[PlainADMM | BandedADMM | ExtendedADMM]] = {
+METHODS: dict[str, type[PlainADMM | BandedADMM | ExtendedADMM]] = {
     "sparse-admm": PlainADMM,
     "banded-admm": BandedADMM,
     "eadmm": ExtendedADMM,
 }
 # In tolerances. The error is about the residual times the iterations that it takes to fall by e.
 _THRESHOLD = 1e-4
-_RHO = 1.0
 
 
 class TrackingSolver:
@@ -36,8 +35,9 @@ class TrackingSolver:
         self._state_unit = _state_units(data, qp.signals.tolerance)
         problem = _in_units(data, _prices(data, qp), self._state_unit, qp.signals.tolerance)
         self._low, self._high = problem.bounds()
-        rho = _RHO * max(np.diag(problem.stage_weight).max(), np.diag(problem.offset_weight).max() / data.horizon)
-        self._solver = _METHODS[spec.solver.method](
+        # As stiff as the stiffest stage, which has its share of the offset's weight.
+        rho = np.diag(problem.stage_weight + problem.offset_weight / data.horizon).max()
+        self._solver = METHODS[spec.solver.method](
             problem, rho=rho, threshold=_THRESHOLD, max_iterations=max_iterations
         )
 

@@ -17,11 +17,15 @@ _PROXIMAL_PASSES = 50
 
 @dataclass(frozen=True)
 class Solution:
-    """The applied moves, and the multiplier of each row of the QP: positive at its upper bound."""
+    """The applied moves, and the multiplier of each row of the QP: positive at its upper bound.
+
+    Only the exact solver gives multipliers, and only the others count iterations.
+    """
 
     moves: Floats
     status: Status
     multipliers: Floats
+    iterations: int = 0
 
 
 class ExactSolver:
