@@ -10,7 +10,7 @@ from pathlib import Path
 
 from harness import results
 from harness.page import write_page
-from harness.section import CASES, Options
+from harness.section import CASES, DRIVES, Options
 from sections import SECTIONS
 from sections.plants import USUAL_PLANTS
 from stream import ROWS
@@ -35,7 +35,9 @@ def parse() -> argparse.Namespace:
     )
     add, names, cases = parser.add_argument, list(SECTIONS), CASES
     add("--only", nargs="*", choices=names, metavar="NAME", help=f"sections to run, of {', '.join(names)}")
-    add("--cases", nargs="+", choices=cases, default=cases, metavar="CASE", help="examples to run")
+    add(
+        "--cases", nargs="+", choices=(*cases, *DRIVES), default=cases, metavar="CASE", help="examples to run"
+    )
     add("--plants", type=at_least(1), default=USUAL_PLANTS, help="random plants")
     add("--rows", type=at_least(100), default=ROWS, help="rows of the longest stream, and of the long run")
     add("--budgets", nargs="+", type=at_least(4), default=[4, 8, 16, 32, 64, 144], help="multiplier budgets")

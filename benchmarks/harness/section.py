@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 CASES = ("siso", "siso-output", "siso-both", "wood-berry", "inverter", "column")  # the reference problems
+DRIVES = ("pmsm", "buck", "tracking")  # the state-space examples
 SOLVERS = ("admm", "gpad", "fama")  # those that were published
 
 Row = dict[str, Any]  # the figures of one measurement, or {"error": why there are none}

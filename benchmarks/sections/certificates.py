@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from harness.jobs import in_workers
 from harness.runs import case_spec
-from harness.section import Measured, Options, Row, Rows, Section
+from harness.section import CASES, DRIVES, Measured, Options, Row, Rows, Section
 from harness.tables import Column, by_case
 
 from gpcforge.certify.certificate import certify
@@ -54,7 +54,9 @@ COLUMNS: dict[str, Column] = {
 
 
 def measure(options: Options) -> Measured:
-    return in_workers(certified, product(options.cases), options, alone=True)
+    return in_workers(
+        certified, product(CASES + DRIVES if options.cases == CASES else options.cases), options, alone=True
+    )
 
 
 def render(rows: Rows) -> str:

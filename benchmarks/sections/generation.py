@@ -55,10 +55,9 @@ def render(rows: Rows) -> str:
 
 SECTION = Section(
     "Generation",
-    "Wall time and peak resident memory of a fresh process that designs an example with solver `auto` and emits "
-    "its Verilog, "
-    "with nothing read from the cache. The factor multiplies the prediction and control horizons. Matrix "
-    "entries are those of `H`, `F`, `R`, `E` and the dual Hessian `R H⁻¹ R'`.",
+    "Wall time and peak resident memory of a fresh process that designs an example with solver `auto` and "
+    "emits its Verilog, with nothing read from the cache. The factor multiplies the prediction and control "
+    "horizons. Matrix entries are those of `H`, `F`, `R`, `E` and the dual Hessian `R H⁻¹ R'`.",
     measure,
     render,
 )

@@ -1,5 +1,6 @@
 """Each example's best designs, placed and routed."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 
 from harness.jobs import attempt
@@ -9,9 +10,10 @@ from harness.tables import Column, by_case
 
 from gpcforge.design.generate import generate
 from gpcforge.design.resources import predict
-from gpcforge_boards.estimate import DEVICE, estimate
+from gpcforge_boards.estimate import DEVICE, Estimate, estimate
 from gpcforge_hw.verilog import core_verilog, port_widths
 
+DESIGNS = ("auto", "first-order")
 COLUMNS: dict[str, Column] = {
     "solver": "solver",
     "LUT4s": "luts",
@@ -25,10 +27,10 @@ COLUMNS: dict[str, Column] = {
 }
 
 
-def route(case: str, solver: str) -> Row:
+def route(case: str, solver: str, tool: Callable[..., Estimate] = estimate) -> Row:
     design = generate(case_spec(case, solver))
     verilog = core_verilog(design)
-    result = estimate(verilog.text, verilog.module, *port_widths(design.ports))
+    result = tool(verilog.text, verilog.module, *port_widths(design.ports))
     figures = {name: value for name, value in result.figures().items() if name != "critical_path"}
     return figures | {
         "solver": design.solver,
@@ -37,15 +39,15 @@ def route(case: str, solver: str) -> Row:
     }
 
 
-def measure(options: Options) -> Measured:
+def measure(options: Options, tool: Callable[..., Estimate] = estimate) -> Measured:
     for case in options.cases:
-        yield key(case, "auto"), attempt(route, case, "auto")
+        yield key(case, "auto"), attempt(route, case, "auto", tool)
     for case in options.cases:
-        yield key(case, "first-order"), attempt(route, case, ranking(case, options)[0])
+        yield key(case, "first-order"), attempt(route, case, ranking(case, options)[0], tool)
 
 
 def render(rows: Rows) -> str:
-    return by_case(rows, COLUMNS, design=("auto", "first-order"))
+    return by_case(rows, COLUMNS, design=DESIGNS)
 
 
 SECTION = Section(

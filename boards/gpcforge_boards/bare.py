@@ -73,6 +73,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         manifest = json.loads(file.read_text(encoding="utf-8"))
     except (OSError, ValueError):
         manifest = None
+    if isinstance(manifest, dict) and "kind" in manifest:
+        raise InputError(f"{file}: this build is of kind '{manifest['kind']}'; give a controller's build")
     needed = {"format", "name", "verilog", "board", "clock", "baud", "design_id"}
     if not isinstance(manifest, dict) or needed - manifest.keys() or manifest["format"] != MANIFEST_FORMAT:
         raise InputError(f"{file}: damaged, or from another version of gpcforge; run `gpcforge build` again")

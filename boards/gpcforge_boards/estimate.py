@@ -1,6 +1,7 @@
 """Whether a core fits the DE10-Lite, judged on an ECP5 because its tools are open."""
 
 import json
+import re
 import tempfile
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
@@ -73,13 +74,19 @@ def estimate(verilog: str, module: str, inputs: Mapping[str, int], outputs: Mapp
     return Estimate(**json.loads((entry / "figures.json").read_text()), logs=entry)
 
 
+def placement(verilog: str, module: str, inputs: Mapping[str, int], outputs: Mapping[str, int]) -> Estimate:
+    """As ``estimate``, but it stops before the routing, which takes longest. Fmax is the placer's guess."""
+    with tempfile.TemporaryDirectory() as work:
+        return _measure(verilog, registered_top(module, inputs, outputs), Path(work), route=False)
+
+
 def m9k_blocks(memory: ecp5.Memory) -> int:
     """The blocks that a memory takes in the best shape, with a copy for each read port."""
     blocks = min(ceil(memory.depth / depth) * ceil(memory.width / width) for depth, width in _M9K_SHAPES)
     return blocks * memory.read_ports
 
 
-def _measure(verilog: str, top: str, folder: Path) -> Estimate:
+def _measure(verilog: str, top: str, folder: Path, *, route: bool = True) -> Estimate:
     (folder / "core.v").write_text(verilog)
     (folder / "top.v").write_text(top)
     with stage("Synthesising with Yosys"):
@@ -96,6 +103,12 @@ def _measure(verilog: str, top: str, folder: Path) -> Estimate:
     )
     if packed.misses():
         return packed
+    if not route:
+        ecp5.nextpnr(folder, [*_ROUTING.split(), "--no-route"])
+        guesses = re.findall(
+            r"Max frequency for clock .*: ([\d.]+) MHz", (folder / "nextpnr.log").read_text()
+        )
+        return replace(packed, fmax_mhz=float(guesses[-1]))
     with stage(f"Placing and routing {packed.luts} LUT4s with nextpnr, which can take minutes"):
         report = ecp5.nextpnr(folder, _ROUTING.split())
     fmax = min(clock["achieved"] for clock in report["fmax"].values())

@@ -55,7 +55,7 @@ def _draw_errors(panel: Axes, errors: ErrorOutline, spec: Spec) -> None:
 def _draw_cycles(panel: Axes, trace: dict[str, Floats], deadline: int) -> None:
     worst = max(trace["cycles"].max(), 1)
     panel.step(trace["t"], trace["cycles"], where="post", label=f"worst {worst:.0f}")
-    panel.axhline(max(deadline, 0), linestyle=":", color="tab:red", label=f"deadline {max(deadline, 0):.4g}")
+    panel.axhline(max(deadline, 0), linestyle=":", color="tab:red", label=f"deadline {max(deadline, 0):,}")
     if deadline > 20 * worst:
         logarithmic(panel, 1, 3 * deadline)
     else:
