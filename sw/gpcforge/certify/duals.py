@@ -4,11 +4,11 @@ Only inputs that can meet every limit, from a last input within the limits, coun
 multipliers, or unbounded ones.
 """
 
+import highspy
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
-from gpcforge.arrays import Floats
+from gpcforge.arrays import Bools, Floats
 from gpcforge.certify.budget import Budget, GaveUp
 from gpcforge.certify.cores import LARGEST_WORD, theta_steps
 from gpcforge.certify.region import histories, memory_of
@@ -76,23 +76,42 @@ def largest_dual(design: Design, ceiling: float, budget: Budget) -> float:
     ]
     parts, low, high = zip(*blocks, strict=True)
     sparse = block_array([[None if part is None else csr_array(part) for part in line] for line in parts])
-    history = np.zeros(len(source.bounds))
-    found = milp(
-        np.r_[history, -np.ones(count), np.zeros(count)],
-        constraints=LinearConstraint(sparse, np.concatenate(low), np.concatenate(high)),
-        integrality=np.r_[history, np.zeros(count), np.ones(count)],
-        bounds=Bounds(
-            np.r_[source.bounds[:, 0], np.zeros(2 * count)],
-            np.r_[source.bounds[:, 1], problem.steerable[rows], np.ones(count)],
-        ),
-        options={"time_limit": max(budget.left, 0), "mip_rel_gap": 0.01},
+    history, none, ones = np.zeros(len(source.bounds)), np.zeros(count), np.ones(count)
+    share = _SOLVER_ERROR + _most(
+        np.r_[history, ones, none],
+        csr_array(sparse),
+        np.c_[np.concatenate(low), np.concatenate(high)],
+        np.vstack([source.bounds, np.c_[none, problem.steerable[rows]], np.c_[none, ones]]),
+        whole=np.r_[history, none, ones] > 0,
+        seconds=budget.left,
     )
-    if found.x is not None and (share := _SOLVER_ERROR - found.mip_dual_bound) < 1:
+    if share < 1:
         return share * ceiling
     budget.check()
-    if not found.success:
-        raise GaveUp(f"the MILP failed ({found.message})")
     raise GaveUp(f"the multipliers reach the MILP's ceiling of {ceiling:.3g}, and may have no bound")
+
+
+def _most(
+    gain: Floats, rows: csr_array, ends: Floats, bounds: Floats, *, whole: Bools, seconds: float
+) -> float:
+    """An upper bound on a MILP's maximum, which holds even if the time runs out.
+
+    SciPy's copy of HiGHS would serve, but it writes debugging lines to standard output.
+    """
+    solver = highspy.Highs()
+    for option in {"output_flag": False, "time_limit": max(seconds, 0.0), "mip_rel_gap": 0.01}.items():
+        solver.setOptionValue(*option)
+    each, low, high = np.arange(len(gain), dtype=np.int32), *np.ascontiguousarray(ends.T)
+    solver.addVars(len(gain), *np.ascontiguousarray(bounds.T))
+    solver.changeColsCost(len(gain), each, -gain)
+    solver.changeColsIntegrality(len(gain), each, whole.astype(np.uint8))
+    solver.addRows(len(ends), low, high, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+    solver.run()
+    status = solver.getModelStatus()
+    if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit):
+        raise GaveUp(f"the MILP failed ({solver.modelStatusToString(status)})")
+    # Stopped before its first solution, it may have no bound either.
+    return -solver.getInfo().mip_dual_bound if solver.getSolution().value_valid else np.inf
 
 
 def _last_input_limits(qp: ParametricQP) -> tuple[Floats, Floats]:
