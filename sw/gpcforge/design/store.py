@@ -32,7 +32,8 @@ def save_design(design: Design, folder: Path) -> None:
 def load_design(folder: Path) -> Design:
     if not (folder / DESIGN_FILE).is_file():
         raise InputError(
-            f"{folder}: no {DESIGN_FILE}, so this is no build folder; make one with `gpcforge build`"
+            f"{folder}: no {DESIGN_FILE}, so this is no build folder; "
+            "make one with `gpcforge build`, from a controller's spec"
         )
     return read_design(folder / DESIGN_FILE, load_spec(folder / SPEC_FILE))
 

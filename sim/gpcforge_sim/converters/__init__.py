@@ -1,0 +1,1 @@
+"""DC-DC converters in a loop with the current observer."""

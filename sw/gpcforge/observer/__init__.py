@@ -1,0 +1,1 @@
+"""The sensorless current observer for DC-DC converters, after G. Cimini."""
