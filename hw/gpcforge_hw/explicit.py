@@ -101,16 +101,15 @@ class ExplicitUnit(RowSolverUnit):
         word = delayed(
             m, "word", self._constants.table(m, "thresholds", table.shape[1] * width, entries, slot)
         )
-        verdicts = []
+        short = []
         for place, lane in enumerate(np.repeat(np.arange(len(plan.lane_comparators)), plan.lane_comparators)):
             value = normals.totals[lane].shift_right(int(plan.normals.shifts[0]))
             past = wire(m, f"past{place}", subtract(value, word.word_select(place, width).as_signed()))
-            verdicts.append(
-                wire(m, f"verdict{place}", Cat(~past[-1], ~past[-1] & past[plan.band_bits :].any()))
-            )
+            short += [past[-1], past[-1] | ~past[plan.band_bits :].any()]
 
         # Each slot keeps every verdict; synthesis drops those that no region asks for.
-        every = wire(m, "verdicts", Cat(verdicts))
+        # A bare concatenation would be written out again for each slot.
+        every = wire(m, "verdicts", ~Cat(short))
         kept = [Signal.like(every, name=f"flags{number}", reset_less=True) for number in range(len(table))]
         for register, showing in zip(kept, normals.showing, strict=True):
             with m.If(showing):
