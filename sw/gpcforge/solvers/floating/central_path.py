@@ -23,6 +23,7 @@ GRADIENT_STEPS = 5
 _CENTRED = 1.0  # of the squared Newton decrement
 _INEXACT = 1e-2  # of the same
 _SHORTEST_STEP = 1e-12
+_NOTHING_LEFT = 1e-32  # of a squared residual
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def _newton_direction(rows: Floats, pulls: Floats, x: Floats, sharpness: float) 
     direction, residual, search = np.zeros(len(x)), descent, descent
     for _ in range(max(GRADIENT_STEPS, len(x))):
         size, curved = residual @ residual, hessian @ search
-        if not search @ curved > 0:
+        if size <= _NOTHING_LEFT * (descent @ descent) or search @ curved <= 0:
             break
         length = size / (search @ curved)
         direction, residual = direction + length * search, residual - length * curved

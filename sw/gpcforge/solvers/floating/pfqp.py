@@ -49,4 +49,4 @@ def _search(problem: NearestPoint, multipliers: Floats, ascent: Floats) -> float
     """The best step along ``ascent``, as far as the first price. Conflicting rows may have no curvature."""
     size, moved, rising = ascent @ ascent, ascent @ problem.rows, ascent > 0
     best = size / max(moved @ moved, 1e-12 * size)
-    return min(best, np.min((problem.price - multipliers)[rising] / ascent[rising]))
+    return min(float(best), float(np.min((problem.price - multipliers)[rising] / ascent[rising])))

@@ -54,10 +54,11 @@ class _ADMM(ABC):
             previous, boxed = boxed, boxed_in(plan + multipliers / rho, self._low, self._high, self._reach)
             apart, change = plan - boxed, boxed - previous
             multipliers += rho * apart
-            iterations, converged = iterations + 1, max(apart @ apart, change @ change) <= self._threshold**2
+            converged = float(max(np.linalg.norm(apart), np.linalg.norm(change))) <= self._threshold
+            iterations += 1
         self._boxed = boxed
         stages = boxed.reshape(problem.horizon + 1, -1).copy()
-        return Plan(stages[:, : problem.states], stages[:, problem.states :], iterations, bool(converged))
+        return Plan(stages[:, : problem.states], stages[:, problem.states :], iterations, converged)
 
     @abstractmethod
     def _factor(self, stage: Floats, steady: Floats, left: Floats, right: Floats) -> None: ...
@@ -107,4 +108,4 @@ class BandedADMM(_ADMM):
 
 def _woodbury(divided: Floats, right: Floats) -> Floats:
     """Given ``inv(M) U`` and ``V``, the ``P`` for which ``inv(M + UV) = (I - PV) inv(M)``."""
-    return np.linalg.solve((np.eye(len(right)) + right @ divided).T, divided.T).T
+    return np.linalg.solve((np.eye(len(right)) + right @ divided).T, divided.T).T.astype(float)

@@ -1,6 +1,7 @@
 """Linear systems whose cost grows only in step with the horizon."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.linalg import cholesky_banded
 from scipy.linalg.lapack import dpbtrs
@@ -23,6 +24,6 @@ class BandedCholesky:
         return dpbtrs(self._factor, right, lower=1)[0]
 
 
-def block_diagonal(block: Floats, count: int, *more: Floats) -> sparse.csr_array:
+def block_diagonal(block: ArrayLike, count: int, *more: ArrayLike) -> sparse.csr_array:
     """``block``, ``count`` times, and then ``more``."""
     return sparse.csr_array(sparse.block_diag([sparse.kron(sparse.eye_array(count), block), *more]))
