@@ -22,7 +22,9 @@ class RowSolverUnit(Elaboratable):
         self.levels = [Signal(signed(plan.width), name=f"level{i}") for i in range(len(plan))]
         self.halt = Signal()
         self.late = Signal()
-        self.changes = [Signal(signed(width), name=f"change{j + 1}") for j, width in enumerate(plan.change_widths)]
+        self.changes = [
+            Signal(signed(width), name=f"change{j + 1}") for j, width in enumerate(plan.change_widths)
+        ]
         self.done = Signal()
         self.status = Signal(3)
         self.iterations = Signal(range(plan.iteration_cap + 1))

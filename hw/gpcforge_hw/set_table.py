@@ -58,6 +58,8 @@ class SetTableUnit(RowSolverUnit):
             m.d.sync += [
                 flag.eq(wrong[i] & ~Cat(wrong[:i]).any() & ~changed) for i, flag in enumerate(allowed)
             ]
+        with m.Elif(deciding & (self.iterations >= plan.eager - 1)):
+            m.d.sync += [flag.eq(wrong[i]) for i, flag in enumerate(allowed)]
         return m
 
     def _row(

@@ -119,7 +119,7 @@ def test_any_payload_gets_the_golden_answer_in_the_golden_time(variant):
         ("siso-both", "auto", 160),
         ("wood-berry", "auto", 118),
         ("inverter", "auto", 300),
-        ("column", "auto", 300),
+        ("column", "active-set", 300),
     ],
 )
 def test_examples_meet_their_limits_tolerance_and_cycles_on_rtl(name, solver, target):

@@ -65,8 +65,9 @@ class PivotUnit(RowSolverUnit):
             cell = self._cells[number]
             column: Value = cell.total[:WORD].as_signed()
             if number < len(plan):  # the row's own entry becomes the root itself
-                own = self._rows[number].selected & ~scalar.flipping
-                column = Mux(own, Mux(scalar.dropping, 1 << fine, -(1 << fine)), column)
+                own = self._rows[number].selected & (scalar.dependent | ~scalar.flipping)
+                unit = Mux(scalar.dropping, 1 << fine, Mux(scalar.dependent, 0, -(1 << fine)))
+                column = Mux(own, unit, column)
             lefts += [(beats.feeding[turn], cell.entry), (beats.scaling[turn], column)]
         left = wire(m, f"left{lane}", one_hot([*lefts, (Cat(beats.stepping).any(), scaled)]), signed(WORD))
         product = self._bank.multiply_wide(m, f"lane{lane}", left, scalar.weight, fine, active=scalar.busy)

@@ -45,10 +45,8 @@ class TablePaths:
             elif trial.number == table.iteration_cap or cycles > self.deadline:
                 yield part, End(cycles, "cycle" if cycles > self.deadline else "iteration")
             else:
-                change = wrong & allowed
-                if trial.number + 1 >= table.patience:
-                    allowed = wrong & (np.cumsum(wrong) == 1) & ~change.any()
-                yield part, Trial(trial.number + 1, sides + ways * change, allowed)
+                following = table.next_allowed(trial.number, wrong, allowed)
+                yield part, Trial(trial.number + 1, sides + ways * allowed, following)
 
     def _verdicts(self, sides: Ints) -> list[dict[int, Floats]]:
         """For each row, where the hardware may find it right (0), or may send its side up or down."""

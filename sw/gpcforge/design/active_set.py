@@ -107,7 +107,9 @@ def _pivoting(setting: Setting, rows: UnitRows, rule: str) -> Candidate:
     def tried(root: InverseRoot, stride: int) -> Candidate:
         step, pivots = _pivots(setting, rows, rule, root, peak)
         facts = {"word_lengths": {"level": pivots.width, "tableau": ONE_BITS + 2}, "selection": rule}
-        thinned = replace(setting, check=lambda *parts: setting.check(*parts[:2], slice(None, None, stride)))
+        thinned = replace(
+            setting, check=lambda engine, offsets, _: setting.check(engine, offsets, np.s_[::stride])
+        )
         return direct_candidate(thinned, rows, step, pivots, facts | {"lanes": pivots.lanes})
 
     stride, results = 1 + multipliers.size // _QUICK_CHECK, []
@@ -184,7 +186,7 @@ def _pivots(
 def _with_cap(candidate: Candidate) -> Candidate:
     """Three times the most changes seen, or more where the history's address bits allow."""
     engine = candidate.engine
-    assert isinstance(engine, DirectEngine)
+    assert isinstance(engine, DirectEngine) and isinstance(engine.solver, Pivots)
     wanted = max(3 * int(candidate.checked.iterations.max(initial=0)), 31)
     cap = min(2 ** wanted.bit_length() - 1, _MOST_CHANGES)
     return replace(candidate, engine=replace(engine, solver=replace(engine.solver, iteration_cap=cap)))

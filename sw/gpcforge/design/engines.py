@@ -1,6 +1,6 @@
 """The engine for a spec's method, and the choice among them that ``auto`` makes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from gpcforge.design import first_order
 from gpcforge.design.active_set import active_set
-from gpcforge.design.explicit import explicit
+from gpcforge.design.explicit import explicit, explicit_rival
 from gpcforge.design.setting import Candidate, Setting, Unsuited
 from gpcforge.errors import DesignError
 
@@ -40,41 +40,37 @@ def _only_first_order(setting: Setting) -> str:
 
 
 def _quickest(setting: Setting, fits: Fits) -> Candidate:
+    """Designs only the engines that have a chance, given the best so far. Tuning is slowest, so it is last."""
     ranked: list[tuple[tuple, Candidate]] = []
-    failure: Exception | None = None
-    for method in _contenders(setting, ranked):
+    failures: list[Exception] = []
+
+    def enter(maker: Callable[[Setting], Candidate | None]) -> None:
         try:
-            candidate = _MAKERS[method](setting)
+            if candidate := maker(setting):
+                ranked.append((_rank(setting, candidate, fits), candidate))
+                ranked.sort(key=lambda entry: entry[0])
         except (Unsuited, DesignError) as error:
-            failure = error
-        else:
-            ranked.append((_rank(setting, candidate, fits), candidate))
-            ranked.sort(key=lambda entry: entry[0])
-    if not ranked:
-        assert failure
-        raise failure
-    compared = [
-        {"solver": c.engine.method, "worst_cycles": rank[-1], "suits": not any(rank[:-1])}
-        for rank, c in ranked
-    ]
-    best = ranked[0][1]
-    return replace(best, facts=best.facts | {"compared": compared})
-
-
-def _contenders(setting: Setting, ranked: list[tuple[tuple, Candidate]]) -> Iterator[str]:
-    """The methods worth their time, given the best so far. Tuning takes most of it, so it comes last."""
+            failures.append(error)
 
     def best_suits() -> bool:
         return bool(ranked) and not any(ranked[0][0][:-1])
 
     if not _only_first_order(setting):
-        yield "active-set"
-    if best_suits() and ranked[0][0][-1] <= first_order.hopeful_cycles(setting):
-        return
-    yield "admm"
-    # GPAD is FAMA with another step, and neither fits where ADMM does not.
-    if len(setting.qp.rows) <= _MANY_ROWS and not (best_suits() and ranked[0][1].engine.method != "admm"):
-        yield "fama"
+        enter(active_set)
+    if ranked:
+        enter(partial(explicit_rival, online=ranked[0][1]))
+    if not best_suits() or ranked[0][0][-1] > first_order.hopeful_cycles(setting):
+        enter(_MAKERS["admm"])
+        # GPAD is FAMA with another step, and neither fits where ADMM does not.
+        if len(setting.qp.rows) <= _MANY_ROWS and (not best_suits() or ranked[0][1].engine.method == "admm"):
+            enter(_MAKERS["fama"])
+    if not ranked:
+        raise failures[-1]
+    compared = [
+        {"solver": candidate.engine.method, "worst_cycles": rank[-1], "suits": not any(rank[:-1])}
+        for rank, candidate in ranked
+    ]
+    return replace(ranked[0][1], facts=ranked[0][1].facts | {"compared": compared})
 
 
 def _rank(setting: Setting, candidate: Candidate, fits: Fits) -> tuple:

@@ -52,7 +52,7 @@ class PivotTiming:
         return choice + terms * self.passes + self.to_pivot + self.to_update + 6
 
     def path(self, changes: Iterable[Change]) -> int:
-        """The cycles that these changes add to a sample with no limit active."""
+        """The cycles that these changes, which reach the optimum, add to a sample with no limit active."""
         remaining, oldest = list(changes), dict[int, int]()
         cycles = slot = top = 0
         for place, change in enumerate(remaining):

@@ -289,7 +289,8 @@ class Pivots:
             np.where(flip, 1 << fine, root),
             np.where(flip, np.where(ways > 0, longest, ~longest), error),
         )
-        column[each, rows] = np.where(flip, column[each, rows], np.where(drop, 1, -1) << fine)
+        # A dependent row's own entry is only rounding, which could undo the flip's cause and flip it back.
+        column[each, rows] = np.where(flip, column[each, rows] * ~s.dependent, np.where(drop, 1, -1) << fine)
         entries = wide_product(_wrapped(column), root[:, None], fine)
         length = wide_product(error, root, fine)
         s.fault |= ~fits(entries, WORD).all(axis=1) | ~fits(length, WORD)

@@ -1,7 +1,8 @@
 """Block pivoting from a table: a trial changes every wrong row at once, and looks up the new set's operator.
 
-That can cycle. So after ``patience`` trials only the first wrong row changes, which is Murty's rule and
-always ends, since the rows are independent.
+That can cycle. So after the ``eager`` trials a row changes only if it was wrong in the trial before too,
+which breaks the short cycles. After ``patience`` trials only the first wrong row changes, which is Murty's
+rule and always ends, since the rows are independent.
 """
 
 from dataclasses import dataclass
@@ -51,6 +52,18 @@ class SetTable:
     def longest(self) -> int:
         return self.cycles(self.iteration_cap)
 
+    @property
+    def eager(self) -> int:
+        """Nearly every sample is solved within this many trials."""
+        return max(len(self) - 1, 4)
+
+    def next_allowed(self, trial: int, wrong: Bools, allowed: Bools) -> Bools:
+        """The rows, along the last axis, that may change after the trial that follows this one."""
+        if trial + 1 >= self.patience:
+            # Finding the first wrong row takes a trial of its own, which keeps it off the longest path.
+            return wrong & (np.cumsum(wrong, axis=-1) == 1) & ~(wrong & allowed).any(axis=-1, keepdims=True)
+        return wrong if trial + 1 >= self.eager else allowed
+
     def cycles(self, trials: int) -> int:
         """From the levels to the answer, with this many trials after the empty set's."""
         return self.shortest + TRIAL_CYCLES * trials
@@ -97,9 +110,7 @@ class SetTable:
                 break
             change = wrong & allowed
             sides = np.where(change, way * (sides == 0), sides)[go]
-            if trial + 1 >= self.patience:
-                # Finding the first wrong row takes a trial of its own, which keeps it off the longest path.
-                allowed = wrong & (np.cumsum(wrong, axis=1) == 1) & ~change.any(axis=1, keepdims=True)
+            allowed = self.next_allowed(trial, wrong, allowed)
             running, levels, allowed = running[go], levels[go], allowed[go]
             results = self._apply(levels, sides)
         return answer

@@ -78,7 +78,10 @@ def excite(
         if not len(ranges):
             return np.zeros((steps, loops, 0))
         return steps_between(
-            rng.uniform(*ranges.T, (_CANDIDATES, len(ranges))), 0 * ranges[:, 0], steps, 3 * dwell
+            rng.uniform(ranges[:, 0], ranges[:, 1], (_CANDIDATES, len(ranges))),
+            0 * ranges[:, 0],
+            steps,
+            3 * dwell,
         )
 
     setpoints = y if reachable else rng.uniform(signals.w_range[:, 0], signals.w_range[:, 1], y.shape)

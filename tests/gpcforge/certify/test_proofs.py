@@ -51,6 +51,7 @@ def test_no_input_takes_longer_than_an_exact_certificate(variant):
     assert (figures["kind"], figures["gave_up"]) == ("exact", None)
     assert figures["rounding"]["covered"] == (variant not in ("dependent", "softened"))
     assert certificate.witness.play(design)[-1].cycles == figures["cycles"]
+    assert variant != "siso" or figures["cycles"] <= 25
     inputs = 100_000 if variant == "siso" else 20_000
     assert region_trials(design, np.random.default_rng(1), inputs).worst <= figures["cycles"]
 

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gpcforge.certify.sampling import region_trials
 from gpcforge.design.direct import unit_rows
 from gpcforge.design.generate import generate
 from gpcforge.design.ports import Status
@@ -80,6 +81,13 @@ def test_a_solver_gives_up_at_its_caps_within_its_period(name):
     assert capped.iterations.max() == 2 and Status.CAPPED in capped.status
     late = solve(solver, levels, deadline=5)
     assert late.cycles.max() < 5 + solver.period and Status.CAPPED in late.status
+
+
+def test_rounding_never_flips_a_dependent_row_to_and_fro():
+    design = design_of("siso-both")
+    trials = region_trials(design, np.random.default_rng(3000), 100_000)
+    assert Status.SOFTENED in trials.status and Status.CAPPED not in trials.status
+    assert trials.worst < 1.25 * design.facts["random_inputs"]["worst_cycles"]
 
 
 def test_the_tables_fallback_reaches_the_same_optimum():
