@@ -85,9 +85,9 @@ def test_the_governor_speeds_the_converter_up_within_its_current_on_rtl(tmp_path
     assert 9 < np.abs(trace["current"]).max() < 10
 
 
-def test_tracking_keeps_its_tolerance_on_rtl(tmp_path):
+def test_tracking_keeps_its_tolerance_in_fixed_point(tmp_path):
     result = api.simulate(
-        with_overrides(load_spec("tracking"), {"solver.method": "active-set"}), out=tmp_path
+        with_overrides(load_spec("tracking"), {"solver.method": "active-set"}), backend="model", out=tmp_path
     )
     assert not result.failures and result.summary["worst_iterations"] > 0
 

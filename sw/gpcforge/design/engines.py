@@ -40,7 +40,7 @@ def _only_first_order(setting: Setting) -> str:
 
 
 def _quickest(setting: Setting, fits: Fits) -> Candidate:
-    """Designs only the engines that have a chance, given the best so far. Tuning is slowest, so it is last."""
+    """Designs only the engines that have a chance, given the best so far. Tuning is slow, so it is last."""
     ranked: list[tuple[tuple, Candidate]] = []
     failures: list[Exception] = []
 

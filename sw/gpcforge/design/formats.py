@@ -83,8 +83,8 @@ def output_stage(qp: ParametricQP, formats: Formats) -> OutputStage:
 def intake(qp: ParametricQP, formats: Formats) -> Intake:
     signals, states = qp.signals, qp.recursion.states
     # Rounded outwards: a value at the very end of its range has not saturated.
-    ends = inwards(signals.y_range, formats.words[: signals.measurements]) + [-1, 1]
-    ends = np.concatenate([ends, ends[: signals.outputs]]).astype(np.int64)
+    ends = inwards(signals.y_range, formats.words[: signals.measurements]) + np.array([-1, 1])
+    ends = np.concatenate([ends, ends[: signals.outputs]])
     seen = np.abs(np.vstack([qp.gradient, qp.shift])).max(axis=0)
     theta = np.eye(len(ends), len(seen), k=states)
     memory, peak = np.ones(len(theta), dtype=np.int64), np.abs(theta) @ seen
