@@ -9,6 +9,7 @@ from gpcforge.errors import GpcforgeError
 from gpcforge.spec import load_spec, with_overrides
 from gpcforge_cli import api
 from gpcforge_sim.loop.randomised import audit_loops, audit_region
+from gpcforge_sim.virtual import golden_board
 
 TANK = """
 class plant:
@@ -98,3 +99,15 @@ def test_statuses_are_true_with_a_filter_and_a_measured_disturbance():
     region = audit_region(design, GoldenModel(design), histories=30, steps=10, seed=3)
     assert (loops.untrue, loops.broken_limits, region.untrue, region.broken_limits) == (0, 0, 0, 0)
     assert loops.feasible_optimal >= 0.999 * loops.feasible > 0
+
+
+def test_a_recording_with_a_measured_disturbance_replays_on_a_board(tmp_path):
+    spec = with_overrides(load_spec("pmsm"), {"scenario.steps": 40})
+    simulated = api.simulate(spec, backend="model", out=tmp_path / "s")
+    build = api.build(spec, sources_only=True, out=tmp_path / "b").folder
+    with golden_board(build) as port:
+        scripted = api.stream(build, port, out=tmp_path / "r")
+        replayed = api.stream(build, port, data=tmp_path / "s/trace.csv", out=tmp_path / "p")
+    assert simulated.trace["d1"].max() > 100
+    for result in scripted, replayed:
+        assert all(np.array_equal(result.trace[name], simulated.trace[name]) for name in ("u", "d1"))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpcforge.controllers.plan import state_limits, state_plan, with_cost, with_soft_limits
+from gpcforge.controllers.horizon import state_limits, state_plan, with_cost, with_soft_limits
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
 from gpcforge.spec.extras import has_input_references

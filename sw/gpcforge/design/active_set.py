@@ -12,7 +12,8 @@ from gpcforge.design.sizing import ACCEPTED_ERROR, Check
 from gpcforge.fixed.direct import DirectEngine
 from gpcforge.fixed.inverse_root import ONE_BITS, InverseRoot
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, best_shifts, round_coefficients, width_for
-from gpcforge.fixed.pivots import MULTIPLIERS_PER_LANE, Pivots
+from gpcforge.fixed.pivot_plan import MULTIPLIERS_PER_LANE
+from gpcforge.fixed.pivots import Pivots
 from gpcforge.fixed.rows import OPEN
 from gpcforge.fixed.set_table import SetTable
 from gpcforge.solvers.active_set import ALL_VIOLATED, MOST_VIOLATED, predecessors
