@@ -117,6 +117,8 @@ def _run_on_spec(arguments: Namespace) -> Outcome:
     if arguments.command == "load":
         from gpcforge_cli.commands.load import load
 
+        if arguments.solver or arguments.multipliers:
+            raise InputError("--solver and --multipliers shape the hardware; give them to build, not to load")
         return load(arguments.build, spec, arguments.port, out)
     from gpcforge_cli.commands.estimate import estimate
 

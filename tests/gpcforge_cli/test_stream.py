@@ -175,6 +175,11 @@ def test_a_served_board_runs_until_interrupted(build, simulated):
     assert lines("r") == simulated
 
 
+def test_load_refuses_the_options_that_shape_hardware(capsys):
+    assert gpcforge("load b siso --port virtual --solver gpad") == 2
+    assert "give them to build" in capsys.readouterr().err
+
+
 def test_load_writes_the_folder_that_stream_then_uses(monkeypatch):
     assert gpcforge("build siso --loadable --sources-only --out b") == 0
     spec = edited({"limits.du": [-0.03, 0.03]})

@@ -169,7 +169,7 @@ def test_a_silent_scheduler_a_bad_address_and_a_missing_dask_are_named(monkeypat
         assert sweep(*WEIGHTS, "--scheduler", address.replace("tcp", "tpc")) == 2
         monkeypatch.setitem(sys.modules, "distributed", None)
         assert sweep(*WEIGHTS, "--scheduler", address) == 1
-    assert "gpcforge[cluster]" in capsys.readouterr().err
+    assert "pip install distributed" in capsys.readouterr().err
 
 
 def test_a_worker_with_other_code_declines():

@@ -38,7 +38,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise ToolError("--scheduler needs Dask. Install it: pip install 'gpcforge[cluster]'") from None
+        raise ToolError("--scheduler needs Dask. Install it: pip install distributed") from None
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
