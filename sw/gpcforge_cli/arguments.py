@@ -98,6 +98,9 @@ def make_parser() -> ArgumentParser:
     )
     add("--backend", choices=CORE_BACKENDS, help="replays the witness; the default is simulate's")
 
+    add = command("plan", "find the best open-loop input, or the best parameters", "out").add_argument
+    add("spec", metavar="SPEC", help="a TOML file of kind plan, or a bundled example such as motor")
+
     add = command("flash", "program a board with a build", "build").add_argument
     add("--permanent", action="store_true", help="write the flash memory, which survives a power cycle")
 

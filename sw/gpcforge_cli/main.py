@@ -90,9 +90,9 @@ def _run_on_spec(arguments: Namespace) -> Outcome:
     from gpcforge.spec.kinds import CONTROLLER
 
     file, options = read_spec(arguments.spec), _options(arguments)
-    given = {key: getattr(arguments, option) for option, key in OVERRIDES.items()}
+    given = {key: getattr(arguments, option, None) for option, key in OVERRIDES.items()}
     overrides = {key: value for key, value in given.items() if value is not None}
-    if file.kind != CONTROLLER:
+    if file.kind != CONTROLLER or arguments.command == "plan":
         from gpcforge_cli.kinds import run_kind
 
         return run_kind(arguments.command, file, arguments.out, overrides, **options)

@@ -11,6 +11,7 @@ from gpcforge.spec.model import PlantSpec, Spec
 from gpcforge.spec.norms import norm_problems
 from gpcforge.spec.sizes import size_problems
 from gpcforge.spec.state_space import state_space_problems
+from gpcforge.spec.trajectory import trajectory_problems
 from gpcforge.spec.values import MAX_CHANNELS, MAX_ORDER, depth, per_channel, per_channel_pairs, polynomial_at
 
 MAX_DELAY = 1000
@@ -24,7 +25,7 @@ _PLANT_KEYS = {"tf": ("num", "den"), "ss": ("a", "b", "c"), "step": ("file", "st
 
 def problems(spec: Spec) -> Problems:
     """What is wrong with ``spec``. Each check relies on those before it having passed."""
-    yield from _plant("plant", spec.plant, spec.sample_time)
+    yield from plant_problems("plant", spec.plant, spec.sample_time)
     yield from extra_problems(spec)
     yield from _channel_counts(spec)
     yield from _horizons(spec)
@@ -34,10 +35,11 @@ def problems(spec: Spec) -> Problems:
     yield from _limits(spec)
     yield from norm_problems(spec)
     yield from _scenario(spec)
+    yield from trajectory_problems(spec)
     yield from size_problems(spec)
 
 
-def _plant(table: str, plant: PlantSpec, sample_time: float) -> Problems:
+def plant_problems(table: str, plant: PlantSpec, sample_time: float) -> Problems:
     for kind, keys in _PLANT_KEYS.items():
         for key in keys:
             if kind != plant.kind and getattr(plant, key) is not None:
@@ -268,7 +270,7 @@ def _scenario(spec: Spec) -> Problems:
     if scenario.plant is not None:
         if scenario.code is not None:
             yield "scenario.script", "scenario.plant is given too; keep one true plant"
-        yield from _plant("scenario.plant", scenario.plant, spec.sample_time)
+        yield from plant_problems("scenario.plant", scenario.plant, spec.sample_time)
         yield from count_problems("scenario.plant.u0", scenario.plant.u0, spec.inputs, "input")
         if scenario.plant.shape != spec.plant.shape:
             yield (

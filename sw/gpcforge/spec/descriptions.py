@@ -3,6 +3,7 @@
 DESCRIPTIONS = {
     "Spec": {
         "format": "The version of the spec format: 1.",
+        "kind": "What the file describes. This schema is a controller's, which is the default.",
         "name": "Names the design. Any text; the file's stem by default.",
         "sample_time": "Seconds between samples.",
         "plant": "The model that the controller is designed for.",
@@ -98,6 +99,8 @@ DESCRIPTIONS = {
     "Scenario": {
         "steps": "Samples to run.",
         "reference": "Setpoints. Each holds until the next.",
+        "trajectory": "In place of reference, relative to the spec: a CSV file with t, y1.., as plan writes.",
+        "setpoints": "That file's setpoints as [output][sample], which a saved spec holds in its place.",
         "disturbance": "Disturbances. Each holds until the next of its kind.",
         "noise": "Per output: the standard deviation of the measurement noise.",
         "seed": "Seeds the noise.",

@@ -21,4 +21,5 @@ class Kind:
 
 KINDS = {
     "observer": Kind(("simulate", "build", "estimate")),
+    "plan": Kind(("plan",)),
 }

@@ -178,6 +178,8 @@ class Disturbance(Table):
 class Scenario(Table):
     steps: Annotated[int, BeforeValidator(whole(1, MAX_STEPS))] = 200
     reference: tuple[Setpoint, ...] = ()
+    trajectory: StrictStr | None = None
+    setpoints: values.Rows | None = None
     disturbance: tuple[Disturbance, ...] = ()
     noise: values.NotNegatives = 0.0
     seed: Annotated[int, BeforeValidator(whole(0, 2**63 - 1))] = 0

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from gpcforge.errors import InputError
 from gpcforge.spec.checks import problems
+from gpcforge.spec.kinds import CONTROLLER
 from gpcforge.spec.messages import explain, refusal
 from gpcforge.spec.model import FORMAT, PlantSpec, Spec
 from gpcforge.spec.model_file import MODEL_KEYS, with_model
@@ -16,6 +17,7 @@ from gpcforge.spec.scenario import default_scenario
 from gpcforge.spec.scripts import read_script
 from gpcforge.spec.spelling import folded
 from gpcforge.spec.step_file import with_response
+from gpcforge.spec.trajectory import with_trajectory
 
 
 def parse_spec(data: dict[str, Any], source: str = "<spec>") -> Spec:
@@ -23,6 +25,8 @@ def parse_spec(data: dict[str, Any], source: str = "<spec>") -> Spec:
     if not isinstance(data, dict):
         raise InputError(f"{source}: a spec is a table of keys; pass a dict")
     data = top_level(data, source)
+    if str(data.pop("kind", CONTROLLER)).strip().lower() != CONTROLLER:
+        raise refusal(source, "kind", f'only kind = "{CONTROLLER}" serves here; leave this key out')
     # Another format's keys would only give misleading messages.
     if data.get("format", FORMAT) != FORMAT:
         given = reprlib.repr(data["format"])
@@ -65,6 +69,8 @@ def with_overrides(spec: Spec, overrides: Mapping[str, Any]) -> Spec:
                 table.pop(name, None)
         if key == "script":
             table.pop("code", None)
+        if key == "trajectory":
+            table.pop("setpoints", None)
         if value is None:
             table.pop(key, None)
         else:
@@ -83,7 +89,8 @@ def _with_files(spec: Spec) -> Spec:
     def read(plant: PlantSpec, key: str) -> PlantSpec:
         return with_response(spec, with_model(spec, plant, key), key)
 
-    plant, scenario = read(spec.plant, "plant"), spec.scenario
+    plant = read(spec.plant, "plant")
+    scenario = with_trajectory(spec.model_copy(update={"plant": plant}))
     if scenario.plant is not None:
         scenario = scenario.model_copy(update={"plant": read(scenario.plant, "scenario.plant")})
     if scenario.script is not None:

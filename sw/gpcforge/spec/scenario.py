@@ -34,8 +34,12 @@ def scenario_signals(spec: Spec) -> ScenarioSignals:
     d0, u0 = per_channel(spec.plant.d0, spec.plant.measured), per_channel(spec.plant.u0, spec.inputs)
     measured = held(d0, [(entry.at, entry.measured) for entry in scenario.disturbance])
     references = held(u0, [(entry.at, entry.input) for entry in scenario.reference])
+    if scenario.setpoints is None:
+        setpoints = held(y0, [(entry.at, entry.value) for entry in scenario.reference])
+    else:  # the last one holds
+        setpoints = np.array(scenario.setpoints).T.take(np.arange(scenario.steps), axis=0, mode="clip")
     return ScenarioSignals(
-        reference=held(y0, [(entry.at, entry.value) for entry in scenario.reference]),
+        reference=setpoints,
         input_disturbance=held(np.zeros(spec.inputs), [(it.at, it.input) for it in scenario.disturbance]),
         output_disturbance=held(np.zeros(spec.outputs), [(it.at, it.output) for it in scenario.disturbance]),
         noise=unit_noise * per_channel(scenario.noise, spec.outputs),

@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from gpcforge.spec.descriptions import DESCRIPTIONS
+from gpcforge.spec.kinds import CONTROLLER
 from gpcforge.spec.model import FORMAT, Spec
 
 
@@ -12,6 +13,7 @@ def spec_schema() -> dict[str, Any]:
     schema = Spec.model_json_schema()
     del schema["properties"]["source"], schema["properties"]["name"]["default"]
     schema["properties"]["format"]["const"] = FORMAT
+    schema["properties"]["kind"] = {"const": CONTROLLER, "default": CONTROLLER, "type": "string"}
     for name, table in {"Spec": schema, **schema["$defs"]}.items():
         for key, entry in table["properties"].items():
             entry.pop("title", None)

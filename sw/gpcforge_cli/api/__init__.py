@@ -16,6 +16,7 @@ from gpcforge_cli.api.commands import (
     stream,
     sweep,
 )
+from gpcforge_cli.api.plans import plan
 from gpcforge_cli.api.result import Result
 from gpcforge_cli.api.specs import load_spec, make_spec, save_spec, with_overrides
 from gpcforge_sim.own_qp import simulate_qp
@@ -39,6 +40,7 @@ __all__ = [
     "load",
     "load_spec",
     "make_spec",
+    "plan",
     "save_spec",
     "simulate",
     "simulate_qp",

@@ -19,7 +19,7 @@ class Result:
     folder : where the files are.
     summary : the figures, as written to JSON.
     failures : what would make the command exit 1.
-    trace : the arrays of ``trace.csv``, after ``simulate`` and ``stream``; otherwise empty.
+    trace : the arrays of ``trace.csv``, after ``simulate`` and ``stream``, or of a plan's trajectory.
     """
 
     folder: Path

@@ -21,6 +21,9 @@ from gpcforge_cli.results.outcome import Outcome
 def run_kind(
     command: str, file: SpecFile, out: str | Path | None, overrides: Mapping[str, Any], **options: Any
 ) -> Outcome:
+    if command == "plan" and file.kind != "plan":
+        problem = f"plan takes no spec of kind '{file.kind}'; write one of kind = \"plan\""
+        raise refusal(file.source, "kind", problem)
     if command not in KINDS[file.kind].commands:
         raise wrong_kind(file)
     module = import_module(f"{__name__}.{file.kind}")
