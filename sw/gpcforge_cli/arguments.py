@@ -62,6 +62,9 @@ def make_parser() -> ArgumentParser:
     add("--backend", choices=BACKENDS, help="default: rtl, or amaranth if there is no C++ compiler")
     add("--vcd", action="store_true", help="also write waveforms")
     add("--stress", type=int, metavar="SEED", help="reset in mid-solve first, then stall both streams")
+    add(
+        "--scheduler", metavar="ADDRESS", help="run a network's agents on the Dask cluster at tcp://HOST:PORT"
+    )
 
     add = command("sweep", "compare designs over the values of any spec keys", "spec", "out").add_argument
     add(

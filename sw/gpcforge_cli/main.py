@@ -14,6 +14,7 @@ from gpcforge_cli.results.outcome import Outcome
 
 if TYPE_CHECKING:
     from gpcforge.spec import Spec
+    from gpcforge.spec.files import SpecFile
 
 INTERRUPTED = 130
 
@@ -89,7 +90,8 @@ def _run_on_spec(arguments: Namespace) -> Outcome:
     from gpcforge.spec.files import controller_spec, read_spec
     from gpcforge.spec.kinds import CONTROLLER
 
-    file, options = read_spec(arguments.spec), _options(arguments)
+    file = read_spec(arguments.spec)
+    options = _options(arguments, file)
     given = {key: getattr(arguments, option, None) for option, key in OVERRIDES.items()}
     overrides = {key: value for key, value in given.items() if value is not None}
     if file.kind != CONTROLLER or arguments.command == "plan":
@@ -113,7 +115,7 @@ def _run_on_spec(arguments: Namespace) -> Outcome:
     if arguments.command == "certify":
         from gpcforge_cli.commands.certify import certify
 
-        return certify(spec, out, budget=arguments.budget, backend=arguments.backend)
+        return certify(spec, out, **options)
     if arguments.command == "load":
         from gpcforge_cli.commands.load import load
 
@@ -138,14 +140,18 @@ def _sweep(arguments: Namespace, spec: "Spec", out: Path) -> Outcome:
     )
 
 
-def _options(arguments: Namespace) -> dict[str, Any]:
+def _options(arguments: Namespace, file: "SpecFile") -> dict[str, Any]:
     """The keywords of the commands that several kinds of spec share."""
     if arguments.command == "simulate":
+        from gpcforge_cli.kinds import scheduler_option
         from gpcforge_sim.backends.bench import Stress
 
         seed = arguments.stress
         stress = None if seed is None else Stress(seed, stalls=True, reset_mid_solve=True)
-        return {"backend": arguments.backend, "vcd": arguments.vcd, "stress": stress}
+        cluster = scheduler_option(arguments.scheduler, file)
+        return {"backend": arguments.backend, "vcd": arguments.vcd, "stress": stress, **cluster}
+    if arguments.command == "certify":
+        return {"budget": arguments.budget, "backend": arguments.backend}
     if arguments.command == "build":
         return {name: getattr(arguments, name) for name in ("board", "sources_only", "loadable")}
     return {}

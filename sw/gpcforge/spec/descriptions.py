@@ -68,6 +68,11 @@ DESCRIPTIONS = {
         "x": "For MPC, per state: [low, high] of each prediction. It gives way when it cannot be met.",
         "x_penalty": "The cost of a unit of violation of a state limit at one sample. Derived by default.",
         "norm": "Circles that each bound two inputs, or two states.",
+        "sum": "Upper limits on weighted sums of the inputs, such as a supply that they share.",
+    },
+    "SumLimit": {
+        "weights": "Per input: its weight in the sum.",
+        "max": "The most that the sum may be.",
     },
     "NormLimit": {
         "inputs": "Two inputs, counted from 1.",

@@ -34,12 +34,14 @@ class SpecFile:
     source : names it in messages.
     data : its keys, with a ``name`` and without ``kind``.
     commas : the keys and values that were read as numbers with a decimal comma.
+    overridden : whether a command's options replaced any key.
     """
 
     source: str
     kind: str
     data: dict[str, Any]
     commas: tuple[tuple[str, str], ...] = ()
+    overridden: bool = False
 
 
 def all_example_names() -> list[str]:
@@ -101,7 +103,14 @@ def controller_spec(file: SpecFile) -> Spec:
     if file.kind != CONTROLLER:
         raise wrong_kind(file)
     spec = parse_spec(file.data, file.source)
-    for key, value in file.commas if spec.plant.shape != (1, 1) else ():
+    if spec.plant.shape != (1, 1):
+        refuse_commas(file)
+    return spec
+
+
+def refuse_commas(file: SpecFile) -> None:
+    """With several channels, a decimal comma is ambiguous."""
+    for key, value in file.commas:
         if key.rpartition(".")[2] not in _NEVER_LISTS:
             raise refusal(
                 file.source,
@@ -109,7 +118,6 @@ def controller_spec(file: SpecFile) -> Spec:
                 f"{value} may be one number with a decimal comma, or one for each channel; "
                 f"write {value.replace(',', '.')} or [{value.replace(',', ', ')}]",
             )
-    return spec
 
 
 def examples_folder() -> Path:

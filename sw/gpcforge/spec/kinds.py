@@ -20,6 +20,10 @@ class Kind:
 
 
 KINDS = {
+    "network": Kind(
+        ("simulate", "build", "estimate", "certify"),
+        ("solver.method", "solver.precondition", "hardware.multipliers"),
+    ),
     "observer": Kind(("simulate", "build", "estimate")),
     "plan": Kind(("plan",)),
 }

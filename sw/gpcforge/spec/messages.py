@@ -57,8 +57,8 @@ def _problem(error: ErrorDetails, root: type[Table]) -> str:
             return "this key is missing; add it"
         needed = [key for key, field in table.model_fields.items() if field.is_required()]
         return "this table is missing; add it" + (f", with {' and '.join(needed)}" if needed else "")
-    if kind == "tuple_type" and error["loc"] == ("limits", "norm"):
-        return "this is a list of tables; start each with [[limits.norm]], in double brackets"
+    if kind == "tuple_type" and error["loc"] in (("limits", "norm"), ("limits", "sum")):
+        return f"this is a list of tables; start each with [[{_dotted(error['loc'])}]], in double brackets"
     form = error["ctx"]["expected"] if kind == "literal_error" else _FORMS.get(kind)
     return f"{reprlib.repr(given)} is not allowed; write {form}" if form else error["msg"]
 
@@ -89,7 +89,6 @@ def _table_at(location: Location, root: type[Table]) -> type[Table] | None:
 
 
 def _table_in(annotation: Any) -> type[Table] | None:
-    for option in (annotation, *get_args(annotation)):
-        if option in Table.__subclasses__():
-            return option
-    return None
+    if annotation in Table.__subclasses__():
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)

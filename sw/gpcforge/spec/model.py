@@ -116,6 +116,11 @@ class NormLimit(Table):
     sides: Annotated[int, BeforeValidator(whole(3, 256))] = 12
 
 
+class SumLimit(Table):
+    weights: values.NotNegatives = 1.0
+    max: values.Positive
+
+
 class Limits(Table):
     du: values.LimitPairs | None = None
     u: values.LimitPairs | None = None
@@ -124,6 +129,7 @@ class Limits(Table):
     x: values.LimitPairs | None = None
     x_penalty: values.Positive | None = None
     norm: tuple[NormLimit, ...] = ()
+    sum: tuple[SumLimit, ...] | None = None
 
 
 class Ranges(Table):

@@ -1,10 +1,11 @@
-"""Norm limits as polygons inscribed in their circles, and the checks on them."""
+"""Norm limits as polygons inscribed in their circles, sum limits as single sides, and the checks on them."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from gpcforge.arrays import Floats
+from gpcforge.spec.counts import count_problems
 from gpcforge.spec.model import NormLimit, Spec
 from gpcforge.spec.values import per_channel, per_channel_pairs
 
@@ -14,7 +15,14 @@ MAX_NORMS = 128
 
 def polygon_sides(spec: Spec) -> tuple[Floats, Floats]:
     """Every polygon's unit normals, and the ``[low, high]`` of each one's product with the absolute input."""
-    return _polygons([(norm, norm.inputs) for norm in spec.limits.norm if norm.inputs], spec.inputs)
+    norms = [(norm, norm.inputs) for norm in spec.limits.norm if norm.inputs]
+    normals, bounds = _polygons(norms, spec.inputs)
+    for limit in spec.limits.sum or ():
+        weights = per_channel(limit.weights, spec.inputs)
+        length = np.linalg.norm(weights)
+        normals = np.vstack([normals, weights / length])
+        bounds = np.vstack([bounds, [-np.inf, limit.max / length]])
+    return normals, bounds
 
 
 def state_polygon_sides(spec: Spec) -> tuple[Floats, Floats]:
@@ -58,20 +66,25 @@ def norm_problems(spec: Spec) -> Iterator[tuple[str, str]]:
                 f"there is no input {max(norm.inputs)}, as the plant has {spec.inputs}; "
                 "name two of its inputs, or bound a single one with limits.u",
             )
+    sums = spec.limits.sum or ()
+    if len(sums) > MAX_NORMS:
+        yield "limits.sum", f"there are {len(sums)} entries; use at most {MAX_NORMS}"
+    for number, limit in enumerate(sums, 1):
+        yield from count_problems(f"limits.sum[{number}].weights", limit.weights, spec.inputs, "input")
+        if not np.linalg.norm(limit.weights):
+            yield f"limits.sum[{number}].weights", "every weight is zero; make at least one positive"
+    key = "limits.norm" if any(norm.inputs for norm in spec.limits.norm) else "limits.sum"
     normals, bounds = polygon_sides(spec)
     rows = norm_rows(spec)
     if rows > MAX_NORM_ROWS:
         yield (
-            "limits.norm",
+            key,
             f"that is {rows} rows over the control horizon; use fewer sides, for at most {MAX_NORM_ROWS}",
         )
     ranges = per_channel_pairs(spec.ranges.u, spec.inputs)
     room = np.clip(per_channel_pairs(spec.limits.u, spec.inputs), ranges[:, :1], ranges[:, 1:])
     if not _meets(normals, bounds, room):
-        yield (
-            "limits.norm",
-            "no input within limits.u and ranges.u keeps this limit; raise max, or widen them",
-        )
+        yield key, "no input within limits.u and ranges.u keeps this limit; raise max, or widen them"
 
 
 def _meets(normals: Floats, bounds: Floats, box: Floats) -> bool:

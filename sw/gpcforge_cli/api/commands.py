@@ -23,7 +23,7 @@ from gpcforge_cli.commands.simulate import simulate as run_simulate
 from gpcforge_cli.commands.stream import stream as run_stream
 from gpcforge_cli.commands.sweep import sweep as run_sweep
 from gpcforge_cli.folders import out_folder
-from gpcforge_cli.kinds import run_kind
+from gpcforge_cli.kinds import run_kind, scheduler_option
 from gpcforge_cli.results.outcome import Outcome
 from gpcforge_cli.results.run import TRACE
 from gpcforge_sim.backends.bench import Stress
@@ -49,10 +49,13 @@ def simulate(
     vcd: bool = False,
     stress: int | None = None,
     plant: object | None = None,
+    scheduler: str | None = None,
 ) -> Result:
     """Run the spec's scenario in a loop with the core, and with ``plant`` if that is given."""
     trial = None if stress is None else Stress(plain(stress), stalls=True, reset_mid_solve=True)
     options: dict[str, Any] = {"backend": backend, "vcd": vcd, "stress": trial}
+    if scheduler is not None:
+        options |= scheduler_option(scheduler, read_spec(spec) if isinstance(spec, str | Path) else None)
     if plant is not None:  # only a controller takes one
         spec, options["plant"] = load_spec(spec), plant
     return result_of(_run("simulate", run_simulate, spec, out, **options), TRACE)
@@ -100,9 +103,7 @@ def certify(
     spec: SpecLike, *, out: Folder | None = None, budget: float = DEFAULT_BUDGET, backend: str | None = None
 ) -> Result:
     """Prove the worst-case cycles within ``budget`` seconds, or else sample them."""
-    spec = load_spec(spec)
-    folder = out_folder(out, spec, "certify")
-    return result_of(run_certify(spec, folder, budget=plain(budget), backend=backend))
+    return result_of(_run("certify", run_certify, spec, out, budget=plain(budget), backend=backend))
 
 
 def flash(build: Folder, *, permanent: bool = False) -> Result:

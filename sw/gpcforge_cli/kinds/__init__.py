@@ -10,6 +10,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from gpcforge.errors import InputError
 from gpcforge.spec.files import SpecFile, wrong_kind
 from gpcforge.spec.kinds import KINDS
 from gpcforge.spec.messages import refusal
@@ -31,6 +32,15 @@ def run_kind(
     return getattr(module, command)(spec, out_folder(out, spec, command), **options)
 
 
+def scheduler_option(address: str | None, file: SpecFile | None) -> dict[str, str]:
+    """The keyword that puts ``simulate`` on a cluster. ``file`` is None for a controller made in Python."""
+    if address is None:
+        return {}
+    if file is None or file.kind != "network":
+        raise InputError('--scheduler runs the agents of a spec of kind = "network"; leave it out here')
+    return {"scheduler": address}
+
+
 def _overridden(file: SpecFile, overrides: Mapping[str, Any]) -> SpecFile:
     data = dict(file.data)
     for dotted, value in overrides.items():
@@ -40,4 +50,4 @@ def _overridden(file: SpecFile, overrides: Mapping[str, Any]) -> SpecFile:
         table, key = dotted.split(".")
         if isinstance(given := data.get(table, {}), dict):  # anything else is refused by ``parse``
             data[table] = top_level(given, file.source) | {key: value}
-    return replace(file, data=data)
+    return replace(file, data=data, overridden=bool(overrides))

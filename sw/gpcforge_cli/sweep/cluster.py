@@ -15,7 +15,7 @@ def run_on_cluster(
     specs: Mapping[str, Spec], backend: str, address: str
 ) -> Generator[tuple[str, Figures | Lost], None, None]:
     """Each spec's name and result, as they finish. Closing the generator withdraws the rest."""
-    with _connect(address) as client:
+    with connect(address) as client:
         from distributed import as_completed
 
         if not client.nthreads():
@@ -34,7 +34,8 @@ def run_on_cluster(
             yield names[future], result
 
 
-def _connect(address: str) -> Any:
+def connect(address: str) -> Any:
+    """A ``distributed.Client``."""
     try:
         from distributed import Client
     except ImportError:

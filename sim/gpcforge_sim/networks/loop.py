@@ -1,0 +1,113 @@
+"""A network's scenario, run by its agents or by independent controllers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpcforge.arrays import Floats
+from gpcforge.controllers import condense
+from gpcforge.distributed.controller import NetworkController
+from gpcforge.distributed.lowering import local_spec
+from gpcforge.distributed.network import Network
+from gpcforge.errors import DesignError
+from gpcforge.plants import model_plant
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.spec import scenario_signals
+from gpcforge.spec.values import per_channel, per_channel_pairs
+from gpcforge_sim.loop.closed import DIVERGED, Sample
+from gpcforge_sim.loop.controllers import ExactController
+
+
+class NetworkProcess:
+    """The plants, node by node, under the same disturbances and noise as the central controller's."""
+
+    def __init__(self, network: Network) -> None:
+        numbers, scenario = range(len(network.nodes)), network.scenario
+        self._plants = [model_plant(local_spec(network, number)) for number in numbers]
+        self._inputs = [network.inputs_of(network.sources(number)) for number in numbers]
+        self._states = [np.zeros(len(plant.b)) for plant in self._plants]
+        signals = [scenario_signals(network.on_its_own(node)) for node in network.nodes]
+        noise = np.random.default_rng(scenario.seed).standard_normal((scenario.steps, network.outputs))
+        noise *= per_channel(scenario.noise, network.outputs)
+        self.reference = np.hstack([it.reference for it in signals])
+        self._on_outputs = np.hstack([it.output_disturbance for it in signals]) + noise
+        self._on_inputs = np.hstack([it.input_disturbance for it in signals]) - network.u0
+        self._y0 = np.concatenate([plant.y0 for plant in self._plants])
+        ranges = np.vstack([per_channel_pairs(it.spec.ranges.y, it.spec.outputs) for it in network.nodes])
+        self._bound = DIVERGED * np.ptp(ranges, axis=1)
+
+    def setpoint(self, k: int | np.ndarray) -> Floats:
+        """At a sample, or at one for each output. The last holds."""
+        return self.reference[np.minimum(k, len(self.reference) - 1), np.arange(len(self._y0))]
+
+    def measure(self, k: int) -> Floats | None:
+        """None once the loop has diverged."""
+        y = np.concatenate([plant.c @ x for plant, x in zip(self._plants, self._states, strict=True)])
+        return self._y0 + y + self._on_outputs[k] if np.all(np.abs(y) <= self._bound) else None
+
+    def advance(self, k: int, u: Floats) -> None:
+        u = u + self._on_inputs[k]
+        self._states = [
+            plant.advance(x, u[inputs], np.zeros(0))
+            for plant, x, inputs in zip(self._plants, self._states, self._inputs, strict=True)
+        ]
+
+
+def agents_loop(
+    network: Network, agents: NetworkController, central: ParametricQP | None
+) -> Iterator[Sample]:
+    """Each move's error is against ``central``; without that it is zero."""
+    process, last = NetworkProcess(network), network.u0
+    judge, preview = (ExactController(central), central.signals.preview) if central else (None, 0)
+    agents.prime(process.reference)
+    for k in range(preview):
+        if judge:
+            judge.prime(process.setpoint(k))
+    for k, w in enumerate(process.reference):
+        if (y := process.measure(k)) is None:
+            raise DesignError(
+                f"{network.tables.source}: the loop diverged at sample {k}. Check that the limits leave "
+                "room to hold the plants, and that the horizons are long enough."
+            )
+        move = agents.step(y, process.setpoint(k + agents.previews))
+        du, error = move.u - last, np.zeros(network.inputs)
+        if judge:
+            ahead = process.setpoint(k + preview)
+            error = np.abs(du - judge.solve(y, ahead).moves)
+            judge.follow(y, ahead, move.u)
+        t, others = k * network.tables.sample_time, {"lost_agents": float(len(agents.solver.lost))}
+        yield Sample(k, t, w, y, move.u, du, move.iterations, 0, move.status, error, others)
+        process.advance(k, move.u)
+        last = move.u
+
+
+def independent_loop(network: Network) -> Iterator[tuple[Floats, Floats]]:
+    """Outputs and inputs when each node's controller ignores the others. NaN once that loop diverges.
+
+    The supply serves the nodes in order, and each controller knows what its plant really got.
+    """
+    process, nodes, supply = NetworkProcess(network), network.nodes, network.tables.supply
+    qps = {key: condense(spec) for key, spec in {id(node.spec): node.spec for node in nodes}.items()}
+    controllers = [
+        (node, ExactController(qps[id(node.spec)]), qps[id(node.spec)].signals.preview) for node in nodes
+    ]
+    for node, controller, preview in controllers:
+        for k in range(preview):
+            controller.prime(process.setpoint(k)[node.outputs])
+    u = network.u0
+    for k in range(network.scenario.steps):
+        if (y := process.measure(k)) is None:
+            break
+        u, left = u.copy(), supply.max if supply else np.inf
+        for node, controller, preview in controllers:
+            seen = (
+                y[node.outputs],
+                process.reference[min(k + preview, network.scenario.steps - 1), node.outputs],
+            )
+            got = np.minimum(u[node.inputs] + controller.solve(*seen).moves, left / node.draw)
+            controller.follow(*seen, got)
+            u[node.inputs], left = got, left - node.draw * got.sum()
+        yield y, u
+        process.advance(k, u)
+    while True:
+        yield np.full(network.outputs, np.nan), np.full(network.inputs, np.nan)

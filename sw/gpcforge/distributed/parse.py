@@ -1,0 +1,65 @@
+"""From a file to a network that its agents can run."""
+
+from typing import Any
+
+import numpy as np
+
+from gpcforge.distributed.checks import network_problems, node_problems
+from gpcforge.distributed.network import Network, Node
+from gpcforge.distributed.spec import MAX_NODES, NODE_TABLES, NetworkSpec
+from gpcforge.errors import InputError
+from gpcforge.spec import Spec, parse_spec
+from gpcforge.spec.files import SpecFile, refuse_commas, validated
+from gpcforge.spec.messages import refusal
+from gpcforge.spec.model import Scenario, Setpoint
+
+
+def parse_network(file: SpecFile) -> Network:
+    tables = validated(file, NetworkSpec)
+    refuse_commas(file)
+    count = sum(entry.count for entry in tables.node)
+    if not 1 <= count <= MAX_NODES:
+        raise refusal(file.source, "node", f"there are {count:,} nodes; give from 1 to {MAX_NODES:,}")
+    nodes: list[Node] = []
+    inputs = outputs = slice(0, 0)
+    for index, entry in enumerate(tables.node):
+        spec = _node_spec(tables, index)
+        for _ in range(entry.count):
+            inputs = slice(inputs.stop, inputs.stop + spec.inputs)
+            outputs = slice(outputs.stop, outputs.stop + spec.outputs)
+            nodes.append(Node(spec, inputs, outputs, entry.draw or 1.0))
+    network = Network(tables, tuple(nodes), tables.scenario or _default_scenario(nodes), file.overridden)
+    for key, problem in network_problems(network):
+        raise refusal(file.source, key, problem)
+    return network
+
+
+def _node_spec(tables: NetworkSpec, index: int) -> Spec:
+    """A node's keys laid over the shared ones, and checked as any controller's are."""
+    entry, source = tables.node[index], tables.source
+    data: dict[str, Any] = {name: getattr(tables, name) | getattr(entry, name) for name in NODE_TABLES}
+    data |= {"format": tables.format, "sample_time": tables.sample_time}
+    data |= {"solver": {"tolerance": float(np.min(tables.solver.tolerance))}}
+    try:
+        spec = parse_spec(data, source)
+        for key, problem in node_problems(spec):
+            raise refusal(source, key, problem)
+    except InputError as error:
+        key, _, problem = str(error).removeprefix(f"{source}: ").partition(": ")
+        table, name = [*key.replace("[", ".").split("."), ""][:2]
+        if table in NODE_TABLES and name in getattr(entry, table):
+            raise refusal(source, f"node[{index + 1}].{key}", problem) from None
+        raise refusal(source, f"{key}, for node[{index + 1}]", problem) from None
+    return spec
+
+
+def _default_scenario(nodes: list[Node]) -> Scenario:
+    """Every node's own default step, at the times of the slowest."""
+    slowest = max((node.spec.scenario for node in nodes), key=lambda scenario: scenario.steps)
+    reference = (
+        Setpoint(
+            at=entry.at, value=tuple(np.hstack([it.spec.scenario.reference[n].value or () for it in nodes]))
+        )
+        for n, entry in enumerate(slowest.reference)
+    )
+    return Scenario(steps=slowest.steps, reference=tuple(reference))
