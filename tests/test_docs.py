@@ -63,6 +63,12 @@ def test_the_tutorial():
     assert Path("out/rtl/report.html").is_file()
 
 
+def test_the_planning_page():
+    swing = run_page("docs/planning.md")["swing"]
+    assert swing.trace["y"][-1] == pytest.approx([3.14, 0], abs=0.05) and not swing.warnings
+    assert Path("out/tracker/trace.csv").is_file()
+
+
 def test_the_python_page():
     names = run_page("docs/python.md")
     assert names["result"].summary["worst_cycles"] > 0 and not names["result"].failures

@@ -26,7 +26,7 @@ class Space:
 
     def breaks(self, values: Floats) -> Floats:
         """Where the waveform jumps or bends."""
-        return self.period * np.arange(self.count + 1)
+        return self.period * np.arange(self.count + 1, dtype=np.float64)
 
     def periods_of(self, spans: Floats) -> Ints:
         return np.clip(spans.mean(axis=1) // self.period, 0, self.count - 1).astype(np.int64)
@@ -76,7 +76,7 @@ class Pulses(Space):
     amplitude: Floats
 
     def edges(self, widths: Floats) -> Floats:
-        return self.period * (np.arange(self.count)[:, None] + np.abs(widths))
+        return self.period * (np.arange(self.count, dtype=np.float64)[:, None] + np.abs(widths))
 
     def breaks(self, values: Floats) -> Floats:
         return np.r_[super().breaks(values), self.edges(values).ravel()]
