@@ -35,12 +35,15 @@ class SetTableUnit(RowSolverUnit):
         wrong = [row[0] for row in rows]
         terms = self._products(m, [row[1] for row in rows], [row[2] for row in rows], comparing)
         for i, (result, products) in enumerate(zip(results, terms, strict=True)):
-            level, shift = self.levels[i] if i < count else Const(0, signed(1)), int(plan.shifts[i])
-            base = [Mux(active[i], 0, level).shift_left(shift)] if i < count else []
+            level, shift = (
+                self.levels[i] if i < count else Const(0, signed(1)),
+                int(plan.shifts[i] - plan.cuts[i]),
+            )
+            base = [level.shift_left(shift)] if i < count else []
             with m.If(self.start):
                 m.d.sync += result.eq(level)
             with m.Elif(summing):
-                m.d.sync += result.eq(tree_sum(base + products).shift_right(shift))
+                m.d.sync += result.eq(tree_sum(products + base).shift_right(shift))
 
         unsolved = wire(m, "unsolved", Cat(wrong).any())
         exhausted = delayed(m, "exhausted", self.iterations == plan.iteration_cap)
@@ -71,7 +74,11 @@ class SetTableUnit(RowSolverUnit):
         above = less(high + margin, value) if high < OPEN else Const(0)
         below = less(value, low - margin) if low > -OPEN else Const(0)
         upper = Signal(name=f"upper{i}", reset_less=True)
-        leaving = Mux(upper, less(value, -margin), less(margin, value))
+        leaving = Mux(
+            upper,
+            less(value, high - margin) if high < OPEN else 0,
+            less(low + margin, value) if low > -OPEN else 0,
+        )
         wrong = wire(m, f"is_wrong{i}", Mux(active, leaving, above | below))
         next_active = wire(m, f"next_active{i}", active ^ (wrong & allowed))
         next_upper = wire(m, f"next_upper{i}", Mux(active, upper, above))
@@ -92,21 +99,28 @@ class SetTableUnit(RowSolverUnit):
         """Each result's terms. Multiplexers, not a memory: block RAM would cost a cycle."""
 
         def looked_up(name: str, entries: np.ndarray) -> Value:
-            choices: list[Value] = [Const(entry, signed(MULTIPLIER_WIDTH)) for entry in entries.tolist()]
-            for bit in active:
-                choices = [Mux(bit, on, off) for off, on in zip(choices[::2], choices[1::2], strict=True)]
-            return wire(m, name, choices[0])
+            def chosen(entries: np.ndarray, bit: int) -> Value:
+                if len(entries) == 1:
+                    return Const(int(entries[0]), signed(MULTIPLIER_WIDTH))
+                off, on = entries[::2], entries[1::2]
+                if np.array_equal(off, on):
+                    return chosen(on, bit + 1)
+                return Mux(active[bit], chosen(on, bit + 1), chosen(off, bit + 1))
+
+            return wire(m, name, chosen(entries, 0))
 
         terms: list[list[Value]] = [[] for _ in self._plan.shifts]
         (upper, lower), multiply = self._plan.limbs, self._bank.multiply
-        for result, products in enumerate(terms):
+        for result, (products, cut) in enumerate(zip(terms, self._plan.cuts.tolist(), strict=True)):
+            heavy = []
             for row, operand in enumerate(operands):
                 high, low = limbs(operand, signed_low=False)
                 if upper[:, result, row].any():
                     coefficient = looked_up(f"upper{result}_{row}", upper[:, result, row])
-                    products.append(multiply(low, coefficient, active=comparing))
-                    products.append(multiply(high, coefficient, active=comparing).shift_left(LIMB))
+                    products.append(multiply(low, coefficient, active=comparing).shift_right(cut))
+                    heavy.append(multiply(high, coefficient, active=comparing).shift_left(LIMB - cut))
                 if lower[:, result, row].any():
                     coefficient = looked_up(f"lower{result}_{row}", lower[:, result, row])
-                    products.append(multiply(high, coefficient, active=comparing))
+                    products.append(multiply(high, coefficient, active=comparing).shift_right(cut))
+            products += heavy
         return terms

@@ -53,17 +53,16 @@ class TablePaths:
         table, count, active = self.table, len(self.table), sides != 0
         number, scale = int(active @ (1 << np.arange(count))), 2.0 ** -table.shifts[:count, None]
         violation = plus(self.levels, -np.where(sides > 0, table.high, table.low)) * active[:, None]
-        values = (table.operators[number, :count] * scale / 2**LIMB) @ violation + self.levels * ~active[
-            :, None
-        ]
-        # The hardware leaves out the product of the low limbs, and then rounds down.
+        values = (table.operators[number, :count] * scale / 2**LIMB) @ violation + self.levels
+        # The hardware leaves out the product of the low limbs, cuts two products a row, and rounds down.
         left_out = table.limbs[1][number, :count] * scale * active
-        least = plus(values, -np.maximum(left_out, 0).sum(axis=1) - active.any())
+        cut = 2 * active.sum() * 2.0 ** (table.cuts - table.shifts)[:count]
+        least = plus(values, -np.maximum(left_out, 0).sum(axis=1) - cut - active.any())
         most = plus(values, -np.minimum(left_out, 0).sum(axis=1))
 
         verdicts = []
         for row, side in enumerate(sides.tolist()):
-            low, high = {0: (table.low[row], table.high[row]), 1: (0, OPEN), -1: (-OPEN, 0)}[side]
+            low, high = (-OPEN, table.low[row], table.high[row], OPEN)[side + 1 : side + 3]
             right, wrong = [self.levels[:0]], {}
             # Values are whole numbers, so a wrong one is a full step past the margin.
             if high < OPEN:

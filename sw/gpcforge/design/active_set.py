@@ -5,91 +5,37 @@ from dataclasses import replace
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.direct import WIDEST_LEVEL, UnitRows, direct_candidate, unit_rows
+from gpcforge.design.direct import HEADROOM, UnitRows, direct_candidate, level_width, unit_rows
 from gpcforge.design.ports import Status
+from gpcforge.design.set_table import tabled_candidate
 from gpcforge.design.setting import Candidate, Setting, Unsuited
 from gpcforge.design.sizing import ACCEPTED_ERROR, Check
 from gpcforge.fixed.direct import DirectEngine
 from gpcforge.fixed.inverse_root import ONE_BITS, InverseRoot
-from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, best_shifts, round_coefficients, width_for
 from gpcforge.fixed.pivot_plan import MULTIPLIERS_PER_LANE
 from gpcforge.fixed.pivots import Pivots
 from gpcforge.fixed.rows import OPEN
-from gpcforge.fixed.set_table import SetTable
 from gpcforge.solvers.active_set import ALL_VIOLATED, MOST_VIOLATED, predecessors
 
-_TABLE_ROWS = 6  # more would slow the lookup below the clock
-_TABLE_CONDITION = 1e6
-_HEADROOM = 8  # a word's reach over the largest level seen
 _LARGEST_SCALE = 9  # past that, rounding hides whether a row depends on others
 _MOST_INDEX_BITS = 13
 _MARGIN_BITS = 2
 _QUICK_CHECK = 350_000  # samples times rows
 _UNSOLVED = 5e-4
 _MOST_CHANGES = 1023
-_NARROWEST_LEVEL = MULTIPLIER_WIDTH + 1
 
 
 def active_set(setting: Setting) -> Candidate:
     rows, rule = unit_rows(setting.qp), setting.solver.selection
     if rule in (None, ALL_VIOLATED) or not len(rows.problem.rows):
         try:
-            tabled = _tabled(setting, rows)
+            tabled = tabled_candidate(setting, rows)
             if rule or tabled.checked.worst_error <= 1 or not len(rows.problem.rows):
                 return tabled
         except Unsuited:
             if rule:
                 raise
     return _pivoting(setting, rows, rule or MOST_VIOLATED)
-
-
-def _tabled(setting: Setting, rows: UnitRows) -> Candidate:
-    problem, count = rows.problem, len(rows.problem.rows)
-    gram = problem.rows @ problem.rows.T
-    if (
-        count > _TABLE_ROWS
-        or np.isfinite(problem.cap).any()
-        or (count and np.linalg.cond(gram) > _TABLE_CONDITION)
-    ):
-        raise Unsuited(
-            f'solver.selection: "{ALL_VIOLATED}" needs at most {_TABLE_ROWS} rows, '
-            "all hard and independent; remove the key"
-        )
-    operators = np.zeros((2**count, count + len(problem.moves), count))
-    for number, operator in enumerate(operators):
-        active = np.flatnonzero(number >> np.arange(count) & 1)
-        inverse = np.linalg.inv(gram[np.ix_(active, active)])
-        operator[:, active] = -np.vstack([problem.rows, problem.moves]) @ problem.rows[active].T @ inverse
-        operator[np.ix_(active, active)] = inverse
-
-    gain = np.abs(operators[:, :count]).max(initial=1)
-    # Each term leaves out the product of the low limbs, which is worth up to twice the gain.
-    margin = int(2 * gain * count) + 4
-    step = rows.tolerance / (8 * margin * np.sqrt(gain))
-    operators[:, count:] *= step / setting.move_steps[:, None]
-    shifts = best_shifts(np.abs(operators).max(axis=(0, 2), initial=0), LIMB + 5)
-    width = _width(setting, rows.peak(setting) / step)
-    table = SetTable(
-        *rows.bounds(step, width),
-        margin=margin,
-        operators=np.array([round_coefficients(operator, shifts) for operator in operators]),
-        shifts=shifts,
-        width=width,
-        patience=count + 2,
-        iteration_cap=setting.solver.max_iterations or count + 2 + 2 * 2**count,
-    )
-    if table.multipliers > setting.hardware.multipliers:
-        raise Unsuited(
-            f'hardware.multipliers: "{ALL_VIOLATED}" needs {table.multipliers}; '
-            "raise it, or remove solver.selection"
-        )
-    facts = {"word_lengths": {"level": width}, "selection": ALL_VIOLATED}
-    return direct_candidate(setting, rows, step, table, facts)
-
-
-def _width(setting: Setting, peak: float) -> int:
-    needed = int(np.clip(width_for(_HEADROOM * peak), _NARROWEST_LEVEL, WIDEST_LEVEL))
-    return setting.hardware.word_length or needed
 
 
 def _pivoting(setting: Setting, rows: UnitRows, rule: str) -> Candidate:
@@ -148,9 +94,9 @@ def _pivots(
     problem, qp = rows.problem, setting.qp
     # A pivot may be as small as 4**-scale, and a violation then moves the optimum by 2**scale times itself.
     finest = rows.tolerance / 2 ** (root.scale + _MARGIN_BITS + 3)
-    width = _width(setting, peak / finest)
+    width = level_width(setting, peak / finest)
     # Where the word is too short for both, the range takes some of the bits that only a tiny pivot needs.
-    step = float(np.clip(_HEADROOM / 2 * peak / 2 ** (width - 1), finest, 4 * finest))
+    step = float(np.clip(HEADROOM / 2 * peak / 2 ** (width - 1), finest, 4 * finest))
 
     lengths = np.linalg.norm(problem.moves, axis=1)
     move_shifts = np.floor(np.log2(setting.move_steps / (lengths * step))).astype(np.int64)

@@ -9,12 +9,14 @@ from gpcforge.design.formats import inwards
 from gpcforge.design.quantise import quantise_front
 from gpcforge.design.setting import Candidate, Setting
 from gpcforge.fixed.direct import DirectEngine, RowSolver
-from gpcforge.fixed.limbs import WORD
+from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, WORD, width_for
 from gpcforge.fixed.rows import OPEN
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import LeastDistance, whiten
 
 WIDEST_LEVEL = WORD - 1  # a level less its bound must fit a word
+HEADROOM = 8  # a word's reach over the largest level seen
+_NARROWEST_LEVEL = MULTIPLIER_WIDTH + 1
 _SMALL_FRONT = 16  # multipliers
 
 
@@ -44,6 +46,11 @@ class UnitRows:
         """The largest unconstrained level in the workload, or finite bound that shuts out zero."""
         levels = np.abs(setting.workload.everything.through(self.problem.free_rows))
         return float(max(levels.max(initial=self.tolerance), *self.problem.low, *-self.problem.high, 0))
+
+
+def level_width(setting: Setting, peak: float) -> int:
+    needed = int(np.clip(width_for(HEADROOM * peak), _NARROWEST_LEVEL, WIDEST_LEVEL))
+    return setting.hardware.word_length or needed
 
 
 def unit_rows(qp: ParametricQP) -> UnitRows:

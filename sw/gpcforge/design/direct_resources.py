@@ -20,10 +20,10 @@ def solver_size(solver: RowSolver) -> Resources:
 
 
 def _set_table(table: SetTable) -> Resources:
-    totals = sum(table.result_widths) + int(table.shifts.sum())
-    lookup = int(table.operators.any(axis=0).sum()) * WORD * max(2 ** (len(table) - 5), 1)
+    totals = sum(table.result_widths) + int((table.shifts - table.cuts).sum())
+    lookup = sum(int(limb.any(axis=0).sum()) for limb in table.limbs) * LIMB * max(2 ** (len(table) - 5), 1)
     return Resources(
-        luts=lookup + table.multipliers * WORD + totals + 6 * len(table) * table.width,
+        luts=lookup + table.multipliers * table.width + totals + 6 * len(table) * table.width,
         registers=totals + 2 * len(table) * table.width,
     )
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -88,12 +89,26 @@ def choose_precision(
 
     factored = may_factor and slowness(guards[0], True) < slowness(guards[0], False)
     settles = floating.iterations < TRIAL_ITERATIONS / 4
-    for guard in guards:
-        tried = [(*sized(threshold, guard, factored), check(*sized(threshold, guard, factored), slice(None)))]
-        # With too few guard bits, rounding keeps some samples from ever settling.
-        stuck = settles & (tried[0][2].status == Status.CAPPED)
-        if stuck[:usual].sum() <= _STUCK * usual and stuck.mean() <= 10 * _STUCK:
-            break
+
+    @cache
+    def with_guard(guard: int) -> tuple[Precision, Budget, Check]:
+        choice = sized(threshold, guard, factored)
+        return *choice, check(*choice, slice(None))
+
+    def sticks(guard: int, anyway: Bools) -> bool:
+        stuck = settles & (with_guard(guard)[2].status == Status.CAPPED) & ~anyway
+        return bool(stuck[:usual].sum() > _STUCK * usual or stuck.mean() > 10 * _STUCK)
+
+    # With too few guard bits, rounding keeps some samples from ever settling. Others are slow with any.
+    guard = guards[0]
+    if sticks(guard, np.zeros_like(settles)):
+        slow = with_guard(guards[-1])[2].status == Status.CAPPED
+        guard = next(guard for guard in guards if not sticks(guard, slow))
+    tried = [with_guard(guard)]
+    # One more bit costs less than a lower threshold.
+    if tried[0][2].worst_error > ACCEPTED_ERROR and guard + 1 in guards:
+        guard += with_guard(guard + 1)[2].worst_error <= ACCEPTED_ERROR
+        tried = [with_guard(guard)]
     while tried[-1][2].worst_error > ACCEPTED_ERROR and len(tried) < _RETRIES:
         choice = sized(threshold / 2 ** len(tried), guard, factored)
         tried.append((*choice, check(*choice, slice(None))))

@@ -1,8 +1,11 @@
 """Block pivoting from a table: a trial changes every wrong row at once, and looks up the new set's operator.
 
-That can cycle. So after the ``eager`` trials a row changes only if it was wrong in the trial before too,
-which breaks the short cycles. After ``patience`` trials only the first wrong row changes, which is Murty's
-rule and always ends, since the rows are independent.
+Each row is judged by the level that it would have if it alone were inactive. That lies past its bound just
+when its multiplier is positive, and does not depend on the row itself, which spares multipliers.
+
+Changing many rows can cycle. So after the ``eager`` trials a row changes only if it was wrong in the trial
+before too, which breaks the short cycles. After ``patience`` trials only the first wrong row changes, which
+is Murty's rule and always ends, since the rows are independent.
 """
 
 from dataclasses import dataclass
@@ -16,6 +19,7 @@ from gpcforge.fixed.answer import Answer
 from gpcforge.fixed.limbs import LIMB, split_coefficient, split_operand, width_for
 
 TRIAL_CYCLES = 3  # compare and look up, multiply, sum
+_GUARD = 3
 
 
 @dataclass(frozen=True)
@@ -24,9 +28,9 @@ class SetTable:
     Members
     -------
     low, high : the bounds; ``OPEN`` where there is none.
-    margin : a level or a multiplier is wrong once it is further out than this, which rounding cannot cause.
+    margin : a row is wrong once its level is further on the wrong side than rounding can put it.
     operators : ``[active set, result, row]``, where bit ``i`` of the set is row ``i``. From the active rows'
-        unconstrained violations to their multipliers, the other rows' change, and each move's change.
+        unconstrained violations to the change of each level, and of each move.
     shifts : each result's, as in ``Product``.
     width : bits of a level and of a bound.
     """
@@ -73,6 +77,11 @@ class SetTable:
         return split_coefficient(self.operators)
 
     @property
+    def cuts(self) -> Ints:
+        """For each result, the low bits of a light product that its sum leaves out."""
+        return np.clip(self.shifts - _GUARD, 0, LIMB)
+
+    @property
     def multipliers(self) -> int:
         upper, lower = (int(limb.any(axis=0).sum()) for limb in self.limbs)
         return 2 * upper + lower
@@ -97,7 +106,8 @@ class SetTable:
         for trial in range(self.iteration_cap + 1):
             values = results[:, :count]
             way = (values > self.high + self.margin) * 1 - (values < self.low - self.margin)
-            wrong = np.where(sides == 0, way != 0, sides * values < -self.margin)
+            leaving = np.where(sides > 0, values < self.high - self.margin, values > self.low + self.margin)
+            wrong = np.where(sides == 0, way != 0, leaving)
             cycles, unsolved = now[running] + self.cycles(trial), np.logical_or.reduce(wrong, axis=1)
             stop = ~unsolved | halt[running] | (cycles > deadline) | (trial == self.iteration_cap)
             done, go = running[stop], ~stop
@@ -122,7 +132,9 @@ class SetTable:
         sets = (sides != 0) @ (1 << np.arange(len(self)))
         upper, lower = (limb[sets] for limb in self.limbs)
         violation = np.where(sides == 0, 0, levels - np.where(sides > 0, self.high, self.low))
-        high, low = split_operand(violation[:, :, None], signed_low=False)
-        results = ((upper @ low + lower @ high + ((upper @ high) << LIMB))[:, :, 0]) >> self.shifts
-        results[:, : len(self)] += levels * (sides == 0)
+        high, low = split_operand(violation[:, None], signed_low=False)
+        cuts = self.cuts[:, None]
+        terms = ((upper * low) >> cuts) + ((lower * high) >> cuts) + ((upper * high) << (LIMB - cuts))
+        results = terms.sum(axis=2) >> (self.shifts - self.cuts)
+        results[:, : len(self)] += levels
         return results
