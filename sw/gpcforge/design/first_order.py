@@ -8,13 +8,13 @@ from scipy.sparse import csr_array
 from gpcforge.design import loadable as frames
 from gpcforge.design.quantise import WIDEST_OPERAND, Budget, Precision, quantise_engine
 from gpcforge.design.setting import Candidate, Setting
-from gpcforge.design.sizing import GUARDS, TRIAL_ITERATIONS, choose_precision, operand_peaks, slow_tail
+from gpcforge.design.sizing import GUARDS, TRIAL_ITERATIONS, choose_precision, operand_peaks
 from gpcforge.fixed.engine import MOST_ITERATIONS, Engine
 from gpcforge.fixed.limbs import WORD
 from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.precondition import compare, precondition
 from gpcforge.solvers.recurrence import Recurrence
-from gpcforge.solvers.stopping import Convergence, Trials, converge, prepare
+from gpcforge.solvers.stopping import converge, prepare
 from gpcforge.solvers.tuning import untuned_iterations
 
 METHODS = ("admm", "fama", "gpad")
@@ -30,7 +30,8 @@ def first_order(setting: Setting, method: str) -> Candidate:
     qp, solver, hardware, loadable = setting.qp, setting.solver, setting.hardware, setting.loadable
     samples = setting.workload.everything
     trials = prepare(qp, whiten(qp), samples)
-    recurrence, floating = _best_recurrence(setting, method, trials)
+    recurrence = _recurrence(setting, method)
+    floating = converge(recurrence, trials, _CALIBRATION_ITERATIONS)
 
     def quantised(precision: Precision, budget: Budget, iterations: int) -> tuple[Engine, csr_array]:
         engine, offsets = quantise_engine(
@@ -86,14 +87,8 @@ def hopeful_cycles(setting: Setting) -> float:
     return _FIRST_DECISION + period * untuned_iterations(problem, prepare(qp, problem, few)) / _TUNING_GAIN
 
 
-def _best_recurrence(setting: Setting, method: str, trials: Trials) -> tuple[Recurrence, Convergence]:
-    """Tuning is a matter of luck too: of a few tries, the one that is quickest on ``trials``."""
-    qp, seen, kind = setting.qp, setting.seen, setting.solver.precondition
+def _recurrence(setting: Setting, method: str) -> Recurrence:
+    qp, seen = setting.qp, setting.seen
     tuning = prepare(qp, whiten(qp), seen.everything)
-    tries = int(np.clip(60 // max(len(qp.rows), 1), 1, 3)) if kind == "auto" else 1
-    results = []
-    for seed in range(tries):
-        recurrence = precondition(qp, method, kind, tuning, len(seen.usual), seed)
-        recurrence = frames.restrict(recurrence) if setting.loadable else recurrence
-        results.append((recurrence, converge(recurrence, trials, _CALIBRATION_ITERATIONS)))
-    return min(results, key=lambda result: slow_tail(result[1].iterations[: setting.usual or None]))
+    recurrence = precondition(qp, method, setting.solver.precondition, tuning, len(seen.usual))
+    return frames.restrict(recurrence) if setting.loadable else recurrence

@@ -14,8 +14,8 @@ from enum import Enum
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
-from gpcforge.design.ports import Status
 from gpcforge.qp.whiten import LeastDistance
+from gpcforge.status import Status
 
 MOST_VIOLATED, FIRST_VIOLATED, SUCCESSOR_FIRST = RULES = (
     "most-violated",

@@ -16,9 +16,7 @@ _REPORT_LIMIT = 1000
 _REPORT_TRIALS = 400
 
 
-def precondition(
-    qp: ParametricQP, method: str, choice: str, trials: Trials, usual: int, seed: int = 0
-) -> Recurrence:
+def precondition(qp: ParametricQP, method: str, choice: str, trials: Trials, usual: int) -> Recurrence:
     """``none`` and ``cholesky`` keep the rows as they are and take the published steps.
 
     Every constant matrix is multiplied out beforehand, so the Cholesky factor changes only the step
@@ -28,7 +26,7 @@ def precondition(
     if not problem.steerable.any():
         return Recurrence(method, problem.normalised(), 1.0, np.zeros(1))
     if choice == "auto":
-        return tune(method, problem, trials, usual, seed)
+        return tune(method, problem, trials, usual)
     spectrum = _spectrum(problem.rows)
     if method == "admm":
         step = 1 / np.sqrt(spectrum[0] * spectrum[-1])

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.linalg import qr
 
 from gpcforge.arrays import Bools, Floats, Ints
-from gpcforge.design.ports import Status
 from gpcforge.qp.whiten import LeastDistance
 from gpcforge.solvers.active_set import goldfarb_idnani, segment_ends
 from gpcforge.solvers.polytope import Polytopes
+from gpcforge.status import Status
 
 Segments = tuple[int, ...]
 _DEPENDENT = 1e-11  # the pivot of a unit row that the resting rows span

@@ -15,12 +15,12 @@ from gpcforge.solvers.recurrence import Recurrence, momentum_table
 from gpcforge.solvers.stopping import ERROR_SHARE, Convergence, Trials, converge, ordinary_multipliers
 from gpcforge.solvers.unrolled import Unrolled
 
-_ROUNDS = 7
+_ROUNDS = 16
 _SETBACK = 0.15  # a round that raises the cost by this much is taken back
-_EFFORT = 7e7  # row updates in all, counting a fixed overhead for each iteration
+_EFFORT = 2.1e8  # row updates in all, counting a fixed overhead for each iteration
 _MOST_STEPS = 80  # a round
 _RARE = 0.01  # a row that is active in fewer of the samples
-_RATE = 0.1
+_RATE = 0.2
 _FORGETTING = np.array([0.2, 0.05])[:, None, None]  # of Adam's two moments
 _FORESIGHT = 0.7  # how far a large error now foretells a misleading residual later
 _USUAL, _SLOW, _UNUSUAL, _CRITICAL = 64, 32, 32, 32
@@ -60,9 +60,9 @@ class _Point:
         )
 
 
-def tune(method: str, problem: LeastDistance, trials: Trials, usual: int, seed: int) -> Recurrence:
+def tune(method: str, problem: LeastDistance, trials: Trials, usual: int) -> Recurrence:
     """``trials`` starts with ``usual`` samples from random loops; the others mainly set the threshold."""
-    rng, total = np.random.default_rng(seed), trials.free.shape[1]
+    rng, total = np.random.default_rng(0), trials.free.shape[1]
     usual = usual if usual >= _USUAL else total
     problem = problem.normalised()
     few = trials[np.r_[rng.permutation(usual)[: 4 * _USUAL]]]

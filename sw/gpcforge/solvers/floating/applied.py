@@ -4,9 +4,9 @@ import daqp
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.ports import Status
 from gpcforge.qp.limits import infeasible_moves, keeps_limits, limit_moves, move_window
 from gpcforge.qp.problem import Signals
+from gpcforge.status import Status
 
 _OPEN = 1e30  # DAQP's infinity
 

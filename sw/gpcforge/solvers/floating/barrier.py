@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gpcforge.design.ports import Status
 from gpcforge.solvers.floating.central_path import central_path
 from gpcforge.solvers.floating.nearest import Found, NearestPoint
+from gpcforge.status import Status
 
 MAX_ITERATIONS = 500
 FIRST_SHARPNESS = 0.1

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.ports import Status
 from gpcforge.qp.exact import Solution
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import whiten
@@ -13,6 +12,7 @@ from gpcforge.solvers.floating.applied import applied_moves
 from gpcforge.solvers.floating.barrier import barrier
 from gpcforge.solvers.floating.nearest import Found, NearestPoint
 from gpcforge.solvers.floating.pfqp import pfqp
+from gpcforge.status import Status
 
 _METHODS: dict[str, Callable[[NearestPoint, int], Found]] = {"barrier": barrier, "pfqp": pfqp}
 # Limits that leave a single choice have no inside to start from, so each is eased by this much of the radius.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Bools, Floats
-from gpcforge.design.ports import Status
+from gpcforge.status import Status
 
 _AT_PRICE = 0.999
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.ports import Status
 from gpcforge.solvers.floating.barrier import phase_one
 from gpcforge.solvers.floating.nearest import Found, NearestPoint
+from gpcforge.status import Status
 
 MAX_ITERATIONS = 100_000
 SEARCH_EVERY = 5
