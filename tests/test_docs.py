@@ -4,6 +4,7 @@ import re
 import shlex
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from gpcforge_cli import api
@@ -67,6 +68,14 @@ def test_the_planning_page():
     swing = run_page("docs/planning.md")["swing"]
     assert swing.trace["y"][-1] == pytest.approx([3.14, 0], abs=0.05) and not swing.warnings
     assert Path("out/tracker/trace.csv").is_file()
+
+
+def test_the_distributed_page():
+    run_page("docs/distributed.md")
+    agents, central = (
+        np.genfromtxt(f"out/{name}/trace.csv", delimiter=",", names=True) for name in ("agents", "central")
+    )
+    assert agents["y2"] == pytest.approx(central["y2"], abs=1e-2) and abs(agents["y2"][-1] - 1.5) < 1e-2
 
 
 def test_the_python_page():

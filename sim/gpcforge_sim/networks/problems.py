@@ -47,6 +47,8 @@ class SixNodes:
         for source, target in _EDGES:
             linked[target - 1, source - 1] = True
         a, b, c = rng.uniform(-1, 1, (3, len(node_of), len(node_of))) * linked[node_of][:, node_of]
+        # With coupled outputs too, agents 1 and 4 would be neighbours; in the source they run together.
+        c *= node_of[:, None] == node_of
         x0, steps = rng.uniform(-1, 1, len(a)), range(_HORIZON)
         free = np.concatenate([c @ np.linalg.matrix_power(a, t + 1) @ x0 for t in steps])
         forced = np.block(
