@@ -11,8 +11,8 @@ from typing import Any
 import daqp
 import numpy as np
 
-from gpcforge.design.ports import Status
 from gpcforge.own_qp import design_qp
+from gpcforge.status import Status
 from gpcforge_sim.own_qp import simulate_qp
 
 ACCURACY = 1e-3  # of each solution's largest entry

@@ -6,9 +6,9 @@ from gpcforge.arrays import Floats
 from gpcforge.design.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import priced_qp
-from gpcforge.design.ports import Status
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec, load_spec, with_overrides
+from gpcforge.status import Status
 from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.loop.closed import closed_loop
 from gpcforge_sim.loop.controllers import ExactController

@@ -9,7 +9,7 @@ from harness.section import SOLVERS, Measured, Options, Row, Rows, Section
 from harness.tables import Column, by_case
 
 from gpcforge.design.generate import generate
-from gpcforge.design.ports import Status
+from gpcforge.status import Status
 from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.loop.randomised import audit_loops, audit_region
 

@@ -8,10 +8,11 @@ from typing import Any
 
 from gpcforge.design.block import Block
 from gpcforge.design.design import Design
-from gpcforge.design.ports import Ports, Status
+from gpcforge.design.ports import Ports
 from gpcforge.design.store import save_design
 from gpcforge.errors import InputError
 from gpcforge.files import staged_output, write_json
+from gpcforge.status import Status
 from gpcforge_boards import NO_BOARD, PROJECT, TOP
 from gpcforge_hw.parameters import parameter_image
 from gpcforge_hw.verilog import core_verilog

@@ -7,7 +7,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from gpcforge.design.design import Design
-from gpcforge.design.ports import Status
+from gpcforge.status import Status
 from gpcforge_boards.display import DIGITS, SEGMENTS, DecimalDisplay
 from gpcforge_hw.link import LinkedCore
 

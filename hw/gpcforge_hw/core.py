@@ -5,9 +5,10 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from gpcforge.design.design import Design
-from gpcforge.design.ports import Payload, Status
+from gpcforge.design.ports import Payload
 from gpcforge.fixed.limbs import WORD
 from gpcforge.fixed.predictor import Task
+from gpcforge.status import Status
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import LOAD_WIDTH, Constants
 from gpcforge_hw.direct import engine_unit

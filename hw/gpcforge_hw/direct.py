@@ -3,10 +3,10 @@
 from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, signed
 
 from gpcforge.design.design import AnyEngine
-from gpcforge.design.ports import Status
 from gpcforge.fixed.direct import DirectEngine, RowSolver
 from gpcforge.fixed.explicit import Explicit
 from gpcforge.fixed.pivots import Pivots
+from gpcforge.status import Status
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.engine import EngineUnit

@@ -5,8 +5,8 @@ The next iteration starts while the stopping test is still being gathered, and i
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 
-from gpcforge.design.ports import Status
 from gpcforge.fixed.engine import DECISION_DELAY, Engine
+from gpcforge.status import Status
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import delayed

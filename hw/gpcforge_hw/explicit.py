@@ -7,8 +7,8 @@ import numpy as np
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
 from gpcforge.arrays import Ints
-from gpcforge.design.ports import Status
 from gpcforge.fixed.explicit import FIRST_PICK, LATER_PICK, Explicit
+from gpcforge.status import Status
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import delayed, subtract, wire

@@ -4,8 +4,8 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from gpcforge.design.ports import Status
 from gpcforge.observer.design import DUTY_BITS, FULL_DUTY, ObserverDesign
+from gpcforge.status import Status
 from gpcforge_hw.core import payload_layout
 from gpcforge_hw.logic import delayed, fits, magnitude, wire
 from gpcforge_hw.sums import build_sums, saturated

@@ -2,9 +2,9 @@
 
 from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, Value, signed
 
-from gpcforge.design.ports import Status
 from gpcforge.fixed.limbs import width_for
 from gpcforge.fixed.polygons import Polygons
+from gpcforge.status import Status
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import delayed, less

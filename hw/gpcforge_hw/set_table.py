@@ -3,10 +3,10 @@
 import numpy as np
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 
-from gpcforge.design.ports import Status
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH
 from gpcforge.fixed.rows import OPEN
 from gpcforge.fixed.set_table import SetTable
+from gpcforge.status import Status
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.logic import delayed, less, limbs, tree_sum, wire
 from gpcforge_hw.row_solver import RowSolverUnit

@@ -9,8 +9,8 @@ from amaranth.hdl import Cat, Module, Signal, signed
 
 from gpcforge.design.formats import Formats
 from gpcforge.design.polygons import quantise_polygons
-from gpcforge.design.ports import Status
 from gpcforge.fixed.output import OutputStage
+from gpcforge.status import Status
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.output import OutputUnit

@@ -5,7 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.sim import Simulator
 
-from gpcforge.design.ports import Status
+from gpcforge.status import Status
 from gpcforge_boards import top as module
 from gpcforge_boards.top import BoardTop, Led
 

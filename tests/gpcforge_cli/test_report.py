@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gpcforge.design.ports import Status
 from gpcforge.errors import DesignError
 from gpcforge.spec import load_spec, with_overrides
+from gpcforge.status import Status
 from gpcforge_cli.commands.simulate import simulate
 from gpcforge_cli.results.errors import empty_outline, outlined
 from gpcforge_cli.results.trace import BUCKETS

@@ -10,10 +10,10 @@ from gpcforge.design.explicit import explicit_rival
 from gpcforge.design.generate import generate
 from gpcforge.design.golden import GoldenModel
 from gpcforge.design.pipeline import _Socket
-from gpcforge.design.ports import Status
 from gpcforge.errors import InputError
 from gpcforge.own_qp import design_qp
 from gpcforge.spec import load_spec, with_overrides
+from gpcforge.status import Status
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.loop.randomised import audit_loops, audit_region

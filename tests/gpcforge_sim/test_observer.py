@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from gpcforge.design.ports import Status
 from gpcforge.observer.converter import averaged
 from gpcforge.observer.design import FULL_DUTY, DeviceObserver
 from gpcforge.observer.floating import FloatObserver
 from gpcforge.observer.quantise import design_observer
 from gpcforge.observer.spec import TOPOLOGIES
+from gpcforge.status import Status
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.converters.cascade import cascade

@@ -5,9 +5,9 @@ import daqp
 import numpy as np
 import pytest
 
-from gpcforge.design.ports import Status
 from gpcforge.errors import InputError
 from gpcforge.own_qp import design_qp
+from gpcforge.status import Status
 from gpcforge_boards.own_qp import build_qp
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import open_device

@@ -2,11 +2,11 @@
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 
-from gpcforge.design.ports import Status
 from gpcforge.fixed.inverse_root import ONE_BITS
 from gpcforge.fixed.limbs import WORD
 from gpcforge.fixed.pivot_timing import STOP_CYCLES
 from gpcforge.fixed.pivots import Pivots
+from gpcforge.status import Status
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import delayed, fits, less, one_hot, wire

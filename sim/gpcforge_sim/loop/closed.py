@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.ports import Status
 from gpcforge.errors import DesignError
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec, scenario_signals
+from gpcforge.status import Status
 from gpcforge_sim.loop.controllers import Controller, ExactController
 from gpcforge_sim.loop.process import true_process
 

@@ -8,10 +8,10 @@ import numpy as np
 from gpcforge.arrays import Floats
 from gpcforge.design.design import Design
 from gpcforge.design.device import Device, DeviceController
-from gpcforge.design.ports import Status
 from gpcforge.plants import model_plant
 from gpcforge.qp.limits import keeps_limits
 from gpcforge.qp.random_inputs import SMALL_DISTURBANCE, excite
+from gpcforge.status import Status
 from gpcforge_sim.loop.controllers import ExactController
 
 

@@ -11,9 +11,9 @@ from gpcforge.certify.proof import Proof, prove
 from gpcforge.certify.sampling import CONFIDENCE, DRAWS, SEED, Trials, sample
 from gpcforge.certify.witness import Witness
 from gpcforge.design.design import Design
-from gpcforge.design.ports import Status
 from gpcforge.design.timing import sample_cycles
 from gpcforge.progress import stage
+from gpcforge.status import Status
 
 FORMAT = 1
 MARGIN = 0.25  # what a sampled certificate adds to the worst that it saw

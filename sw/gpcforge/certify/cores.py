@@ -7,9 +7,9 @@ import numpy as np
 from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.design.design import Design
 from gpcforge.design.formats import built_formats
-from gpcforge.design.ports import Status
 from gpcforge.fixed.limbs import WORD
 from gpcforge.fixed.predictor import Predictor, Task
+from gpcforge.status import Status
 
 LARGEST_WORD = (1 << (WORD - 1)) - 1
 

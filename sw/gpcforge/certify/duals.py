@@ -14,10 +14,10 @@ from gpcforge.certify.cores import LARGEST_WORD, theta_steps
 from gpcforge.certify.region import histories, memory_of
 from gpcforge.certify.sampling import region_draws
 from gpcforge.design.design import Design
-from gpcforge.design.ports import Status
 from gpcforge.qp.exact import ExactSolver
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import whiten
+from gpcforge.status import Status
 
 _SOLVER_ERROR = 1e-5  # of the ceiling
 

@@ -13,9 +13,9 @@ from gpcforge.certify.cores import LARGEST_WORD, Cores, Replies, replies_to, see
 from gpcforge.certify.region import calm_rests, histories, memory_of, region_of, uniform
 from gpcforge.certify.witness import Witness, witness_of
 from gpcforge.design.design import Design
-from gpcforge.design.ports import Status
 from gpcforge.plants import model_plant
 from gpcforge.qp.random_inputs import excite
+from gpcforge.status import Status
 
 CONFIDENCE = 0.99
 DRAWS = 20_000

@@ -6,7 +6,6 @@ import numpy as np
 
 from gpcforge.arrays import Floats
 from gpcforge.design.direct import HEADROOM, UnitRows, direct_candidate, level_width, unit_rows
-from gpcforge.design.ports import Status
 from gpcforge.design.set_table import tabled_candidate
 from gpcforge.design.setting import Candidate, Setting, Unsuited
 from gpcforge.design.sizing import ACCEPTED_ERROR, Check
@@ -16,6 +15,7 @@ from gpcforge.fixed.pivot_plan import MULTIPLIERS_PER_LANE
 from gpcforge.fixed.pivots import Pivots
 from gpcforge.fixed.rows import OPEN
 from gpcforge.solvers.active_set import ALL_VIOLATED, MOST_VIOLATED, predecessors
+from gpcforge.status import Status
 
 _LARGEST_SCALE = 9  # past that, rounding hides whether a row depends on others
 _MOST_INDEX_BITS = 13

@@ -6,8 +6,9 @@ from typing import Protocol
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.ports import Ports, Status
+from gpcforge.design.ports import Ports
 from gpcforge.errors import DesignError
+from gpcforge.status import Status
 
 
 class Device(Protocol):

@@ -10,7 +10,6 @@ import numpy as np
 from gpcforge.arrays import Floats
 from gpcforge.design.active_set import active_set
 from gpcforge.design.direct import WIDEST_LEVEL, direct_candidate, unit_rows
-from gpcforge.design.ports import Status
 from gpcforge.design.region_layout import KILOBIT, laid_out, within_memory
 from gpcforge.design.region_tables import Grid, tabulate
 from gpcforge.design.setting import Candidate, Setting, Unsuited
@@ -19,6 +18,7 @@ from gpcforge.fixed.explicit import Explicit
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD
 from gpcforge.solvers.polytope import Polytopes
 from gpcforge.solvers.regions import Partition, Region, coordinate_rows
+from gpcforge.status import Status
 
 # Counts bound the work, never the clock: a spec must give the same design everywhere.
 _MOST_REGIONS = 2500

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from gpcforge.design.design import Datapath
-from gpcforge.design.ports import Status
 from gpcforge.design.setting import Candidate
 from gpcforge.design.sizing import Check
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.limbs import WORD
 from gpcforge.spec import Spec
+from gpcforge.status import Status
 
 
 def describe(path: Datapath, candidate: Candidate, usual: int) -> dict[str, Any]:

@@ -6,8 +6,8 @@ import numpy as np
 
 from gpcforge.arrays import Ints
 from gpcforge.design.design import Design
-from gpcforge.design.ports import Status
 from gpcforge.fixed.predictor import Task
+from gpcforge.status import Status
 
 
 class GoldenModel:

@@ -2,17 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import IntEnum
-
-
-class Status(IntEnum):
-    """The outcome of a sample. Of those that apply, the highest wins."""
-
-    OPTIMAL = 0
-    SOFTENED = 1
-    CAPPED = 2
-    INFEASIBLE = 3
-    RANGE = 4
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
-from gpcforge.design.ports import Status
 from gpcforge.fixed.explicit import Explicit
 from gpcforge.fixed.limbs import LIMB, WORD, best_shifts, round_coefficients
 from gpcforge.fixed.stream import Stream
 from gpcforge.solvers.regions import Region
+from gpcforge.status import Status
 
 _NORMAL_SHIFT = LIMB - 1  # for entries up to 1
 _LONGEST_SHIFT = LIMB + 5

@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 
 from gpcforge.arrays import Bools, Floats, Ints
-from gpcforge.design.ports import Status
 from gpcforge.design.quantise import WIDEST_OPERAND, Budget, Precision
 from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, WORD, width_for
 from gpcforge.solvers.recurrence import Recurrence
 from gpcforge.solvers.stopping import Convergence
+from gpcforge.status import Status
 
 ACCEPTED_ERROR = 0.8  # of the tolerance
 TRIAL_ITERATIONS = 400

@@ -6,13 +6,13 @@ import numpy as np
 
 from gpcforge.arrays import Floats
 from gpcforge.controllers.mpct import TrackingData, tracking_data
-from gpcforge.design.ports import Status
 from gpcforge.qp.exact import Solution
 from gpcforge.qp.limits import limit_moves
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.solvers.tracking import BandedADMM, ExtendedADMM, PlainADMM, TrackingProblem
 from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal
+from gpcforge.status import Status
 
 METHODS: dict[str, type[PlainADMM | BandedADMM | ExtendedADMM]] = {
     "sparse-admm": PlainADMM,

@@ -4,7 +4,6 @@ import numpy as np
 
 from gpcforge.arrays import Floats
 from gpcforge.design.device import Move
-from gpcforge.design.ports import Status
 from gpcforge.distributed.network import Network
 from gpcforge.distributed.phase_one import phase_one
 from gpcforge.distributed.shares import node_shares, planned_inputs, plans_holding, supply_term
@@ -12,6 +11,7 @@ from gpcforge.distributed.solver import DistributedSolver
 from gpcforge.distributed.team import LocalTeam, MakeTeam
 from gpcforge.distributed.terms import Posed
 from gpcforge.spec.messages import refusal
+from gpcforge.status import Status
 
 
 class NetworkController:

@@ -12,12 +12,12 @@ from typing import Any
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.ports import Status
 from gpcforge.distributed.agent import Agent, Reply
 from gpcforge.distributed.phase_one import phase_one
 from gpcforge.distributed.spec import Agents
 from gpcforge.distributed.team import LocalTeam, MakeTeam, Requests
 from gpcforge.distributed.terms import Plans, Posed, Term, colour_classes, terms_by_agent
+from gpcforge.status import Status
 
 _LAST_BARRIER = 0.05  # of the cost of an error of one tolerance
 _FIRST_BARRIER = 0.3  # of the cost that the first residual suggests is to be gained

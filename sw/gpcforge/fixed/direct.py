@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Bools, Ints
-from gpcforge.design.ports import Status
 from gpcforge.fixed.answer import NEVER, Answer
 from gpcforge.fixed.explicit import Explicit
 from gpcforge.fixed.limbs import fits
 from gpcforge.fixed.pivots import Pivots
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.set_table import SetTable
+from gpcforge.status import Status
 
 RowSolver = Pivots | SetTable | Explicit
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gpcforge.arrays import Bools, Ints
-from gpcforge.design.ports import Status
 from gpcforge.fixed.answer import NEVER, Answer
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.rows import Rows
+from gpcforge.status import Status
 
 DECISION_DELAY = 3  # handing the unconstrained values to the rows, their update, the decision to stop
 MOST_ITERATIONS = 8191  # unless a fixed build's spec asks for more

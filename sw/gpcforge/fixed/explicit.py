@@ -13,12 +13,12 @@ from functools import cached_property
 import numpy as np
 
 from gpcforge.arrays import Bools, Ints
-from gpcforge.design.ports import Status
 from gpcforge.fixed.answer import Answer
 from gpcforge.fixed.limbs import width_for
 from gpcforge.fixed.pivots import Pivots
 from gpcforge.fixed.set_table import SetTable
 from gpcforge.fixed.stream import Stream
+from gpcforge.status import Status
 
 FIRST_PICK, LATER_PICK = 3, 5  # rounds of the knock-out among the regions that a cycle holds
 _BATCH = 512

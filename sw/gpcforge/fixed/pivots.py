@@ -14,7 +14,6 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gpcforge.arrays import Bools, Ints
-from gpcforge.design.ports import Status
 from gpcforge.fixed.answer import Answer
 from gpcforge.fixed.inverse_root import ONE_BITS
 from gpcforge.fixed.limbs import WORD, fits, wide_product
@@ -22,6 +21,7 @@ from gpcforge.fixed.pivot_plan import PivotPlan
 from gpcforge.fixed.pivot_timing import STOP_CYCLES
 from gpcforge.fixed.rows import OPEN
 from gpcforge.solvers.active_set import select
+from gpcforge.status import Status
 
 _BATCH = 1024
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Bools, Ints
-from gpcforge.design.ports import Status
 from gpcforge.fixed.output import OutputStage
 from gpcforge.fixed.product import Product
+from gpcforge.status import Status
 
 TRY_OVERHEAD = 4  # cycles around the product: aim, clip, compare, decide
 

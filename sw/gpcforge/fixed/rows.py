@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Bools, Ints
-from gpcforge.design.ports import Status
 from gpcforge.fixed.limbs import fits
+from gpcforge.status import Status
 
 OPEN = 1 << 58  # a bound or cap that no value reaches
 FAMA_DUAL_BITS = 2  # FAMA's dual threshold lies this far above its primal one

@@ -14,9 +14,9 @@ from functools import cached_property
 import numpy as np
 
 from gpcforge.arrays import Bools, Ints
-from gpcforge.design.ports import Status
 from gpcforge.fixed.answer import Answer
 from gpcforge.fixed.limbs import LIMB, split_coefficient, split_operand, width_for
+from gpcforge.status import Status
 
 TRIAL_CYCLES = 3  # compare and look up, multiply, sum
 _GUARD = 3

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 from gpcforge.design.device import Device
-from gpcforge.design.ports import Ports, Status
+from gpcforge.design.ports import Ports
 from gpcforge.errors import DesignError
 from gpcforge.fixed.limbs import MULTIPLIER_WIDTH
 from gpcforge.fixed.sums import DELAY, Sum, run_sums, saturate, schedule_sums
 from gpcforge.observer.floating import Estimate
 from gpcforge.observer.spec import ObserverSpec
+from gpcforge.status import Status
 
 DUTY_BITS = 16
 FULL_DUTY = 1 << DUTY_BITS

@@ -12,9 +12,9 @@ by their exponentials, so nothing divides at run time.
 import math
 from dataclasses import dataclass
 
-from gpcforge.design.ports import Status
 from gpcforge.observer.converter import Averaged, InDuty, averaged
 from gpcforge.observer.spec import ObserverSpec
+from gpcforge.status import Status
 
 
 @dataclass(frozen=True)

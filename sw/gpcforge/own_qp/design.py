@@ -7,9 +7,10 @@ import numpy as np
 
 from gpcforge.arrays import Floats, Ints
 from gpcforge.design.design import AnyEngine
-from gpcforge.design.ports import Ports, Status
+from gpcforge.design.ports import Ports
 from gpcforge.fixed.answer import Answer
 from gpcforge.spec.model import Hardware
+from gpcforge.status import Status
 
 
 @dataclass(frozen=True)

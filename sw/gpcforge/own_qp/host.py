@@ -7,8 +7,9 @@ import numpy as np
 
 from gpcforge.arrays import Floats
 from gpcforge.design.device import Device
-from gpcforge.design.ports import Ports, Status
+from gpcforge.design.ports import Ports
 from gpcforge.errors import DesignError
+from gpcforge.status import Status
 
 
 @dataclass(frozen=True)

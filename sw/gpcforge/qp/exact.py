@@ -6,10 +6,10 @@ import daqp
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.ports import Status
 from gpcforge.qp.limits import infeasible_moves, limit_moves
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import whiten
+from gpcforge.status import Status
 
 _OPEN = 1e30  # DAQP's infinity
 _PROXIMAL_PASSES = 50

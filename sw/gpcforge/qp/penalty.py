@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpcforge.design.ports import Status
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.samples import Workload
 from gpcforge.qp.whiten import whiten
+from gpcforge.status import Status
 
 
 def with_default_penalty(qp: ParametricQP, hard: Workload) -> ParametricQP:

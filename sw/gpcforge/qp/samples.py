@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
-from gpcforge.design.ports import Status
 from gpcforge.plants import Plant
 from gpcforge.qp.exact import ExactSolver, Solution
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.random_inputs import excite, loop_inputs, region_inputs
+from gpcforge.status import Status
 
 _LARGE_DISTURBANCE = 0.1
 _KEPT = 2500

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.ports import Status
+from gpcforge.status import Status
 from gpcforge_cli.results.trace import BUCKETS
 from gpcforge_sim.loop.closed import Sample
 

@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gpcforge.arrays import Floats
-from gpcforge.design.ports import Status
 from gpcforge.distributed.controller import NetworkController
 from gpcforge.distributed.network import Network
 from gpcforge.spec.values import per_channel
+from gpcforge.status import Status
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_cli.results.panels import Panel, plot_panels
 from gpcforge_cli.results.trace import read_outline
@@ -117,8 +117,9 @@ class NetworkRun:
         tally, failures = self._tally, []
         if lost:
             failures.append(
-                f"lost the agent of node {', '.join(map(str, lost))}, from sample {self._first_loss} on. Its plan "
-                "was held, so the moves kept their limits, with status capped. Check the cluster's workers."
+                f"lost the agent of node {', '.join(map(str, lost))}, from sample {self._first_loss} on. "
+                "Its plan was held, so the moves kept their limits, with status capped. "
+                "Check the cluster's workers."
             )
         elif first := tally.first_miss:
             advice = (

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from gpcforge.arrays import Floats
-from gpcforge.design.ports import Status
+from gpcforge.status import Status
 
 STATUS_COLOURS = {
     Status.SOFTENED: "tab:olive",

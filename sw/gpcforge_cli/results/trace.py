@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.ports import Status
 from gpcforge.qp.problem import Signals
+from gpcforge.status import Status
 from gpcforge_sim.loop.closed import Sample
 
 BUCKETS = 2000  # more than a plot has pixels across

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from gpcforge.controllers import condense
-from gpcforge.design.ports import Status
 from gpcforge.errors import InputError
 from gpcforge.plants import model_plant
 from gpcforge.qp.exact import ExactSolver
 from gpcforge.qp.limits import keeps_limits
 from gpcforge.qp.random_inputs import excite, region_inputs
 from gpcforge.spec import load_spec, with_overrides
+from gpcforge.status import Status
 
 INVERTER = load_spec("inverter")
 CIRCLE = {"inputs": [1, 2], "max": 230.9}

@@ -5,8 +5,8 @@ import pytest
 from gpcforge.design.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.design.golden import GoldenModel
-from gpcforge.design.ports import Status
 from gpcforge.spec import load_spec, with_overrides
+from gpcforge.status import Status
 from gpcforge_sim.loop.closed import closed_loop
 
 HIGH = [{"at": 0, "value": 1.9}]

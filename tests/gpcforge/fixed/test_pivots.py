@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 from gpcforge.certify.sampling import region_trials
 from gpcforge.design.direct import unit_rows
 from gpcforge.design.generate import generate
-from gpcforge.design.ports import Status
 from gpcforge.fixed.answer import NEVER
 from gpcforge.fixed.inverse_root import ONE_BITS, InverseRoot
 from gpcforge.fixed.limbs import wide_product
 from gpcforge.solvers.active_set import Kind, goldfarb_idnani
 from gpcforge.spec import load_spec, with_overrides
+from gpcforge.status import Status
 
 words = st.integers(-(2**34), 2**34 - 1)
 seeded = settings(max_examples=200, derandomize=True, deadline=None)

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from gpcforge.controllers import condense
 from gpcforge.design.formats import choose_formats, output_stage
 from gpcforge.design.polygons import quantise_polygons
-from gpcforge.design.ports import Status
 from gpcforge.qp.whiten import whiten
 from gpcforge.spec import load_spec, with_overrides
+from gpcforge.status import Status
 
 volts = st.floats(-256, 256)
 

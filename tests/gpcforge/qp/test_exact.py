@@ -3,10 +3,10 @@
 import numpy as np
 
 from gpcforge.design.pipeline import priced_qp
-from gpcforge.design.ports import Status
 from gpcforge.qp.exact import ExactSolver
 from gpcforge.qp.random_inputs import region_inputs
 from gpcforge.spec import load_spec
+from gpcforge.status import Status
 
 
 def test_hard_and_softened_solutions_are_optimal():

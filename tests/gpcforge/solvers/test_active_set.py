@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpcforge.design.ports import Status
 from gpcforge.qp.whiten import LeastDistance
 from gpcforge.solvers.active_set import RULES, Kind, goldfarb_idnani, predecessors
+from gpcforge.status import Status
 
 
 def problem_of(rows, low, high, cap=np.inf):

@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpcforge.controllers import condense
-from gpcforge.design.ports import Status
 from gpcforge.qp.exact import ExactSolver
 from gpcforge.qp.limits import keeps_limits
 from gpcforge.qp.random_inputs import region_inputs
@@ -18,6 +17,7 @@ from gpcforge.solvers.floating.condensed import CondensedSolver
 from gpcforge.solvers.floating.nearest import NearestPoint
 from gpcforge.solvers.floating.pfqp import pfqp
 from gpcforge.spec import load_spec, with_overrides
+from gpcforge.status import Status
 
 CAP = 3000
 VARIANTS = {

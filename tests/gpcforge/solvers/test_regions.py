@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from gpcforge.design.ports import Status
 from gpcforge.qp.whiten import LeastDistance
 from gpcforge.solvers.active_set import goldfarb_idnani
 from gpcforge.solvers.polytope import Polytopes
 from gpcforge.solvers.regions import Partition, coordinate_rows
+from gpcforge.status import Status
 
 REACH = 6
 
