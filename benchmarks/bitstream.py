@@ -8,7 +8,7 @@ from typing import Any
 
 from gpcforge.errors import GpcforgeError, InputError
 from gpcforge.progress import counted
-from gpcforge.spec import load_spec
+from gpcforge.reading import load_spec
 from gpcforge_boards.bare import read_manifest
 from gpcforge_cli.commands.build import build
 from gpcforge_sim.netlist import check_netlist

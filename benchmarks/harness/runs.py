@@ -7,7 +7,8 @@ from gpcforge.design.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import priced_qp
 from gpcforge.qp.problem import ParametricQP
-from gpcforge.spec import Spec, load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
+from gpcforge.spec import Spec
 from gpcforge.status import Status
 from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.loop.closed import closed_loop

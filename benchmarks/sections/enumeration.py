@@ -9,7 +9,7 @@ from harness.section import Measured, Options, Row, Rows, Section, key
 from harness.tables import Column, by_case, swept
 
 from gpcforge.design.generate import generate
-from gpcforge.spec import example_names, with_overrides
+from gpcforge.reading import example_names, with_overrides
 from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.loop.randomised import audit_loops
 

@@ -10,8 +10,8 @@ from harness.tables import cells, markdown
 
 from gpcforge.controllers.mpct import tracking_data
 from gpcforge.design.tracking import METHODS
+from gpcforge.reading import load_spec
 from gpcforge.solvers.tracking import TrackingProblem
-from gpcforge.spec import load_spec
 
 HORIZONS = (50, 100, 200, 300, 400, 500)
 ITERATIONS, REPEATS = 20, 15

@@ -7,7 +7,7 @@ from harness.section import Measured, Options, Row, Rows, Section
 from harness.sweeps import COLUMNS, plot_cycles, sweep
 from harness.tables import by_case, swept
 
-from gpcforge.spec import with_overrides
+from gpcforge.reading import with_overrides
 
 
 def folded(case: str, budget: int) -> Row:

@@ -16,7 +16,7 @@ from gpcforge.planning.descent import descend
 from gpcforge.planning.parse import parse_plan
 from gpcforge.planning.solve import pose
 from gpcforge.planning.spec import PlanSpec, Search
-from gpcforge.spec.files import read_spec
+from gpcforge.reading.files import read_spec
 
 OPTIMA = {
     "motor": 982.29,

@@ -10,6 +10,7 @@ from harness.tables import Column, by_case, swept
 
 from gpcforge.design.direct import unit_rows
 from gpcforge.design.pipeline import priced_qp, workload_of
+from gpcforge.reading import load_spec
 from gpcforge.solvers.active_set import (
     FIRST_VIOLATED,
     MOST_VIOLATED,
@@ -18,7 +19,6 @@ from gpcforge.solvers.active_set import (
     goldfarb_idnani,
     predecessors,
 )
-from gpcforge.spec import load_spec
 
 SAMPLES = 200
 

@@ -7,7 +7,7 @@ from harness.runs import case_spec, passed, scenario
 from harness.section import SOLVERS, Measured, Options, Row, Rows, Section
 from harness.tables import Column, by_case
 
-from gpcforge.spec import with_overrides
+from gpcforge.reading import with_overrides
 
 COLUMNS: dict[str, Column] = {
     "mean cycles, cold": lambda row: row["cold"]["mean_cycles"],

@@ -7,7 +7,8 @@ import numpy as np
 from gpcforge.arrays import Floats
 from gpcforge.design.pipeline import priced_qp
 from gpcforge.errors import DesignError
-from gpcforge.spec import Spec, parse_spec, with_overrides
+from gpcforge.reading import parse_spec, with_overrides
+from gpcforge.spec import Spec
 from gpcforge_sim.loop.closed import Sample, closed_loop
 from gpcforge_sim.loop.controllers import ExactController
 

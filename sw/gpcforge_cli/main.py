@@ -13,8 +13,8 @@ from gpcforge_cli.arguments import OVERRIDES, make_parser
 from gpcforge_cli.results.outcome import Outcome
 
 if TYPE_CHECKING:
+    from gpcforge.reading.files import SpecFile
     from gpcforge.spec import Spec
-    from gpcforge.spec.files import SpecFile
 
 INTERRUPTED = 130
 
@@ -86,8 +86,8 @@ def _run(arguments: Namespace) -> Outcome | None:
 
 
 def _run_on_spec(arguments: Namespace) -> Outcome:
-    from gpcforge.spec import with_overrides
-    from gpcforge.spec.files import controller_spec, read_spec
+    from gpcforge.reading import with_overrides
+    from gpcforge.reading.files import controller_spec, read_spec
     from gpcforge.spec.kinds import CONTROLLER
 
     file = read_spec(arguments.spec)

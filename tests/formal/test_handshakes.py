@@ -6,7 +6,7 @@ import pytest
 from amaranth.hdl import Cat, Const, Value
 
 from gpcforge.design.generate import generate
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge_hw.core import Core
 
 SETTLING = 4  # what the proofs of the output stage assume

@@ -9,7 +9,7 @@ from amaranth.hdl import Cat, Mux, Signal, signed
 from gpcforge.design import formats
 from gpcforge.design.pipeline import priced_qp, workload_of
 from gpcforge.qp.whiten import whiten
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.output import OutputUnit

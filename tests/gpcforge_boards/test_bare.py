@@ -6,7 +6,7 @@ import pytest
 
 from gpcforge.design.generate import generate
 from gpcforge.design.store import load_design
-from gpcforge.spec import load_spec
+from gpcforge.reading import load_spec
 from gpcforge_boards.bare import write_core
 from gpcforge_hw import verilog
 from gpcforge_hw.verilog import core_verilog, module_name, port_widths

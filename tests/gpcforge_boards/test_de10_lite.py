@@ -9,7 +9,7 @@ from importlib.resources import files
 import pytest
 
 from gpcforge.design.generate import generate
-from gpcforge.spec import load_spec
+from gpcforge.reading import load_spec
 from gpcforge_boards import ecp5
 from gpcforge_boards.board import find_board
 from gpcforge_boards.project import write_project

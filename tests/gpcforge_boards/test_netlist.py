@@ -6,7 +6,7 @@ import tomli_w
 
 from gpcforge.design.golden import GoldenModel
 from gpcforge.errors import DesignError, InputError
-from gpcforge.spec import load_spec, spec_to_toml
+from gpcforge.reading import load_spec, spec_to_toml
 from gpcforge_boards.board import find_board
 from gpcforge_cli.commands.build import build
 from gpcforge_sim.netlist import check_netlist

@@ -10,7 +10,7 @@ import pytest
 from gpcforge.design.generate import generate
 from gpcforge.design.store import load_design
 from gpcforge.errors import DesignError, InputError, ToolError
-from gpcforge.spec import load_spec
+from gpcforge.reading import load_spec
 from gpcforge_boards import board_names
 from gpcforge_boards.bare import write_retuned
 from gpcforge_cli.commands import build as command

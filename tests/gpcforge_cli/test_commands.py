@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from gpcforge.spec import load_spec, spec_to_toml, with_overrides
+from gpcforge.reading import load_spec, spec_to_toml, with_overrides
 from gpcforge_boards import estimate as device
 from gpcforge_cli.main import main
 

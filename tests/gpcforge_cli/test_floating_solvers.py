@@ -10,8 +10,8 @@ from gpcforge.design.floating import float_solver
 from gpcforge.design.pipeline import priced_qp
 from gpcforge.errors import InputError
 from gpcforge.own_qp import design_qp
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge.solvers.floating import CONDENSED_METHODS, TRACKING_METHODS
-from gpcforge.spec import load_spec, with_overrides
 from gpcforge.status import Status
 from gpcforge_cli.commands.simulate import simulate
 from gpcforge_cli.main import main

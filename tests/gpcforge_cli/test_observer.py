@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from gpcforge.spec.files import examples_folder
+from gpcforge.spec.bundled import examples_folder
 from gpcforge_boards import ecp5, estimate
 from gpcforge_cli import api
 from gpcforge_cli.main import main

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from gpcforge.errors import DesignError
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge.status import Status
 from gpcforge_cli.commands.simulate import simulate
 from gpcforge_cli.results.errors import empty_outline, outlined

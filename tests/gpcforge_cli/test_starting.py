@@ -1,8 +1,8 @@
 import pytest
 
 from gpcforge.errors import InputError
-from gpcforge.spec import load_spec
-from gpcforge.spec.files import all_example_names
+from gpcforge.reading import load_spec
+from gpcforge.spec.bundled import all_example_names
 from gpcforge_cli.commands.examples import examples
 from gpcforge_cli.commands.init import init
 

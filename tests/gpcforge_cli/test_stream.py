@@ -11,7 +11,7 @@ import pytest
 
 from gpcforge.errors import ToolError
 from gpcforge.link import Board
-from gpcforge.spec import load_spec, spec_to_toml, with_overrides
+from gpcforge.reading import load_spec, spec_to_toml, with_overrides
 from gpcforge_cli.main import main
 from gpcforge_sim.virtual import golden_board, virtual_board
 

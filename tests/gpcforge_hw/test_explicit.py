@@ -12,7 +12,7 @@ from gpcforge.design.golden import GoldenModel
 from gpcforge.design.pipeline import _Socket
 from gpcforge.errors import InputError
 from gpcforge.own_qp import design_qp
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge.status import Status
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import open_device

@@ -9,7 +9,7 @@ from gpcforge.design.generate import generate
 from gpcforge.design.golden import GoldenModel
 from gpcforge.design.retune import retune
 from gpcforge.errors import InputError
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge_hw.core import Core
 from gpcforge_hw.parameters import parameter_image
 from gpcforge_hw.verilog import core_verilog

@@ -6,7 +6,7 @@ import pytest
 
 from gpcforge.design.device import DeviceController
 from gpcforge.design.generate import generate
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import HARDWARE_BACKENDS, open_device
 from gpcforge_sim.loop.closed import closed_loop

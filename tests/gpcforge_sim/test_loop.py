@@ -6,7 +6,7 @@ import pytest
 from gpcforge.controllers import condense
 from gpcforge.design.device import Move
 from gpcforge.errors import DesignError
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge.status import Status
 from gpcforge_sim.loop.closed import closed_loop
 from gpcforge_sim.loop.controllers import ExactController

@@ -6,7 +6,7 @@ import pytest
 from gpcforge.design.generate import generate
 from gpcforge.design.golden import GoldenModel
 from gpcforge.errors import GpcforgeError
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge_cli import api
 from gpcforge_sim.loop.randomised import audit_loops, audit_region
 from gpcforge_sim.virtual import golden_board

@@ -1,7 +1,7 @@
 """The converters of Cimini's simulations, each synchronous or not, with a 50% step in the load."""
 
 from gpcforge.observer.spec import ObserverSpec, parse_observer
-from gpcforge.spec.files import SpecFile
+from gpcforge.reading.files import SpecFile
 
 RATE = 350e3
 STEP_AT, STEP_ENDS, STEPS = 3500, 7000, 10_500  # 10, 20 and 30 ms

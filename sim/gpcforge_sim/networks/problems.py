@@ -11,7 +11,7 @@ from gpcforge.distributed.network import Network
 from gpcforge.distributed.parse import parse_network
 from gpcforge.distributed.phase_one import phase_one
 from gpcforge.distributed.terms import Plans, Posed, Term
-from gpcforge.spec.files import SpecFile
+from gpcforge.reading.files import SpecFile
 
 _SIZES = (1, 1, 2, 1, 1, 2)  # of each node's state, input and output
 _EDGES = ((1, 2), (2, 3), (3, 6), (4, 5), (5, 6), (6, 3))

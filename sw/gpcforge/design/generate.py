@@ -53,5 +53,5 @@ def named(design: Design) -> Design:
 def _generator_digest() -> str:
     package = Path(gpcforge.__file__).parent
     return source_digest(
-        *(package / name for name in ("plants", "controllers", "qp", "solvers", "fixed", "design"))
+        *(package / name for name in ("spec", "plants", "controllers", "qp", "solvers", "fixed", "design"))
     )

@@ -17,7 +17,8 @@ from scipy.sparse import csr_array
 from gpcforge.cache import digest
 from gpcforge.design.design import Design
 from gpcforge.errors import InputError
-from gpcforge.spec import Spec, load_spec, spec_to_toml
+from gpcforge.reading import load_spec, spec_to_toml
+from gpcforge.spec import Spec
 
 FORMAT = 1
 DESIGN_FILE = "design.npz"

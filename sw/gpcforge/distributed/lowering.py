@@ -10,7 +10,8 @@ import numpy as np
 
 from gpcforge.distributed.network import Network
 from gpcforge.distributed.spec import Coupling
-from gpcforge.spec import Spec, parse_spec
+from gpcforge.reading import parse_spec
+from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal
 from gpcforge.spec.model import PlantSpec
 from gpcforge.spec.values import MAX_CHANNELS, per_channel, per_channel_pairs, polynomial_at

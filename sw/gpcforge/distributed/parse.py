@@ -8,8 +8,9 @@ from gpcforge.distributed.checks import network_problems, node_problems
 from gpcforge.distributed.network import Network, Node
 from gpcforge.distributed.spec import MAX_NODES, NODE_TABLES, NetworkSpec
 from gpcforge.errors import InputError
-from gpcforge.spec import Spec, parse_spec
-from gpcforge.spec.files import SpecFile, refuse_commas, validated
+from gpcforge.reading import parse_spec
+from gpcforge.reading.files import SpecFile, refuse_commas, validated
+from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal
 from gpcforge.spec.model import Scenario, Setpoint
 

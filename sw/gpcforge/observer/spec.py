@@ -6,8 +6,8 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, StrictBool
 
+from gpcforge.reading.files import SpecFile, validated
 from gpcforge.spec.common import NotNegative, Number, RangePair, TopTable
-from gpcforge.spec.files import SpecFile, validated
 from gpcforge.spec.messages import refusal
 from gpcforge.spec.model import MAX_STEPS, Sample, Table
 from gpcforge.spec.values import Positive, whole

@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from gpcforge.planning.spec import MAX_INTERVALS, PULSES, Cost, PlanSpec, as_controller
+from gpcforge.reading.files import SpecFile, validated
+from gpcforge.reading.model_file import with_model
+from gpcforge.reading.step_file import with_response
 from gpcforge.spec.counts import Problems, count_problems
-from gpcforge.spec.files import SpecFile, validated
 from gpcforge.spec.messages import refusal
 from gpcforge.spec.model import PlantSpec
-from gpcforge.spec.model_file import with_model
 from gpcforge.spec.plant_checks import plant_problems
 from gpcforge.spec.scripts import read_script
-from gpcforge.spec.step_file import with_response
 from gpcforge.spec.values import depth, per_channel, per_channel_pairs
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from types import ModuleType
 
 from gpcforge.errors import DesignError, GpcforgeError
+from gpcforge.spec.bundled import examples_folder
 from gpcforge.spec.messages import refusal
 from gpcforge.textfiles import decode_text
 
@@ -17,8 +18,6 @@ _FILE = "<script>"
 
 def read_script(source: str, key: str, name: str, code: str | None) -> str:
     """The text of the file ``name``, which lies beside the spec ``source`` or among the bundled examples."""
-    from gpcforge.spec.files import examples_folder  # that module loads specs, so it imports this one
-
     if code is not None:
         raise refusal(source, key, "code is given too; keep one of them")
     bundled = not Path(source).exists() and (examples_folder() / Path(source).name).is_file()

@@ -6,7 +6,8 @@ from typing import Any
 
 from gpcforge.design.store import load_design
 from gpcforge.errors import InputError
-from gpcforge.spec.files import all_example_names, controller_spec, read_spec
+from gpcforge.reading.files import controller_spec, read_spec
+from gpcforge.spec.bundled import all_example_names
 from gpcforge.spec.kinds import CONTROLLER
 from gpcforge.systems import plain
 from gpcforge_boards import DEFAULT_BOARD

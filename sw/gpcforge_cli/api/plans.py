@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from gpcforge.errors import InputError
-from gpcforge.spec.files import SpecFile, read_spec
-from gpcforge.spec.parse import top_level
+from gpcforge.reading.files import SpecFile, read_spec
+from gpcforge.reading.parse import top_level
 from gpcforge.systems import plain
 from gpcforge_cli.api.result import Result, result_of
 from gpcforge_cli.kinds import run_kind

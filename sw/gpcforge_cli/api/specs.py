@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from gpcforge import spec as specs
+from gpcforge import reading
 from gpcforge.errors import InputError
 from gpcforge.spec import Spec
 from gpcforge.systems import plain, system_keys
@@ -25,7 +25,7 @@ def make_spec(system: Any = None, /, **keys: Any) -> Spec:
         if clash := sorted(extra.keys() & {*given["plant"], "variable", "file"}):
             raise InputError(f"plant.{clash[0]}: the system already decides this; leave it out")
         data |= {"sample_time": given["sample_time"], "plant": given["plant"] | extra}
-    return specs.parse_spec(data)
+    return reading.parse_spec(data)
 
 
 def load_spec(source: SpecLike) -> Spec:
@@ -34,19 +34,19 @@ def load_spec(source: SpecLike) -> Spec:
         return source
     if not isinstance(source, str | Path):
         raise InputError(f"a {type(source).__name__} is not a spec; give a file, or use make_spec")
-    return specs.load_spec(source)
+    return reading.load_spec(source)
 
 
 def with_overrides(spec: SpecLike, overrides: Mapping[str, Any]) -> Spec:
     """A copy with dotted keys such as ``solver.method`` replaced. ``None`` restores a key's default."""
     if not isinstance(overrides, Mapping) or not all(isinstance(key, str) for key in overrides):
         raise InputError("overrides: give a dict of dotted keys, such as {'solver.method': 'gpad'}")
-    return specs.with_overrides(load_spec(spec), plain(overrides))
+    return reading.with_overrides(load_spec(spec), plain(overrides))
 
 
 def save_spec(spec: SpecLike, path: str | Path) -> None:
     """Write a file that the commands and ``load_spec`` read."""
-    text = specs.spec_to_toml(load_spec(spec))
+    text = reading.spec_to_toml(load_spec(spec))
     try:
         Path(path).write_text(text, encoding="utf-8")
     except OSError as error:

@@ -1,6 +1,6 @@
 """``gpcforge examples``: list the bundled specs."""
 
-from gpcforge.spec.files import all_example_names, example_summary, examples_folder
+from gpcforge.spec.bundled import all_example_names, example_summary, examples_folder
 from gpcforge_cli.results.outcome import Outcome
 
 

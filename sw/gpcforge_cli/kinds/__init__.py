@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from gpcforge.errors import InputError
-from gpcforge.spec.files import SpecFile, wrong_kind
+from gpcforge.reading.files import SpecFile, wrong_kind
+from gpcforge.reading.parse import top_level
 from gpcforge.spec.kinds import KINDS
 from gpcforge.spec.messages import refusal
-from gpcforge.spec.parse import top_level
 from gpcforge_cli.folders import out_folder
 from gpcforge_cli.results.outcome import Outcome
 

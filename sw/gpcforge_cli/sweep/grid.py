@@ -10,7 +10,8 @@ from typing import Any, get_args, get_origin
 from pydantic import BaseModel
 
 from gpcforge.errors import InputError
-from gpcforge.spec import Spec, with_overrides
+from gpcforge.reading import with_overrides
+from gpcforge.spec import Spec
 from gpcforge.spec.messages import closest
 
 MAX_POINTS = 10_000

@@ -13,7 +13,7 @@ from gpcforge.controllers import condense
 from gpcforge.design.generate import generate
 from gpcforge.plants import model_plant, step_responses
 from gpcforge.qp.whiten import whiten
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 
 SISO = load_spec("siso")
 UNSTABLE_PLANT = {"plant.num": [0.1], "plant.den": [1, -1.1], "controller.noise_filter": [1, -0.7]}

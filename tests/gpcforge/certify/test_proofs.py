@@ -20,7 +20,7 @@ from gpcforge.certify.witness import witness_of
 from gpcforge.design.direct import unit_rows
 from gpcforge.design.generate import generate
 from gpcforge.fixed.answer import NEVER
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 
 SMALL = {"controller.control_horizon": 2, "controller.prediction_horizon": 4, "sample_time": 1e-3}
 DEPENDENT = SMALL | {"limits.u": [-0.5, 1], "controller.preview": False}

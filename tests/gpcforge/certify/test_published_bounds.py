@@ -12,8 +12,8 @@ from gpcforge.certify.duals import largest_dual, sampled_duals
 from gpcforge.certify.published import fama_iterations, gpad_iterations
 from gpcforge.design.generate import generate
 from gpcforge.qp.random_inputs import region_inputs
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge.solvers.published import fama, gpad, one_sided
-from gpcforge.spec import load_spec, with_overrides
 
 SMALL = {"controller.control_horizon": 2, "controller.prediction_horizon": 6, "sample_time": 1e-3}
 

@@ -8,7 +8,7 @@ from gpcforge.errors import InputError
 from gpcforge.plants import model_plant, step_responses
 from gpcforge.qp.exact import ExactSolver
 from gpcforge.qp.random_inputs import excite, loop_inputs, region_inputs
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 
 COLUMN = load_spec("column")
 

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from gpcforge.controllers import condense
 from gpcforge.plants import model_plant
-from gpcforge.spec import load_spec, parse_spec, with_overrides
+from gpcforge.reading import load_spec, parse_spec, with_overrides
 
 SISO = load_spec("siso")
 

@@ -7,7 +7,7 @@ from gpcforge.plants import model_plant
 from gpcforge.qp.exact import ExactSolver
 from gpcforge.qp.limits import keeps_limits
 from gpcforge.qp.random_inputs import excite, region_inputs
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge.status import Status
 
 INVERTER = load_spec("inverter")

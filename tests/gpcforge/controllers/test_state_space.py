@@ -5,8 +5,8 @@ from scipy.optimize import LinearConstraint, minimize
 from gpcforge.controllers import condense
 from gpcforge.design.pipeline import priced_qp
 from gpcforge.errors import InputError
-from gpcforge.spec import load_spec, parse_spec, spec_to_toml, with_overrides
-from gpcforge.spec.toml_text import parse_toml
+from gpcforge.reading import load_spec, parse_spec, spec_to_toml, with_overrides
+from gpcforge.reading.toml_text import parse_toml
 from gpcforge_sim.loop.closed import closed_loop
 from gpcforge_sim.loop.controllers import ExactController
 

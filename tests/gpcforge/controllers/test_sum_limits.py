@@ -5,7 +5,7 @@ import pytest
 
 from gpcforge.controllers import condense
 from gpcforge.errors import InputError
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge_sim.loop.closed import closed_loop
 from gpcforge_sim.loop.controllers import ExactController
 

@@ -8,7 +8,7 @@ from gpcforge.design.generate import generate
 from gpcforge.design.golden import GoldenModel
 from gpcforge.design.pipeline import make_design
 from gpcforge.design.store import fingerprint, load_design, save_design
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge.status import Status
 from gpcforge_sim.loop.closed import closed_loop
 from gpcforge_sim.loop.randomised import audit_loops, audit_region

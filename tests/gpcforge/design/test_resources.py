@@ -6,7 +6,7 @@ import pytest
 from gpcforge.design.generate import generate
 from gpcforge.design.resources import DEVICE, predict, size_warnings
 from gpcforge.fixed.schedule import fastest
-from gpcforge.spec import load_spec
+from gpcforge.reading import load_spec
 from gpcforge_boards.estimate import LIMITS
 
 

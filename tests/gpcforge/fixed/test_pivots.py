@@ -11,8 +11,8 @@ from gpcforge.design.generate import generate
 from gpcforge.fixed.answer import NEVER
 from gpcforge.fixed.inverse_root import ONE_BITS, InverseRoot
 from gpcforge.fixed.limbs import wide_product
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge.solvers.active_set import Kind, goldfarb_idnani
-from gpcforge.spec import load_spec, with_overrides
 from gpcforge.status import Status
 
 words = st.integers(-(2**34), 2**34 - 1)

@@ -10,7 +10,7 @@ from gpcforge.controllers import condense
 from gpcforge.design.formats import choose_formats, output_stage
 from gpcforge.design.polygons import quantise_polygons
 from gpcforge.qp.whiten import whiten
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge.status import Status
 
 volts = st.floats(-256, 256)

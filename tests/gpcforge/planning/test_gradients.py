@@ -9,7 +9,7 @@ from gpcforge.planning.parse import parse_plan
 from gpcforge.planning.solve import pose
 from gpcforge.planning.spec import as_controller
 from gpcforge.plants import model_plant
-from gpcforge.spec.files import SpecFile
+from gpcforge.reading.files import SpecFile
 
 KINDS = ("continuous", "samples", "bipolar", "unipolar", "parameters")
 COST = {"target": [1, 2], "output_weight": [1, 3], "input_weight": [0.2, 0.5], "terminal_weight": 4}

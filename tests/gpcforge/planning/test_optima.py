@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from gpcforge.planning.line_search import LineSearch
 from gpcforge.planning.parse import parse_plan
 from gpcforge.planning.solve import pose, solve
-from gpcforge.spec.files import SpecFile, read_spec
+from gpcforge.reading.files import SpecFile, read_spec
 
 VARIANTS = ("quick", "refined", "cautious")
 

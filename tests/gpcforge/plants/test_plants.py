@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import block_diag, expm
 
 from gpcforge.plants import model_plant, output_models, true_plant
-from gpcforge.spec import parse_spec, with_overrides
+from gpcforge.reading import parse_spec, with_overrides
 
 
 def spec_of(sample_time=1.0, **plant):

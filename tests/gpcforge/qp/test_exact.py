@@ -5,7 +5,7 @@ import numpy as np
 from gpcforge.design.pipeline import priced_qp
 from gpcforge.qp.exact import ExactSolver
 from gpcforge.qp.random_inputs import region_inputs
-from gpcforge.spec import load_spec
+from gpcforge.reading import load_spec
 from gpcforge.status import Status
 
 

@@ -9,7 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpcforge.errors import InputError
-from gpcforge.spec import load_spec, parse_spec, scenario_signals, spec_to_toml, with_overrides
+from gpcforge.reading import load_spec, parse_spec, spec_to_toml, with_overrides
+from gpcforge.spec import scenario_signals
 
 SISO = load_spec("siso")
 LAG = {"kind": "ss", "a": [[0.5]], "b": [[1]], "c": [[1]]}

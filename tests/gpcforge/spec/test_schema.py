@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft202012Validator
 
-from gpcforge.spec import example_names
-from gpcforge.spec.files import examples_folder
+from gpcforge.reading import example_names
+from gpcforge.spec.bundled import examples_folder
 from gpcforge.spec.schema import spec_schema
 
 PUBLISHED = json.loads((Path(__file__).parents[3] / "docs" / "spec.schema.json").read_text())

@@ -1,7 +1,7 @@
 import pytest
 
 from gpcforge.errors import InputError
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 
 WIDE = {"num": [[[1]] * 16] * 16, "den": [1, -0.5]}
 LONG = {"prediction_horizon": 2000, "control_horizon": 1}

@@ -20,7 +20,7 @@ from gpcforge.link import Board, sample_seconds, session
 from gpcforge.link.folder import read_build
 from gpcforge.link.frames import VERSION, Frame, FrameReader
 from gpcforge.link.protocol import IDENTITY, Command, Reply, image_blocks, parameter_id, payload_bytes
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge_boards.bare import write_core, write_retuned
 from gpcforge_sim.loop.closed import closed_loop
 from gpcforge_sim.virtual import golden_board, virtual_board

@@ -7,16 +7,18 @@ from typing import Any
 import tomli_w
 from pydantic import ValidationError
 
+from gpcforge.controllers import condense
 from gpcforge.errors import InputError
+from gpcforge.plants import true_plant
+from gpcforge.reading.model_file import MODEL_KEYS, with_model
+from gpcforge.reading.step_file import with_response
 from gpcforge.spec.checks import problems
 from gpcforge.spec.kinds import CONTROLLER
 from gpcforge.spec.messages import explain, refusal
 from gpcforge.spec.model import FORMAT, PlantSpec, Spec
-from gpcforge.spec.model_file import MODEL_KEYS, with_model
 from gpcforge.spec.scenario import default_scenario
 from gpcforge.spec.scripts import read_script
 from gpcforge.spec.spelling import folded
-from gpcforge.spec.step_file import with_response
 from gpcforge.spec.trajectory import with_trajectory
 
 
@@ -101,10 +103,6 @@ def _with_files(spec: Spec) -> Spec:
 
 def _check_numerically(spec: Spec) -> None:
     """Overflow and a singular Hessian show only in the numbers, and the later stages refuse them."""
-    # Imported here because these stages import the spec.
-    from gpcforge.controllers import condense
-    from gpcforge.plants import true_plant
-
     condense(spec)
     if spec.scenario.plant is not None:
         true_plant(spec)

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gpcforge.spec import example_names, load_spec, scenario_signals, spec_to_toml, with_overrides
+from gpcforge.reading import example_names, load_spec, spec_to_toml, with_overrides
+from gpcforge.spec import scenario_signals
 
 
 @pytest.mark.parametrize("name", example_names())

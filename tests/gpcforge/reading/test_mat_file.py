@@ -3,7 +3,7 @@ import pytest
 from scipy.io import savemat
 
 from gpcforge.errors import InputError
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 
 SISO = load_spec("siso")
 SS = {"A": [[0.5, 0.1], [0, 0.2]], "B": [[0], [1]], "c": [[1, 0]], "D": 0}

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from gpcforge.arrays import Floats
 from gpcforge.errors import InputError
-from gpcforge.spec.mat_file import EXPORT, read_matrices
+from gpcforge.reading.mat_file import EXPORT, read_matrices
 from gpcforge.spec.messages import explain, refusal
 from gpcforge.spec.model import PlantSpec, Spec
 

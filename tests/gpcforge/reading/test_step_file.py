@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gpcforge.errors import InputError
-from gpcforge.spec import load_spec, spec_to_toml
+from gpcforge.reading import load_spec, spec_to_toml
 
 LAG = 2 * (1 - 0.7 ** np.arange(30))
 K = np.arange(30)

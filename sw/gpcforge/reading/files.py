@@ -1,21 +1,20 @@
-"""Spec files and the bundled examples."""
+"""Spec files of every kind, and bundled examples by name."""
 
 import os
-import re
 import reprlib
 from dataclasses import dataclass
-from itertools import takewhile
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from gpcforge.errors import InputError
+from gpcforge.reading.parse import parse_spec, top_level
+from gpcforge.reading.toml_text import parse_toml
+from gpcforge.spec.bundled import all_example_names, examples_folder
 from gpcforge.spec.kinds import CONTROLLER, KINDS
 from gpcforge.spec.messages import closest, explain, refusal
 from gpcforge.spec.model import FORMAT, Spec, Table
-from gpcforge.spec.parse import parse_spec, top_level
-from gpcforge.spec.toml_text import parse_toml
 from gpcforge.textfiles import decode_text
 
 MAX_BYTES = 5_000_000  # room for a saved spec with two measured responses
@@ -44,21 +43,10 @@ class SpecFile:
     overridden: bool = False
 
 
-def all_example_names() -> list[str]:
-    return sorted(path.stem for path in examples_folder().glob("*.toml"))
-
-
 def example_names(kind: str = CONTROLLER) -> list[str]:
     """The bundled examples of one kind."""
     folder = examples_folder()
     return [name for name in all_example_names() if read_spec(folder / f"{name}.toml").kind == kind]
-
-
-def example_summary(name: str) -> str:
-    """The first sentence of the comment that opens an example, without its citation."""
-    lines = (examples_folder() / f"{name}.toml").read_text(encoding="utf-8").splitlines()
-    comment = " ".join(line.lstrip("# ") for line in takewhile(lambda line: line.startswith("#"), lines))
-    return re.sub(r" \([^)]*\d{4}[^)]*\)", "", comment).split(". ")[0].rstrip(".")
 
 
 def read_spec(source: str | Path) -> SpecFile:
@@ -118,12 +106,6 @@ def refuse_commas(file: SpecFile) -> None:
                 f"{value} may be one number with a decimal comma, or one for each channel; "
                 f"write {value.replace(',', '.')} or [{value.replace(',', ', ')}]",
             )
-
-
-def examples_folder() -> Path:
-    package = Path(__file__).resolve().parents[1]
-    bundled = package / "examples"
-    return bundled if bundled.is_dir() else package.parents[1] / "examples"
 
 
 def _kind(given: Any, label: str) -> str:

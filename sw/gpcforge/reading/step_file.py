@@ -7,9 +7,9 @@ import numpy as np
 
 from gpcforge.arrays import Floats
 from gpcforge.errors import InputError
+from gpcforge.reading.step_columns import read_columns
 from gpcforge.spec.messages import refusal
 from gpcforge.spec.model import PlantSpec, Spec
-from gpcforge.spec.step_columns import read_columns
 from gpcforge.spec.values import depth, per_channel
 
 _SECONDS = ("t", "time", "seconds", "time_s", "t_s")

@@ -4,7 +4,7 @@ import pytest
 from gpcforge.controllers import condense, model_warnings
 from gpcforge.errors import InputError
 from gpcforge.plants import step_responses, true_plant
-from gpcforge.spec import load_spec, with_overrides
+from gpcforge.reading import load_spec, with_overrides
 
 CLEAN = """format = 1
 name = "Kühler, 1,5 # True"
