@@ -5,7 +5,7 @@ from harness.runs import scenario
 from harness.section import Measured, Options, Row, Rows, Section
 from harness.tables import cells, markdown
 
-from gpcforge_sim.random_plants import KINDS, kind_of, random_spec
+from gpcforge_sim.random_plants import KINDS, kind_of, random_spec, reaches_a_limit
 
 USUAL_PLANTS = 200
 
@@ -13,8 +13,11 @@ USUAL_PLANTS = 200
 def plant(seed: int) -> Row:
     spec = random_spec(seed)
     row = scenario(spec, "model")
-    kept = ("solver", "error_in_tolerances", "missed_tolerance", "worst_iterations")
-    return {name: row[name] for name in kept} | {"shape": f"{spec.outputs}×{spec.inputs}"}
+    kept = ("solver", "error_in_tolerances", "missed_tolerance")
+    return {name: row[name] for name in kept} | {
+        "shape": f"{spec.outputs}×{spec.inputs}",
+        "limited": reaches_a_limit(spec),
+    }
 
 
 def measure(options: Options) -> Measured:
@@ -32,7 +35,7 @@ def render(rows: Rows) -> str:
     for kind in KINDS:
         seeds = [seed for seed in plants if kind_of(seed) == kind]
         ran = [plants[seed] for seed in seeds if "error" not in plants[seed]]
-        active = sum(row["worst_iterations"] > 0 for row in ran)
+        active = sum(row["limited"] for row in ran)
         worst = max((row["error_in_tolerances"] for row in ran), default=None)
         lines.append([kind, len(seeds), active, sum(seed not in failed for seed in seeds), worst])
     shortened = f" The run was shortened from {USUAL_PLANTS} plants." if len(plants) < USUAL_PLANTS else ""

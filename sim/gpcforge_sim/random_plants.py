@@ -41,6 +41,15 @@ def random_spec(seed: int, *, largest: int = 3) -> Spec:
                 return spec
 
 
+def reaches_a_limit(spec: Spec) -> bool:
+    """Whether its limits change the exact loop of a spec from ``random_spec``."""
+    limited, free = (
+        np.array([sample.u for sample in _exact_loop(it) or ()])
+        for it in (spec, with_overrides(spec, {"limits": None}))
+    )
+    return bool(np.any(np.abs(limited - free) > np.array(spec.solver.tolerance)))
+
+
 def _unlimited(rng: np.random.Generator, seed: int, outputs: int, inputs: int) -> dict[str, Any]:
     """Everything but the limits. Gains and weights are drawn as if every range were ``[-1, 1]``."""
     (y0, y_reach), (u0, u_reach) = _signals(rng, outputs), _signals(rng, inputs)

@@ -136,6 +136,7 @@ def test_fixed_bounds_may_be_left_out_and_examples_tuned_on():
         h_range=(1, 1),
         g_range=(-1, -1),
         tolerance=1e-4,
+        solver="admm",
         examples={"q": q},
     )
     assert len(design.datapath.engine.rows) == 2

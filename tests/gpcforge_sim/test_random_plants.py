@@ -5,7 +5,7 @@ from gpcforge.design.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.design.golden import GoldenModel
 from gpcforge_sim.loop.closed import closed_loop
-from gpcforge_sim.random_plants import random_spec
+from gpcforge_sim.random_plants import random_spec, reaches_a_limit
 
 
 def test_a_seed_names_one_spec():
@@ -17,5 +17,5 @@ def test_the_golden_model_follows_daqp_with_no_tuning(seed):
     spec = random_spec(seed, largest=1)
     design = generate(spec)
     trace = list(closed_loop(spec, design.qp, DeviceController(GoldenModel(design), design.ports)))
-    assert any(sample.iterations for sample in trace), "no limit was active"
+    assert reaches_a_limit(spec)
     assert max(sample.error.max() for sample in trace) <= 1e-3 * np.ptp(spec.ranges.u)

@@ -91,8 +91,11 @@ def test_rounding_never_flips_a_dependent_row_to_and_fro():
 
 
 def test_the_tables_fallback_reaches_the_same_optimum():
-    table = design_of("siso").datapath.engine.solver
+    design = design_of("siso")
+    table = design.datapath.engine.solver
     levels = np.random.default_rng(2).integers(-5 * table.high[0], 5 * table.high[0], (len(table), 2000))
     quick, careful = solve(table, levels), solve(replace(table, patience=1), levels)
     assert not careful.status.any() and careful.iterations.max() > quick.iterations.max()
-    assert np.abs(careful.moves - quick.moves).max() <= 8
+    # A row within the margin of its bound may end on either side.
+    apart = np.abs(careful.moves - quick.moves).max() * design.ports.output["u1"].scale
+    assert apart <= 0.05 * design.spec.solver.tolerance
