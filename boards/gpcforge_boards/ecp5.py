@@ -17,6 +17,9 @@ from gpcforge_boards.tools import run_tool
 SYNTHESIS_TIMEOUT = 3600
 ROUTING_TIMEOUT = 4 * 3600
 NETLIST = "netlist.json"
+# Where most multipliers are in use, the default placer leaves wires that route several times more slowly,
+# and router2 stalls.
+LAYOUT = "--placer static --router router1 --seed 1 --timing-allow-fail"
 
 
 @dataclass(frozen=True)

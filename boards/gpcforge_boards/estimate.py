@@ -24,7 +24,7 @@ LOGS = ("yosys.log", "nextpnr.log")
 
 _M9K_SHAPES = ((8192, 1), (4096, 2), (2048, 4), (1024, 9), (512, 18), (256, 36))
 _SYNTHESIS = "-nolutram"  # MAX 10 has no LUT RAM
-_ROUTING = f"--85k --speed 6 --package CABGA381 --freq {LEAST_FMAX_MHZ} --seed 1 --timing-allow-fail"
+_ROUTING = f"--85k --speed 6 --package CABGA381 --freq {LEAST_FMAX_MHZ} {ecp5.LAYOUT}"
 
 
 @dataclass(frozen=True)

@@ -56,8 +56,7 @@ class Ecp5Flow:
 
     def compile(self, project: Path, clock: float) -> Compiled:
         self.synthesise(project)
-        options = f"{self.device} --lpf {TOP}.lpf --textcfg {TOP}.config --seed 1 --timing-allow-fail"
-        # The default router: router2 stalls where most of the multipliers are in use.
+        options = f"{self.device} --lpf {TOP}.lpf --textcfg {TOP}.config {ecp5.LAYOUT}"
         with stage("Placing and routing with nextpnr, which can take minutes"):
             report = ecp5.nextpnr(project, [*options.split(), "--freq", f"{clock / 1e6:g}"])
         cells = report["utilization"]
