@@ -24,7 +24,7 @@ LOGS = ("yosys.log", "nextpnr.log")
 
 _M9K_SHAPES = ((8192, 1), (4096, 2), (2048, 4), (1024, 9), (512, 18), (256, 36))
 _SYNTHESIS = "-nolutram"  # MAX 10 has no LUT RAM
-_ROUTING = f"--85k --speed 6 --package CABGA381 --freq {LEAST_FMAX_MHZ} {ecp5.LAYOUT}"
+_ROUTING = f"--85k --speed 6 --package CABGA381 --freq {LEAST_FMAX_MHZ}"
 
 
 @dataclass(frozen=True)
@@ -91,11 +91,11 @@ def _measure(verilog: str, top: str, folder: Path, *, route: bool = True) -> Est
     (folder / "top.v").write_text(top)
     with stage("Synthesising with Yosys"):
         memories = ecp5.synthesise(folder, ["core.v", "top.v"], TOP, _SYNTHESIS)
-        cells = ecp5.nextpnr(folder, [*_ROUTING.split(), "--pack-only"])["utilization"]
+        cells = ecp5.packed_cells(folder, _ROUTING.split())
     packed = Estimate(
-        luts=cells["TRELLIS_COMB"]["used"],
-        registers=cells["TRELLIS_FF"]["used"],
-        multipliers=cells["MULT18X18D"]["used"],
+        luts=cells["TRELLIS_COMB"],
+        registers=cells["TRELLIS_FF"],
+        multipliers=cells["MULT18X18D"],
         m9k_blocks=sum(map(m9k_blocks, memories)),
         fmax_mhz=None,
         critical_path=[],
@@ -103,14 +103,15 @@ def _measure(verilog: str, top: str, folder: Path, *, route: bool = True) -> Est
     )
     if packed.misses():
         return packed
+    options = [*_ROUTING.split(), *ecp5.layout_options(cells)]
     if not route:
-        ecp5.nextpnr(folder, [*_ROUTING.split(), "--no-route"])
+        ecp5.nextpnr(folder, [*options, "--no-route"])
         guesses = re.findall(
             r"Max frequency for clock .*: ([\d.]+) MHz", (folder / "nextpnr.log").read_text()
         )
         return replace(packed, fmax_mhz=float(guesses[-1]))
     with stage(f"Placing and routing {packed.luts} LUT4s with nextpnr, which can take minutes"):
-        report = ecp5.nextpnr(folder, _ROUTING.split())
+        report = ecp5.nextpnr(folder, options)
     fmax = min(clock["achieved"] for clock in report["fmax"].values())
     return replace(packed, fmax_mhz=fmax, critical_path=_critical_path(report))
 

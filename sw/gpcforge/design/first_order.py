@@ -14,12 +14,13 @@ from gpcforge.fixed.limbs import WORD
 from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.precondition import compare, precondition
 from gpcforge.solvers.recurrence import Recurrence
-from gpcforge.solvers.stopping import converge, prepare
+from gpcforge.solvers.stopping import Convergence, converge, prepare
 from gpcforge.solvers.tuning import untuned_iterations
 
 METHODS = ("admm", "fama", "gpad")
 _CALIBRATION_ITERATIONS = 800
 _FEWEST_ITERATIONS = 63
+_ONE_HALVING = 12  # a solve of this many iterations halves its residual in about one
 _GLANCE = 300  # samples
 _FIRST_DECISION = 6  # cycles
 _TUNING_GAIN = 1.5  # the other samples hold slower ones, which takes most of the gain back
@@ -32,6 +33,8 @@ def first_order(setting: Setting, method: str) -> Candidate:
     trials = prepare(qp, whiten(qp), samples)
     recurrence = _recurrence(setting, method)
     floating = converge(recurrence, trials, _CALIBRATION_ITERATIONS)
+    if method == "admm":
+        floating = _with_margin(floating, setting.usual)
 
     def quantised(precision: Precision, budget: Budget, iterations: int) -> tuple[Engine, csr_array]:
         engine, offsets = quantise_engine(
@@ -85,6 +88,16 @@ def hopeful_cycles(setting: Setting) -> float:
     rows, moves = qp.rows.shape
     period = 2 + np.ceil(min(rows, 2 * moves) * rows / setting.hardware.multipliers)
     return _FIRST_DECISION + period * untuned_iterations(problem, prepare(qp, problem, few)) / _TUNING_GAIN
+
+
+def _with_margin(floating: Convergence, usual: int) -> Convergence:
+    """ADMM's residual oscillates, and a rare sample dips under the measured thresholds too early.
+
+    They are lowered by what about one more iteration gains, and by half at most.
+    """
+    slow = np.quantile(np.r_[floating.iterations[: usual or None], 1], 0.9)
+    halvings = _ONE_HALVING / max(slow, _ONE_HALVING)
+    return replace(floating, thresholds=floating.thresholds / 2**halvings)
 
 
 def _recurrence(setting: Setting, method: str) -> Recurrence:

@@ -15,9 +15,10 @@ from gpcforge.solvers.recurrence import Recurrence, momentum_table
 from gpcforge.solvers.stopping import ERROR_SHARE, Convergence, Trials, converge, ordinary_multipliers
 from gpcforge.solvers.unrolled import Unrolled
 
-_ROUNDS = 16
+_FEWEST_ROUNDS, _MOST_ROUNDS = 6, 16
+_ROW_ROUNDS = 512  # each round also runs every sample, so a large problem gets fewer
 _SETBACK = 0.15  # a round that raises the cost by this much is taken back
-_EFFORT = 2.1e8  # row updates in all, counting a fixed overhead for each iteration
+_EFFORT = 2.1e8 / _MOST_ROUNDS  # row updates in a round, counting a fixed overhead for each iteration
 _MOST_STEPS = 80  # a round
 _RARE = 0.01  # a row that is active in fewer of the samples
 _RATE = 0.2
@@ -74,7 +75,8 @@ def tune(method: str, problem: LeastDistance, trials: Trials, usual: int) -> Rec
     moments = np.zeros((2, *point.logs.shape))
     critical = np.zeros(0, dtype=np.int64)
     rate, lowest = _RATE, np.inf
-    for remaining in range(_ROUNDS, -1, -1):
+    rounds = int(np.clip(_ROW_ROUNDS // len(problem.rows), _FEWEST_ROUNDS, _MOST_ROUNDS))
+    for remaining in range(rounds, -1, -1):
         whole = converge(point.recurrence, trials, _WHOLE_LIMIT)
         critical = np.r_[np.argsort(whole.slack)[: _CRITICAL // 2], critical]
         cost = _cost(whole.iterations[:usual])
@@ -84,9 +86,9 @@ def tune(method: str, problem: LeastDistance, trials: Trials, usual: int) -> Rec
             (point, whole), rate = best, rate * 0.7
         if remaining:
             point = _descend(
-                point, trials, usual, whole, critical, moments, rng, rate=rate * np.sqrt(remaining / _ROUNDS)
+                point, trials, usual, whole, critical, moments, rng, rate=rate * np.sqrt(remaining / rounds)
             )
-        if remaining == _ROUNDS - 2:
+        if remaining == rounds - 2:
             point = quickest([replace(point, pace=pace) for pace in _paces(method)])
     return best[0].recurrence
 
@@ -135,7 +137,7 @@ def _descend(
     count = int(np.clip(1.3 * np.quantile(whole.iterations[:usual], 0.98), 16, 120))
     slowness = np.minimum(whole.iterations[:usual], _WHOLE_LIMIT) ** 2
     rare = np.mean(trials.multipliers[:, :usual] != 0, axis=1) < _RARE * np.array([[0.5], [1]])
-    work = count * (len(point.problem.rows) * (_USUAL + _SLOW + _UNUSUAL + _CRITICAL) + 1000) * _ROUNDS
+    work = count * (len(point.problem.rows) * (_USUAL + _SLOW + _UNUSUAL + _CRITICAL) + 1000)
     for _ in range(int(np.clip(_EFFORT / work, 2, _MOST_STEPS))):
         batch = np.r_[
             rng.integers(usual, size=_USUAL),

@@ -1,13 +1,18 @@
 """The golden model against the exact QP, on inputs that the design has not seen."""
 
+from functools import reduce
+from operator import add
+
 import numpy as np
 import pytest
 
+from gpcforge.design import pipeline
 from gpcforge.design.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.design.golden import GoldenModel
 from gpcforge.design.pipeline import make_design
 from gpcforge.design.store import fingerprint, load_design, save_design
+from gpcforge.qp import samples
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge.status import Status
 from gpcforge_sim.loop.closed import closed_loop
@@ -80,3 +85,18 @@ def test_auto_beats_the_published_preconditioning():
     effects = {effect["name"]: effect for effect in design_of("siso", "fama").facts["preconditioning"]}
     assert effects["auto"]["worst_iterations"] < effects["cholesky"]["worst_iterations"]
     assert effects["cholesky"]["mean_iterations"] <= effects["none"]["mean_iterations"]
+
+
+def test_admm_keeps_its_tolerance_on_many_more_samples_than_it_was_measured_on(monkeypatch):
+    spec = with_overrides(load_spec("siso"), {"solver.method": "admm"})
+    engine, predictor = (datapath := generate(spec).datapath).engine, datapath.predictor
+    monkeypatch.setattr(samples, "_KEPT", 10**6)
+    drawn = pipeline.workload_of
+    monkeypatch.setattr(
+        pipeline,
+        "workload_of",
+        lambda spec, qp, seed=0: reduce(add, (drawn(spec, qp, 50 + 2 * n + seed) for n in range(5))),
+    )
+    setting = pipeline._Socket(spec, False, None).setting
+    checked = setting.check(engine, predictor.offsets, slice(None))
+    assert checked.solved.sum() > 50_000 and checked.worst_error < 0.85
