@@ -64,7 +64,8 @@ class Estimate:
 def estimate(verilog: str, module: str, inputs: Mapping[str, int], outputs: Mapping[str, int]) -> Estimate:
     """Place and route ``module``, given the widths of its ports other than ``clk``. Cached."""
     top = registered_top(module, inputs, outputs)
-    key = digest(verilog, top, _SYNTHESIS, _ROUTING, str(ecp5.tool_versions()), str(Estimate.__match_args__))
+    recipe = str((_SYNTHESIS, _ROUTING, ecp5.tool_versions(), Estimate.__match_args__))
+    key = digest(verilog, top, recipe, Path(ecp5.__file__).read_bytes())  # that file picks the placer
     entry = cache_folder("estimates") / key
     if not entry.is_dir():
         with tempfile.TemporaryDirectory() as work, atomic_folder(entry) as kept:
