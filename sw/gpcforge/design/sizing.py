@@ -99,16 +99,18 @@ def choose_precision(
         stuck = settles & (with_guard(guard)[2].status == Status.CAPPED) & ~anyway
         return bool(stuck[:usual].sum() > _STUCK * usual or stuck.mean() > 10 * _STUCK)
 
+    def accurate(guard: int) -> bool:
+        return with_guard(guard)[2].worst_error <= ACCEPTED_ERROR
+
     # With too few guard bits, rounding keeps some samples from ever settling. Others are slow with any.
     guard = guards[0]
     if sticks(guard, np.zeros_like(settles)):
         slow = with_guard(guards[-1])[2].status == Status.CAPPED
         guard = next(guard for guard in guards if not sticks(guard, slow))
-    tried = [with_guard(guard)]
     # One more bit costs less than a lower threshold.
-    if tried[0][2].worst_error > ACCEPTED_ERROR and guard + 1 in guards:
-        guard += with_guard(guard + 1)[2].worst_error <= ACCEPTED_ERROR
-        tried = [with_guard(guard)]
+    if not accurate(guard) and guard + 1 in guards and accurate(guard + 1):
+        guard += 1
+    tried = [with_guard(guard)]
     while tried[-1][2].worst_error > ACCEPTED_ERROR and len(tried) < _RETRIES:
         choice = sized(threshold / 2 ** len(tried), guard, factored)
         tried.append((*choice, check(*choice, slice(None))))
