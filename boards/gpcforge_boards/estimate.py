@@ -10,8 +10,8 @@ from pathlib import Path
 from shutil import copyfile
 from typing import Any
 
-from gpcforge.cache import cache_folder, digest
-from gpcforge.files import atomic_folder, write_json
+from gpcforge.cache import cached_folder, digest
+from gpcforge.files import write_json
 from gpcforge.progress import stage
 from gpcforge_boards import ecp5
 from gpcforge_boards.registered import TOP, registered_top
@@ -66,12 +66,14 @@ def estimate(verilog: str, module: str, inputs: Mapping[str, int], outputs: Mapp
     top = registered_top(module, inputs, outputs)
     recipe = str((_SYNTHESIS, _ROUTING, ecp5.tool_versions(), Estimate.__match_args__))
     key = digest(verilog, top, recipe, Path(ecp5.__file__).read_bytes())  # that file picks the placer
-    entry = cache_folder("estimates") / key
-    if not entry.is_dir():
-        with tempfile.TemporaryDirectory() as work, atomic_folder(entry) as kept:
+
+    def keep(kept: Path) -> None:
+        with tempfile.TemporaryDirectory() as work:
             write_json(kept / "figures.json", _measure(verilog, top, Path(work)).figures())
             for log in LOGS:
                 copyfile(Path(work) / log, kept / log)
+
+    entry = cached_folder("estimates", key, keep)
     return Estimate(**json.loads((entry / "figures.json").read_text()), logs=entry)
 
 

@@ -9,12 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import gpcforge
-from gpcforge.cache import cache_folder, digest, source_digest
+from gpcforge.cache import cached_text, digest, source_digest
 from gpcforge.design.block import Block
 from gpcforge.design.design import Design
 from gpcforge.design.ports import Ports
 from gpcforge.design.store import fingerprint
-from gpcforge.files import atomic_file
 from gpcforge.progress import stage
 
 if TYPE_CHECKING:
@@ -102,8 +101,9 @@ def core_verilog(design: Design | Block) -> Verilog:
     # The core calls on gpcforge as it elaborates, so that source counts too.
     source = source_digest(Path(__file__).parent, Path(gpcforge.__file__).parent)
     key = digest(module, fingerprint(design.datapath), source, version("amaranth"))
-    file = cache_folder("verilog") / f"{key}.v"
-    if not file.is_file():
-        with stage("Generating Verilog"), atomic_file(file) as temporary:
-            temporary.write_text(convert(make_core(design), module).text, encoding="utf-8")
-    return Verilog(file.read_text(encoding="utf-8"), module)
+
+    def elaborate() -> str:
+        with stage("Generating Verilog"):
+            return convert(make_core(design), module).text
+
+    return Verilog(cached_text("verilog", key, elaborate), module)

@@ -9,13 +9,13 @@ import shutil
 import tempfile
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 
-from gpcforge.cache import cache_folder, digest
+from gpcforge.cache import cached_file, digest
 from gpcforge.errors import ToolError
-from gpcforge.files import atomic_file
 from gpcforge.progress import stage
 from gpcforge_boards.tools import run_tool
 from gpcforge_hw.verilog import Verilog
@@ -55,10 +55,13 @@ def compile_simulator(
     """
     recipe = str((verilog.module, list(link), trace, vpi, quick, version("verilator")))
     key = digest(verilog.text, harness.read_bytes(), Path(__file__).read_bytes(), recipe)
-    simulator = cache_folder("simulators") / key
-    if simulator.is_file():
-        return simulator
+    make = partial(_compile, verilog, harness, link=link, trace=trace, vpi=vpi, quick=quick)
+    return cached_file("simulators", key, "simulator", make)
 
+
+def _compile(
+    verilog: Verilog, harness: Path, output: Path, *, link: Sequence[str], trace: bool, vpi: bool, quick: bool
+) -> None:
     compiler = find_compiler()
     if compiler is None:
         raise ToolError(
@@ -75,7 +78,6 @@ def compile_simulator(
         stage("Compiling the simulator"),
         tempfile.TemporaryDirectory() as name,
         ThreadPoolExecutor(2) as pool,
-        atomic_file(simulator) as output,
     ):
         work = Path(name)
         objects = [pool.submit(_runtime_object, cxx, include / f"{part}.cpp") for part in runtime]
@@ -86,7 +88,6 @@ def compile_simulator(
         defines = [f"-DVM_{flag}={int(trace)}" for flag in ("TRACE", "TRACE_VCD")]
         _run_compiler([*cxx, "-O2" if quick else "-O1", *defines, "-I.", "-c", "all.cpp"], work)
         _run_compiler([*cxx, "all.o", *(job.result() for job in objects), *link, "-o", output], work)
-    return simulator
 
 
 def _root() -> Path:
@@ -110,11 +111,13 @@ def _verilate(verilog: Verilog, work: Path, *, trace: bool, vpi: bool) -> None:
 
 def _runtime_object(cxx: list[str], source: Path) -> Path:
     """A part of Verilator's runtime, compiled once for all designs."""
-    file = cache_folder("runtime") / f"{source.stem}-{digest(*cxx, version('verilator'))}.o"
-    if not file.is_file():
-        with tempfile.TemporaryDirectory() as work, atomic_file(file) as output:
+
+    def make(output: Path) -> None:
+        with tempfile.TemporaryDirectory() as work:
             _run_compiler([*cxx, "-O0", "-c", source, "-o", output], Path(work))
-    return file
+
+    key = digest(source.name, *cxx, version("verilator"))
+    return cached_file("runtime", key, f"{source.stem}.o", make)
 
 
 def _run_compiler(command: Sequence[str | Path], work: Path) -> None:

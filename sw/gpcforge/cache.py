@@ -2,11 +2,57 @@
 
 import hashlib
 import os
+import stat
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from platformdirs import user_cache_path
 
 from gpcforge.errors import ToolError
+from gpcforge.scratch import clear_leftovers, scratch_folder
+
+_CHECKSUM = ".checksum"
+
+
+def cached_folder(kind: str, key: str, make: Callable[[Path], object]) -> Path:
+    """The entry ``key``, as ``make`` wrote it into an empty folder.
+
+    An entry that is cut short, altered or partly missing is made again. Parallel runs may share it.
+    """
+    entry = cache_folder(kind) / key
+    found = os.path.lexists(entry)
+    if found and _intact(entry):
+        clear_leftovers(entry.parent)
+        return entry
+    with scratch_folder(entry.parent) as scratch:
+        if found:
+            with suppress(OSError):  # a parallel run may have been first
+                entry.rename(scratch / "damaged")
+        made = scratch / key
+        made.mkdir()
+        make(made)
+        (made / _CHECKSUM).write_bytes(_checksum(made))
+        try:
+            made.rename(entry)
+        except OSError as error:
+            if not _intact(entry):
+                raise ToolError(
+                    f"cannot replace the cache entry {entry}: {error.strerror}. Delete it."
+                ) from error
+    return entry
+
+
+def cached_file(kind: str, key: str, name: str, make: Callable[[Path], object]) -> Path:
+    """An entry of one file, ``name``, which ``make`` writes to the path that it is given."""
+    return cached_folder(kind, key, lambda folder: make(folder / name)) / name
+
+
+def cached_text(kind: str, key: str, make: Callable[[], str]) -> str:
+    """An entry that is the text which ``make`` returns."""
+    return (
+        cached_file(kind, key, "text", lambda file: file.write_bytes(make().encode())).read_bytes().decode()
+    )
 
 
 def cache_folder(kind: str) -> Path:
@@ -33,3 +79,20 @@ def digest(*parts: str | bytes) -> str:
 def source_digest(*packages: Path) -> str:
     """A digest of the Python source under these folders, so that edited code misses the cache."""
     return digest(*(file.read_bytes() for package in packages for file in sorted(package.rglob("*.py"))))
+
+
+def _intact(entry: Path) -> bool:
+    try:
+        return (entry / _CHECKSUM).read_bytes() == _checksum(entry)
+    except OSError:
+        return False
+
+
+def _checksum(entry: Path) -> bytes:
+    """Of the entry's key, and of each file's name, content and right to run."""
+    parts: list[str | bytes] = [entry.name]
+    for file in sorted(entry.rglob("[!.]*")):
+        if file.is_file():
+            runs = bool(file.stat().st_mode & stat.S_IXUSR)
+            parts += [f"{file.relative_to(entry).as_posix()} {runs}", file.read_bytes()]
+    return digest(*parts).encode()

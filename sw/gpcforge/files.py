@@ -25,20 +25,6 @@ def atomic_file(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def atomic_folder(folder: Path) -> Iterator[Path]:
-    """A temporary folder that becomes the cache entry ``folder``, unless a parallel run made it first."""
-    with tempfile.TemporaryDirectory(prefix=".making-", dir=folder.parent) as parent:
-        temporary = Path(parent) / "entry"
-        temporary.mkdir()
-        yield temporary
-        try:
-            temporary.rename(folder)
-        except OSError:
-            if not folder.is_dir():
-                raise
-
-
-@contextmanager
 def staged_output(folder: Path, *, stale: Iterable[str] = ()) -> Iterator[Path]:
     """An empty folder whose files move into ``folder`` if the block succeeds.
 

@@ -10,10 +10,9 @@ from pathlib import Path
 import gpcforge
 import gpcforge_boards
 import gpcforge_hw
-from gpcforge.cache import cache_folder, digest, source_digest
+from gpcforge.cache import cached_text, digest, source_digest
 from gpcforge.design.store import fingerprint
 from gpcforge.errors import InputError, ToolError
-from gpcforge.files import atomic_file
 from gpcforge.link.folder import BuildFolder, read_build
 from gpcforge.link.protocol import move_size
 from gpcforge.progress import stage
@@ -71,14 +70,14 @@ def _top_verilog(build: BuildFolder, clocks_per_bit: int) -> Verilog:
     )
     options = str((design.identity, build.clock, design.spec.sample_time, clocks_per_bit))
     key = digest(_MODULE, fingerprint(design.datapath), options, source, version("amaranth"))
-    file = cache_folder("verilog") / f"{key}.v"
-    if not file.is_file():
-        with stage("Generating the board's Verilog"), atomic_file(file) as temporary:
+
+    def elaborate() -> str:
+        with stage("Generating the board's Verilog"):
             from gpcforge_boards.top import BoardTop
 
-            top = BoardTop(design, clocks_per_bit=clocks_per_bit, clock=build.clock)
-            temporary.write_text(convert(top, _MODULE).text, encoding="utf-8")
-    return Verilog(file.read_text(encoding="utf-8"), _MODULE)
+            return convert(BoardTop(design, clocks_per_bit=clocks_per_bit, clock=build.clock), _MODULE).text
+
+    return Verilog(cached_text("verilog", key, elaborate), _MODULE)
 
 
 def _load(file: Path) -> ctypes.CDLL:

@@ -6,11 +6,9 @@ from functools import cache
 from pathlib import Path
 
 import gpcforge
-from gpcforge.cache import cache_folder, digest, source_digest
+from gpcforge.cache import cached_file, digest, source_digest
 from gpcforge.design.design import Datapath, Design
 from gpcforge.design.store import DESIGN_FILE, read_design, write_design
-from gpcforge.errors import InputError
-from gpcforge.files import atomic_file
 from gpcforge.progress import stage
 from gpcforge.solvers.floating import refuse_in_hardware
 from gpcforge.spec import Spec
@@ -21,14 +19,10 @@ def generate(spec: Spec, *, loadable: bool = False) -> Design:
     refuse_in_hardware(spec.solver.method, f"{spec.source}: solver.method")
     essence = spec.model_dump(exclude={"name", "scenario"}) | {"loadable": loadable}
     key = digest(json.dumps(essence, sort_keys=True), _generator_digest())
-    file = cache_folder("designs") / f"{key}-{DESIGN_FILE}"
-    try:
-        return named(read_design(file, spec))
-    except InputError:
-        design = make(spec, loadable=loadable)
-    with atomic_file(file) as temporary:
-        write_design(design, temporary)
-    return named(design)
+    file = cached_file(
+        "designs", key, DESIGN_FILE, lambda file: write_design(make(spec, loadable=loadable), file)
+    )
+    return named(read_design(file, spec))
 
 
 def make(spec: Spec, *, loadable: bool, built: Datapath | None = None) -> Design:
