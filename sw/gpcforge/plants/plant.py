@@ -7,6 +7,7 @@ from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
 from gpcforge.arrays import Floats
+from gpcforge.plants.joint import joint_realisation
 from gpcforge.plants.polynomials import OutputModel, output_models
 from gpcforge.plants.responses import measured_length, measured_responses
 from gpcforge.spec import Spec
@@ -18,6 +19,7 @@ from gpcforge.spec.values import per_channel
 class Plant:
     """``x(k+1) = a x(k) + b (u(k) - u0) + e (d(k) - d0)`` and ``y(k) = y0 + c x(k)``, dead time included.
 
+    No mode but a delay is out of the inputs' reach or the outputs' sight.
     A measured response has a state for each sample, so its ``a`` is sparse.
     """
 
@@ -50,10 +52,8 @@ def _realise(spec: Spec, plant: PlantSpec, key: str) -> Plant:
     if plant.kind == "step":
         a, b, c = _shift_register(spec, plant)
     else:
-        blocks = [_observer_form(model) for model in output_models(spec, plant, key)]
-        a = block_diag(*(block for block, _ in blocks))
-        b = np.vstack([drive for _, drive in blocks])
-        c = block_diag(*(np.eye(1, len(block)) for block, _ in blocks))
+        models = output_models(spec, plant, key)
+        a, b, c = joint_realisation(spec, plant, models) or _side_by_side(models)
     return Plant(
         a=a,
         b=np.ascontiguousarray(b[:, : spec.inputs]),
@@ -61,6 +61,16 @@ def _realise(spec: Spec, plant: PlantSpec, key: str) -> Plant:
         c=c,
         u0=per_channel(spec.plant.u0 if plant.u0 is None else plant.u0, spec.inputs),
         y0=per_channel(spec.plant.y0 if plant.y0 is None else plant.y0, spec.outputs),
+    )
+
+
+def _side_by_side(models: list[OutputModel]) -> tuple[Floats, Floats, Floats]:
+    """For outputs that share no mode."""
+    blocks = [_observer_form(model) for model in models]
+    return (
+        block_diag(*(block for block, _ in blocks)),
+        np.vstack([drive for _, drive in blocks]),
+        block_diag(*(np.eye(1, len(block)) for block, _ in blocks)),
     )
 
 

@@ -54,10 +54,15 @@ def _trimmed(polynomial: Floats) -> Floats:
     return np.trim_zeros(polynomial, "b") if polynomial.any() else np.zeros(1)
 
 
+def gain_error(den: Floats, poles: Roots) -> float:
+    """The share by which rounding a discrete denominator may change the gain at ``SLOW_FREQUENCY``."""
+    slow_value = np.prod(np.maximum(np.abs(1 - np.array(poles)), SLOW_FREQUENCY))
+    return float(np.finfo(float).eps * np.abs(den).sum() / slow_value)
+
+
 def _denominator(poles: Roots) -> Floats:
     den = monic(poles)
-    slow_value = np.prod(np.maximum(np.abs(1 - np.array(poles)), SLOW_FREQUENCY))
-    if np.finfo(float).eps * np.abs(den).sum() > MAX_GAIN_ERROR * slow_value:
+    if gain_error(den, poles) > MAX_GAIN_ERROR:
         raise _CrowdedPoles
     return den
 
@@ -86,7 +91,7 @@ def _from_transfer_functions(
     plant: PlantSpec, output: int, delays: Floats, unit: float
 ) -> tuple[Floats, list[Floats]]:
     # Poles are matched before sampling, which crowds them all near 1.
-    channels = [_lowest_terms(plant, output, column, unit) for column in range(len(delays))]
+    channels = [lowest_terms(plant, output, column, unit) for column in range(len(delays))]
     common = least_common_multiple([poles for _, _, poles in channels])
     expand = _sampled_poles if plant.continuous else monic
     common_den, nums = expand(common), []
@@ -104,7 +109,7 @@ def _from_transfer_functions(
     return common_den, nums
 
 
-def _lowest_terms(plant: PlantSpec, output: int, column: int, unit: float) -> tuple[Floats, Floats, Roots]:
+def lowest_terms(plant: PlantSpec, output: int, column: int, unit: float) -> tuple[Floats, Floats, Roots]:
     """A channel's numerator, monic denominator and poles, with time in samples and no common factor."""
     num, den = plant.transfer_function(output, column)
     if not len(num):

@@ -71,3 +71,44 @@ def least_common_multiple(factors: Sequence[Roots]) -> Roots:
 def monic(roots: Sequence[complex]) -> Floats:
     """The real polynomial with these roots, in descending powers."""
     return np.atleast_1d(np.poly(np.array(roots))).real
+
+
+def aligned_roots(polynomials: Sequence[Floats]) -> list[Roots]:
+    """Each one's roots, with one value for the copies of a root that only rounding has set apart.
+
+    Crowded roots are far less exact than their polynomial, so the value comes from the lowest order.
+    """
+    known: Roots = []
+    found: dict[bytes, Roots] = {}
+    for polynomial in sorted(polynomials, key=len):
+        if polynomial.tobytes() in found:
+            continue
+        own, rest = roots_of(polynomial), polynomial
+        repeated = [root for root in own if own.count(root) > 1]
+        taken: Roots = []
+        for root in real_factors(known) + real_factors(repeated):
+            trial = [*taken, root, root.conjugate()] if root.imag else [*taken, root]
+            if (quotient := _divided(polynomial, monic(trial))) is not None:
+                taken, rest = trial, quotient
+        # The other roots must make up for whatever those have moved.
+        roots = found[polynomial.tobytes()] = taken + roots_of(rest)
+        known = least_common_multiple([known, roots])
+    return [found[polynomial.tobytes()] for polynomial in polynomials]
+
+
+def _divided(polynomial: Floats, factor: Floats) -> Floats | None:
+    """The quotient, if the remainder is only rounding."""
+    if len(factor) > len(polynomial):
+        return None
+    quotient: np.ndarray = np.polydiv(polynomial, factor)[0]
+    miss = np.abs(np.convolve(factor, quotient) - polynomial)
+    terms = np.convolve(np.abs(factor), np.abs(quotient))
+    return quotient if np.all(miss <= len(polynomial) * ROUNDING * terms) else None
+
+
+def real_factors(roots: Roots) -> Roots:
+    """Each real root, and the upper one of each complex pair."""
+    signs = [np.sign(root.imag) * (abs(root.imag) > SAME_ROOT * abs(root)) for root in roots]
+    pairs, rising = min(signs.count(1), signs.count(-1)), sorted(roots, key=lambda root: root.imag)
+    upper = len(roots) - pairs
+    return [complex(root.real) for root in rising[pairs:upper]] + rising[upper:]

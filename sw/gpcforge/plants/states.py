@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag, expm
+from scipy.linalg import block_diag
 
 from gpcforge.plants.plant import Plant, model_plant
+from gpcforge.plants.statespace import sampled
 from gpcforge.spec import Spec
 from gpcforge.spec.state_space import keeps_states
 
@@ -18,9 +19,7 @@ def state_model(spec: Spec) -> Plant:
     a, b, c = (np.array(matrix) for matrix in (spec.plant.a, spec.plant.b, spec.plant.c))
     states = len(a)
     if spec.plant.continuous:
-        sizes = np.where(b.any(axis=0), np.abs(b).max(axis=0) * spec.sample_time, 1)
-        joint = expm(spec.sample_time * np.pad(np.hstack([a, b / sizes]), ((0, spec.columns), (0, 0))))
-        a, b = joint[:states, :states], joint[:states, states:] * sizes
+        a, b = sampled(a * spec.sample_time, b * spec.sample_time)
     lags = np.rint(spec.dead_times(spec.plant)[0]).astype(int)
     a = block_diag(a, *(np.eye(lag, k=-1) for lag in lags))
     drive = np.zeros((len(a), spec.columns))

@@ -1,4 +1,4 @@
-"""Reduction and sampling of state-space models with one output."""
+"""Reduction and sampling of state-space models."""
 
 import math
 
@@ -12,12 +12,14 @@ NEGLIGIBLE = 1e-11
 
 
 def minimal(a: Floats, b: Floats, c: Floats) -> tuple[Floats, Floats, Floats]:
-    """The part that the columns of ``b`` reach and the row ``c`` sees."""
+    """The part that the columns of ``b`` reach and that ``c``, one row or several, sees."""
     # Modes cut off by exact zeros go first, with no tolerance involved.
-    keep = _connected(a, np.count_nonzero(b, axis=1) > 0) & _connected(a.T, c != 0)
-    a, b, c = _balanced(a[np.ix_(keep, keep)], b[keep], c[keep])
+    keep = _connected(a, np.count_nonzero(b, axis=1) > 0) & _connected(
+        a.T, np.count_nonzero(np.atleast_2d(c), axis=0) > 0
+    )
+    a, b, c = _balanced(a[np.ix_(keep, keep)], b[keep], c[..., keep])
     for dual in (False, True):
-        basis = _krylov_basis(a.T, c[:, None]) if dual else _krylov_basis(a, b)
+        basis = _krylov_basis(a.T, np.atleast_2d(c).T) if dual else _krylov_basis(a, b)
         if basis.shape[1] < len(a):
             a, b, c = basis.T @ a @ basis, basis.T @ b, c @ basis
     return a, b, c
@@ -33,8 +35,12 @@ def _balanced(a: Floats, b: Floats, c: Floats) -> tuple[Floats, Floats, Floats]:
     """The same system with states of like size, whatever units they came in."""
     if not len(a):
         return a, b, c
-    drive = (np.abs(b) / np.maximum(np.abs(b).max(axis=0), np.finfo(float).tiny)).max(axis=1)
-    links = np.block([[np.abs(a), drive[:, None]], [np.abs(c), 0.0]])
+
+    def shares(columns: Floats) -> Floats:
+        return (np.abs(columns) / np.maximum(np.abs(columns).max(axis=0), np.finfo(float).tiny)).max(axis=1)
+
+    sight = np.abs(c) if c.ndim == 1 else shares(c.T)
+    links = np.block([[np.abs(a), shares(b)[:, None]], [sight, 0.0]])
     np.fill_diagonal(links, 0)
     _, (scale, _) = matrix_balance(links, permute=False, separate=True)
     scale = scale[:-1]
@@ -54,6 +60,13 @@ def _krylov_basis(a: Floats, starts: Floats) -> Floats:
             basis = np.column_stack([basis, vector / length])
             waiting.append((a @ basis[:, -1], np.linalg.norm(a)))
     return basis
+
+
+def sampled(a: Floats, b: Floats) -> tuple[Floats, Floats]:
+    """A continuous ``a`` and ``b`` behind a zero-order hold, with time counted in samples."""
+    states, sizes = len(a), np.where(b.any(axis=0), np.abs(b).max(axis=0, initial=0), 1)
+    joint = expm(np.pad(np.hstack([a, b / sizes]), ((0, len(sizes)), (0, 0))))
+    return joint[:states, :states], joint[:states, states:] * sizes
 
 
 def pulse_response(a: Floats, b: Floats, c: Floats) -> Floats:
