@@ -5,12 +5,14 @@ import re
 import tempfile
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
-from math import ceil
 from pathlib import Path
 from shutil import copyfile
 from typing import Any
 
 from gpcforge.cache import cached_folder, digest
+from gpcforge.design import memory_resources, resources
+from gpcforge.design.counting import Resources
+from gpcforge.design.resources import CAPACITY, LABELS, exceeded, usage
 from gpcforge.files import write_json
 from gpcforge.progress import stage
 from gpcforge_boards import ecp5
@@ -18,11 +20,9 @@ from gpcforge_boards.registered import TOP, registered_top
 
 DEVICE = "LFE5U-85F, speed grade 6"
 LEAST_FMAX_MHZ = 60
-LIMITS = {"luts": 39_800, "registers": 39_800, "multipliers": 144, "m9k_blocks": 182}
-LABELS = {"luts": "LUT4s", "registers": "registers", "multipliers": "multipliers", "m9k_blocks": "M9K blocks"}
+LIMITS = asdict(resources.DEVICE)
 LOGS = ("yosys.log", "nextpnr.log")
 
-_M9K_SHAPES = ((8192, 1), (4096, 2), (2048, 4), (1024, 9), (512, 18), (256, 36))
 _SYNTHESIS = "-nolutram"  # MAX 10 has no LUT RAM
 _ROUTING = f"--85k --speed 6 --package CABGA381 --freq {LEAST_FMAX_MHZ}"
 
@@ -46,13 +46,14 @@ class Estimate:
     critical_path: list[dict[str, Any]]
     logs: Path
 
+    @property
+    def size(self) -> Resources:
+        return Resources(**{key: getattr(self, key) for key in LIMITS})
+
     def misses(self) -> list[str]:
         """The limits that the design is past, in words."""
-        misses = [
-            f"{getattr(self, key)} {LABELS[key]} (at most {limit})"
-            for key, limit in LIMITS.items()
-            if getattr(self, key) > limit
-        ]
+        used = usage(self.size)
+        misses = [f"{used[key]} {LABELS[key]} (at most {CAPACITY[key]})" for key in exceeded(self.size)]
         if self.fmax_mhz is not None and self.fmax_mhz < LEAST_FMAX_MHZ:
             misses.append(f"{self.fmax_mhz:.2f} MHz (at least {LEAST_FMAX_MHZ})")
         return misses
@@ -64,7 +65,7 @@ class Estimate:
 def estimate(verilog: str, module: str, inputs: Mapping[str, int], outputs: Mapping[str, int]) -> Estimate:
     """Place and route ``module``, given the widths of its ports other than ``clk``. Cached."""
     top = registered_top(module, inputs, outputs)
-    recipe = str((_SYNTHESIS, _ROUTING, ecp5.tool_versions(), Estimate.__match_args__))
+    recipe = str((_SYNTHESIS, _ROUTING, CAPACITY, ecp5.tool_versions(), Estimate.__match_args__))
     key = digest(verilog, top, recipe, Path(ecp5.__file__).read_bytes())  # that file picks the placer
 
     def keep(kept: Path) -> None:
@@ -85,8 +86,7 @@ def placement(verilog: str, module: str, inputs: Mapping[str, int], outputs: Map
 
 def m9k_blocks(memory: ecp5.Memory) -> int:
     """The blocks that a memory takes in the best shape, with a copy for each read port."""
-    blocks = min(ceil(memory.depth / depth) * ceil(memory.width / width) for depth, width in _M9K_SHAPES)
-    return blocks * memory.read_ports
+    return memory_resources.m9k_blocks(memory.depth, memory.width) * memory.read_ports
 
 
 def _measure(verilog: str, top: str, folder: Path, *, route: bool = True) -> Estimate:

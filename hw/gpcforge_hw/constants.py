@@ -17,17 +17,18 @@ from amaranth.hdl import (
     Value,
 )
 from amaranth.lib import data
-from amaranth.lib.memory import Memory, WritePort
+from amaranth.utils import ceil_log2
 
-from gpcforge.design.counting import DEEPEST_LOGIC_TABLE
+from gpcforge.design.memory_resources import BANK_WIDTH, DEEPEST_LOGIC_TABLE, bank_widths
 from gpcforge_hw.logic import constant, delayed
+from gpcforge_hw.memories import BlockRam, Port, looked_up
 
-LOAD_WIDTH = 18  # two of an M9K's bytes
+LOAD_WIDTH = BANK_WIDTH // 2
 
 
 @dataclass(frozen=True)
 class _Table:
-    port: WritePort
+    banks: list[Port]
     depth: int
     words: list[int]
 
@@ -70,18 +71,19 @@ class Constants(Elaboratable):
 
     def table(self, m: Module, name: str, shape: ShapeLike, entries: Sequence[Any], address: Value) -> Any:
         """The entry at last cycle's ``address``, or the first after a reset. Long tables become block RAM."""
-        width = Shape.cast(shape).width
-        bits = [
-            Const.cast(shape.const(entry)).value if hasattr(shape, "const") else entry for entry in entries
-        ]
-        padded = -(-width // LOAD_WIDTH) * LOAD_WIDTH if self.loadable else width
-        m.submodules[name] = memory = Memory(shape=padded, depth=len(bits), init=bits)
+        width, bits = Shape.cast(shape).width, _bits(shape, entries)
+        address = Mux(ResetSignal(), 0, address)[: ceil_log2(max(len(bits), 2))]
         if self.loadable:
-            words = [word for entry in bits for word in _words(entry, width)]
-            self._tables.append(_Table(memory.write_port(granularity=LOAD_WIDTH), len(bits), words))
-        port = memory.read_port()
+            read = self._banks(m, name, width, bits, address)
+        elif len(bits) > DEEPEST_LOGIC_TABLE:
+            m.submodules[name] = rom = BlockRam(width, len(bits), bits, writable=False)
+            m.d.comb += rom.read.addr.eq(address)
+            read = rom.read.data
+        else:
+            read = Signal(width, name=f"{name}_read", init=bits[0], reset_less=True)
+            m.d.sync += read.eq(looked_up(m, name, width, bits, address) if len(bits) > 1 else bits[0])
         entry = Signal(shape, name=f"{name}_entry")
-        m.d.comb += [port.addr.eq(Mux(ResetSignal(), 0, address)), Value.cast(entry).eq(port.data)]
+        m.d.comb += Value.cast(entry).eq(read)
         return entry
 
     def sequence(
@@ -91,12 +93,22 @@ class Constants(Elaboratable):
         if self.loadable or len(entries) > DEEPEST_LOGIC_TABLE:
             return self.table(m, name, shape, entries, Mux(onward, place + 1, 0))
         # Looked up a cycle ahead, so that ``onward``, which comes late, has only to clear the registers.
-        m.submodules[name] = memory = Memory(shape=shape, depth=len(entries), init=entries[1:])
-        port = memory.read_port(domain="comb")
+        first, *later = _bits(shape, entries)
         entry = Signal(shape, name=f"{name}_entry", init=entries[0])
-        m.d.comb += port.addr.eq(place)
-        m.d.sync += entry.eq(Mux(onward, port.data, shape.const(entries[0])))
+        m.d.sync += entry.eq(Mux(onward, looked_up(m, name, shape.size, later, place), first))
         return entry
+
+    def _banks(self, m: Module, name: str, width: int, bits: list[int], address: Value) -> Value:
+        """A table that a load can write, as memories side by side, each with its own write enable."""
+        banks = []
+        for number, size in enumerate(bank_widths(width)):
+            init = [(entry >> number * BANK_WIDTH) & ((1 << size) - 1) for entry in bits]
+            m.submodules[f"{name}{number}"] = bank = BlockRam(size, len(bits), init)
+            m.d.comb += bank.read.addr.eq(address)
+            banks.append(bank)
+        words = [word for entry in bits for word in _words(entry, width)]
+        self._tables.append(_Table([bank.write for bank in banks], len(bits), words))
+        return Cat(bank.read.data for bank in banks)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -107,6 +119,9 @@ class Constants(Elaboratable):
         with m.If(self.write):
             m.d.sync += index.eq(Mux(self.last, 0, index + 1))
         word = delayed(m, "word", self.word)
+        earlier = Signal(LOAD_WIDTH, reset_less=True)  # a bank's lower word, kept until its upper one comes
+        with m.If(delayed(m, "written", self.write)):
+            m.d.sync += earlier.eq(word)
 
         def due(name: str, start: int, count: int) -> Value:
             return delayed(m, name, self.write & (index >= start) & (index < start + count), reset=True)
@@ -116,19 +131,25 @@ class Constants(Elaboratable):
             m.d.sync += Cat(self._registers).eq(Cat(*self._registers[1:], word))
         for number, table in enumerate(self._tables):
             writing = due(f"writing{number}", start, len(table.words))
-            column = Signal(len(table.port.en), name=f"column{number}", init=1)
-            entry = Signal(range(table.depth), name=f"entry{number}")
-            m.d.comb += [
-                table.port.addr.eq(entry),
-                table.port.data.eq(word.replicate(len(column))),
-                table.port.en.eq(Mux(writing, column, 0)),
-            ]
+            column = Signal(len(table.words) // table.depth, name=f"column{number}", init=1)
+            entry = Signal(range(max(table.depth, 2)), name=f"entry{number}")
+            for place, bank in enumerate(table.banks):
+                paired = len(bank.data) > LOAD_WIDTH
+                m.d.comb += [
+                    bank.addr.eq(entry),
+                    bank.data.eq(Cat(earlier, word) if paired else word),
+                    bank.en.eq(writing & column[2 * place + paired]),
+                ]
             with m.If(writing):
                 m.d.sync += column.eq(column.rotate_left(1))
                 with m.If(column[-1]):
                     m.d.sync += entry.eq(Mux(entry == table.depth - 1, 0, entry + 1))
             start += len(table.words)
         return m
+
+
+def _bits(shape: ShapeLike, entries: Sequence[Any]) -> list[int]:
+    return [Const.cast(shape.const(entry)).value if hasattr(shape, "const") else entry for entry in entries]
 
 
 def _words(bits: int, width: int) -> list[int]:

@@ -153,7 +153,7 @@ class Core(wiring.Component):
     ) -> Value:
         """Whether a saturated value still matters to the move."""
         memory = self._path.intake.memory.tolist()
-        width = _MEMORY_BITS if self.constants.loadable else max(memory).bit_length()
+        width = _MEMORY_BITS if self.constants.loadable else max(*memory, 1).bit_length()
         for_y, for_w, for_both = (
             self.constants.number("memory", n, width + 1) for n in (*memory, max(memory))
         )

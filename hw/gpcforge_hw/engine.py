@@ -38,7 +38,7 @@ class EngineUnit(Elaboratable):
         self.moves = [Signal(signed(width), name=f"move{j + 1}") for j, width in enumerate(plan.move_widths)]
         self.done = Signal()
         self.status = Signal(3)
-        self.iterations = Signal(range(plan.most_iterations + 1))
+        self.iterations = Signal(range(max(plan.most_iterations, 1) + 1))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -92,7 +92,7 @@ class EngineUnit(Elaboratable):
         if not rows.momentum_bits:
             return Const(0, 0)
         # Registered again: an iteration takes three cycles or more, so there is time.
-        index = Signal(range(len(rows.momentum)), name="momentum_index")
+        index = Signal(range(max(len(rows.momentum), 2)), name="momentum_index")
         advance = update & (index != len(rows.momentum) - 1)
         next_index = Mux(self.start, 0, index + advance)
         m.d.sync += index.eq(next_index)

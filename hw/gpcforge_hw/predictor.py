@@ -6,13 +6,13 @@ reads one and writes the other, and the offsets are summed from the new one.
 
 from amaranth.hdl import Array, Cat, Elaboratable, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
-from amaranth.lib.memory import Memory
 
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD, split_coefficient, width_for
 from gpcforge.fixed.predictor import PIPELINE, Predictor, Task
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import add, delayed, fits, limbs, wire
+from gpcforge_hw.memories import BlockRam
 
 
 class PredictorUnit(Elaboratable):
@@ -51,8 +51,8 @@ class PredictorUnit(Elaboratable):
         fresh = Signal(init=1)  # a reset cannot clear the RAM, so it reads as zero until rewritten
         with m.If(self.done):
             m.d.sync += [copy.eq(~copy), fresh.eq(0)]
-        m.submodules.state = state = Memory(shape=signed(WORD), depth=2 * plan.states, init=[])
-        read, write = state.read_port(), state.write_port()
+        m.submodules.state = state = BlockRam(signed(WORD), 2 * plan.states)
+        read, write = state.read, state.write
         m.d.comb += read.addr.eq(Cat(copy ^ summing, Mux(instruction.outside, 0, instruction.source)))
         outside = delayed(
             m, "outside", Value.cast(Array(self._words)[instruction.source[: len(self._words).bit_length()]])

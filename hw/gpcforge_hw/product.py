@@ -92,9 +92,10 @@ class ProductUnit(Elaboratable):
         m.d.sync += wide.eq(~Cat(fits(register, MULTIPLIER_WIDTH) for register in held).all())
 
         first_column = int(schedule.terms[0, 2])
+        chunk = slot.chunk if schedule.span < len(held) else 0
         operands = []
         for position in range(schedule.span):
-            word = wire(m, f"word{position}", Value.cast(Array(held[position :: schedule.span])[slot.chunk]))
+            word = wire(m, f"word{position}", Value.cast(Array(held[position :: schedule.span])[chunk]))
             high, low = limbs(word, signed_low=True)
             fresh = self.operand[min(first_column + position, len(held) - 1)][:MULTIPLIER_WIDTH].as_signed()
             operands.append((wire(m, f"limb{position}", Mux(slot.high, high, low)), fresh))
@@ -126,15 +127,15 @@ class ProductUnit(Elaboratable):
         plan, schedule = self._plan, self._plan.schedule
         lanes, span = schedule.lanes, schedule.span
         padded = [np.pad(limb, ((0, lanes), (0, span))) for limb in plan.limbs]
-        layout = data.StructLayout(
-            {
-                "coefficients": data.ArrayLayout(signed(MULTIPLIER_WIDTH), lanes * span),
-                "batch": range(-(-len(self.result) // lanes) + 1),
-                "chunk": range(-(-len(self.operand) // span)),
-                "high": 1,
-                "heavy": 1,
-            }
-        )
+        members = {
+            "coefficients": data.ArrayLayout(signed(MULTIPLIER_WIDTH), lanes * span),
+            "batch": range(-(-len(self.result) // lanes) + 1),
+            "chunk": range(-(-len(self.operand) // span)),
+            "high": 1,
+            "heavy": 1,
+        }
+        if span >= len(self.operand):  # Verilog has no wire without bits
+            del members["chunk"]
         slots: list[dict[str, object]] = [
             {
                 "coefficients": padded[int(pair == Pair.HIGH_LOW)][row : row + lanes, column : column + span]
@@ -147,9 +148,9 @@ class ProductUnit(Elaboratable):
             }
             for pair, row, column in schedule.terms.tolist()
         ]
-        return self._constants.sequence(
-            m, "slots", layout, slots + [{}] * (schedule.delay - len(slots)), age, onward
-        )
+        entries = [{name: slot[name] for name in members} for slot in slots]
+        entries += [{}] * (schedule.delay - len(slots))
+        return self._constants.sequence(m, "slots", data.StructLayout(members), entries, age, onward)
 
     def _when_summed(self, m: Module, name: str, value: Value) -> Value:
         return delayed(m, name, value, self._bank.delay + self._plan.schedule.sum_delay - 1, reset=True)

@@ -34,12 +34,18 @@ def test_a_tiny_design_is_routed_once(monkeypatch):
 
 
 def test_each_limit_is_inclusive():
-    full = Estimate(39_800, 39_800, 144, 182, 60.0, [], Path())
-    assert full.misses() == []
+    full = Estimate(24_880, 24_880, 144, 182, 60.0, [], Path())
+    assert full.misses() == replace(full, luts=39_800, registers=9_960).misses() == []
+    assert replace(full, luts=9_960, registers=39_800).misses() == []
     past = {"luts": 39_801, "registers": 39_801, "multipliers": 145, "m9k_blocks": 183, "fmax_mhz": 59.9}
     for key, value in past.items():
         (miss,) = replace(full, **{key: value}).misses()
         assert str(value) in miss
+
+
+def test_luts_and_registers_share_the_logic_elements():
+    crowded = Estimate(24_881, 24_880, 0, 0, 60.0, [], Path())
+    assert crowded.misses() == ["49761 LUT4s + registers (at most 49760)"]
 
 
 @pytest.mark.parametrize(

@@ -2,11 +2,11 @@
 
 from amaranth.hdl import Cat, Const, Module, Mux, Signal
 from amaranth.lib import stream, wiring
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from gpcforge.link.frames import CRC_BYTES, HEADER, LONGEST_RUN
 from gpcforge_hw.link.crc import CRC_START, crc_after
+from gpcforge_hw.memories import BlockRam
 
 
 class FrameReceiver(wiring.Component):
@@ -101,8 +101,8 @@ class FrameSender(wiring.Component):
         m = Module()
         plain = self._longest + CRC_BYTES
         depth = plain + plain // LONGEST_RUN + 2
-        m.submodules.encoded = encoded = Memory(shape=8, depth=depth, init=[])
-        write, read = encoded.write_port(), encoded.read_port()
+        m.submodules.encoded = encoded = BlockRam(8, depth)
+        read, write = encoded.read, encoded.write
         taken, crc_left = Signal(range(self._longest + 1)), Signal(range(CRC_BYTES + 1))
         end, code_place, place = (Signal(range(depth), name=name) for name in ("end", "code_place", "place"))
         byte, code, register = Signal(8), Signal(8), Signal(32)

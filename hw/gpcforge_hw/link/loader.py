@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from amaranth.hdl import Cat, Module, Signal
 from amaranth.lib import stream, wiring
-from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 
 from gpcforge.link.protocol import BLOCK_NUMBER_BYTES, BLOCK_WORDS, WORD_BITS, WORD_BYTES, parameter_id
 from gpcforge_hw.link.crc import CRC_START, crc_after
+from gpcforge_hw.memories import BlockRam
 
 
 class Loader(wiring.Component):
@@ -43,8 +43,8 @@ class Loader(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         blocks = -(-self._words // BLOCK_WORDS)
-        m.submodules.staged = staged = Memory(shape=WORD_BITS, depth=blocks * BLOCK_WORDS, init=[])
-        write, read = staged.write_port(), staged.read_port()
+        m.submodules.staged = staged = BlockRam(WORD_BITS, blocks * BLOCK_WORDS)
+        read, write = staged.read, staged.write
         number, words = self.body[: 8 * BLOCK_NUMBER_BYTES], self.body[8 * BLOCK_NUMBER_BYTES :]
         slot, address = Signal(range(BLOCK_WORDS)), Signal(range(blocks * BLOCK_WORDS))
         word, bytes_left, register = Signal(WORD_BITS), Signal(range(WORD_BYTES)), Signal(32)

@@ -1,12 +1,12 @@
 """What each row and each move holds: its history in block RAM, a running total, and its value."""
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
-from amaranth.lib.memory import Memory
 
 from gpcforge.fixed.limbs import WORD
 from gpcforge.fixed.pivots import Pivots
 from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.logic import add, delayed, fits
+from gpcforge_hw.memories import BlockRam
 from gpcforge_hw.pivots.beats import Beats
 
 
@@ -42,8 +42,8 @@ class Cell(Elaboratable):
         plan, beats, turn = self._plan, self._beats, self._number // self._plan.lanes
         is_row, half = self._number < len(plan), 1 << len(self._slot)
         line = [entry % (1 << WORD) | is_row << WORD for entry in plan.matrix[self._number].tolist()]
-        m.submodules.history = history = Memory(shape=WORD + 1, depth=2 * half, init=[0] * half + line)
-        read, write = history.read_port(), history.write_port()
+        m.submodules.history = history = BlockRam(WORD + 1, 2 * half, [0] * half + line)
+        read, write = history.read, history.write
         m.d.comb += [
             read.addr.eq(self._address),
             # Never reading while it writes spares the logic that would settle which comes first.

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gpcforge.design.counting import Resources, memory_blocks
+from gpcforge.design.counting import Resources
 from gpcforge.design.explicit_resources import explicit_size
+from gpcforge.design.memory_resources import memory_blocks, table_size
 from gpcforge.fixed.direct import RowSolver
 from gpcforge.fixed.explicit import Explicit
 from gpcforge.fixed.limbs import LIMB, WORD
@@ -38,6 +39,5 @@ def _pivots(pivots: Pivots) -> Resources:
     return Resources(
         luts=lanes + accumulators + comparisons + 45 * WORD,
         registers=held * (2 * width + WORD + 16) + rows * 2 * width + 12 * WORD,
-        m9k_blocks=held * memory_blocks(depth, WORD + 1)
-        + memory_blocks(2**root.index_bits, root.fraction_bits + LIMB),
-    )
+        m9k_blocks=held * memory_blocks(depth, WORD + 1),
+    ) + table_size(2**root.index_bits, root.fraction_bits + LIMB, False)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from gpcforge.design.counting import Resources, table_size
+from gpcforge.design.counting import Resources
+from gpcforge.design.memory_resources import table_size
 from gpcforge.fixed.explicit import Explicit
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH
 from gpcforge.fixed.stream import SUM_DELAY, TERMS_PER_PART, Stream

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpcforge.design.counting import Resources, memory_blocks, table_size
+from gpcforge.design.counting import Resources
 from gpcforge.design.direct_resources import solver_size
-from gpcforge.design.resources import DEVICE
+from gpcforge.design.memory_resources import memory_blocks, table_size
+from gpcforge.design.resources import exceeded
 from gpcforge.design.setting import Setting
 from gpcforge.fixed.explicit import Explicit
 from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, WORD
@@ -32,7 +33,7 @@ def laid_out(setting: Setting, plan: Explicit, front_rows: np.ndarray) -> Explic
             luts=MULTIPLIER_WIDTH * shared, registers=4 * MULTIPLIER_WIDTH * min(choice.multipliers, budget)
         )
         size = solver_size(choice) + others + bank
-        if all(getattr(size, part) <= getattr(DEVICE, part) for part in ("luts", "registers", "m9k_blocks")):
+        if not exceeded(replace(size, multipliers=0)):
             return choice
     return None
 

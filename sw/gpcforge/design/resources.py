@@ -8,9 +8,10 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from math import ceil
 
-from gpcforge.design.counting import Resources, memory_blocks, table_size
+from gpcforge.design.counting import Resources
 from gpcforge.design.design import Datapath
 from gpcforge.design.direct_resources import solver_size
+from gpcforge.design.memory_resources import memory_blocks, table_size
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD, width_for
 from gpcforge.fixed.predictor import Predictor
@@ -22,8 +23,18 @@ _LUT_FACTOR = 1.04
 _REGISTER_FACTOR = 0.98
 _PRODUCT = 2 * MULTIPLIER_WIDTH
 
-
+# The DE10-Lite's MAX 10. Each logic element has one LUT4 and one register, but how many of them will pair
+# up is not known before fitting, so none is counted on. Either kind alone may fill four fifths.
+LOGIC_ELEMENTS = 49_760
 DEVICE = Resources(luts=39_800, registers=39_800, m9k_blocks=182, multipliers=144)
+LABELS = {
+    "luts": "LUT4s",
+    "registers": "registers",
+    "logic_elements": "LUT4s + registers",
+    "multipliers": "multipliers",
+    "m9k_blocks": "M9K blocks",
+}
+CAPACITY = {key: vars(DEVICE).get(key, LOGIC_ELEMENTS) for key in LABELS}
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,17 @@ def predict(datapath: Datapath) -> Resources:
     return sum(_parts(datapath).values(), Resources())
 
 
+def usage(size: Resources) -> dict[str, int]:
+    """What ``size`` takes of each part of ``CAPACITY``."""
+    return vars(size) | {"logic_elements": size.luts + size.registers}
+
+
+def exceeded(size: Resources) -> list[str]:
+    """The keys of ``CAPACITY`` that ``size`` is past. The sum is named only if neither of its terms is."""
+    past = [key for key, limit in CAPACITY.items() if usage(size)[key] > limit]
+    return [key for key in past if key != "logic_elements" or not {"luts", "registers"} & set(past)]
+
+
 def size_warnings(datapath: Datapath) -> tuple[str, ...]:
     """For each of the device's limits that the prediction is past, the key to change and how."""
     parts = _parts(datapath)
@@ -49,15 +71,13 @@ def size_warnings(datapath: Datapath) -> tuple[str, ...]:
             f"hardware.multipliers: the design uses {total.multipliers} multipliers, and the device has "
             f"{DEVICE.multipliers}; set it to {DEVICE.multipliers} or less"
         )
-    for field, label in (("luts", "LUT4s"), ("registers", "registers"), ("m9k_blocks", "M9K blocks")):
-        needed, limit = getattr(total, field), getattr(DEVICE, field)
-        if needed > limit:
-            largest = max((getattr(part, field), name) for name, part in parts.items())[1]
-            key, advice = _advice(largest, datapath)
-            warnings.append(
-                f"{key}: the design needs about {needed:,} {label}, and the device has room for {limit:,}; "
-                f"{advice}"
-            )
+    for kind in exceeded(replace(total, multipliers=0)):
+        largest = max((usage(part)[kind], name) for name, part in parts.items())[1]
+        key, advice = _advice(largest, datapath)
+        warnings.append(
+            f"{key}: the design needs about {usage(total)[kind]:,} {LABELS[kind]}, and the device has room "
+            f"for {CAPACITY[kind]:,}; {advice}"
+        )
     return tuple(warnings)
 
 
@@ -149,8 +169,10 @@ def _accumulators(product: Product) -> Resources:
     schedule, totals = product.schedule, sum(product.widths) + int(product.shifts.sum())
     if schedule.flat:
         return Resources(luts=totals, registers=totals)
-    held = product.coefficients.shape[1] * product.operand_width
-    slots = table_size(schedule.delay, MULTIPLIER_WIDTH * schedule.multipliers, product.loadable)
+    rows, columns = product.coefficients.shape
+    held = columns * product.operand_width
+    control = ceil(rows / schedule.lanes).bit_length() + (ceil(columns / schedule.span) - 1).bit_length() + 2
+    slots = table_size(schedule.delay, MULTIPLIER_WIDTH * schedule.multipliers + control, product.loadable)
     return slots + Resources(luts=2 * totals + held, registers=totals + held)
 
 
@@ -174,8 +196,8 @@ def _rows(rows: Rows, value_widths: list[int], loadable: bool) -> Resources:
 
 def _predictor(predictor: Predictor) -> Resources:
     lanes, total = predictor.lanes, predictor.total_width
-    instruction = lanes * _PRODUCT + predictor.states.bit_length() + 2
     outside = predictor.tasks[0].shape[1] - predictor.states
+    instruction = lanes * _PRODUCT + (max(predictor.states, outside) - 1).bit_length() + 2
     logic = Resources(
         luts=lanes * (_PRODUCT + 3 * total) + (outside + 3) * WORD,
         registers=lanes * (2 * _PRODUCT + total) + 2 * WORD + sum(map(width_for, predictor.offset_bounds)),

@@ -7,7 +7,7 @@ from typing import Any
 from gpcforge.design.block import Block
 from gpcforge.design.design import Design
 from gpcforge.design.generate import generate
-from gpcforge.design.resources import size_warnings
+from gpcforge.design.resources import CAPACITY, LABELS, size_warnings, usage
 from gpcforge.errors import DesignError
 from gpcforge.files import staged_output, write_json
 from gpcforge.progress import note
@@ -40,8 +40,9 @@ def place_and_route(
     misses = result.misses()
     failures = [f"the design misses the device's limits: {', '.join(misses)}"] if misses else []
     figures = result.figures() | {
+        "logic_elements": usage(result.size)["logic_elements"],
         "device": device.DEVICE,
-        "limits": device.LIMITS | {"fmax_mhz": device.LEAST_FMAX_MHZ},
+        "limits": CAPACITY | {"fmax_mhz": device.LEAST_FMAX_MHZ},
         "tools": ecp5.tool_versions(),
     }
     summary = summary | figures | {"warnings": list(warnings), "failures": failures}
@@ -53,7 +54,7 @@ def place_and_route(
     speed = "not routed: too large" if result.fmax_mhz is None else f"{result.fmax_mhz:.1f} MHz"
     report = (
         f"{summary['name']}: {summary['solver']} on the {device.DEVICE}",
-        *(row(device.LABELS[key], f"{figures[key]} of {limit}") for key, limit in device.LIMITS.items()),
+        *(row(LABELS[key], f"{figures[key]} of {limit}") for key, limit in CAPACITY.items()),
         row("Fmax", f"{speed} (needs {device.LEAST_FMAX_MHZ} MHz)"),
     )
     return Outcome(out, summary, report, warnings, tuple(failures))

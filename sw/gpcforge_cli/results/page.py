@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from gpcforge.design.resources import DEVICE
+from gpcforge.design.counting import Resources
+from gpcforge.design.resources import CAPACITY, LABELS, usage
 from gpcforge_cli.results.margins import figure
 from gpcforge_cli.results.outcome import Outcome
 
@@ -28,12 +29,6 @@ _WORDS = {
     "coefficient": "solver coefficients",
     "guard": "guard bits under the stopping threshold",
     "input": "inputs",
-}
-_RESOURCES = {
-    "luts": "LUT4s",
-    "registers": "registers",
-    "multipliers": "multipliers",
-    "m9k_blocks": "M9K blocks",
 }
 _LISTED_POLES = 6
 
@@ -94,10 +89,11 @@ def _stability(loops: list[dict[str, Any]], sample_time: float) -> list[str]:
 
 
 def _resources(predicted: dict[str, int]) -> list[str]:
-    rows = []
-    for key, label in _RESOURCES.items():
-        room = getattr(DEVICE, key)
-        rows.append([label, f"{predicted[key]:,}", f"{room:,}", f"{predicted[key] / room:.0%}"])
+    used = usage(Resources(**predicted))
+    rows = [
+        [LABELS[key], f"{used[key]:,}", f"{room:,}", f"{used[key] / room:.0%}"]
+        for key, room in CAPACITY.items()
+    ]
     return [
         "<h2>Resources</h2>",
         "<p>Predicted before synthesis; <code>gpcforge estimate</code> measures them.</p>",

@@ -50,6 +50,14 @@ def test_too_many_rows_blame_the_horizon(datapath):
     assert all(text.startswith("controller.control_horizon: ") for text in warnings)
 
 
+def test_luts_and_registers_that_fit_apart_may_not_fit_together(datapath):
+    sizes = ((predict(larger), larger) for larger in (enlarged(datapath, n, 144) for n in range(2, 24)))
+    size, crowded = next(pair for pair in sizes if pair[0].luts + pair[0].registers > 49_760)
+    assert size.luts <= DEVICE.luts and size.registers <= DEVICE.registers
+    (warning,) = size_warnings(crowded)
+    assert f"{size.luts + size.registers:,} LUT4s + registers, and the device has room for 49,760" in warning
+
+
 def test_too_many_multipliers_blame_the_budget(datapath):
     warnings = size_warnings(enlarged(datapath, 5, 2500))
     assert "144 or less" in warnings[0] and "LUT4s" in warnings[1]

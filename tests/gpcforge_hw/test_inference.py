@@ -1,0 +1,150 @@
+"""Every engine's Verilog has only memories that Quartus is known to infer, and no wire without bits."""
+
+import random
+import re
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from amaranth.sim import Simulator
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from gpcforge.design.generate import generate
+from gpcforge.design.memory_resources import m9k_blocks, piece_depths
+from gpcforge.design.resources import predict
+from gpcforge.design.store import load_design
+from gpcforge.observer.quantise import design_observer
+from gpcforge.own_qp import design_qp
+from gpcforge.reading import load_spec, with_overrides
+from gpcforge_boards.board import find_board
+from gpcforge_boards.project import write_project
+from gpcforge_hw.memories import BlockRam
+from gpcforge_hw.verilog import core_verilog
+from gpcforge_sim.converters.published import published_converter
+
+RELEASE = Path(__file__).parents[1] / "release"
+ENGINES = ["table", "pivots", "explicit", "first-order", "loadable"]
+NAME = r"(?:\\\S+ |\w+)"
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    """A small build folder for each engine, as the first release wrote it."""
+    folder = tmp_path_factory.mktemp("stored")
+    with tarfile.open(RELEASE / "0.1.0" / "builds.tar.xz") as tar:
+        tar.extractall(folder, filter="data")
+    return folder
+
+
+def memories(verilog):
+    """Each memory's width, its depth, and the lines that write and read it."""
+    for module in verilog.split("\nendmodule"):
+        for top, name, last in re.findall(rf"^ *reg (?:\[(\d+):0\] )?({NAME}) \[(\d+):0\];", module, re.M):
+            word = rf"(?<![\w$.]){re.escape(name)}\["
+            writes = re.findall(rf"^ *{word}.* <= .*", module, re.M)
+            reads = re.findall(rf"^.*= {word}.*", module, re.M)
+            yield int(top or 0) + 1, int(last) + 1, writes, reads
+
+
+def faults(verilog):
+    found = {"no bits"} if re.search(r"\[-1:0\]|\b0'[bdh]|\{ *\}|\{0\{", verilog) else set()
+    for _, depth, writes, reads in memories(verilog):
+        checks = {
+            "odd depth": depth & (depth - 1),
+            "shallow": depth < 32,
+            "several write enables": len(writes) > 1,
+            "not one clocked read": len(reads) != 1 or " <= " not in reads[0],
+        }
+        found |= {fault for fault, present in checks.items() if present}
+    return found
+
+
+@pytest.mark.parametrize(
+    "file, expected",
+    [
+        ("table/tank.v", {"shallow"}),
+        ("pivots/tank.v", {"shallow", "odd depth", "not one clocked read"}),
+        ("explicit/tank.v", {"shallow", "odd depth", "no bits"}),
+        ("loadable/tank.v", {"shallow", "odd depth", "no bits", "several write enables"}),
+        ("first-order/project/top.v", {"shallow", "odd depth"}),
+    ],
+)
+def test_each_fault_is_found_in_the_first_release(stored, file, expected):
+    assert faults((stored / file).read_text()) == expected
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_core_is_sound_and_takes_the_predicted_blocks(stored, engine):
+    design = load_design(stored / engine)
+    verilog = core_verilog(design).text
+    assert not faults(verilog)
+    blocks = sum(m9k_blocks(depth, width) for width, depth, _, _ in memories(verilog))
+    assert blocks == predict(design.datapath).m9k_blocks > 0
+
+
+@pytest.mark.parametrize("engine, board", [("loadable", "de10-lite"), ("table", "ulx3s")])
+def test_a_board_top_is_sound(stored, engine, board, tmp_path):
+    write_project(load_design(stored / engine), find_board(board), tmp_path)
+    verilog = (tmp_path / "top.v").read_text()
+    assert not faults(verilog)
+    assert 8 in [width for width, *_ in memories(verilog)]  # the link's own
+
+
+@pytest.mark.parametrize("solver", ["active-set", "admm"])
+def test_a_core_with_one_move_and_no_limits_is_sound(solver):
+    least = {"controller.control_horizon": 1, "limits.du": [-np.inf, np.inf], "solver.method": solver}
+    design = generate(with_overrides(load_spec(RELEASE / "specs" / "tank.toml"), least))
+    assert not faults(core_verilog(design).text)
+
+
+def test_an_own_qp_core_is_sound():
+    design = design_qp(
+        [[2.0]], [[1.0]], q_range=(-4, 4), h_range=(1, 1), tolerance=1e-2, solver="active-set", multipliers=8
+    )
+    assert not faults(core_verilog(design).text)
+
+
+def test_an_observer_core_is_sound():
+    assert not faults(core_verilog(design_observer(published_converter("boost", synchronous=False))).text)
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.integers(1, 50_000), st.integers(1, 3000))
+def test_pieces_hold_every_word_in_no_more_blocks_than_one_memory(words, width):
+    depths = piece_depths(words, width)
+    assert sum(depths) >= words and depths == sorted(set(depths), reverse=True)
+    assert all(depth >= 32 and depth.bit_count() == 1 for depth in depths)
+    assert sum(m9k_blocks(d, width) for d in depths) <= m9k_blocks(1 << (words - 1).bit_length(), width)
+
+
+@pytest.mark.parametrize("words, pieces", [(5, [32]), (700, [512, 256]), (2800, [2048, 512, 256])])
+def test_pieces_act_as_one_memory(words, pieces):
+    assert piece_depths(words, 36) == pieces
+    rng = random.Random(words)
+    model = [rng.getrandbits(36) for _ in range(words)]
+    ram = BlockRam(36, words, list(model))
+    # Addresses on both sides of each cut, which share their low bits.
+    places = [
+        place for start in range(0, words + 256, 256) for place in (start - 1, start) if 0 <= place < words
+    ]
+
+    async def bench(ctx):
+        expected = 0
+        for _ in range(400):
+            source, target, word = rng.choice(places), rng.choice(places), rng.getrandbits(36)
+            reading, writing = rng.random() < 0.8, rng.random() < 0.3
+            for port, address, enabled in ((ram.read, source, reading), (ram.write, target, writing)):
+                ctx.set(port.addr, address)
+                ctx.set(port.en, enabled)
+            ctx.set(ram.write.data, word)
+            await ctx.tick()
+            expected = model[source] if reading else expected
+            model[target] = word if writing else model[target]
+            assert ctx.get(ram.read.data) == expected
+
+    simulator = Simulator(ram)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(bench)
+    simulator.run()
