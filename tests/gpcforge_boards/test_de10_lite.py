@@ -48,7 +48,8 @@ def project(tmp_path_factory):
 def test_every_port_is_on_terasics_pin_at_3_3_volts(project):
     settings = (project / "top.qsf").read_text()
     assert dict(re.findall(r'set_location_assignment -to "(\w+)" PIN_(\w+)', settings)) == PINS
-    assert set(re.findall(r'-to "(\w+)" -name io_standard "3.3-V LVTTL"', settings)) == PINS.keys()
+    standards = dict.fromkeys(PINS, "3.3-V LVTTL") | {"button_0__io": "3.3 V SCHMITT TRIGGER"}
+    assert dict(re.findall(r'-to "(\w+)" -name io_standard "(.*)"', settings)) == standards
     ports = re.search(r"^module top\((.*?)\);", (project / "top.v").read_text(), re.DOTALL | re.MULTILINE)[1]
     assert set(re.findall(r"\w+", ports)) == PINS.keys()
 

@@ -47,6 +47,16 @@ def test_a_tiny_top_becomes_a_bitstream_only_if_it_meets_timing(tmp_path, monkey
     assert "49.99 MHz" in failure and not (tmp_path / "top.bit").exists()
 
 
+def test_the_esp32s_gpio0_is_high_on_every_version_of_the_board(tmp_path):
+    write_sources(Tiny(), find_board("ulx3s"), 50e6, tmp_path)
+    ports = {
+        pin: port
+        for port, pin in re.findall(r'COMP "(\w+)" SITE "(\w+)"', (tmp_path / "top.lpf").read_text())
+    }
+    for pin in ("L2", "F1"):  # from ulx3s_v20.lpf and ulx3s_v316.lpf
+        assert f"assign {ports[pin]} = 1'h1;" in (tmp_path / "top.v").read_text()
+
+
 def test_the_pll_is_exact_and_within_its_ranges():
     assert find_dividers(25e6, 50e6) == Dividers(1, 2, 12)  # as ecppll has it
     found = {clock: dividers for clock in range(1, 500) if (dividers := find_dividers(25e6, clock * 1e6))}

@@ -1,8 +1,19 @@
 """Terasic's DE10-Lite: a MAX 10 10M50, with its UART on pins 1 and 2 of the GPIO header."""
 
+from amaranth.build import Attrs
 from amaranth_boards.de10_lite import DE10LitePlatform
+from amaranth_boards.resources import ButtonResources
 
 from gpcforge_boards.board import Board
 from gpcforge_boards.flows.quartus import Max10Flow
 
-BOARD = Board("DE10-Lite", DE10LitePlatform, Max10Flow(), loader_name="de10lite")
+
+class _Platform(DE10LitePlatform):
+    # The keys' standard is the one in Terasic's golden top: the Schmitt trigger is part of their debouncing.
+    resources = [
+        *(resource for resource in DE10LitePlatform.resources if resource.name != "button"),
+        *ButtonResources(pins="B8 A7", invert=True, attrs=Attrs(io_standard="3.3 V SCHMITT TRIGGER")),
+    ]
+
+
+BOARD = Board("DE10-Lite", _Platform, Max10Flow(), loader_name="de10lite")

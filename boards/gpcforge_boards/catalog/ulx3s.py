@@ -11,6 +11,10 @@ BOARD = Board(
     ULX3S_85F_Platform,
     Ecp5Flow(device="--85k --package CABGA381 --speed 6"),
     loader_name="ulx3s",
-    # Left low, this pin lets the ESP32 beside the FPGA restart the board.
-    held_high=(Resource("esp32_gpio0", 0, Pins("L2", dir="o"), Attrs(IO_TYPE="LVCMOS33")),),
+    # Left low, its GPIO0 lets the ESP32 beside the FPGA restart the board. That is L2 up to version 3.0
+    # and F1 from 3.1.6. The other pin is then the ESP32's enable or its GPIO22, so both are held high.
+    held_high=tuple(
+        Resource("esp32_gpio0", number, Pins(pin, dir="o"), Attrs(IO_TYPE="LVCMOS33", DRIVE="4"))
+        for number, pin in enumerate(("L2", "F1"))
+    ),
 )
