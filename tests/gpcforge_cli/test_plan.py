@@ -60,6 +60,27 @@ def test_a_spreadsheets_trajectory_is_resampled_and_its_last_value_holds():
     assert api.with_overrides(spec, {"scenario.trajectory": "other.csv"}).scenario.setpoints == ((7,),)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Time (min),y\n0,0\n0.005,3\n",
+        "t,y1,Setpoint\nms,V,V\n0,9,0\n300,9,3\nTotal,18,3\n",
+        "time,w\n23:59:59.9,0\n00:00:00.2,3\n",
+    ],
+)
+def test_a_trajectorys_times_and_setpoints_may_come_in_any_form(text):
+    Path("ramp.csv").write_text(text)
+    assert tracker("ramp.csv").scenario.setpoints[0] == pytest.approx([0, 1, 2, 3])
+
+
+def test_a_target_that_nothing_weighs_brings_a_warning():
+    plant = {"kind": "ss", "continuous": True, "a": [[-1]], "b": [[1]], "c": [[1]]}
+    cost = {"target": 1, "output_weight": 0, "input_weight": 1, "state_target": 2, "terminal_state_weight": 1}
+    result = api.plan({"duration": 2, "plant": plant, "cost": cost})
+    (warning,) = result.warnings
+    assert "cost.target: no output has a weight" in warning and result.summary["warnings"] == [warning]
+
+
 def test_the_longest_trajectory_survives_saving():
     Path("long.csv").write_text(f"t,y1\n0,-1e-5\n{(MAX_SETPOINTS - 1) / 10},-1e-4\n")
     api.save_spec(spec := tracker("long.csv"), "long.toml")

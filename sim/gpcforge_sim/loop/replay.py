@@ -2,20 +2,45 @@
 
 from collections import deque
 from collections.abc import Iterator
-from itertools import count, islice, repeat, tee
+from itertools import chain, count, islice, repeat, tee
 
 from gpcforge.arrays import Floats
 from gpcforge.errors import InputError
+from gpcforge.progress import note
 from gpcforge.qp.problem import ParametricQP, Signals
 from gpcforge.spec import Spec, scenario_signals
 from gpcforge.textfiles import Table
+from gpcforge.textfiles.signals import spellings, unread_setpoints
 from gpcforge_sim.loop.closed import Sample, Stepper
 from gpcforge_sim.loop.controllers import Controller
 
 
-def recording_columns(signals: Signals) -> tuple[list[str], list[str]]:
-    """The columns that a recording must have, and those that it may have."""
-    return signals.measurement_names, [f"w{n + 1}" for n in range(signals.outputs)]
+def recording_columns(signals: Signals) -> tuple[list[str], list[str], dict[str, list[str]]]:
+    """The columns that a recording must have, those that it may have, and their other names."""
+    required, optional = signals.measurement_names, [f"w{n + 1}" for n in range(signals.outputs)]
+    return required, optional, spellings([*required, *optional])
+
+
+def recording_warnings(spec: Spec, table: Table) -> tuple[str, ...]:
+    """What the rows so far held that their replay did not follow."""
+    warnings = [*_setpoint_warnings(spec, table), *table.warnings]
+    if disagreement := table.pace.disagreement(spec.sample_time):
+        warnings.append(
+            f"{table.label}: {disagreement}. Each row was taken as one sample; give each sample one row, "
+            "or put the times' unit in their title, as in t (ms)"
+        )
+    return tuple(warnings)
+
+
+def _setpoint_warnings(spec: Spec, table: Table) -> list[str]:
+    if not (unread := unread_setpoints(table.header)):
+        return []
+    read = [table.header.titles[at].text for name, at in table.header.columns.items() if name[0] == "w"]
+    names = ", ".join(f"w{n + 1}" for n in range(spec.outputs))
+    return [
+        f"{table.label}: {', '.join(map(repr, unread))[:200]} may hold setpoints, but those of "
+        f"{', '.join(map(repr, read)) or 'the scenario'} apply; to replay others, name their columns {names}"
+    ]
 
 
 def replay(
@@ -31,19 +56,23 @@ def replay(
         qp.signals.measurements,
         qp.signals.preview,
     )
+    rows = chain([next(table.rows)], table.rows)  # the first row settles which columns are read
+    if live:  # the run may drive a plant for hours before its report
+        for warning in _setpoint_warnings(spec, table):
+            note(f"warning: {warning}")
     if len(table.names) == measured:
         reference = scenario_signals(spec).reference
         setpoints = (reference[min(k, len(reference) - 1)] for k in count())
-        yield from _look_ahead(stepper, table.rows, setpoints, preview)
+        yield from _look_ahead(stepper, rows, setpoints, preview)
     elif live:
         coming = deque(repeat(qp.signals.w0, preview))
-        for row in table.rows:
+        for row in rows:
             coming.append(row[measured:])
             yield stepper.step(row[:measured], coming.popleft(), row[measured:])
     else:
         # A bad row is met early by the look-ahead, but must not cost the good rows before it.
         refusals: list[InputError] = []
-        now, ahead = tee(_until_refused(table.rows, refusals))
+        now, ahead = tee(_until_refused(rows, refusals))
         setpoints_ahead = _holding_last(row[measured:] for row in ahead)
         yield from _look_ahead(stepper, (row[:measured] for row in now), setpoints_ahead, preview)
         if refusals:

@@ -1,6 +1,7 @@
 """From a plan's file to its spec. Each check relies on those before it having passed."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from gpcforge.planning.spec import MAX_INTERVALS, PULSES, Cost, PlanSpec, as_con
 from gpcforge.reading.files import SpecFile, validated
 from gpcforge.reading.model_file import with_model
 from gpcforge.reading.step_file import with_response
+from gpcforge.spec.convention import convention_warnings
 from gpcforge.spec.counts import Problems, count_problems
 from gpcforge.spec.messages import refusal
 from gpcforge.spec.model import PlantSpec
@@ -17,7 +19,7 @@ from gpcforge.spec.values import depth, per_channel, per_channel_pairs
 
 
 def parse_plan(file: SpecFile) -> PlanSpec:
-    spec = validated(file, PlanSpec)
+    spec, warnings = validated(file, PlanSpec), list[str]()
     _refuse(spec, _source_problems(spec))
     _refuse(spec, _time_problems(spec))
     if spec.script is not None:
@@ -25,7 +27,7 @@ def parse_plan(file: SpecFile) -> PlanSpec:
         spec = spec.model_copy(update={"script": None, "code": code})
     if spec.plant is not None:
         around = as_controller(spec, spec.plant)
-        plant = with_response(around, with_model(around, spec.plant, "plant"), "plant")
+        plant = with_response(around, with_model(around, spec.plant, "plant", warnings), "plant", warnings)
         spec = spec.model_copy(update={"plant": plant})
         _refuse(spec, plant_problems("plant", plant, around.sample_time))
         _refuse(spec, _linear_problems(spec, plant, spec.cost or Cost()))
@@ -34,7 +36,18 @@ def parse_plan(file: SpecFile) -> PlanSpec:
         if key.rpartition(".")[2] not in ("duration", "sample_time", "tolerance", "delay"):
             fix = f"write {value.replace(',', '.')} or [{value.replace(',', ', ')}]"
             raise refusal(spec.source, key, f"{value} may be one number, or one for each channel; {fix}")
+    spec._warnings = tuple(f"{spec.source}: {text}" for text in (*warnings, *_doubts(spec)))
     return spec
+
+
+def _doubts(spec: PlanSpec) -> Iterator[str]:
+    if spec.plant is None or (cost := spec.cost) is None:
+        return
+    yield from convention_warnings(as_controller(spec, spec.plant))
+    if cost.target is not None and not (np.any(cost.output_weight) or np.any(cost.terminal_weight)):
+        yield "cost.target: no output has a weight, so it has no effect; add terminal_weight, or remove it"
+    if cost.state_target is not None and not np.any(cost.terminal_state_weight):
+        yield "cost.state_target: no state has a weight, so it has no effect; raise terminal_state_weight"
 
 
 def _refuse(spec: PlanSpec, problems: Problems) -> None:

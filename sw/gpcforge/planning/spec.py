@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, StrictStr
+from pydantic import BeforeValidator, PrivateAttr, StrictStr
 
 from gpcforge.spec import values
 from gpcforge.spec.common import NotNegative, TopTable
@@ -62,6 +62,12 @@ class PlanSpec(TopTable):
     cost: Cost | None = None
     decision: Decision = Decision()
     search: Search = Search()
+    _warnings: tuple[str, ...] = PrivateAttr(default=())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """On reading the file."""
+        return self._warnings
 
     @property
     def inputs(self) -> int:

@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from gpcforge.arrays import Floats
@@ -17,8 +18,8 @@ MODEL_KEYS = ("a", "b", "c", "d", "num", "den")
 _NEEDED = {"ss": ("a", "b", "c"), "tf": ("num", "den")}
 
 
-def with_model(spec: Spec, plant: PlantSpec, key: str) -> PlantSpec:
-    """``plant``, which is the table ``key`` of ``spec``, with its file read."""
+def with_model(spec: Spec, plant: PlantSpec, key: str, warnings: list[str]) -> PlantSpec:
+    """``plant``, which is the table ``key`` of ``spec``, with its file read. Adds to ``warnings``."""
     if plant.kind == "step" or plant.file is None:
         return plant
     if not plant.file.lower().endswith(".mat") or "\0" in plant.file:
@@ -32,6 +33,11 @@ def with_model(spec: Spec, plant: PlantSpec, key: str) -> PlantSpec:
         matrices = read_matrices(path, (*MODEL_KEYS, "ts"))
         model = _model(matrices, plant, path)
         _check_sample_time(matrices, spec, plant, path)
+        if plant.continuous and np.any(matrices.get("ts", 0)):
+            warnings.append(
+                f"{key}.file: {path}: Ts is not 0, as if the model were discrete, but it was taken to be "
+                "continuous; remove continuous, or save the file without Ts"
+            )
         return PlantSpec.model_validate({**plant.model_dump(exclude_none=True, exclude={"file"}), **model})
     except ValidationError as failure:
         raise refusal(spec.source, f"{key}.file", str(explain(str(path), failure))) from None

@@ -2,6 +2,9 @@
 
 import reprlib
 from collections.abc import Mapping
+from copy import deepcopy
+from functools import reduce
+from operator import getitem
 from typing import Any
 
 import tomli_w
@@ -11,11 +14,11 @@ from gpcforge.controllers import condense
 from gpcforge.errors import InputError
 from gpcforge.plants import true_plant
 from gpcforge.reading.model_file import MODEL_KEYS, with_model
-from gpcforge.reading.step_file import with_response
+from gpcforge.reading.step_file import STEP_KEYS, with_response
 from gpcforge.spec.checks import problems
 from gpcforge.spec.kinds import CONTROLLER
 from gpcforge.spec.messages import explain, refusal
-from gpcforge.spec.model import FORMAT, PlantSpec, Spec
+from gpcforge.spec.model import FORMAT, Origins, PlantSpec, Spec
 from gpcforge.spec.scenario import default_scenario
 from gpcforge.spec.scripts import read_script
 from gpcforge.spec.spelling import folded
@@ -24,6 +27,11 @@ from gpcforge.spec.trajectory import with_trajectory
 
 def parse_spec(data: dict[str, Any], source: str = "<spec>") -> Spec:
     """Validate the contents of a spec file. Every refusal is an ``InputError`` that names ``source``."""
+    return _parse(data, source, Origins())
+
+
+def _parse(data: dict[str, Any], source: str, known: Origins) -> Spec:
+    """``known`` is about the files that ``data`` holds already."""
     if not isinstance(data, dict):
         raise InputError(f"{source}: a spec is a table of keys; pass a dict")
     data = top_level(data, source)
@@ -39,7 +47,7 @@ def parse_spec(data: dict[str, Any], source: str = "<spec>") -> Spec:
         spec = Spec.model_validate({**data, "source": source})
     except ValidationError as failure:
         raise explain(source, failure) from None
-    spec = _with_files(spec)
+    spec = _with_files(spec, known)
     for key, problem in problems(spec):
         raise refusal(source, key, problem)
     if "scenario" not in data:
@@ -58,7 +66,8 @@ def top_level(data: dict[str, Any], source: str) -> dict[str, Any]:
 
 def with_overrides(spec: Spec, overrides: Mapping[str, Any]) -> Spec:
     """``spec`` with dotted keys such as ``solver.method`` replaced. ``None`` restores a key's default."""
-    data = spec.model_dump(exclude_none=True)
+    data, changed = spec.model_dump(exclude_none=True), {dotted.lower() for dotted in overrides}
+    known = _reopen_files(spec, data, changed)
     for dotted, value in overrides.items():
         *path, key = dotted.lower().split(".")
         table = data
@@ -76,8 +85,39 @@ def with_overrides(spec: Spec, overrides: Mapping[str, Any]) -> Spec:
         if value is None:
             table.pop(key, None)
         else:
-            table[key] = value
-    return parse_spec(data, spec.source)
+            table[key] = deepcopy(value)  # a later override may write into it
+    return _parse(data, spec.source, known)
+
+
+def _reopen_files(spec: Spec, data: dict[str, Any], changed: set[str]) -> Origins:
+    """Put a step test's file back into ``data`` if it must be read anew. Returns what still holds."""
+
+    def touched(*keys: str) -> bool:
+        return any(f"{dotted}.".startswith(f"{key}.") for dotted in changed for key in keys)
+
+    known, step_keys, outdated = spec._origins, {}, []
+    for name in ("plant", "scenario.plant"):
+        keys = known.step_keys.get(name)
+        if changed & {name, name.partition(".")[0]} or touched(f"{name}.response", f"{name}.kind"):
+            outdated.append(f"{name}.")
+        # The file's times and columns mean the same for another file, or at another sample time.
+        elif keys and touched("sample_time", *(f"{name}.{key}" for key in STEP_KEYS)):
+            table = reduce(getitem, name.split("."), data)
+            del table["response"]
+            table |= deepcopy(keys)
+            outdated.append(f"{name}.")
+        elif keys:
+            step_keys[name] = keys
+        elif touched(f"{name}.file", f"{name}.continuous"):
+            outdated.append(f"{name}.")
+    if "scenario" in changed or touched("scenario.trajectory", "scenario.setpoints"):
+        outdated.append("scenario.trajectory")
+    new_entries = "scenario" in changed or touched("scenario.reference", "scenario.disturbance")
+    return Origins(
+        step_keys,
+        tuple(text for text in known.warnings if not text.startswith(tuple(outdated))),
+        cut_short=not new_entries and (known.cut_short or "scenario.steps" in changed),
+    )
 
 
 def spec_to_toml(spec: Spec) -> str:
@@ -85,20 +125,25 @@ def spec_to_toml(spec: Spec) -> str:
     return tomli_w.dumps(spec.model_dump(exclude_none=True))
 
 
-def _with_files(spec: Spec) -> Spec:
+def _with_files(spec: Spec, known: Origins) -> Spec:
     """Files are read into the spec, so that saved copies and cache keys hold their contents."""
+    step_keys, warnings = dict(known.step_keys), list(known.warnings)
 
     def read(plant: PlantSpec, key: str) -> PlantSpec:
-        return with_response(spec, with_model(spec, plant, key), key)
+        if plant.kind == "step" and plant.file is not None:
+            step_keys[key] = plant.model_dump(include=STEP_KEYS, exclude_none=True)
+        return with_response(spec, with_model(spec, plant, key, warnings), key, warnings)
 
     plant = read(spec.plant, "plant")
-    scenario = with_trajectory(spec.model_copy(update={"plant": plant}))
+    scenario = with_trajectory(spec.model_copy(update={"plant": plant}), warnings)
     if scenario.plant is not None:
         scenario = scenario.model_copy(update={"plant": read(scenario.plant, "scenario.plant")})
     if scenario.script is not None:
         code = read_script(spec.source, "scenario.script", scenario.script, scenario.code)
         scenario = scenario.model_copy(update={"script": None, "code": code})
-    return spec.model_copy(update={"plant": plant, "scenario": scenario})
+    spec = spec.model_copy(update={"plant": plant, "scenario": scenario})
+    spec._origins = Origins(step_keys, tuple(warnings), known.cut_short)
+    return spec
 
 
 def _check_numerically(spec: Spec) -> None:

@@ -1,88 +1,208 @@
-"""The columns of a step response's file, with a header or without."""
+"""Which columns of a step test are its times, inputs and responses, and the numbers in them."""
 
-import csv
-import io
 import re
+from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.errors import InputError
-from gpcforge.textfiles import decode_text, open_bytes, read_table
-from gpcforge.textfiles.decode import MAX_LINE
+from gpcforge.reading.step_sheet import Sheet, read_sheet, titled
+from gpcforge.spec.messages import closest
+from gpcforge.spec.model import Columns
+from gpcforge.textfiles.clock import Clock, is_time
+from gpcforge.textfiles.header import TIME
 from gpcforge.textfiles.numerals import readings
+from gpcforge.textfiles.titles import Title, seconds_in, time_column
+from gpcforge.textfiles.values import decimal_mark, values
 
-MAX_BYTES = 4_000_000
-MAX_ROWS = 20_000
-MAX_CELLS = 100_000
+CHANNEL = re.compile(r"y(\d\d?)\W*_?u(\d\d?)|[gsy](\d)_?(\d)")
+JITTER = 0.25  # of a sample
 
-_CLOCK = re.compile(r'[# "]*(t|time|k|n|sample)[ "]*[,;\t|]', re.IGNORECASE)
-_SHORTEN = "cut the settled end, or sample more slowly"
-
-
-def read_columns(path: Path) -> tuple[list[str] | None, Floats]:
-    """The header's names in lower case, if there is one, and the numbers as ``[row, column]``."""
-    with open_bytes(path) as stream:
-        content = stream.read(MAX_BYTES + 1)
-    if len(content) > MAX_BYTES:
-        raise InputError(f"{path}: the file is too large; keep it under {MAX_BYTES:,} bytes")
-    lines = decode_text(content).rstrip().split("\n", 3 * MAX_ROWS)
-    if len(lines) > 3 * MAX_ROWS:
-        raise InputError(f"{path}: there are over {MAX_ROWS:,} rows; {_SHORTEN}")
-    if max(map(len, lines)) > MAX_LINE:
-        raise InputError(f"{path}: a line has over {MAX_LINE:,} characters; save it as CSV, a row a sample")
-    first = next((number for number, line in enumerate(lines) if _is_data(line)), None)
-    if first is None:
-        raise InputError(f"{path}: there are no rows of numbers; save the response as CSV, a row a sample")
-    first, header = _start(lines, first)
-    separator = next((mark for mark in ";\t|," if mark in header and mark in lines[first]), None)
-    # Under a single name, a comma is a decimal mark.
-    marks = ";\t|" if header and " " not in _without_units(header).strip() else ";\t|,"
-    separator = separator or next((mark for mark in marks if mark in lines[first]), None)
-    if separator is None:
-        separator = "\t"
-        if len(lines[first].split()) > 1:
-            header = "\t".join(_without_units(header).split())
-            lines = [line if line.startswith("#") else "\t".join(line.split()) for line in lines]
-    width = len(lines[first].rstrip(separator + " ").split(separator))
-    count = sum(bool(line.strip(separator + " ")) and line[0] != "#" for line in lines[first:])
-    if count > MAX_ROWS or count * width > MAX_CELLS:
-        raise InputError(f"{path}: there are over {MAX_ROWS:,} rows or {MAX_CELLS:,} numbers; {_SHORTEN}")
-    names = [_without_units(cell).strip().lower() for cell in next(csv.reader([header], delimiter=separator))]
-    named = len(names) >= width and not any(names[width:])
-
-    # The table reader finds columns by name, so it gets plain ones in a header of its own.
-    plain = [f"column {number}" for number in range(1, width + 1)]
-    text = "\n".join([separator.join([*plain, ""]), *lines[first:]])
-    try:
-        rows = list(read_table(io.BytesIO(text.encode()), "", plain).rows)
-    except InputError as error:
-        problem = re.sub(r"line (\d+)", lambda at: f"line {int(at[1]) + first - 1}", str(error), count=1)
-        raise InputError(f"{path}{problem}") from None
-    return names[:width] if named else None, np.reshape(rows, (-1, width))
+_INPUT = ("u", "u1", "input")
+_RESPONSE = re.compile(rf"y\d*|{CHANNEL.pattern}")
+_FIRST_ROWS = 1000  # that tell a column of text from one of numbers
 
 
-def _start(lines: list[str], first: int) -> tuple[int, str]:
-    """The first row and the header, given the first line that starts with a number."""
-    above = [number for number in range(first) if lines[number].strip(" \t,;")]
-    if not above:
-        return first, ""
-    nearest = lines[above[-1]]
-    mark = next((mark for mark in ";\t|," if mark in lines[first]), None)
-    if mark and len(above) > 1 and nearest.count(mark) == lines[above[-2]].count(mark) > 0:
-        upper = lines[above[-2]].lstrip("# ")
-        if not nearest.startswith("#") and any(map(readings, nearest.split(mark))):
-            return above[-1], upper  # a row with a bad first cell, which the table reader names
-        if _CLOCK.match(upper) and not _CLOCK.match(nearest):
-            return first, upper  # a row of units lies between
-    return first, nearest.lstrip("# ")
+class Unclear(Exception):
+    """What is wrong with a step test, and the fix. ``key`` is the one in the plant's table to blame."""
+
+    def __init__(self, problem: str, key: str = "file") -> None:
+        super().__init__(problem)
+        self.key = key
 
 
-def _is_data(line: str) -> bool:
-    cell = re.search(r'[^;|,\s"]+', line)
-    return cell is not None and bool(readings(cell[0])) and not line.startswith("#")
+@dataclass(frozen=True)
+class Log:
+    """
+    Members
+    -------
+    times : in seconds, as far as ``clock`` knows their unit; None if each row is a sample.
+    inputs, responses : ``[row, column]``, NaN where a named column has no value.
+    named : whether the spec chose the columns.
+    """
+
+    times: Floats | None
+    clock: Clock
+    inputs: Floats
+    responses: Floats
+    input_titles: list[Title]
+    response_titles: list[Title]
+    named: bool
 
 
-def _without_units(text: str) -> str:
-    return re.sub(r"[(\[][^()\[\]]*[)\]]", "", text)
+def read_log(path: Path, columns: Columns | None, sample_time: float, warnings: list[str]) -> Log:
+    if columns is None:
+        sheet = read_sheet(path)
+        time, inputs, responses = _guessed(sheet)
+    else:
+        sheet = read_sheet(path, [*filter(None, [columns.time]), *(columns.u or ()), *columns.y])
+        time, inputs, responses = _chosen(sheet, columns)
+    titles = sheet.header.titles
+    signals = [*inputs, *responses]
+    names = {
+        at: titles[at].text if columns else f"column {at + 1}" for at in (*signals, time) if at is not None
+    }
+    header = replace(sheet.header, columns={name: at for at, name in names.items()})
+    clock = Clock(_given_unit(columns))
+    if time is not None and titles[time].counts_samples and not clock.unit:
+        clock.unit = sample_time
+
+    rows = sheet.rows(header, warnings)
+    if columns and time is not None:  # a logger's remarks have no signals
+        rows = ((line, cells) for line, cells in rows if any(cells[at] for at in signals))
+    numbers = values(
+        rows,
+        header,
+        str(path),
+        lambda: decimal_mark(sheet.rows(header, []), header),
+        clock,
+        time=None if time is None else names[time],
+        gaps=bool(columns),
+    )
+    table = np.fromiter(numbers, dtype=(float, (len(names),)))
+    if len(table) < 2:
+        raise Unclear("there is only one row; give each sample a row of its own")
+    times = None if time is None else table[:, -1]
+    if columns and time is None:
+        warnings.append(f"{path}: no column holds times, so each row was taken as a sample; set columns.time")
+    if time is not None and titles[time].unit and not (clock.unit or clock.tick):
+        warnings.append(
+            f"{path}: {titles[time].unit!r} is no known unit, so the times were taken for seconds; "
+            "set columns.time_unit"
+        )
+    log = Log(
+        times,
+        clock,
+        table[:, : len(inputs)],
+        table[:, len(inputs) : len(signals)],
+        [titles[at] for at in inputs],
+        [titles[at] for at in responses],
+        named=bool(columns),
+    )
+    return log if times is not None or columns else _with_unnamed_times(log, sample_time)
+
+
+def _given_unit(columns: Columns | None) -> float | None:
+    if columns is None:
+        return None
+    return seconds_in(columns.time_unit or Title.of(columns.time or "").unit)
+
+
+def _chosen(sheet: Sheet, columns: Columns) -> tuple[int | None, list[int], list[int]]:
+    titles, taken = sheet.header.titles, set()
+
+    def place(key: str, wanted: str) -> int:
+        found, texts = titled(titles, wanted), [title.text for title in titles if title.text]
+        if not found:
+            match = closest(wanted, [text.lower() for text in texts])
+            hint = f"its columns are {', '.join(map(repr, texts))[:300]}" if texts else "give it a header"
+            hint = next((f"did you mean {text!r}?" for text in texts if text.lower() == match), hint)
+            raise Unclear(f"there is no column {wanted!r}; {hint}", f"columns.{key}")
+        if len(found) > 1:
+            raise Unclear(
+                f"{len(found)} columns are titled {wanted!r}; write the whole title, or rename the others",
+                f"columns.{key}",
+            )
+        if found[0] in taken:
+            raise Unclear(f"{wanted!r} is chosen twice; give each signal its own column", f"columns.{key}")
+        taken.add(found[0])
+        return found[0]
+
+    time = None if columns.time is None else place("time", columns.time)
+    inputs, responses = ([place(key, it) for it in getattr(columns, key) or ()] for key in "uy")
+    if time is None:
+        time = _likeliest_time([Title.of("") if at in taken else it for at, it in enumerate(titles)])
+    if time is None and columns.time_unit:
+        raise Unclear("no column holds times; name it as time, or remove time_unit", "columns.time")
+    return time, inputs, responses
+
+
+def _likeliest_time(titles: list[Title]) -> int | None:
+    time = time_column(titles)
+    return next((at for at, it in enumerate(titles) if it.counts_samples), None) if time is None else time
+
+
+def _guessed(sheet: Sheet) -> tuple[int | None, list[int], list[int]]:
+    titles = sheet.header.titles
+    probe = replace(sheet.header, columns={str(at): at for at in range(len(titles))})
+    first_rows = [cells for _, cells in islice(sheet.rows(probe, []), _FIRST_ROWS)]
+    cells = [[row[at] for row in first_rows if row[at]] for at in range(len(titles))]
+    numeric = [at for at, column in enumerate(cells) if any(map(readings, column))]
+    for at, title in enumerate(titles):
+        if at not in numeric and _RESPONSE.fullmatch(title.name):
+            raise Unclear(f"the column {title.text} holds no numbers; fill in the response")
+    if len(titles) == 1:
+        return None, [], [0]
+    time = _likeliest_time(titles)
+    stamped = [at for at, column in enumerate(cells) if column and ":" in column[0] and is_time(column[0])]
+    if stamped and (time is None or titles[time].counts_samples or titles[time].name == TIME):
+        time = time if time in numeric and titles[time].text == TIME else stamped[0]
+    headed = any(title.text for title in titles)
+
+    def is_clock(at: int) -> bool:
+        title = titles[at]
+        if at == time or title.counts_samples or headed and not title.text:
+            return True
+        # Beside the times, T or T_h is a temperature.
+        return title.is_time and not re.match(r"t(?![^\W_])", title.name)
+
+    inputs = [at for at in numeric if titles[at].name in _INPUT]
+    responses = [at for at in numeric if not is_clock(at) and at not in inputs]
+    if time is None and headed and not titles[0].text and 0 in numeric:  # an index, as pandas writes
+        time, titles[0] = 0, Title.of("index")
+    if not responses:
+        raise Unclear("no column holds a response; add one named y")
+    return time, inputs, responses
+
+
+def _with_unnamed_times(log: Log, sample_time: float) -> Log:
+    """A first column that climbs evenly is a clock: a response that did would not settle."""
+    title, gaps = log.response_titles[0], np.diff(log.responses[:, 0])
+    unevenness = np.ptp(gaps) / gaps.mean() if gaps.min() > 0 else np.inf
+    if unevenness > 2 * JITTER or _RESPONSE.fullmatch(title.name):
+        return log
+    if len(log.response_titles) == 1:
+        if (
+            (title.is_time or title.counts_samples)
+            and title.text != "T"
+            or unevenness < 0.1
+            and len(gaps) > 2
+        ):
+            raise Unclear("the only column of numbers climbs evenly, as times do; add the response, named y")
+        return log
+    if title.text and (unevenness > 0.1 or len(gaps) < 3) and not title.seconds:
+        return log
+    if title.text and not title.seconds and np.all(gaps == 1) and sample_time != 1:
+        raise Unclear(
+            f"{title.text} may hold seconds or sample numbers; title it t or k, or set columns.time"
+        )
+    unit = title.seconds or (sample_time if np.all(gaps == 1) else None)
+    return replace(
+        log,
+        times=log.responses[:, 0] * (unit or 1),
+        clock=Clock(unit),
+        responses=log.responses[:, 1:],
+        response_titles=log.response_titles[1:],
+    )

@@ -26,6 +26,7 @@ DESCRIPTIONS = {
         "c": "The output matrix, as a list of rows.",
         "d": "Direct feedthrough, which must be zero.",
         "file": "Relative to the spec: a .mat file with A, B, C or num, den; or a step response as CSV.",
+        "columns": "Which columns of a step test's file to read. It is resampled to sample_time.",
         "step_size": "Per input: the size of the step that the file records.",
         "response": "Unit step responses from one sample after the step, as [output][input].",
         "delay": "Dead time, in seconds if continuous and samples if not: one number, or [output][input].",
@@ -34,6 +35,12 @@ DESCRIPTIONS = {
         "measured": "How many of the plant's last columns are measured disturbances, and not inputs.",
         "x0": "For MPC, per state: its value at the operating point, which state limits count from.",
         "d0": "Per measured disturbance: the operating point.",
+    },
+    "Columns": {
+        "time": "The title of the column of times. By default, one such as t or Time.",
+        "time_unit": "The unit of the times, where the file gives none.",
+        "u": "Per input, then per measured disturbance: the title of its column.",
+        "y": "Per output: the title of its column.",
     },
     "Controller": {
         "kind": "Generalised predictive, dynamic matrix, state-space MPC, or MPC for tracking.",

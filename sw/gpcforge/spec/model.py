@@ -1,6 +1,7 @@
 """The spec, format 1: one frozen model for each TOML table, with values as the user wrote them."""
 
 import unicodedata
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PrivateAttr,
     StrictBool,
     StrictStr,
     model_validator,
@@ -42,6 +44,13 @@ class Table(BaseModel):
         return folded(data, cls.model_fields) if isinstance(data, dict) else data
 
 
+class Columns(Table):
+    time: StrictStr | None = None
+    time_unit: Literal["us", "ms", "s", "min", "h", "d"] | None = None
+    u: values.Titles | None = None
+    y: values.Titles
+
+
 class PlantSpec(Table):
     kind: Literal["tf", "ss", "step"] = "tf"
     continuous: StrictBool = False
@@ -53,6 +62,7 @@ class PlantSpec(Table):
     c: values.Rows | None = None
     d: values.Feedthrough | None = None
     file: StrictStr | None = None
+    columns: Columns | None = None
     step_size: values.Numbers | None = None
     response: values.Responses | None = None
     delay: values.Delays = 0.0
@@ -194,6 +204,22 @@ class Scenario(Table):
     code: StrictStr | None = None
 
 
+@dataclass(frozen=True)
+class Origins:
+    """What a spec remembers of how it was made. None of it is saved, and none makes two specs differ.
+
+    Members
+    -------
+    step_keys : for each plant's table, by its dotted name, the keys that its response replaced.
+    warnings : on the files that were read. Each starts with the key that names its file.
+    cut_short : an override set the scenario's length, so entries past its end are no mistake.
+    """
+
+    step_keys: dict[str, dict[str, Any]] = field(default_factory=dict, compare=False)
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+    cut_short: bool = field(default=False, compare=False)
+
+
 class Spec(Table):
     """A whole spec. ``source`` names its file in messages, and is no key of the file."""
 
@@ -209,6 +235,7 @@ class Spec(Table):
     hardware: Hardware = Hardware()
     scenario: Scenario = Scenario()
     source: str = Field(default="<spec>", exclude=True)
+    _origins: Origins = PrivateAttr(default=Origins())
 
     @property
     def outputs(self) -> int:

@@ -12,7 +12,11 @@ from gpcforge.spec.values import MAX_CHANNELS, MAX_ORDER, depth
 MAX_DELAY = 1000
 MAX_RESPONSE_VALUES = 48_000
 
-_PLANT_KEYS = {"tf": ("num", "den"), "ss": ("a", "b", "c"), "step": ("file", "step_size", "response")}
+_PLANT_KEYS = {
+    "tf": ("num", "den"),
+    "ss": ("a", "b", "c"),
+    "step": ("file", "columns", "step_size", "response"),
+}
 
 
 def plant_problems(table: str, plant: PlantSpec, sample_time: float) -> Problems:
@@ -58,6 +62,8 @@ def _step_response(table: str, plant: PlantSpec) -> Problems:
         return
     if plant.continuous:
         yield f"{table}.continuous", "a step response is sampled already; remove this key"
+    if plant.columns is not None:
+        yield f"{table}.columns", "this key chooses from a file, and response is given; remove it"
     if plant.step_size is not None:
         yield f"{table}.step_size", "this key scales a file, and response is for a unit step; remove it"
     if len({len(channel) for output in plant.response for channel in output}) > 1:

@@ -1,7 +1,8 @@
 """From a trajectory's file to a setpoint for each sample, which the spec then holds in place of the file."""
 
+from collections.abc import Iterator
 from contextlib import ExitStack
-from itertools import islice, product
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,9 @@ from gpcforge.spec.counts import Problems
 from gpcforge.spec.messages import refusal
 from gpcforge.spec.model import Scenario, Spec
 from gpcforge.spec.values import LARGEST
-from gpcforge.textfiles import open_table
+from gpcforge.textfiles import Table, open_table
+from gpcforge.textfiles.header import TIME
+from gpcforge.textfiles.signals import spellings, unread_setpoints
 
 MAX_ROWS = 1_000_000
 MAX_SETPOINTS = 90_000  # with any step responses, so that a saved spec is not too large to load
@@ -20,8 +23,8 @@ MAX_SETPOINTS = 90_000  # with any step responses, so that a saved spec is not t
 _KEY = "scenario.trajectory"
 
 
-def with_trajectory(spec: Spec) -> Scenario:
-    """The spec's scenario, with its file read. It lasts as long as the trajectory unless it has ``steps``."""
+def with_trajectory(spec: Spec, warnings: list[str]) -> Scenario:
+    """The scenario with its file read. Without ``steps`` it lasts to the file's end. Adds to ``warnings``."""
     scenario = spec.scenario
     if scenario.trajectory is None:
         return scenario
@@ -31,11 +34,13 @@ def with_trajectory(spec: Spec) -> Scenario:
         raise refusal(spec.source, _KEY, "this is no file name; write the path of a CSV file")
     path = Path(spec.source).parent / scenario.trajectory
     try:
-        setpoints = _resampled(_read(path, spec.outputs), spec.sample_time, path)
+        rows, doubts = _read(path, spec.outputs)
+        setpoints = _resampled(rows, spec.sample_time, path)
     except InputError as error:
         raise refusal(spec.source, _KEY, str(error)) from None
     steps = scenario.steps if "steps" in scenario.model_fields_set else setpoints.shape[1]
     held = tuple(map(tuple, setpoints.tolist()))
+    warnings += [f"{_KEY}: {text}" for text in doubts]
     return scenario.model_copy(update={"trajectory": None, "setpoints": held, "steps": steps})
 
 
@@ -52,23 +57,33 @@ def trajectory_problems(spec: Spec) -> Problems:
         yield _KEY, f"the spec has room for {room:,} setpoints; shorten it, or any step responses"
 
 
-def _read(path: Path, outputs: int) -> Floats:
+def _read(path: Path, outputs: int) -> tuple[Floats, list[str]]:
     """The times, then the outputs. A file that has setpoints too, as a trace does, is read for those."""
-    spellings = [[f"{letter}{n + 1}" for n in range(outputs)] for letter in "wy"]
-    spellings += [["w"], ["y"]] * (outputs == 1)
-    refusals = []
     with ExitStack() as stack:
-        for clock, names in product(("t", "time"), spellings):
-            try:
-                table = stack.enter_context(open_table(path, [clock, *names]))
-            except InputError as error:
-                refusals.append(error)
-                continue
-            rows = np.fromiter(islice(table.rows, MAX_ROWS + 1), dtype=(float, 1 + outputs))
-            if len(rows) > MAX_ROWS:
-                raise InputError(f"{path}: there are over {MAX_ROWS:,} rows; keep fewer")
-            return rows
-    raise refusals[1]  # which asks for the columns that a plan writes
+        w, y = ([f"{letter}{n + 1}" for n in range(outputs)] for letter in "wy")
+        try:
+            table = stack.enter_context(open_table(path, [TIME, *w], spellings=spellings(w)))
+        except InputError:  # the next refusal asks for the columns that a plan writes
+            table = stack.enter_context(open_table(path, [TIME, *y], spellings=spellings(y)))
+        rows = np.fromiter(islice(table.rows, MAX_ROWS + 1), dtype=(float, 1 + outputs))
+    if len(rows) > MAX_ROWS:
+        raise InputError(f"{path}: there are over {MAX_ROWS:,} rows; keep fewer")
+    if table.clock.two_fields:
+        raise InputError(
+            f"{path}: the times may be minutes and seconds, or hours and minutes; "
+            "title them t (mm:ss) or t (hh:mm)"
+        )
+    if table.clock.tick and table.clock.of_day:
+        rows[:, 0] -= rows[0, 0]
+    return rows, [*table.warnings, *(f"{path}: {doubt}" for doubt in _doubts(table))]
+
+
+def _doubts(table: Table) -> Iterator[str]:
+    time = table.header.titles[table.header.columns[TIME]]
+    if time.unit and not (table.clock.unit or table.clock.tick):
+        yield f"{time.unit!r} is no known unit, so the times were taken for seconds; use ms, s, min or h"
+    if unread := unread_setpoints(table.header):
+        yield f"{unread[0]!r} may hold setpoints, but is not read; to follow it, name it w1, w2 and so on"
 
 
 def _resampled(rows: Floats, sample_time: float, path: Path) -> Floats:

@@ -142,6 +142,15 @@ def _pair_of(things: str, most: int) -> Check:
     return check
 
 
+def _titles(value: Any) -> tuple[str, ...]:
+    titles = [value] if isinstance(value, str) else value
+    if not isinstance(titles, list | tuple) or not titles or not all(isinstance(it, str) for it in titles):
+        raise ValueError(f'{reprlib.repr(value)} is not allowed; write the columns\' titles, such as ["T1"]')
+    if len(titles) > MAX_CHANNELS:
+        raise ValueError(f"there are {len(titles)} columns; name at most {MAX_CHANNELS}")
+    return tuple(titles)
+
+
 _POLYNOMIALS = "one list of coefficients, or a table of such lists as [output][input]"
 _RESPONSES = "a table of lists of samples, as [output][input]"
 _FILTERS = "one list of coefficients, or one such list for each output"
@@ -155,6 +164,7 @@ Positives = Annotated[float | Vector, BeforeValidator(_each(_positive))]
 Horizons = Annotated[int | tuple[int, ...], BeforeValidator(_each(whole(1, MAX_HORIZON)))]
 ModelHorizons = Annotated[int | tuple[int, ...], BeforeValidator(_each(whole(1, MAX_MODEL_HORIZON)))]
 Responses = Annotated[tuple[Matrix, ...], BeforeValidator(_rectangular(_nested(_finite, (3,), _RESPONSES)))]
+Titles = Annotated[tuple[str, ...], BeforeValidator(_titles)]
 InputPair = Annotated[tuple[int, int], BeforeValidator(_pair_of("inputs", MAX_CHANNELS))]
 StatePair = Annotated[tuple[int, int], BeforeValidator(_pair_of("states", MAX_ORDER))]
 LimitPairs = Annotated[Vector | Matrix, BeforeValidator(_pairs(_real, may_meet=True))]

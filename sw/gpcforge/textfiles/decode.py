@@ -62,10 +62,10 @@ def text_lines(stream: io.BufferedIOBase, label: str) -> Iterator[str]:
         *lines, pending = _LINE_END.split(pending + fresh)
         for line in lines:
             number += 1
-            yield _checked(line, label, number)
-        _checked(pending, label, number + 1)
+            yield checked_line(line, label, number)
+        checked_line(pending, label, number + 1)
     if pending:
-        yield _checked(pending, label, number + 1)
+        yield checked_line(pending, label, number + 1)
 
 
 def _pieces(stream: io.BufferedIOBase) -> Iterator[str]:
@@ -86,7 +86,7 @@ def _decoder(head: bytes) -> codecs.IncrementalDecoder:
     return codecs.getincrementaldecoder(encoding)("replace")
 
 
-def _checked(line: str, label: str, number: int) -> str:
+def checked_line(line: str, label: str, number: int) -> str:
     if _BINARY.search(line):
         raise InputError(f"{label}, line {number}: this is not text; save or export the file as CSV")
     if len(line) > MAX_LINE:

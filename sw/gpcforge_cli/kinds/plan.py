@@ -87,7 +87,7 @@ def _outcome(spec: PlanSpec, found: Plan, out: Path) -> Outcome:
         report += [row(f"{name} ", f"{value:.6g}") for name, value in summary["parameters"].items()]
     elif kind != "continuous":
         summary["widths" if kind in PULSES else "samples"] = descent.decision.tolist()
-    warnings = []
+    warnings = list(spec.warnings)
     if not descent.converged:
         warnings.append(f"the cost was still falling after {iterations} iterations. Raise search.iterations.")
     if not iterations:
