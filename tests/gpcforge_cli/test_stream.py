@@ -86,6 +86,14 @@ def test_a_trace_replays_with_its_own_setpoints_or_the_scenarios(stream, simulat
         assert lines("r") == simulated
 
 
+def test_what_a_recording_leaves_unclear_reaches_the_summary(stream, capsys):
+    Path("log.csv").write_text("Time (h),y,setpoint\n0,0,0.5\n1,0,0.5\n2,0,0.5\nTotal,0,1.5\n")
+    assert gpcforge(f"{stream} --data log.csv") == 0
+    assert [float(row["w1"]) for row in csv.DictReader(lines("r"))] == [0.5] * 3
+    total, pace = summary("r")["warnings"]
+    assert "'Total'" in total and "3600 s apart" in pace and pace in capsys.readouterr().err
+
+
 def test_a_bad_row_keeps_every_row_before_it(stream, simulated, capsys):
     Path("run.csv").write_text("\n".join([*simulated[:41], "40,0,1,nan"]))
     assert gpcforge(f"{stream} --data run.csv") == 2

@@ -27,7 +27,7 @@ from gpcforge_sim.loop.checked import CheckedDevice
 from gpcforge_sim.loop.closed import Sample, closed_loop
 from gpcforge_sim.loop.controllers import Controller
 from gpcforge_sim.loop.paced import PacedController
-from gpcforge_sim.loop.replay import recording_columns, replay
+from gpcforge_sim.loop.replay import recording_columns, recording_warnings, replay
 from gpcforge_sim.loop.tally import Tally
 
 STANDARD_INPUT = "-"
@@ -66,6 +66,8 @@ def stream(
             retries = board.retries
 
         outcome = judge(spec, design, VIRTUAL if port == VIRTUAL else "board", tally, out)
+        if table:
+            outcome = replace(outcome, warnings=outcome.warnings + recording_warnings(spec, table))
         outcome = _with_link_figures(outcome, retries, paced.missed if paced else None, stop)
         summarise(outcome, spec, out / TRACE, folder)
     if stop:
