@@ -6,7 +6,7 @@ from gpcforge.arrays import Floats, Ints
 from gpcforge.plants import measured_length, output_models, step_responses
 from gpcforge.plants.roots import roots_of
 from gpcforge.spec import Spec
-from gpcforge.spec.convention import convention_warnings
+from gpcforge.spec.doubts import spec_warnings
 from gpcforge.spec.messages import refusal
 from gpcforge.spec.values import MAX_MODEL_HORIZON, per_channel
 
@@ -46,8 +46,8 @@ def require_stable(spec: Spec) -> None:
 
 
 def model_warnings(spec: Spec) -> tuple[str, ...]:
-    """Doubts about a valid spec's model. Each text starts with its key."""
-    return convention_warnings(spec) + (_unsettled(spec) if spec.controller.kind == "dmc" else ())
+    """Doubts about a valid spec and its model. Each text starts with its key."""
+    return spec_warnings(spec) + (_unsettled(spec) if spec.controller.kind == "dmc" else ())
 
 
 def _unsettled(spec: Spec) -> tuple[str, ...]:

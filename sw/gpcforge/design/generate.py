@@ -7,6 +7,7 @@ from pathlib import Path
 
 import gpcforge
 from gpcforge.cache import cached_file, digest, source_digest
+from gpcforge.controllers import model_warnings
 from gpcforge.design.design import Datapath, Design
 from gpcforge.design.store import DESIGN_FILE, read_design, write_design
 from gpcforge.progress import stage
@@ -36,9 +37,13 @@ def make(spec: Spec, *, loadable: bool, built: Datapath | None = None) -> Design
 
 
 def named(design: Design) -> Design:
-    """The design with the spec's file named in its messages."""
+    """The design with the spec's file named in its messages.
+
+    The spec's own warnings join here, since they depend on more than the cache's key holds.
+    """
+    doubts = design.warnings + model_warnings(design.spec)
     faults, warnings = (
-        tuple(f"{design.spec.source}: {text}" for text in texts) for texts in (design.faults, design.warnings)
+        tuple(f"{design.spec.source}: {text}" for text in texts) for texts in (design.faults, doubts)
     )
     return replace(design, faults=faults, warnings=warnings)
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from gpcforge.controllers import condense, model_warnings
+from gpcforge.controllers import condense
 from gpcforge.design import formats as word_formats
 from gpcforge.design import loadable as frames
 from gpcforge.design.design import AnyEngine, Datapath, Design
@@ -62,7 +62,6 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
         timing.faults
         + timing.warnings
         + size_warnings(datapath)
-        + model_warnings(spec)
         + accuracy_warnings(spec, candidate.checked, usual),
         describe(datapath, candidate, usual),
         int(fingerprint(datapath)[:16], 16),

@@ -1,9 +1,10 @@
 """A run's summary and report, judged against the tolerance and the sample time."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from gpcforge.controllers import model_warnings
 from gpcforge.design.design import Design
 from gpcforge.design.floating import iteration_cap
 from gpcforge.design.resources import predict
@@ -24,7 +25,7 @@ def judge(spec: Spec, design: Design | None, backend: str, tally: Tally, out: Pa
     summary |= tally.figures() | {"sample_time": spec.sample_time}
     if backend == "exact":
         report = (f"{spec.name}: the exact QP", _status_row(summary))
-        return Outcome(out, summary | {"warnings": [], "failures": []}, report)
+        return _doubted(spec, Outcome(out, summary | {"failures": []}, report))
     if design is None:
         return _without_core(spec, summary, tally, out)
 
@@ -41,7 +42,13 @@ def _without_core(spec: Spec, summary: dict[str, Any], tally: Tally, out: Path) 
     summary |= {"solver": spec.solver.method, "iteration_cap": iteration_cap(spec)}
     title = f"{spec.name}: {spec.solver.method} in floating point"
     report = (title, _status_row(summary), *_accuracy_rows(summary))
-    return Outcome(out, summary | {"warnings": [], "failures": failures}, report, (), tuple(failures))
+    return _doubted(spec, Outcome(out, summary | {"failures": failures}, report, (), tuple(failures)))
+
+
+def _doubted(spec: Spec, outcome: Outcome) -> Outcome:
+    """With the warnings on the spec, where no design carries them."""
+    warnings = [f"{spec.source}: {text}" for text in model_warnings(spec)]
+    return replace(outcome, summary=outcome.summary | {"warnings": warnings}, warnings=tuple(warnings))
 
 
 def _tolerance_failure(tally: Tally, otherwise: str) -> list[str]:

@@ -1,0 +1,66 @@
+"""Warnings on a valid spec: what its files left unclear, and keys that have no effect."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpcforge.spec.convention import convention_warnings
+from gpcforge.spec.model import Scenario, Solver, Spec
+
+_FIRST_ORDER = ("admm", "gpad", "fama")
+# The methods that read each key. So does "auto", which tries them.
+_READ_BY = {
+    "precondition": _FIRST_ORDER,
+    "warm_start": _FIRST_ORDER,
+    "selection": ("active-set", "explicit"),
+    "memory": ("explicit",),
+}
+_PIVOTING = ("most-violated", "first-violated", "successor-first")
+
+
+def spec_warnings(spec: Spec) -> tuple[str, ...]:
+    """Each text starts with its key."""
+    late = () if spec._origins.cut_short else late_entries(spec.scenario)
+    return (*spec._origins.warnings, *convention_warnings(spec), *_solver(spec), *_softening(spec), *late)
+
+
+def late_entries(scenario: Scenario) -> Iterator[str]:
+    for name in ("reference", "disturbance"):
+        late = [(n, it.at) for n, it in enumerate(getattr(scenario, name), 1) if it.at >= scenario.steps]
+        if late:
+            yield (
+                f"scenario.{name}[{late[0][0]}].at: the run ends before sample {late[0][1]}, so the entry "
+                f"has no effect; raise scenario.steps above {max(at for _, at in late)}, "
+                "and count at in samples"
+            )
+
+
+def _solver(spec: Spec) -> Iterator[str]:
+    solver = spec.solver
+    for key, methods in _READ_BY.items():
+        if (
+            solver.method not in ("auto", *methods)
+            and getattr(solver, key) != Solver.model_fields[key].default
+        ):
+            yield (
+                f"solver.{key}: it has no effect on {solver.method}; "
+                f"remove it, or choose {' or '.join(methods)}"
+            )
+    pivoting = solver.method == "active-set" and solver.selection in _PIVOTING
+    if spec.hardware.coefficient_length and (pivoting or solver.method == "explicit"):
+        yield "hardware.coefficient_length: it has no effect on this solver, which sizes its own; remove it"
+
+
+def _softening(spec: Spec) -> Iterator[str]:
+    """Keys that adjust a limit which is absent or open."""
+    controller, limits = spec.controller, spec.limits
+    for key, value, name in (
+        ("controller.state_margin", controller.state_margin, "x"),
+        ("controller.input_margin", controller.input_margin, "u"),
+        ("limits.y_penalty", limits.y_penalty, "y"),
+    ):
+        if np.any(value or 0) and not np.isfinite(getattr(limits, name) or np.inf).any():
+            yield f"{key}: limits.{name} bounds nothing, so it has no effect; add a bound, or remove it"
+    replaced = controller.kind == "mpct" and None not in (controller.state_weight, controller.offset_weight)
+    if replaced and np.any(np.not_equal(controller.output_weight, 1)):
+        yield "controller.output_weight: it has no effect beside state_weight and offset_weight; remove it"
