@@ -1,4 +1,4 @@
-"""A steady-state Kalman filter, with a constant disturbance for each output so that no offset remains.
+"""A steady-state Kalman filter, with constant disturbances so that no offset remains.
 
     x(k+1) = a x + b u + e d + pushes p        y = c x + shifts p        p(k+1) = p
 
@@ -12,17 +12,20 @@ import numpy as np
 from scipy.linalg import LinAlgError, solve_discrete_are
 
 from gpcforge.arrays import Floats
+from gpcforge.controllers.disturbances import disturbance_models
 from gpcforge.plants.states import state_model
 from gpcforge.qp.problem import Signals
 from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal
 from gpcforge.spec.model import Estimator
+from gpcforge.spec.state_space import keeps_states
 from gpcforge.spec.values import per_channel
 
 MAX_STATES = 300
 _NOISE, _DRIFT = 1e-3, 1e-3  # of a range
 _STRAY = 1e-3  # of a state's reach, times _NOISE: noise that no input explains
 _SLOWEST = 1 - 1e-7
+_DEPENDENT = 1e-12  # outputs that differ by less than this share measure the same thing
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,8 @@ class Filter:
     Members
     -------
     a, b, c : the model.
-    by_state : the estimate of ``x``, with this sample's measurement in it.
+    by_state : the estimate of ``x``, with this sample's measurement in it. Once the loop has
+        settled, a measured state's equals its measurement.
     by_bias, by_offset : what the disturbances, measured or estimated, add to the next ``x``, and to ``y``.
     by_input : ``u(k-1)``.
     update, rest : as in ``Predictor``.
@@ -62,25 +66,29 @@ def kalman_filter(spec: Spec, signals: Signals) -> Filter:
     reach = _reach(
         a, np.hstack([b * u_span, e * y_span[outputs : outputs + e.shape[1]]]), c / y_span[:outputs, None]
     )
-    pushes, shifts = _disturbances(
-        spec, a * reach / reach[:, None], b * u_span / reach[:, None], c * reach / y_span[:outputs, None]
-    )
-    pushes, shifts = pushes * reach[:, None], shifts * y_span[:outputs, None]
 
     def noise(given: float | tuple | None, default: Floats) -> Floats:
         return default if given is None else per_channel(given, len(default))
 
-    # In units of each signal's reach, where the Riccati equation is well scaled.
-    unit = np.r_[reach, np.ones(outputs)]
-    joint = np.block([[a, pushes], [np.zeros((outputs, states)), np.eye(outputs)]]) * unit / unit[:, None]
-    drive = np.pad(
-        np.hstack([e, np.zeros((states, measured - outputs - e.shape[1])), b]), ((0, outputs), (0, 0))
-    )
-    drive, sight = drive / unit[:, None], np.hstack([c, shifts]) * unit
-    shaken = drive[:, -inputs:] * noise(tuning.input_noise, _NOISE * u_span)
-    own = np.r_[np.full(states, _NOISE * _STRAY), noise(tuning.drift, np.full(outputs, _DRIFT))]
     spread = noise(tuning.measurement_noise, _NOISE * y_span[:outputs])[:, None]
-    gain = _gain(spec, joint, sight / spread, shaken @ shaken.T + np.diag(own**2)) / spread.T
+    drift = noise(tuning.drift, np.full(outputs, _DRIFT))
+    # In units of each signal's reach, where the Riccati equation is well scaled.
+    scaled = a * reach / reach[:, None], b * u_span / reach[:, None], c * reach / y_span[:outputs, None]
+    for disturbances in disturbance_models(spec, *scaled):
+        pushes, shifts = disturbances.pushes * reach[:, None], disturbances.shifts * y_span[:outputs, None]
+        count = pushes.shape[1]
+        unit = np.r_[reach, np.ones(count)]
+        joint = np.block([[a, pushes], [np.zeros((count, states)), np.eye(count)]]) * unit / unit[:, None]
+        drive = np.hstack([e, np.zeros((states, measured - outputs - e.shape[1])), b])
+        drive, sight = np.pad(drive, ((0, count), (0, 0))) / unit[:, None], np.hstack([c, shifts]) * unit
+        shaken = drive[:, -inputs:] * noise(tuning.input_noise, _NOISE * u_span)
+        own = np.r_[np.full(states, _NOISE * _STRAY), drift[disturbances.owners]]
+        if (gain := _gain(joint, sight / spread, shaken @ shaken.T + np.diag(own**2))) is not None:
+            break
+    else:
+        fix = "remove any unstable state that no output sees, or raise estimator.drift"
+        raise refusal(spec.source, "estimator", f"no stable filter exists; {fix}")
+    gain = gain / spread.T
 
     size = len(joint)
     corrected = np.hstack(
@@ -102,13 +110,18 @@ def kalman_filter(spec: Spec, signals: Signals) -> Filter:
 
     scale = np.r_[_peaks(following[:, :size], fed * np.r_[y_span, u_span]) / y_span[0], np.ones(inputs)]
     stored, estimate = np.r_[scale, np.ones(measured)], corrected * unit[:, None]
+    # A state that is measured takes over its share of the outputs' offset, which changes no prediction of y.
+    offset = shifts @ estimate[states:]
+    share = (
+        _readings(c, y_span[:outputs]) @ offset if keeps_states(spec) else np.zeros_like(estimate[:states])
+    )
     return Filter(
         a,
         b,
         c,
-        by_state=estimate[:states] * stored,
-        by_bias=(pushes @ estimate[states:] + e @ by_extras[: e.shape[1]]) * stored,
-        by_offset=shifts @ estimate[states:] * stored,
+        by_state=(estimate[:states] + share) * stored,
+        by_bias=(pushes @ estimate[states:] + e @ by_extras[: e.shape[1]] + (share - a @ share)) * stored,
+        by_offset=(offset - c @ share) * stored,
         by_input=by_input,
         update=update * np.r_[stored, np.ones(inputs)] / scale[:, None],
         rest=rest / scale[:, None],
@@ -125,45 +138,28 @@ def _reach(a: Floats, drive: Floats, sight: Floats) -> Floats:
     return np.where(reached > 0, np.where(seen > 0, np.sqrt(reached * by_sight), reached), by_sight)
 
 
-def _disturbances(spec: Spec, a: Floats, b: Floats, c: Floats) -> tuple[Floats, Floats]:
-    """Where they act, in scaled units. The outputs at rest must tell them apart."""
-    outputs, wanted = len(c), spec.estimator and spec.estimator.disturbance
-    settling = np.vstack([a - np.eye(len(a)), c])
-    choices = {"output": (np.zeros((len(a), outputs)), np.eye(outputs))}
-    if b.shape[1] >= outputs:
-        # Of more inputs than outputs, the directions that show most at rest.
-        unexplained = np.linalg.svd(settling)[0][: len(a), len(a) :].T @ b
-        directions = np.eye(outputs) if b.shape[1] == outputs else np.linalg.svd(unexplained)[2][:outputs].T
-        choices = {"input": (b @ directions, np.zeros((outputs, outputs)))} | choices
-    for name, (pushes, shifts) in choices.items():
-        whole = np.hstack([settling, np.vstack([pushes, shifts])])
-        if (
-            wanted in (None, name)
-            and np.linalg.cond(whole / np.maximum(np.linalg.norm(whole, axis=0), 1e-300)) < 1e10
-        ):
-            return pushes, shifts
-    raise refusal(
-        spec.source,
-        "estimator.disturbance",
-        f"the outputs cannot tell a constant {wanted or 'input or output'} disturbance "
-        "from the plant's own states; "
-        + ("remove this key" if wanted else 'remove any state that no output sees, or use kind = "gpc"'),
-    )
+def _readings(c: Floats, y_span: Floats) -> Floats:
+    """Rows ``m`` with ``m y = x`` for each state that the outputs give; zero for the others."""
+    sight = c / y_span[:, None]
+    sizes = np.where(c.any(axis=0), np.abs(sight).max(axis=0), 1)
+    sight = sight / sizes
+    rows = np.linalg.pinv(sight, rcond=_DEPENDENT)
+    rows[np.abs(rows @ sight - np.eye(len(rows))).max(axis=1) > np.sqrt(_DEPENDENT)] = 0
+    # A state's own sensors count before any that mix it with others.
+    alone = sight * (np.count_nonzero(c, axis=1) == 1)[:, None]
+    for state in np.flatnonzero(alone.any(axis=0)):
+        rows[state] = alone[:, state] / (alone[:, state] @ alone[:, state])
+    return rows / sizes[:, None] / y_span
 
 
-def _gain(spec: Spec, a: Floats, c: Floats, noise: Floats) -> Floats:
-    """For measurement noise of unit size."""
+def _gain(a: Floats, c: Floats, noise: Floats) -> Floats | None:
+    """For measurement noise of unit size. None if no stable filter exists."""
     try:
         spread = solve_discrete_are(a.T, c.T, noise, np.eye(len(c)))
         gain = np.linalg.solve(c @ spread @ c.T + np.eye(len(c)), c @ spread).T
-        if np.abs(np.linalg.eigvals(a - a @ gain @ c)).max() < _SLOWEST:
-            return gain
+        return gain if np.abs(np.linalg.eigvals(a - a @ gain @ c)).max() < _SLOWEST else None
     except (LinAlgError, ValueError):
-        pass
-    problem = (
-        "no stable filter exists; remove any unstable state that no output sees, or raise estimator.drift"
-    )
-    raise refusal(spec.source, "estimator", problem)
+        return None
 
 
 def _peaks(update: Floats, drive: Floats) -> Floats:
