@@ -2,6 +2,7 @@
 
 import json
 import tomllib
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,11 @@ import pytest
 import tomli_w
 from distributed import Client, LocalCluster
 
+from gpcforge.distributed.controller import NetworkController
+from gpcforge.distributed.parse import parse_network
+from gpcforge.distributed.sizes import network_bytes
 from gpcforge.distributed.team import ClusterTeam
+from gpcforge.reading.files import read_spec
 from gpcforge_cli import api
 from gpcforge_cli.main import main
 
@@ -105,6 +110,46 @@ def test_a_network_too_large_for_one_controller_runs_unjudged(capsys):
     assert result.trace["u"][-1] == pytest.approx(0.7, abs=1e-2)
     assert result.summary["worst_error"] is None and "no central QP" in result.warnings[0]
     assert main(["build", spec]) == 2 and "at most 16" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"node": [{"count": 1000}], "controller": {"prediction_horizon": 500, "control_horizon": 500}},
+        {"node": [{"count": 1000}], "controller": {"prediction_horizon": 80, "control_horizon": 80}},
+        {
+            "node": [{"count": 1000}],
+            "controller": {"prediction_horizon": 999},
+            "limits": {"y": [0, 2]},
+            "plant": {"delay": 400},
+        },
+    ],
+    ids=["alone", "with neighbours", "dead time"],
+)
+def test_a_network_too_large_for_memory_is_refused_by_its_size(changes):
+    with pytest.raises(api.InputError, match=r"net.toml: node: .*too large: 1,000 nodes .* [\d.]+ GB"):
+        api.simulate(write(CHAIN, supply={"max": 900}, **changes))
+
+
+def test_the_size_of_a_network_is_that_of_its_arrays():
+    horizons = {"prediction_horizon": 30, "control_horizon": 20}
+    network = parse_network(
+        read_spec(write(CHAIN, node=[{"count": 30}], supply={"max": 20}, controller=horizons))
+    )
+    tracemalloc.start()
+    try:
+        agents = NetworkController(network)
+        held = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    assert len(agents.solver.neighbours) == 30 and network_bytes(network) == pytest.approx(held, rel=0.25)
+
+
+def test_keys_that_the_agents_do_not_follow_bring_warnings():
+    spec = write(CHAIN, solver={"max_iterations": 9}, scenario={"steps": 1}, plant={"num": [0, 0, 0.3]})
+    keys = [text.split(": ")[1] for text in api.simulate(spec).warnings]
+    assert keys == ["plant.num", "scenario.reference[1].at", "solver.max_iterations"]
+    assert [text.split(": ")[1] for text in api.simulate(spec, backend="exact").warnings] == keys[:2]
 
 
 def test_output_limits_that_cannot_be_met_are_reported_and_the_inputs_keep_theirs():

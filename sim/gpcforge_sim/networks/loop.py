@@ -23,7 +23,9 @@ class NetworkProcess:
 
     def __init__(self, network: Network) -> None:
         numbers, scenario = range(len(network.nodes)), network.scenario
-        self._plants = [model_plant(local_spec(network, number)) for number in numbers]
+        specs = [local_spec(network, number) for number in numbers]
+        plants = {key: model_plant(spec) for key, spec in {id(spec): spec for spec in specs}.items()}
+        self._plants = [plants[id(spec)] for spec in specs]
         self._inputs = [network.inputs_of(network.sources(number)) for number in numbers]
         self._states = [np.zeros(len(plant.b)) for plant in self._plants]
         signals = [scenario_signals(network.on_its_own(node)) for node in network.nodes]

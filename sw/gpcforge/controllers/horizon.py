@@ -12,7 +12,9 @@ from gpcforge.controllers.parameters import lay_out
 from gpcforge.controllers.predictor import Predictor
 from gpcforge.qp.problem import ParametricQP, Signals
 from gpcforge.spec import Spec
+from gpcforge.spec.messages import refusal
 from gpcforge.spec.norms import state_polygon_sides
+from gpcforge.spec.sizes import state_plan_problems
 from gpcforge.spec.values import per_channel, per_channel_pairs
 
 
@@ -60,6 +62,8 @@ def state_plan(spec: Spec) -> Plan:
     predictor = _predictor(spec, model, signals)
     qp, theta = assemble(spec, predictor), lay_out(predictor, signals)
     moves = len(qp.hessian)
+    for key, problem in state_plan_problems(spec, len(model.a), moves + theta.size):
+        raise refusal(spec.source, key, problem)
 
     def picked(entries: Ints) -> Floats:
         return (entries[:, None] == np.arange(-moves, theta.size)).astype(float)

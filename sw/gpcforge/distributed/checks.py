@@ -8,10 +8,13 @@ from scipy.sparse.csgraph import connected_components
 
 from gpcforge.distributed.lowering import local_spec
 from gpcforge.distributed.network import Network
+from gpcforge.distributed.sizes import network_bytes, size_problems
 from gpcforge.distributed.spec import Coupling
 from gpcforge.spec import Spec
 from gpcforge.spec.checks import problems
+from gpcforge.spec.convention import convention_warnings
 from gpcforge.spec.counts import Problems, count_problems
+from gpcforge.spec.doubts import late_entries
 from gpcforge.spec.sizes import MAX_SIGNAL_VALUES
 from gpcforge.spec.values import MAX_CHANNELS, depth, per_channel_pairs
 
@@ -47,7 +50,18 @@ def network_problems(network: Network) -> Problems:
         joined.add(pair)
     yield from _connected(network)
     yield from _coupled_plants(network)
+    yield from size_problems(network_bytes(network), (node.spec for node in network.nodes))
     yield from _scenario(network)
+
+
+def network_warnings(network: Network) -> tuple[str, ...]:
+    """On a run of the agents."""
+    tables = network.tables
+    texts = [text for node in network.nodes for text in convention_warnings(node.spec)]
+    texts += late_entries(network.scenario)
+    if tables.solver.max_iterations and "max_exchanges" not in tables.agents.model_fields_set:
+        texts.append("solver.max_iterations: it caps only the central controller; set agents.max_exchanges")
+    return tuple(f"{tables.source}: {text}" for text in dict.fromkeys(texts))
 
 
 def _supply(network: Network) -> Problems:

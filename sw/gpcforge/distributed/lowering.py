@@ -12,8 +12,9 @@ from gpcforge.distributed.network import Network
 from gpcforge.distributed.spec import Coupling
 from gpcforge.reading import parse_spec
 from gpcforge.spec import Spec
+from gpcforge.spec.convention import convention_warnings
 from gpcforge.spec.messages import refusal
-from gpcforge.spec.model import PlantSpec
+from gpcforge.spec.model import Origins, PlantSpec
 from gpcforge.spec.values import MAX_CHANNELS, per_channel, per_channel_pairs, polynomial_at
 
 
@@ -36,7 +37,11 @@ def central_spec(network: Network) -> Spec:
         ("scenario", network.scenario),
     ):
         data[name] = table.model_dump(exclude_none=True)
-    return parse_spec(data, tables.source)
+    spec = parse_spec(data, tables.source)
+    # The joined plant has no leading zeros left to show a doubtful convention.
+    doubts = dict.fromkeys(text for node in network.nodes for text in convention_warnings(node.spec))
+    spec._origins = Origins(warnings=tuple(doubts))
+    return spec
 
 
 def local_spec(network: Network, number: int) -> Spec:

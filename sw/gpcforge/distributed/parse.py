@@ -6,6 +6,7 @@ import numpy as np
 
 from gpcforge.distributed.checks import network_problems, node_problems
 from gpcforge.distributed.network import Network, Node
+from gpcforge.distributed.sizes import least_bytes, size_problems
 from gpcforge.distributed.spec import MAX_NODES, NODE_TABLES, NetworkSpec
 from gpcforge.errors import InputError
 from gpcforge.reading import parse_spec
@@ -23,12 +24,17 @@ def parse_network(file: SpecFile) -> Network:
         raise refusal(file.source, "node", f"there are {count:,} nodes; give from 1 to {MAX_NODES:,}")
     nodes: list[Node] = []
     inputs = outputs = slice(0, 0)
+    needed = 0.0
     for index, entry in enumerate(tables.node):
         spec = _node_spec(tables, index)
         for _ in range(entry.count):
             inputs = slice(inputs.stop, inputs.stop + spec.inputs)
             outputs = slice(outputs.stop, outputs.stop + spec.outputs)
             nodes.append(Node(spec, inputs, outputs, entry.draw or 1.0))
+        # Each further entry takes time and memory to check, so a hopeless network is refused at once.
+        needed += entry.count * least_bytes(spec)
+        for key, problem in size_problems(needed, (node.spec for node in nodes)):
+            raise refusal(file.source, key, problem)
     network = Network(tables, tuple(nodes), tables.scenario or _default_scenario(nodes), file.overridden)
     for key, problem in network_problems(network):
         raise refusal(file.source, key, problem)

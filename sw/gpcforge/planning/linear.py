@@ -31,6 +31,7 @@ class LinearModel:
             np.s_[-1 - columns : -1],
         )
         z = np.eye(states + 2 * columns + 1)
+        self.width = len(z)
         self._check_size(spec.steps * len(z))
 
         def deviation(value: float | tuple[float, ...] | None, point: Floats) -> Floats:

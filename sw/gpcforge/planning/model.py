@@ -45,11 +45,13 @@ class Model(Protocol):
     delays : the dead times at which it reads the inputs. The first is zero.
     rest : the inputs before time zero.
     marks : times that the grid must hold.
+    width : the values that a run keeps for each step.
     """
 
     delays: Floats
     rest: Floats
     marks: Floats
+    width: int
 
     def run(self, times: Floats, inputs: Floats) -> Run:
         """Raises ``Diverged``."""

@@ -23,6 +23,7 @@ class NonlinearModel:
     def __init__(self, plant: UserPlant, inputs: int) -> None:
         self.delays, self.rest, self.marks = np.zeros(1), np.zeros(inputs), plant.measurement_times
         self._plant, self._states = plant, len(plant.initial_state)
+        self.width = 4 * (self._states + inputs)
 
     def run(self, times: Floats, inputs: Floats) -> Run:
         n, call, costed = self._states, self._plant.call, self._plant.has("running_cost")

@@ -18,6 +18,7 @@ from gpcforge.spec.messages import refusal
 from gpcforge.spec.scripts import run_script
 from gpcforge.spec.values import per_channel, per_channel_pairs
 
+_MOST_ENTRIES = 100_000_000  # of one run, of which a search holds a few
 _UNSTABLE = 0.5  # an integration error that leaves no digit right
 
 
@@ -42,6 +43,7 @@ class Plan:
 def pose(spec: PlanSpec, plant: object | None = None) -> Problem:
     """``plant`` is a user's own, in place of the spec's."""
     model, space, decision = _model(spec, plant), decision_space(spec), spec.decision
+    _check_size(spec, model, space.count)
     low, high = per_channel_pairs(decision.limits or PULSES.get(decision.kind), spec.inputs).T
     idle = np.zeros(spec.inputs) if decision.kind in PULSES else model.rest
     start = np.clip(idle if decision.start is None else per_channel(decision.start, spec.inputs), low, high)
@@ -72,6 +74,19 @@ def solve(spec: PlanSpec, plant: object | None = None) -> Plan:
             f"Raise intervals well above {spec.steps}."
         )
     return Plan(run.times, *problem.model.signals(run), run.inputs[:, :, 0], descent, error)
+
+
+def _check_size(spec: PlanSpec, model: Model, periods: int) -> None:
+    """Each dead time shifts the waveform's breaks, and so adds steps of its own."""
+    taps, edges = len(model.delays), 1 + spec.inputs * (spec.decision.kind in PULSES)
+    steps = spec.steps + len(model.marks) + taps * periods * edges
+    if (entries := steps * (model.width + 2 * taps * spec.inputs)) > _MOST_ENTRIES:
+        raise refusal(
+            spec.source,
+            "sample_time" if spec.sample_time and spec.steps == spec.periods else "intervals",
+            f"the plan is too large: up to {steps:,} steps hold {entries:,} values, and the most is "
+            f"{_MOST_ENTRIES:,}; use fewer steps, states, inputs or different dead times",
+        )
 
 
 def _model(spec: PlanSpec, plant: object | None) -> Model:

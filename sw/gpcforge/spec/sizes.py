@@ -16,11 +16,13 @@ MAX_MOVES_BY_ROWS = 2_000_000
 MAX_STATES_BY_ROWS = 8_000_000
 MAX_SIGNAL_VALUES = 20_000_000
 
+_MAX_PLAN_VALUES = {"mpc": 125_000_000, "mpct": 40_000_000}  # about 2 GB, with the copies that each makes
+
 
 def size_problems(spec: Spec) -> Iterator[tuple[str, str]]:
     for key, plant in (("plant", spec.plant), ("scenario.plant", spec.scenario.plant)):
         if plant is not None and plant.kind != "step":
-            states = _lags(plant, spec.sample_time).max(axis=1).sum()
+            states = plant_states(plant, spec.sample_time)
             if states > MAX_PLANT_STATES:
                 yield (
                     key,
@@ -36,7 +38,7 @@ def size_problems(spec: Spec) -> Iterator[tuple[str, str]]:
             f"{moves:,.0f} moves by {rows:,.0f} rows is too large a QP; "
             f"shorten the horizons, for a product of at most {MAX_MOVES_BY_ROWS:,}",
         )
-    states = _memory(spec, horizons) + spec.controller.preview * spec.outputs * horizons.max()
+    states = predictor_states(spec)
     most = min(MAX_STATES, MAX_STATES_BY_ROWS // rows)
     if states > most:
         yield (
@@ -47,6 +49,26 @@ def size_problems(spec: Spec) -> Iterator[tuple[str, str]]:
     steps = MAX_SIGNAL_VALUES // (spec.outputs + spec.inputs)
     if spec.scenario.steps > steps:
         yield "scenario.steps", f"that is too long for so many channels; use at most {steps:,}"
+
+
+def state_plan_problems(spec: Spec, states: int, variables: int) -> Iterator[tuple[str, str]]:
+    """MPC keeps each predicted state and input as a function of ``variables``."""
+    horizon, most = int(np.max(spec.controller.prediction_horizon)), _MAX_PLAN_VALUES[spec.controller.kind]
+    if (values := horizon * (states + spec.inputs) * variables) > most:
+        yield (
+            "controller.prediction_horizon",
+            f"predicting {states:,} states over {horizon:,} samples takes {values:,} coefficients, and the "
+            f"most is {most:,}; shorten the horizons, or sample more slowly",
+        )
+
+
+def plant_states(plant: PlantSpec, sample_time: float) -> float:
+    return _lags(plant, sample_time).max(axis=1).sum()
+
+
+def predictor_states(spec: Spec) -> float:
+    horizons = per_channel(spec.controller.prediction_horizon, spec.outputs)
+    return _memory(spec, horizons) + spec.controller.preview * spec.outputs * horizons.max()
 
 
 def _lags(plant: PlantSpec, sample_time: float) -> Floats:

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gpcforge.arrays import Floats
+from gpcforge.distributed.checks import network_warnings
 from gpcforge.distributed.controller import NetworkController
 from gpcforge.distributed.network import Network
 from gpcforge.spec.values import per_channel
@@ -77,6 +78,7 @@ class NetworkRun:
         together, alone = (float(cost) if np.isfinite(cost) else None for cost in self._tracking)
         lost = sorted(number + 1 for number in agents.solver.lost)
         warnings = [f"no central QP judged the moves: {unjudged}"] if unjudged else []
+        warnings += network_warnings(network)
         failures = self._failures(lost)
         summary: dict[str, Any] = {
             "name": network.name,
