@@ -127,7 +127,7 @@ def test_an_object_is_planned_to_the_riccati_optimum():
         ({"decision": {"start": 3, "limits": [0, 1]}}, "decision.start: 3 lies outside"),
         ({"decision": {"start": [1, 2]}}, "decision.start: the list has length 2"),
         (
-            {"intervals": 100_000, "plant": LAG | {"delay": np.arange(25).reshape(5, 5) / 70}},
+            {"intervals": 50_000, "plant": LAG | {"delay": np.arange(25).reshape(5, 5) / 70}},
             "intervals: the plan is too large",
         ),
         ({"initial_state": [1]}, 'initial_state: this needs a plant of kind = "ss"'),
