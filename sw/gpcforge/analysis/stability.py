@@ -1,4 +1,4 @@
-"""Each pairing of a plant and a law, and the likely cause when one is unstable."""
+"""Each pairing of a plant and a law, and the warnings on its stability and margins."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -13,6 +13,14 @@ from gpcforge.design.design import Datapath
 from gpcforge.plants import model_plant, true_plant
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
+
+# Well under the 30 degrees and the factor of 2 that textbooks ask for, so a brisk tuning brings no warning.
+POOR_PHASE, POOR_GAIN = 15, 1.25
+
+_RETUNE = (
+    "Lengthen controller.prediction_horizon past any dead time or inverse response, or change "
+    "controller.move_weight"
+)
 
 
 @dataclass(frozen=True)
@@ -62,11 +70,19 @@ def analyse(spec: Spec, qp: ParametricQP, datapath: Datapath | None = None) -> t
 
 
 def stability_warnings(spec: Spec, loops: Sequence[LoopAnalysis]) -> tuple[str, ...]:
-    """One warning, for the first step from the ideal loop towards the real one that loses stability."""
-    unstable = sorted((loop for loop in loops if not loop.stable), key=lambda loop: loop.quantised)
-    if not unstable:
-        return ()
-    loop = unstable[0]
+    """Only the loop that runs is ever called unstable, so that a reader can search for the word."""
+    if not loops[-1].stable:
+        return (f"{spec.source}: the {instability(spec, loops)}",)
+    if failing := next((loop for loop in loops if not loop.stable), None):
+        where = "on its own model" if failing.plant != loops[-1].plant else "with exact coefficients"
+        doubt = f"the loop is stable as it runs, but would not settle {where}{_pole(failing)}. {_RETUNE}."
+        return (f"{spec.source}: {doubt}", *_margin_warnings(spec, loops[-1]))
+    return _margin_warnings(spec, loops[-1])
+
+
+def instability(spec: Spec, loops: Sequence[LoopAnalysis]) -> str:
+    """A sentence less its article, on the first step from the ideal loop to the real one that is unstable."""
+    loop = min((loop for loop in loops if not loop.stable), key=lambda loop: loop.quantised)
     if loop.quantised:
         cause = (
             "quantisation: it is stable with exact coefficients. Narrow [ranges], raise "
@@ -79,13 +95,37 @@ def stability_warnings(spec: Spec, loops: Sequence[LoopAnalysis]) -> tuple[str, 
         )
         cause += " or add a controller.noise_filter" if spec.controller.kind == "gpc" else ""
     else:
-        cause = (
-            "tuning: it is unstable on its own model. Lengthen controller.prediction_horizon past any dead "
-            "time or inverse response, or change controller.move_weight"
-        )
+        cause = f"tuning: it is unstable on its own model. {_RETUNE}"
         cause += " or lengthen controller.model_horizon" if spec.controller.kind == "dmc" else ""
-    pole = f", with a pole at |z| = {loop.radius:.7g}" if loop.radius else ""
-    return (f"{spec.source}: the unconstrained loop is unstable{pole}. The likely cause is {cause}.",)
+    return f"unconstrained loop is unstable{_pole(loop)}. The likely cause is {cause}."
+
+
+def _pole(loop: LoopAnalysis) -> str:
+    return f", with a pole at |z| = {loop.radius:.7g}" if loop.radius else ""
+
+
+def _margin_warnings(spec: Spec, loop: LoopAnalysis) -> tuple[str, ...]:
+    faults = []
+    for number, margin in enumerate(loop.margins, 1):
+        poor = [f"a phase margin of {margin.phase_degrees:.2g} degrees"] * (margin.phase_degrees < POOR_PHASE)
+        if margin.gain_up < POOR_GAIN or margin.gain_down > 1 / POOR_GAIN:
+            poor.append(f"a gain margin of {margin.gain_down:.3g} to {margin.gain_up:.3g} times")
+        faults += [f"u{number} has {' and '.join(poor)}"] if poor else []
+    if not faults:
+        return ()
+    filtered = "retune [estimator]"
+    remedy = {
+        "gpc": "add a controller.noise_filter",
+        "mpc": filtered,
+        "mpct": filtered,
+        "dmc": "sample faster",
+    }
+    where = " on scenario.plant" if loop.plant == "true" else ""
+    return (
+        f"{spec.source}: the loop has poor margins{where}: {'; '.join(faults)}. A small error in the model "
+        "can make it oscillate or run away. Change controller.move_weight, lengthen the horizons, or "
+        f"{remedy[spec.controller.kind]}.",
+    )
 
 
 def _analyse(plant: str, quantised: bool, loop: Loop) -> LoopAnalysis:

@@ -3,17 +3,16 @@
 from contextlib import ExitStack
 from pathlib import Path
 
-from gpcforge.analysis import analyse, stability_warnings
 from gpcforge.design.device import DeviceController
 from gpcforge.design.floating import float_solver, needs_core
 from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import priced_qp
-from gpcforge.errors import DesignError, InputError
+from gpcforge.errors import InputError
 from gpcforge.files import staged_output
 from gpcforge.spec import Spec
 from gpcforge_cli.results.errors import empty_outline, outlined
-from gpcforge_cli.results.margins import with_margins
 from gpcforge_cli.results.outcome import Outcome
+from gpcforge_cli.results.review import LoopReview
 from gpcforge_cli.results.run import TRACE, WAVES, record, summarise, write_page
 from gpcforge_cli.results.verdict import judge
 from gpcforge_sim.backends.bench import Stress
@@ -41,8 +40,7 @@ def simulate(
     with staged_output(out, stale=[WAVES]) as folder:
         design = generate(spec) if needs_core(spec, backend) else None
         qp = design.qp if design else priced_qp(spec)
-        loops = analyse(spec, qp, design.datapath if design else None)
-        unstable = stability_warnings(spec, loops)
+        review = LoopReview(spec, qp, design)
         trace, steps = folder / TRACE, spec.scenario.steps
         tally, errors = Tally(qp.signals.tolerance), empty_outline(steps, spec.inputs)
         with ExitStack() as stack:
@@ -54,19 +52,9 @@ def simulate(
                 controller = DeviceController(device, design.ports)
             else:
                 controller = FloatController(qp, float_solver(spec, qp, backend))
-            try:
-                record(
-                    outlined(closed_loop(spec, qp, controller, plant), errors),
-                    qp.signals,
-                    trace,
-                    tally,
-                    steps,
-                )
-            except DesignError as error:
-                # A run that diverges has no report to carry the warning.
-                causes = [text.replace(f"{spec.source}: the", "The", 1) for text in unstable]
-                raise DesignError(" ".join([str(error), *causes])) from error
-        outcome = with_margins(judge(spec, design, backend, tally, out), loops, unstable)
+            samples = review.watched(closed_loop(spec, qp, controller, plant))
+            record(outlined(samples, errors), qp.signals, trace, tally, steps)
+        outcome = review.added_to(judge(spec, design, backend, tally, out))
         summarise(outcome, spec, trace, folder, None if backend == "exact" else errors)
         write_page(outcome, folder)
     return outcome

@@ -47,11 +47,11 @@ def sweep(
             for number, (name, point) in enumerate(zip(names, points, strict=True), 1)
         ]
     )
-    warnings = [f"point {row['point']}: {row['failure']}" for row in rows if row["failure"]]
+    warnings, passed = _warnings(rows), sum(not row["failure"] for row in rows)
     failures = _failures(rows, sum(isinstance(results.get(name), Lost) for name in names))
     summary: dict[str, Any] = {"name": spec.name, "backend": backend, "vary": list(vary), "points": rows}
     summary |= {"reused": sum(name in saved for name in names), "warnings": warnings, "failures": failures}
-    title = f"{spec.name}: {len(rows) - len(warnings)} of {len(rows)} points pass on the {backend} back end"
+    title = f"{spec.name}: {passed} of {len(rows)} points pass on the {backend} back end"
     with staged_output(out) as staging:
         write_table(rows, list(vary), staging / "sweep.csv")
         write_json(staging / "summary.json", summary)
@@ -88,6 +88,17 @@ def _run(
 def _columns(result: Figures | Lost) -> Figures:
     figures = {"failure": result.reason} if isinstance(result, Lost) else result
     return {key: figures.get(key) for key in FIGURES}
+
+
+def _warnings(rows: Sequence[Row]) -> list[str]:
+    """Each point's failure; then the warnings of those that passed, each text once."""
+    numbers: dict[str, list[str]] = {}
+    for row in rows:
+        if row["warnings"] and not row["failure"]:
+            numbers.setdefault(row["warnings"], []).append(str(row["point"]))
+    return [f"point {row['point']}: {row['failure']}" for row in rows if row["failure"]] + [
+        f"point{'s' * (len(points) > 1)} {', '.join(points)}: {text}" for text, points in numbers.items()
+    ]
 
 
 def _failures(rows: Sequence[Row], lost: int) -> list[str]:

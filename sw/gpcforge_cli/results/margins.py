@@ -8,11 +8,10 @@ from gpcforge.analysis import LoopAnalysis
 from gpcforge_cli.results.outcome import Outcome, row
 
 
-def with_margins(outcome: Outcome, loops: Sequence[LoopAnalysis], warnings: tuple[str, ...]) -> Outcome:
-    warnings = (*outcome.warnings, *warnings)
-    summary = outcome.summary | {"loops": [loop.figures() for loop in loops], "warnings": list(warnings)}
+def with_margins(outcome: Outcome, loops: Sequence[LoopAnalysis]) -> Outcome:
+    summary = outcome.summary | {"loops": [loop.figures() for loop in loops]}
     report = (*outcome.report, row("margins", _line(loops[-1])))
-    return replace(outcome, summary=summary, report=report, warnings=warnings)
+    return replace(outcome, summary=summary, report=report)
 
 
 def figure(value: float) -> str:

@@ -1,6 +1,7 @@
 """One point's figures. This is all that a worker runs, and it needs none of the sweep's files."""
 
 from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
@@ -16,16 +17,18 @@ from gpcforge.design.pipeline import priced_qp
 from gpcforge.design.resources import predict
 from gpcforge.errors import DesignError, InputError, ToolError
 from gpcforge.spec import Spec
+from gpcforge_cli.results.review import LoopReview
 from gpcforge_cli.results.verdict import judge
 from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.loop.closed import Sample, closed_loop
-from gpcforge_sim.loop.controllers import FloatController
+from gpcforge_sim.loop.controllers import Controller, FloatController
 from gpcforge_sim.loop.tally import Tally
 
 Figures = dict[str, Any]
 
 _FROM_SUMMARY = ("solver", "worst_cycles", "worst_iterations", "worst_error", "multipliers")
-FIGURES = ("tracking_error", *_FROM_SUMMARY, "luts", "failure", "warnings")
+# The table fills in ``pareto``.
+FIGURES = ("tracking_error", *_FROM_SUMMARY, "luts", "failure", "warnings", "pareto", "stable")
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Lost:
 
 @cache
 def code_digest() -> str:
-    packages = ("gpcforge", "gpcforge_hw", "gpcforge_sim", "gpcforge_cli.sweep")
+    packages = ("gpcforge", "gpcforge_hw", "gpcforge_sim", "gpcforge_cli.results", "gpcforge_cli.sweep")
     return source_digest(*(Path(import_module(name).__path__[0]) for name in packages))
 
 
@@ -56,25 +59,33 @@ def measure(spec: Spec, backend: str, code: str) -> Figures | Lost:
 
 
 def _figures(spec: Spec, backend: str) -> Figures:
-    if not needs_core(spec, backend):
-        design, qp = None, priced_qp(spec)
-        tally = Tally(qp.signals.tolerance)
-        in_floats = FloatController(qp, float_solver(spec, qp, backend))
-        tracking = _tracking_error(closed_loop(spec, qp, in_floats), tally)
-    else:
-        design = generate(spec)
-        tally = Tally(design.qp.signals.tolerance)
-        with open_device(design, backend) as device:
+    design = generate(spec) if needs_core(spec, backend) else None
+    qp = design.qp if design else priced_qp(spec)
+    tally, review = Tally(qp.signals.tolerance), LoopReview(spec, qp, design)
+    with ExitStack() as stack:
+        controller: Controller
+        if design:
+            device = stack.enter_context(open_device(design, backend))
             device.reset()
             controller = DeviceController(device, design.ports)
-            tracking = _tracking_error(closed_loop(spec, design.qp, controller), tally)
-    outcome = judge(spec, design, backend, tally, Path())
+        else:
+            controller = FloatController(qp, float_solver(spec, qp, backend))
+        try:
+            tracking = _tracking_error(review.watched(closed_loop(spec, qp, controller)), tally)
+        except DesignError as error:
+            return {"failure": str(error), "warnings": _joined(review.warnings), "stable": review.stable}
+    outcome = review.added_to(judge(spec, design, backend, tally, Path()))
     return {key: outcome.summary[key] for key in _FROM_SUMMARY} | {
         "tracking_error": tracking,
         "luts": predict(design.datapath).luts if design else 0,
-        "failure": "; ".join(outcome.failures) or None,
-        "warnings": "; ".join(outcome.warnings) or None,
+        "failure": _joined(outcome.failures),
+        "warnings": _joined(outcome.warnings),
+        "stable": review.stable,
     }
+
+
+def _joined(messages: Iterable[str]) -> str | None:
+    return "; ".join(messages) or None
 
 
 def _tracking_error(samples: Iterable[Sample], tally: Tally) -> float:

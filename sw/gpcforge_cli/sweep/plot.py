@@ -17,7 +17,12 @@ _LABELS = {
     "worst_cycles": "worst cycles",
     "luts": "predicted LUT4s",
 }
-_MARKERS = {"Pareto front": ("o", "tab:blue"), "beaten": (".", "tab:gray"), "failed": ("x", "tab:red")}
+_MARKERS = {
+    "Pareto front": ("o", "tab:blue"),
+    "beaten": (".", "tab:gray"),
+    "unstable": ("^", "tab:orange"),
+    "failed": ("x", "tab:red"),
+}
 _MOST_NUMBERED = 24
 
 
@@ -63,4 +68,6 @@ def _number(panel: Axes, rows: Sequence[Row], x: str, y: str) -> None:
 
 
 def _kind(row: Row) -> str:
-    return "failed" if row["failure"] else "Pareto front" if row["pareto"] else "beaten"
+    if row["failure"]:
+        return "failed"
+    return "Pareto front" if row["pareto"] else "beaten" if row["stable"] else "unstable"

@@ -16,8 +16,8 @@ _SHOWN = ("tracking_error", "worst_cycles", "worst_error", "multipliers", "luts"
 
 
 def with_front(rows: Sequence[Row]) -> list[Row]:
-    """Mark as ``pareto`` each passing point that no other beats on one axis and equals on the rest."""
-    passing = [row for row in rows if not row["failure"]]
+    """Mark as ``pareto`` each stable, passing point that no other such point dominates."""
+    passing = [row for row in rows if not row["failure"] and row.get("stable", True)]
     # A floating-point solver has no cycles and no area, so it would beat every core.
     rivals = [row for row in passing if row.get("solver") not in FLOATING_METHODS] or passing
     scores = {row["point"]: tuple(row[axis] for axis in AXES) for row in rivals}
@@ -39,7 +39,7 @@ def write_table(rows: Sequence[Row], keys: Sequence[str], path: Path) -> None:
 def table_lines(rows: Sequence[Row], keys: Sequence[str]) -> list[str]:
     table = [["point", *keys, *_SHOWN, ""]]
     for row in rows:
-        verdict = "failed" if row["failure"] else "pareto" * row["pareto"]
+        verdict = "failed" if row["failure"] else "pareto" * row["pareto"] if row["stable"] else "unstable"
         values = (value_text(row[key])[:40] for key in keys)
         table.append([str(row["point"]), *values, *(_figure(row[key]) for key in _SHOWN), verdict])
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]

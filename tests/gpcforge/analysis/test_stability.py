@@ -118,7 +118,7 @@ def test_the_warning_names_tuning_or_mismatch():
     for spec, cause in ((inverse, "tuning"), (scaled(1.01 * up), "mismatch")):
         (warning,) = stability_warnings(spec, analysed(spec))
         assert f"cause is {cause}" in warning
-    assert not stability_warnings(scaled(0.99 * up), analysed(scaled(0.99 * up)))
+    assert not stability_warnings(scaled(0.5 * up), analysed(scaled(0.5 * up)))
 
 
 def test_the_quantised_loop_comes_from_the_integers():
