@@ -117,10 +117,10 @@ def test_a_stable_loop_is_never_called_unstable():
     )
     assert "poor margins on scenario.plant" in near and "unstable" not in near and "unstable" in past
 
-    short = {"plant": {"num": [0.1, 0.2], "den": [1, -0.5, 0]}, "controller.move_weight": 1e-3}
+    short = {"plant": {"num": [0.1], "den": [1, -1.2]}, "controller.move_weight": 1}
     short |= {"controller.prediction_horizon": 1, "controller.control_horizon": 1}
     assert "unstable" in warnings_of(short)[0]
-    lucky = " ".join(warnings_of(short | {"scenario.plant": {"num": [0.1, 0], "den": [1, -0.5, 0]}}))
+    lucky = " ".join(warnings_of(short | {"scenario.plant": {"num": [0.1], "den": [1, -0.5]}}))
     assert "would not settle on its own model" in lucky and "unstable" not in lucky
 
 

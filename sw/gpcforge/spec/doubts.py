@@ -21,7 +21,8 @@ _PIVOTING = ("most-violated", "first-violated", "successor-first")
 def spec_warnings(spec: Spec) -> tuple[str, ...]:
     """Each text starts with its key."""
     late = () if spec._origins.cut_short else late_entries(spec.scenario)
-    return (*spec._origins.warnings, *convention_warnings(spec), *_solver(spec), *_softening(spec), *late)
+    idle = (*_solver(spec), *_softening(spec), *_true_state(spec), *late)
+    return (*spec._origins.warnings, *convention_warnings(spec), *idle)
 
 
 def late_entries(scenario: Scenario) -> Iterator[str]:
@@ -64,3 +65,13 @@ def _softening(spec: Spec) -> Iterator[str]:
     replaced = controller.kind == "mpct" and None not in (controller.state_weight, controller.offset_weight)
     if replaced and np.any(np.not_equal(controller.output_weight, 1)):
         yield "controller.output_weight: it has no effect beside state_weight and offset_weight; remove it"
+
+
+def _true_state(spec: Spec) -> Iterator[str]:
+    """A copy of the model's ``x0``, as a sweep of the true plant makes, misleads nobody."""
+    given, own = spec.scenario.plant and spec.scenario.plant.x0, spec.plant.x0
+    if given not in (None, own) and (np.any(given or 0) or np.any(own or 0)):
+        yield (
+            "scenario.plant.x0: it has no effect, since the true plant starts at rest at its operating "
+            "point; remove it, and upset the plant with scenario.disturbance or scenario.plant.y0"
+        )
