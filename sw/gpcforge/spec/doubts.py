@@ -53,8 +53,15 @@ def _solver(spec: Spec) -> Iterator[str]:
 
 
 def _softening(spec: Spec) -> Iterator[str]:
-    """Keys that adjust a limit which is absent or open."""
+    """Keys that adjust something which is absent."""
     controller, limits = spec.controller, spec.limits
+    if np.any(spec.plant.x0 or 0) and limits.x is None and not any(norm.states for norm in limits.norm):
+        yield (
+            "plant.x0: it is the operating point that state limits count from, and no state is limited, "
+            "so it has no effect; remove it. The plant starts at rest"
+        )
+    if spec.scenario.seed and not np.any(spec.scenario.noise):
+        yield "scenario.seed: there is no noise to seed, so it has no effect; add noise, or remove it"
     for key, value, name in (
         ("controller.state_margin", controller.state_margin, "x"),
         ("controller.input_margin", controller.input_margin, "u"),

@@ -41,6 +41,8 @@ def warned_keys(*overrides):
         ("hardware.coefficient_length", 18, {"solver.method": "explicit"}, {"solver.method": "admm"}),
         ("limits.y_penalty", 5, {"limits.y": [-float("inf"), float("inf")]}, {"limits.y": [-1, 1]}),
         ("controller.state_margin", 0.1, TRACKING, TRACKING | {"limits": {"x": [-1, 1]}}),
+        ("plant.x0", 0.5, TRACKING, TRACKING | {"limits": {"x": [-1, 1]}}),
+        ("scenario.seed", 3, {"scenario.noise": 0}, {"scenario.noise": 0.1}),
         ("controller.input_margin", 0.1, TRACKING, TRACKING | {"limits": {"u": [-1, 1]}}),
         (
             "controller.output_weight",
