@@ -21,16 +21,16 @@ def cached_folder(kind: str, key: str, make: Callable[[Path], object]) -> Path:
     An entry that is cut short, altered or partly missing is made again. Parallel runs may share it.
     """
     entry = cache_folder(kind) / key
-    found = os.path.lexists(entry)
+    root, found = entry.parents[1], os.path.lexists(entry)
     if found and _intact(entry):
-        clear_leftovers(entry.parent)
+        clear_leftovers(root)
         return entry
-    with scratch_folder(entry.parent) as scratch:
+    with scratch_folder(root) as scratch:
         if found:
             with suppress(OSError):  # a parallel run may have been first
                 entry.rename(scratch / "damaged")
-        made = scratch / key
-        made.mkdir()
+        made = scratch / kind / key
+        made.mkdir(parents=True)
         make(made)
         (made / _CHECKSUM).write_bytes(_checksum(made))
         try:

@@ -14,6 +14,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from gpcforge.full_disk import FULL, name_the_file
+
 PREFIX = ".gpcforge-"
 
 _NAME = re.compile(re.escape(PREFIX) + "[a-z0-9_]{8}")
@@ -28,7 +30,11 @@ _own: set[str] = set()
 def scratch_folder(parent: Path) -> Iterator[Path]:
     """An empty folder under ``parent``, so that its files can move there in one step."""
     clear_leftovers(parent)
-    scratch = Path(tempfile.mkdtemp(prefix=PREFIX, dir=parent)).absolute()
+    try:
+        scratch = Path(tempfile.mkdtemp(prefix=PREFIX, dir=parent)).absolute()
+    except OSError as error:
+        error.filename = str(parent)
+        raise
     try:
         _own.add(scratch.name)
         with (scratch / _LOCK).open("wb", buffering=0) as lock:
@@ -39,6 +45,12 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
                 yield scratch / _WORK
             finally:
                 shutil.rmtree(scratch / _WORK, ignore_errors=True)
+    except OSError as error:
+        name_the_file(error)
+        # The user knows a file by the place that it was meant for.
+        if error.errno in FULL and (file := Path(error.filename or "")).is_relative_to(scratch):
+            error.filename = str(parent.joinpath(*file.relative_to(scratch).parts[1:]))
+        raise
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
         _own.discard(scratch.name)

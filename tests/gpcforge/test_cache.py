@@ -2,12 +2,14 @@ import ctypes
 import os
 import subprocess
 import sys
+import tarfile
+from pathlib import Path
 
 import pytest
 
 from gpcforge.cache import cached_folder
 from gpcforge.design.generate import generate
-from gpcforge.reading import load_spec, with_overrides
+from gpcforge.design.store import load_design
 from gpcforge.scratch import scratch_folder
 from gpcforge_hw.verilog import Verilog, core_verilog
 from gpcforge_sim.verilator import compile_simulator
@@ -59,10 +61,16 @@ def test_the_first_of_two_parallel_runs_keeps_its_entry(cache):
     assert (cached_folder("kind", "key", overtaken) / "a").read_text() == "first"
 
 
-def test_a_truncated_design_and_its_verilog_are_made_again(cache):
-    keys = {"controller.control_horizon": 1, "controller.prediction_horizon": 3, "solver.method": "explicit"}
-    spec = with_overrides(load_spec("siso"), keys)
-    whole = core_verilog(generate(spec))
+def test_a_truncated_design_and_its_verilog_are_made_again(cache, tmp_path, monkeypatch):
+    with tarfile.open(Path(__file__).parents[1] / "release/0.1.0/builds.tar.xz") as tar:
+        tar.extractall(tmp_path, filter="data")
+    # A stored build stands in for the slow steps.
+    design, whole = load_design(tmp_path / "table"), Verilog((tmp_path / "table/tank.v").read_text(), "tank")
+    monkeypatch.setattr("gpcforge.design.generate.make", lambda spec, loadable: design)
+    monkeypatch.setattr("gpcforge_hw.verilog.make_core", lambda design: None)
+    monkeypatch.setattr("gpcforge_hw.verilog.convert", lambda core, module: whole)
+    spec = design.spec
+    core_verilog(generate(spec))
     files = list(cache.glob("*/*/[!.]*"))
     assert len(files) == 2
     for file in files:
