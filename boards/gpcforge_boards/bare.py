@@ -11,18 +11,27 @@ from gpcforge.design.design import Design
 from gpcforge.design.ports import Ports
 from gpcforge.design.store import save_design
 from gpcforge.errors import InputError
-from gpcforge.files import staged_output, write_json
+from gpcforge.files import write_json
 from gpcforge.status import Status
 from gpcforge_boards import NO_BOARD, PROJECT, TOP
 from gpcforge_hw.parameters import parameter_image
-from gpcforge_hw.verilog import core_verilog
+from gpcforge_hw.verilog import core_verilog, module_name
 
 MANIFEST = "manifest.json"
 MANIFEST_FORMAT = 1
 
+BITSTREAMS = tuple(f"{PROJECT}/{TOP}.{kind}" for kind in ("sof", "pof", "svf", "bit"))
 # Files from which an earlier build's hardware could be flashed, compiled or judged.
-_PRODUCTS = "v qpf qsf sdc srf lpf sof pof svf bit fit.summary fit.rpt sta.summary sta.rpt".split()
-STALE = (*(f"{PROJECT}/{TOP}.{kind}" for kind in _PRODUCTS), f"{PROJECT}/netlist.json")
+_PRODUCTS = "v qpf qsf sdc srf lpf fit.summary fit.rpt sta.summary sta.rpt".split()
+STALE = (*(f"{PROJECT}/{TOP}.{kind}" for kind in _PRODUCTS), *BITSTREAMS, f"{PROJECT}/netlist.json")
+# What else the tools are known to write.
+_REPORTS = "map.rpt map.summary map.smsg fit.smsg asm.rpt flow.rpt pin done jdi sld".split()
+TOOL_FILES = tuple(f"{PROJECT}/{name}" for name in (*(f"{TOP}.{kind}" for kind in _REPORTS), "report.json"))
+
+
+def core_files(name: str) -> list[str]:
+    """The files of every build, whatever its kind."""
+    return [MANIFEST, f"{module_name(name)}.v"]
 
 
 def write_core(design: Design, folder: Path, board: str = NO_BOARD, **extra: Any) -> dict[str, Any]:
@@ -54,14 +63,18 @@ def write_retuned(old: Path, design: Design, new: Path) -> dict[str, Any]:
     """
     built = read_manifest(old)
     manifest = built | _describe(design) | {"clock": built["clock"], "retuned": True}
-    with staged_output(new, stale=STALE) as folder:
-        for name in (*(Path(source).name for source in built["verilog"]), *STALE):
-            if (old / name).is_file():
-                (folder / name).parent.mkdir(exist_ok=True)
-                shutil.copyfile(old / name, folder / name)
-        write_json(folder / MANIFEST, manifest)
-        save_design(design, folder)
+    for name in (*verilog_files(built), *STALE):
+        if (old / name).is_file():
+            (new / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(old / name, new / name)
+    new.mkdir(parents=True, exist_ok=True)
+    write_json(new / MANIFEST, manifest)
+    save_design(design, new)
     return manifest
+
+
+def verilog_files(manifest: dict[str, Any]) -> list[str]:
+    return [Path(source).name for source in manifest["verilog"]]
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

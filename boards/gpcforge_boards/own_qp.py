@@ -5,13 +5,13 @@ from typing import Any
 
 from gpcforge.files import staged_output, write_json
 from gpcforge.own_qp import QPDesign
-from gpcforge_boards.bare import MANIFEST, describe_ports, write_verilog
+from gpcforge_boards.bare import MANIFEST, core_files, describe_ports, write_verilog
 
 
 def build_qp(design: QPDesign, folder: Path | str) -> dict[str, Any]:
     """Write the Verilog and the manifest, which is also returned."""
     engine = design.datapath.engine
-    with staged_output(Path(folder)) as staging:
+    with staged_output(Path(folder), writes=core_files(design.name)) as staging:
         manifest = {
             **write_verilog(design, staging),
             "name": design.name,

@@ -1,64 +1,117 @@
-"""Output that appears whole or not at all."""
+"""Output that appears whole or not at all, and never in place of a user's file."""
 
 import json
 import os
-import secrets
-import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from gpcforge.errors import InputError
+from gpcforge.full_disk import FULL
+from gpcforge.interrupts import uninterrupted
+from gpcforge.ownership import GROWING, Ownership, file_digest
+from gpcforge.scratch import scratch_folder
 
 
 @contextmanager
 def atomic_file(path: Path) -> Iterator[Path]:
     """A temporary path that becomes ``path`` if the block succeeds. Parallel writers do not mix."""
-    temporary = path.with_name(f".{secrets.token_hex(6)}-{path.name}")
-    try:
-        yield temporary
-        os.replace(temporary, path)
-    finally:
-        temporary.unlink(missing_ok=True)
+    with scratch_folder(path.parent) as scratch:
+        yield scratch / path.name
+        os.replace(scratch / path.name, path)
 
 
 @contextmanager
-def staged_output(folder: Path, *, stale: Iterable[str] = ()) -> Iterator[Path]:
+def staged_output(folder: Path, *, writes: Iterable[str] = (), stale: Iterable[str] = ()) -> Iterator[Path]:
     """An empty folder whose files move into ``folder`` if the block succeeds.
 
-    Other files in ``folder`` stay, but for those named in ``stale``: optional results of an earlier
-    run, which would otherwise pass for results of this one.
+    A file that gpcforge did not write, or that has been changed since, is never replaced or deleted.
+
+    Parameters
+    ----------
+    writes : names that the block may write, so that a file in their way is refused before the work.
+    stale : optional results of an earlier run, which would pass for results of this one. They are deleted.
     """
-    existed = os.path.exists(folder)
+    new_folders = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        staging = Path(tempfile.mkdtemp(prefix=".gpcforge-", dir=folder)).absolute()
-    except OSError as error:
-        reason = "it is a file, not a folder" if isinstance(error, FileExistsError) else error.strerror
-        raise InputError(f"cannot write results to {folder}: {reason}. Choose another --out.") from error
-    try:
-        yield staging
-        _publish(staging, folder, stale)
+        with ExitStack() as stack:
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                staging = stack.enter_context(scratch_folder(folder))
+            except OSError as error:
+                if error.errno in FULL:
+                    raise
+                reason = (
+                    "it is a file, not a folder" if isinstance(error, FileExistsError) else error.strerror
+                )
+                raise InputError(
+                    f"cannot write results to {folder}: {reason}. Choose another --out."
+                ) from error
+            Ownership(folder).check(writes)
+            yield staging
+            with uninterrupted():
+                _publish(staging, folder, stale)
     finally:
-        shutil.rmtree(staging, ignore_errors=True)
-        if not existed:
+        for path in new_folders:
             with suppress(OSError):
-                folder.rmdir()  # only if the run failed and left it empty
+                path.rmdir()  # only if the run failed and left it empty
+
+
+def set_aside(staging: Path, folder: Path, label: str) -> Path:
+    """Keep the staged files in a new folder, ``label-N`` under ``folder``. Nothing is then published."""
+    for number in count(1):
+        kept = folder / f"{label}-{number}"
+        with suppress(FileExistsError):
+            kept.mkdir()
+            break
+    with uninterrupted():
+        digests = {name: file_digest(staging / name) for name in _names(staging)}
+        for path in list(staging.iterdir()):
+            path.rename(kept / path.name)
+        with suppress(OSError):  # on a full disk the files matter more than their record
+            Ownership(kept).record(digests)
+    return kept
+
+
+@contextmanager
+def growing_trace(file: Path, *, stale: Iterable[str]) -> Iterator[None]:
+    """For a trace that the block writes in place, so that a killed run keeps its rows."""
+    ownership = Ownership(file.parent)
+    ownership.check([file.name])
+    ownership.record({file.name: GROWING})
+    for name in filter(ownership.owns, (*stale, file.name)):
+        (file.parent / name).unlink()
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # on a full disk it stays on record as growing
+            ownership.record({file.name: file_digest(file)})
+
+
+def _names(staging: Path) -> list[str]:
+    return [file.relative_to(staging).as_posix() for file in sorted(staging.rglob("*")) if file.is_file()]
 
 
 def _publish(staging: Path, folder: Path, stale: Iterable[str]) -> None:
-    names = [file.relative_to(staging) for file in sorted(staging.rglob("*")) if file.is_file()]
+    names = _names(staging)
+    if not names:
+        return
+    ownership = Ownership(folder)
+    try:
+        ownership.check(names)
+    except InputError as refusal:
+        kept = set_aside(staging, folder, "results")
+        raise InputError(f"{refusal} This run's results are in {kept}") from None
+    ownership.record({name: file_digest(staging / name) for name in names})
     for name in names:
-        if (folder / name).is_dir():
-            raise InputError(f"cannot write {folder / name}: it is a folder. Choose another --out.")
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    # Stale files go first: a run killed here must not leave an old bitstream beside a new manifest.
+    for name in filter(ownership.owns, set(stale) - set(names)):
+        (folder / name).unlink(missing_ok=True)
     for name in names:
         os.replace(staging / name, folder / name)
-    for name in set(map(Path, stale)) - set(names):
-        if (folder / name).is_file():
-            (folder / name).unlink()
 
 
 def write_json(path: Path, value: Any) -> None:

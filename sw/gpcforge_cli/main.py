@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpcforge.errors import GpcforgeError, InputError
-from gpcforge.progress import note
+from gpcforge.full_disk import explain
+from gpcforge.interrupts import Terminated, signals_as_exceptions
+from gpcforge.progress import heartbeat, note
 from gpcforge_cli.arguments import OVERRIDES, make_parser
 from gpcforge_cli.results.outcome import Outcome
 
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from gpcforge.spec import Spec
 
 INTERRUPTED = 130
+_BY_SIGNAL = 128  # plus the signal's number, as in a shell
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -24,22 +27,39 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         arguments = make_parser().parse_args(argv)
-        outcome = _run(arguments)
+        with signals_as_exceptions(), heartbeat(f"Running {arguments.command}"):
+            outcome = _run(arguments)
         return 0 if outcome is None else _report(outcome, arguments)
     except GpcforgeError as error:
         note(f"error: {error}")
         return error.exit_code
     except BrokenPipeError:
-        # Python flushes standard output as it exits, which would fail again.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         note("error: the program that read standard output has closed it")
         return 1
     except OSError as error:
-        note(f"error: {error}")
+        note(f"error: {explain(error)}")
         return 1
+    except MemoryError as error:
+        detail = f" ({error})" if str(error) else ""
+        note(f"error: out of memory{detail}. Use shorter horizons, a smaller model or fewer steps.")
+        return 1
+    except Terminated as terminated:
+        note(f"Stopped: {terminated}.")
+        return _BY_SIGNAL + terminated.number
     except KeyboardInterrupt:
         note("Interrupted.")
         return INTERRUPTED
+    finally:
+        _drop_unwritable_output()
+
+
+def _drop_unwritable_output() -> None:
+    """Python flushes both streams as it exits, and a failure then would change the exit code."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _report(outcome: Outcome, arguments: Namespace) -> int:
@@ -160,4 +180,4 @@ def _options(arguments: Namespace, file: "SpecFile") -> dict[str, Any]:
 def _out(arguments: Namespace, spec: "Spec") -> Path:
     from gpcforge_cli.folders import out_folder
 
-    return out_folder(arguments.out, spec, arguments.command)
+    return out_folder(arguments.out, spec, arguments.command, vcd=getattr(arguments, "vcd", False))

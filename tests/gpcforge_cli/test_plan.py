@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from gpcforge.files import staged_output
 from gpcforge.spec import scenario_signals
 from gpcforge.spec.trajectory import MAX_SETPOINTS
 from gpcforge_cli import api
@@ -164,11 +165,11 @@ def test_a_faulty_plant_gets_a_clear_error(members, error, message):
 def test_a_failing_script_names_its_line_and_leaves_earlier_results(capsys):
     Path("bad.py").write_text("initial_state = [0]\nterminal_cost = sum\ndef dynamics(t, x, u):\n    1 / 0\n")
     Path("bad.toml").write_text('format = 1\nkind = "plan"\nduration = 1\nscript = "bad.py"\n')
-    Path("out").mkdir()
-    Path("out/summary.json").write_text("earlier")
+    with staged_output(Path("out")) as staging:
+        (staging / "summary.json").write_text("earlier")
     assert main(["plan", "bad.toml", "--out", "out"]) == 1
     assert "bad.toml: script: dynamics raised ZeroDivisionError at line 4" in capsys.readouterr().err
-    assert [file.read_text() for file in Path("out").iterdir()] == ["earlier"]
+    assert [file.read_text() for file in Path("out").glob("[!.]*")] == ["earlier"]
 
 
 @pytest.mark.parametrize("words", [["plan", "siso"], ["plan", "observer"], ["simulate", "motor"]])

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 from gpcforge.errors import ToolError
+from gpcforge.files import staged_output
 from gpcforge.link import Board
 from gpcforge.reading import load_spec, spec_to_toml, with_overrides
 from gpcforge_cli.main import main
@@ -76,7 +77,7 @@ def test_the_virtual_board_gives_the_moves_and_cycles_of_simulate(solver):
     assert lines("r") == lines("s")
     simulated = {key: value for key, value in summary("s").items() if key != "loops"}
     assert summary("r").items() >= (simulated | {"backend": "virtual"}).items()
-    assert sorted(file.name for file in Path("r").iterdir()) == ["plot.png", "summary.json", "trace.csv"]
+    assert sorted(file.name for file in Path("r").glob("[!.]*")) == ["plot.png", "summary.json", "trace.csv"]
 
 
 def test_a_trace_replays_with_its_own_setpoints_or_the_scenarios(stream, simulated):
@@ -157,10 +158,10 @@ def test_a_lost_link_or_a_wrong_reply_exits_1(stream, simulated, monkeypatch, ca
 )
 def test_a_failure_before_the_first_row_leaves_earlier_results(stream, capsys, options, code, message):
     Path("bad.csv").write_text("y1,w1\nnan,0\n")
-    Path("r").mkdir()
-    earlier = {Path("r", name): "old" for name in ("trace.csv", "summary.json", "plot.png")}
-    for file, text in earlier.items():
-        file.write_text(text)
+    with staged_output(Path("r")) as staging:
+        for name in ("trace.csv", "summary.json", "plot.png"):
+            (staging / name).write_text("old")
+    earlier = {file: file.read_text() for file in Path("r").iterdir()}
     assert gpcforge(f"{stream} {options}") == code
     assert message in capsys.readouterr().err
     assert {file: file.read_text() for file in Path("r").iterdir()} == earlier

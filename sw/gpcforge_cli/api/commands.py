@@ -1,17 +1,20 @@
 """The commands as functions. Their signatures are the promise; the bodies behind them may change."""
 
+import signal
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from gpcforge.design.store import load_design
 from gpcforge.errors import InputError
+from gpcforge.interrupts import Terminated, signals_as_exceptions
 from gpcforge.reading.files import controller_spec, read_spec
 from gpcforge.spec.bundled import all_example_names
 from gpcforge.spec.kinds import CONTROLLER
 from gpcforge.systems import plain
 from gpcforge_boards import DEFAULT_BOARD
 from gpcforge_cli.api.result import Result, result_of
+from gpcforge_cli.api.running import long_running
 from gpcforge_cli.api.specs import SpecLike, load_spec
 from gpcforge_cli.arguments import DEFAULT_BUDGET
 from gpcforge_cli.commands.build import build as run_build
@@ -42,6 +45,7 @@ def examples() -> list[str]:
     return all_example_names()
 
 
+@long_running
 def simulate(
     spec: SpecLike,
     *,
@@ -62,6 +66,7 @@ def simulate(
     return result_of(_run("simulate", run_simulate, spec, out, **options), TRACE)
 
 
+@long_running
 def sweep(
     spec: SpecLike,
     vary: Mapping[str, Any],
@@ -81,6 +86,7 @@ def sweep(
     )
 
 
+@long_running
 def build(
     spec: SpecLike,
     *,
@@ -95,11 +101,13 @@ def build(
     )
 
 
+@long_running
 def estimate(spec: SpecLike, *, out: Folder | None = None) -> Result:
     """Place and route with open tools, for resources and Fmax."""
     return result_of(_run("estimate", run_estimate, spec, out))
 
 
+@long_running
 def certify(
     spec: SpecLike, *, out: Folder | None = None, budget: float = DEFAULT_BUDGET, backend: str | None = None
 ) -> Result:
@@ -107,11 +115,13 @@ def certify(
     return result_of(_run("certify", run_certify, spec, out, budget=plain(budget), backend=backend))
 
 
+@long_running
 def flash(build: Folder, *, permanent: bool = False) -> Result:
     """Program a board with a build."""
     return result_of(run_flash(Path(build), permanent=permanent))
 
 
+@long_running
 def stream(
     build: Folder,
     port: str,
@@ -122,9 +132,16 @@ def stream(
 ) -> Result:
     """Run the controller on the board at ``port``, which may be ``"virtual"``."""
     folder = out_folder(out, load_design(Path(build)).spec, "stream")
-    return result_of(run_stream(Path(build), port, folder, data=data, realtime=realtime), TRACE)
+    try:
+        with signals_as_exceptions():
+            outcome = run_stream(Path(build), port, folder, data=data, realtime=realtime)
+    except Terminated as terminated:
+        signal.raise_signal(terminated.number)  # the summary is written, so the signal may take its course
+        raise
+    return result_of(outcome, TRACE)
 
 
+@long_running
 def load(build: Folder, spec: SpecLike, port: str, *, out: Folder | None = None) -> Result:
     """Retune a running board. The result's folder then describes it."""
     spec = load_spec(spec)
@@ -141,4 +158,4 @@ def _run(
             return run_kind(command, file, out, {}, **options)
         spec = controller_spec(file)
     spec = load_spec(spec)
-    return on_controller(spec, out_folder(out, spec, command), **options)
+    return on_controller(spec, out_folder(out, spec, command, vcd=options.get("vcd", False)), **options)

@@ -12,10 +12,12 @@ from gpcforge.reading.files import SpecFile, read_spec
 from gpcforge.reading.parse import top_level
 from gpcforge.systems import plain
 from gpcforge_cli.api.result import Result, result_of
+from gpcforge_cli.api.running import long_running
 from gpcforge_cli.kinds import run_kind
 from gpcforge_cli.kinds.plan import TRAJECTORY
 
 
+@long_running
 def plan(
     spec: str | Path | Mapping[str, Any], *, out: str | Path | None = None, plant: object | None = None
 ) -> Result:

@@ -41,7 +41,7 @@ def result_of(outcome: Outcome, trace: str | None = None) -> Result:
 
 
 def _read_trace(path: Path) -> dict[str, NDArray[Any]]:
-    with path.open() as file:
+    with path.open(encoding="utf-8") as file:
         names = file.readline().strip().split(",")
         kinds = {"k": "i8", "iterations": "i8", "cycles": "i8", "status": "U10"}
         table = np.loadtxt(file, delimiter=",", dtype=[(n, kinds.get(n, "f8")) for n in names], ndmin=1)

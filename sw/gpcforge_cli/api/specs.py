@@ -1,11 +1,14 @@
 """Specs from Python values."""
 
+import os
+import shutil
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from gpcforge import reading
 from gpcforge.errors import InputError
+from gpcforge.files import atomic_file
 from gpcforge.spec import Spec
 from gpcforge.systems import plain, system_keys
 
@@ -45,9 +48,21 @@ def with_overrides(spec: SpecLike, overrides: Mapping[str, Any]) -> Spec:
 
 
 def save_spec(spec: SpecLike, path: str | Path) -> None:
-    """Write a file that the commands and ``load_spec`` read."""
+    """Write a file that the commands and ``load_spec`` read. It replaces any file at ``path``."""
     text = reading.spec_to_toml(load_spec(spec))
     try:
-        Path(path).write_text(text, encoding="utf-8")
+        _write_whole(Path(path), text)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _write_whole(path: Path, text: str) -> None:
+    file = Path(os.path.realpath(path))
+    replaceable = file.is_file() and os.access(file, os.W_OK) and os.access(file.parent, os.W_OK)
+    if path.exists() and not replaceable:  # a pipe or a device, or a file whose rights decide
+        path.write_text(text, encoding="utf-8")
+        return
+    with atomic_file(file) as temporary:
+        temporary.write_text(text, encoding="utf-8")
+        if replaceable:
+            shutil.copymode(file, temporary)

@@ -1,15 +1,24 @@
 """``gpcforge load``: retune a running board, and write the folder that now describes it."""
 
 import os
-from contextlib import suppress
+from contextlib import ExitStack
 from pathlib import Path
 
 from gpcforge.design.retune import retune
-from gpcforge.design.store import load_design
+from gpcforge.design.store import DESIGN_FILE, SPEC_FILE, load_design
 from gpcforge.errors import InputError
 from gpcforge.files import staged_output
+from gpcforge.interrupts import uninterrupted
 from gpcforge.spec import Spec
-from gpcforge_boards.bare import STALE, design_figures, write_retuned
+from gpcforge_boards import NO_BOARD
+from gpcforge_boards.bare import (
+    MANIFEST,
+    STALE,
+    design_figures,
+    read_manifest,
+    verilog_files,
+    write_retuned,
+)
 from gpcforge_cli.connect import connect
 from gpcforge_cli.results.outcome import Outcome, row
 
@@ -19,16 +28,15 @@ def load(build: Path, spec: Spec, port: str, out: Path) -> Outcome:
     built = load_design(build)
     if os.path.exists(out) and out.samefile(build):
         raise InputError(f"{out} describes the board as it is now, and must stay. Choose another --out.")
-    design = retune(built, spec)
-    new_parents = [parent for parent in out.parents if not os.path.exists(parent)]
-    try:
-        with staged_output(out, stale=STALE) as folder, connect(build, port) as board:
-            write_retuned(build, design, folder)
+    manifest = read_manifest(build)
+    writes = [SPEC_FILE, DESIGN_FILE, MANIFEST, *verilog_files(manifest)]
+    writes += () if manifest["board"] == NO_BOARD else STALE
+    with ExitStack() as finishing, staged_output(out, writes=writes, stale=STALE) as folder:
+        design = retune(built, spec)
+        write_retuned(build, design, folder)
+        with connect(build, port) as board:
+            finishing.enter_context(uninterrupted())  # a retuned board is of no use without its folder
             board.load(folder)
-    finally:
-        for parent in new_parents:
-            with suppress(OSError):
-                parent.rmdir()  # only if the load failed and left it empty
     report = (
         f"{spec.name}: new parameters loaded on {port}",
         row("cycles", f"at most {design.latency_bound}, then {design.recovery_cycles} to recover"),

@@ -4,7 +4,7 @@ import io
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import replace
 from itertools import chain
 from pathlib import Path
@@ -14,9 +14,11 @@ from gpcforge.design.design import Design
 from gpcforge.design.device import DeviceController
 from gpcforge.design.store import load_design
 from gpcforge.errors import GpcforgeError, InputError
-from gpcforge.files import staged_output
+from gpcforge.files import growing_trace, staged_output
+from gpcforge.full_disk import explain
+from gpcforge.interrupts import interruptible, uninterrupted
 from gpcforge.link import sample_seconds
-from gpcforge.progress import note
+from gpcforge.progress import note, quiet, reset_heartbeat
 from gpcforge.textfiles import Table, open_table, read_table
 from gpcforge_cli.connect import VIRTUAL, connect
 from gpcforge_cli.results.outcome import Outcome, row
@@ -42,8 +44,9 @@ def stream(
     if realtime:
         _check_period(design)
     tally, stop = Tally(signals.tolerance), None
+    typed = data == STANDARD_INPUT and sys.stdin is not None and sys.stdin.isatty()
 
-    with staged_output(out) as folder:
+    with quiet() if typed else nullcontext(), ExitStack() as finishing, staged_output(out) as folder:
         with ExitStack() as stack:
             table = stack.enter_context(_open_data(design, data, out))
             board = stack.enter_context(connect(build, port))
@@ -54,12 +57,13 @@ def stream(
             samples = _samples(design, paced or controller, table, live=data == STANDARD_INPUT)
 
             first = next(samples)  # up to here, a failure leaves earlier results whole
-            for name in (SUMMARY, PLOT, REPORT, WAVES):
-                (out / name).unlink(missing_ok=True)
+            # From here a signal acts only between rows, so that the summary agrees with the trace.
+            finishing.enter_context(uninterrupted())
+            stack.enter_context(growing_trace(out / TRACE, stale=(SUMMARY, PLOT, REPORT, WAVES)))
             try:
                 steps = 0 if table else spec.scenario.steps
-                record(chain([first], samples), signals, out / TRACE, tally, steps)
-            except (GpcforgeError, BrokenPipeError, KeyboardInterrupt) as error:
+                record(chain([first], interruptible(samples)), signals, out / TRACE, tally, steps)
+            except (GpcforgeError, OSError, MemoryError, KeyboardInterrupt) as error:
                 if not tally.samples:
                     raise
                 stop = error
@@ -69,9 +73,15 @@ def stream(
         if table:
             outcome = replace(outcome, warnings=outcome.warnings + recording_warnings(spec, table))
         outcome = _with_link_figures(outcome, retries, paced.missed if paced else None, stop)
-        summarise(outcome, spec, out / TRACE, folder)
+        if stop:
+            note(f"Stopped early. Samples 0 to {tally.samples - 1} are in {out / TRACE}")
+        try:
+            summarise(outcome, spec, out / TRACE, folder)
+        except OSError:
+            if isinstance(stop, OSError):  # the disk that stopped the trace has no room for these either
+                raise stop from None
+            raise
     if stop:
-        note(f"Stopped early. Samples 0 to {tally.samples - 1} are in {out / TRACE}")
         raise stop
     return outcome
 
@@ -90,12 +100,16 @@ def _open_data(design: Design, data: str | Path | None, out: Path) -> AbstractCo
     if data is None:
         return nullcontext()
     columns = recording_columns(design.qp.signals)
+    if data == STANDARD_INPUT and sys.stdin is None:
+        raise InputError("standard input is closed; pipe rows into it, or give --data a file")
+    with suppress(OSError, AttributeError):
+        recording = os.fstat(sys.stdin.fileno()) if data == STANDARD_INPUT else os.stat(data)
+        if os.path.samestat(recording, os.stat(out / TRACE)):
+            raise InputError(
+                f"{out / TRACE}: this run's trace would replace the recording. Choose another --out."
+            )
     if data == STANDARD_INPUT:
-        if sys.stdin is None:
-            raise InputError("standard input is closed; pipe rows into it, or give --data a file")
         return nullcontext(read_table(cast(io.BufferedIOBase, sys.stdin.buffer), "standard input", *columns))
-    if os.path.exists(data) and os.path.exists(out / TRACE) and os.path.samefile(data, out / TRACE):
-        raise InputError(f"{data}: this run's trace would replace the recording. Choose another --out.")
     return open_table(Path(data), *columns)
 
 
@@ -104,11 +118,26 @@ def _samples(design: Design, controller: Controller, table: Table | None, *, liv
         yield from closed_loop(design.spec, design.qp, controller)
         return
     if live:
-        print(trace_header(design.qp.signals), flush=True)
+        _answer(trace_header(design.qp.signals))
     for sample in replay(design.spec, design.qp, controller, table, live=live):
         yield sample
         if live:  # after the row is on disk, so that the trace holds every move that was answered
-            print(trace_line(sample), flush=True)
+            _answer(trace_line(sample))
+
+
+def _answer(line: str) -> None:
+    try:
+        print(line, flush=True)
+    except OSError as error:
+        error.filename = "standard output"
+        raise
+    reset_heartbeat()
+
+
+def _reason(stop: BaseException) -> str:
+    if isinstance(stop, OSError):
+        return explain(stop)
+    return str(stop) or ("out of memory" if isinstance(stop, MemoryError) else "interrupted")
 
 
 def _with_link_figures(
@@ -120,7 +149,7 @@ def _with_link_figures(
         report += (row("missed deadlines", f"{missed} of {samples}"),)
     if missed:
         warnings += (f"{missed} of {samples} moves came back after the next sample was due",)
-    failures = (*outcome.failures, str(stop) or "interrupted") if stop else outcome.failures
+    failures = (*outcome.failures, _reason(stop)) if stop else outcome.failures
     summary = outcome.summary | {"complete": stop is None, "retries": retries, "missed_deadlines": missed}
     summary |= {"warnings": list(warnings), "failures": list(failures)}
     return replace(outcome, summary=summary, report=report, warnings=warnings, failures=failures)

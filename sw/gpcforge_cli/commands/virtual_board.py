@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from gpcforge.progress import note
+from gpcforge.progress import note, quiet
 from gpcforge_sim.virtual import virtual_board
 
 
@@ -14,7 +14,7 @@ def serve(build: Path) -> None:
     # A shell starts background jobs with SIGINT ignored, and `kill` should clean up as Ctrl-C does.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
-    with virtual_board(build) as port, suppress(KeyboardInterrupt):
+    with virtual_board(build) as port, quiet(), suppress(KeyboardInterrupt):
         print(port, flush=True)
         note(f"Serving {build} on {port}. Press Ctrl-C to stop.")
         while True:

@@ -29,7 +29,8 @@ def run_kind(
         raise wrong_kind(file)
     module = import_module(f"{__name__}.{file.kind}")
     spec = module.parse(_overridden(file, overrides))
-    return getattr(module, command)(spec, out_folder(out, spec, command), **options)
+    folder = out_folder(out, spec, command, vcd=options.get("vcd", False))
+    return getattr(module, command)(spec, folder, **options)
 
 
 def scheduler_option(address: str | None, file: SpecFile | None) -> dict[str, str]:

@@ -17,7 +17,7 @@ from gpcforge.progress import counted
 from gpcforge.spec.values import per_channel
 from gpcforge.status import Status
 from gpcforge_boards import DEFAULT_BOARD, NO_BOARD
-from gpcforge_boards.bare import MANIFEST, STALE, describe_ports, write_verilog
+from gpcforge_boards.bare import MANIFEST, STALE, core_files, describe_ports, write_verilog
 from gpcforge_cli.commands.estimate import place_and_route
 from gpcforge_cli.commands.simulate import checked_backend
 from gpcforge_cli.results.outcome import Outcome, row
@@ -88,7 +88,7 @@ def build(
             f"use --board {NO_BOARD}, without --loadable"
         )
     design = _timely_design(spec)
-    with staged_output(out, stale=[*STALE, DESIGN_FILE]) as folder:
+    with staged_output(out, writes=core_files(spec.name), stale=[*STALE, DESIGN_FILE]) as folder:
         manifest = write_verilog(design, folder) | {"name": spec.name, "board": board}
         manifest |= _figures(design) | describe_ports(design.ports)
         write_json(folder / MANIFEST, manifest)

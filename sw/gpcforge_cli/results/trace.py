@@ -30,11 +30,18 @@ def trace_line(sample: Sample) -> str:
 
 @contextmanager
 def trace_writer(path: Path, signals: Signals) -> Iterator[Callable[[Sample], object]]:
-    with path.open("w", newline="", buffering=1) as file:
+    with path.open("wb", buffering=0) as file:
 
         def write(sample: Sample) -> None:
             header = "" if sample.k else trace_header(signals, sample.others) + "\n"
-            file.write(header + trace_line(sample) + "\n")
+            line, written = f"{header}{trace_line(sample)}\n".encode(), 0
+            try:
+                while written < len(line):
+                    written += file.write(line[written:])
+            except OSError as error:
+                file.truncate(file.tell() - written)  # half a row could be read as other numbers
+                error.filename = str(path)
+                raise
 
         yield write
 
@@ -47,7 +54,7 @@ def read_outline(path: Path, rows: int) -> dict[str, Floats]:
     long = rows > 2 * BUCKETS
     size = -(-rows // BUCKETS) if long else 2 * BUCKETS
     parts = []
-    with path.open() as file:
+    with path.open(encoding="utf-8") as file:
         names = file.readline().strip().split(",")
         converters: dict[int | str, Callable[[str], int]] = {names.index("status"): _status_number}
         while lines := list(islice(file, size)):
