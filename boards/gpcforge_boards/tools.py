@@ -3,10 +3,13 @@
 import shutil
 import subprocess
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from gpcforge.cache import cache_folder, digest
 from gpcforge.errors import ToolError
+
+_FULL_BYTES = 1 << 20
 
 
 def run_tool(
@@ -40,9 +43,11 @@ def run_tool(
 def failure(what: str, log: Path) -> ToolError:
     """An error that quotes the log's first complaint, and keeps the log: its folder is temporary."""
     text = log.read_text(encoding="utf-8", errors="replace")
-    kept = cache_folder("logs") / f"{digest(text)[:8]}-{log.name}"
-    shutil.copyfile(log, kept)
     lines = [line.strip() for line in text.splitlines() if line.strip()]
     complaints = [line for line in lines if "error" in line.lower()] or lines[-1:]
-    quote = f": {complaints[0][:300]}" if complaints else ""
-    return ToolError(f"{what}{quote} (log: {kept})")
+    message = what + (f": {complaints[0][:300]}" if complaints else "")
+    if shutil.disk_usage(log.parent).free < _FULL_BYTES:  # then the log may have had no room to say so
+        message += f". The disk that holds {log} is full; free some space there"
+    with suppress(OSError, ToolError):  # the tool's failure matters more than a copy of its log
+        message += f" (log: {shutil.copyfile(log, cache_folder('logs') / f'{digest(text)[:8]}-{log.name}')})"
+    return ToolError(message)

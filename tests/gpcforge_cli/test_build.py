@@ -10,6 +10,7 @@ import pytest
 from gpcforge.design.generate import generate
 from gpcforge.design.store import load_design
 from gpcforge.errors import DesignError, InputError, ToolError
+from gpcforge.ownership import RECORD
 from gpcforge.reading import load_spec
 from gpcforge_boards import board_names
 from gpcforge_boards.bare import write_retuned
@@ -150,30 +151,82 @@ def test_quartus_is_found_by_its_root_folder(spec, tools, tmp_path, monkeypatch)
 @pytest.mark.parametrize(
     ("setup", "hold", "check"), [("-0.012", "0.144", "Setup"), ("2.0", "-0.012", "Hold")]
 )
-def test_negative_slack_fails_and_removes_the_old_bitstream(spec, built, tools, setup, hold, check):
+def test_negative_slack_fails_with_no_bitstream(spec, tools, tmp_path, setup, hold, check):
+    tools.add_quartus()
     tools.add("quartus_sta", {"top.sta.summary": TIMING.format(setup=setup, hold=hold)})
-    (failure,) = build(spec, built.folder).failures
+    (failure,) = build(spec, tmp_path / "out").failures
     assert "0.012 ns" in failure and check in failure
-    assert not list(built.folder.glob("project/top.?of"))
-    (built.folder / "project/top.sof").touch()  # as Quartus's window would
+    assert not list(tmp_path.glob("out/project/top.?of"))
+    (tmp_path / "out/project/top.sof").touch()  # as Quartus's window would
     with pytest.raises(DesignError, match="misses timing"):
-        flash(built.folder)
+        flash(tmp_path / "out")
+
+
+def files(folder):
+    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
 
 
 @pytest.mark.parametrize(
-    ("tool", "files", "error", "message"),
+    ("tool", "written", "error", "message"),
     [
-        ("quartus_fit", {}, "Error (171000): Can't fit design in device", "quartus_fit failed.*Can't fit"),
+        ("quartus_fit", {"top.fit.rpt": "why"}, "Error (171000): Can't fit", "quartus_fit failed.*Can't fit"),
         ("quartus_fit", {"top.fit.summary": FIT.replace("Successful", "Failed")}, None, "successful fit"),
         ("quartus_sta", {}, None, "wrote no top.sta.summary"),
         ("quartus_sta", {"top.sta.summary": ""}, None, "timing was not checked"),
+        ("quartus_asm", {}, None, "wrote no top.sof"),
+        ("quartus_cpf", {}, "Error: no licence", "quartus_cpf failed"),
     ],
 )
-def test_a_failing_quartus_leaves_the_earlier_build(spec, built, tools, tool, files, error, message):
-    tools.add(tool, files, error)
-    with pytest.raises(ToolError, match=message):
+def test_a_failing_quartus_is_kept_beside_the_earlier_build(
+    spec, built, tools, tool, written, error, message
+):
+    earlier, kept = files(built.folder), built.folder / "failed-1"
+    tools.add(tool, written, error)
+    with pytest.raises(ToolError, match=f"{message}.*failed-1"):
         build(spec, built.folder)
-    assert (built.folder / "project/top.sof").is_file()
+    assert files(built.folder) == earlier | files(kept)
+    assert all((kept / "project" / name).is_file() for name in ("top.qpf", f"{tool}.log", *written))
+    assert (kept / "project/top.sof").is_file() == (tool == "quartus_cpf")
+    tools.add("quartus_pgm")
+    with pytest.raises(InputError, match="this build failed"):
+        flash(kept)
+    assert flash(built.folder).summary["file"] == "top.sof"
+
+
+def test_missed_timing_and_a_missing_quartus_spare_a_finished_build(spec, built, tools):
+    earlier = files(built.folder)
+    tools.add("quartus_sta", {"top.sta.summary": TIMING.format(setup="-1.0", hold="0.1")})
+    late = build(spec, built.folder)
+    (tools.folder / "quartus_map").unlink()
+    absent = build(spec, built.folder)
+    assert (late.folder.name, absent.folder.name) == ("failed-1", "failed-2")
+    assert all(str(outcome.folder) in outcome.failures[0] for outcome in (late, absent))
+    assert files(built.folder) == earlier | files(late.folder) | files(absent.folder)
+
+
+def test_a_failing_trellis_tool_keeps_its_log(spec, tools, tmp_path, monkeypatch):
+    tools.add("yosys", error="ERROR: syntax error")
+    monkeypatch.setattr("gpcforge_boards.ecp5._yowasp", lambda *arguments: [str(tools.folder / "yosys")])
+    with pytest.raises(ToolError, match="Yosys failed.*failed-1"):
+        build(spec, tmp_path / "out", board="ulx3s")
+    assert "syntax error" in (tmp_path / "out/failed-1/project/yosys-warnings.log").read_text()
+    with pytest.raises(InputError, match="no build folder"):
+        flash(tmp_path / "out")
+
+
+def test_new_sources_remove_an_earlier_bitstream_but_never_the_users(spec, built):
+    build(spec, built.folder, sources_only=True)
+    assert not list(built.folder.glob("project/top.?of"))
+    (built.folder / "project/top.sof").write_text("from Quartus's window")
+    with pytest.raises(InputError, match="top.sof"):
+        build(spec, built.folder, sources_only=True)
+    build(spec, built.folder, board="none")
+    assert [file.name for file in built.folder.glob("project/top.*")] == ["top.sof"]
+
+
+def test_a_compiled_folder_with_no_record_is_built_into_again(spec, built):
+    (built.folder / RECORD).unlink()
+    assert build(spec, built.folder).failures == ()
 
 
 @pytest.mark.parametrize(

@@ -68,21 +68,11 @@ class Max10Flow:
                 f"The project is written: {PROJECT}/{TOP}.qpf also opens in Quartus on another machine."
             )
             return Compiled(failures=(failure,))
-        _run(project, "Synthesising", "quartus_map", f"--rev={TOP}", TOP)
-        _run(project, "Fitting", "quartus_fit", f"--rev={TOP}", TOP)
-        resources = read_fit(project / f"{TOP}.fit.summary")
-        _run(project, "Checking timing", "quartus_sta", f"--rev={TOP}", TOP)
-        slacks = read_slacks(project / f"{TOP}.sta.summary")
-        if not (failures := _timing_failures(slacks)):
-            _run(project, "Assembling", "quartus_asm", f"--rev={TOP}", TOP)
-            # Made now, so that a machine with no Quartus can flash the folder.
-            _run(project, "Converting", "quartus_cpf", *_SVF_ARGUMENTS)
-        for database in ("db", "incremental_db"):
-            shutil.rmtree(project / database, ignore_errors=True)
-        setup = min(slack for check, slack in slacks.items() if " Setup " in check)
-        return Compiled(
-            resources, {"setup_slack_ns": setup, "worst_slack_ns": min(slacks.values())}, failures
-        )
+        try:
+            return _compile(project)
+        finally:
+            for database in ("db", "incremental_db"):
+                shutil.rmtree(project / database, ignore_errors=True)
 
     def programming(self, project: Path, loader_name: str, *, permanent: bool) -> Programming:
         # Quartus's own window writes a bitstream whatever its slack.
@@ -112,6 +102,22 @@ def find_quartus(tool: str) -> str | None:
     if not path and (root := os.environ.get("QUARTUS_ROOTDIR")):
         path = shutil.which(tool, path=os.pathsep.join(os.path.join(root, name) for name in ("bin", "bin64")))
     return path and os.path.abspath(path)
+
+
+def _compile(project: Path) -> Compiled:
+    _run(project, "Synthesising", "quartus_map", f"--rev={TOP}", TOP)
+    _run(project, "Fitting", "quartus_fit", f"--rev={TOP}", TOP)
+    resources = read_fit(project / f"{TOP}.fit.summary")
+    _run(project, "Checking timing", "quartus_sta", f"--rev={TOP}", TOP)
+    slacks = read_slacks(project / f"{TOP}.sta.summary")
+    if not (failures := _timing_failures(slacks)):
+        _run(project, "Assembling", "quartus_asm", f"--rev={TOP}", TOP)
+        if not (project / f"{TOP}.sof").is_file():
+            raise ToolError(f"quartus_asm wrote no {TOP}.sof")
+        # Made now, so that a machine with no Quartus can flash the folder.
+        _run(project, "Converting", "quartus_cpf", *_SVF_ARGUMENTS)
+    setup = min(slack for check, slack in slacks.items() if " Setup " in check)
+    return Compiled(resources, {"setup_slack_ns": setup, "worst_slack_ns": min(slacks.values())}, failures)
 
 
 def _timing_failures(slacks: dict[str, float]) -> tuple[str, ...]:

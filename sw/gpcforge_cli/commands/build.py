@@ -1,17 +1,23 @@
 """``gpcforge build``: write a design's sources, and compile them for a board."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from gpcforge.design.design import Design
 from gpcforge.design.generate import generate
 from gpcforge.design.resources import size_warnings
-from gpcforge.errors import DesignError
-from gpcforge.files import staged_output
+from gpcforge.design.store import DESIGN_FILE, SPEC_FILE
+from gpcforge.errors import DesignError, InputError, ToolError
+from gpcforge.files import set_aside, staged_output, write_json
+from gpcforge.full_disk import explain
+from gpcforge.ownership import Ownership
+from gpcforge.reading import load_spec
 from gpcforge.spec import Spec
 from gpcforge_boards import DEFAULT_BOARD, NO_BOARD, PROJECT
-from gpcforge_boards.bare import STALE, write_core
+from gpcforge_boards.bare import BITSTREAMS, MANIFEST, STALE, TOOL_FILES, core_files, write_core
 from gpcforge_boards.board import find_board
 from gpcforge_boards.flows.flow import Compiled
 from gpcforge_boards.project import check_rates, write_project
@@ -25,22 +31,70 @@ def build(
     target = None if board == NO_BOARD else find_board(board)
     if target:
         check_rates(spec, target)
+    # A user's own bitstream is in the way even of sources: `flash` would take it for this design's.
+    writes = [*core_files(spec.name), *(STALE if target else ())]
+    writes += TOOL_FILES if target and not sources_only else ()
     compiled = Compiled()
-    with staged_output(out, stale=STALE) as folder:
+    with _staged_build(out, spec, writes) as folder:
         design = generate(spec, loadable=loadable)
         too_large = [f"{spec.source}: {text}" for text in size_warnings(design.datapath)] if target else []
         if design.faults or too_large:
             raise DesignError(". ".join([*design.faults, *too_large]))
+        manifest = write_core(design, folder, board, resources={}, timing={})
         if target:
             write_project(design, target, folder / PROJECT)
-            if not sources_only:
+        if target and not sources_only:
+            try:
                 compiled = target.flow.compile(folder / PROJECT, spec.hardware.clock)
-        manifest = write_core(design, folder, board, resources=compiled.resources, timing=compiled.timing)
+            except (ToolError, OSError) as error:
+                failure = explain(error) if isinstance(error, OSError) else str(error)
+                raise ToolError(_keep_failed(folder, out, manifest, failure)[1]) from error
+            manifest |= {"resources": compiled.resources, "timing": compiled.timing}
+            write_json(folder / MANIFEST, manifest)
+            if compiled.failures and any((out / name).is_file() for name in BITSTREAMS):
+                out, failure = _keep_failed(folder, out, manifest, " ".join(compiled.failures))
+                compiled = replace(compiled, failures=(failure,))
     where = f"for the {target.title}" if target else f"as the Verilog module {manifest['module']}"
     report = [f"{spec.name}: {design.solver} {where}", *_design_rows(design, manifest)]
     if target:
         report += _board_rows(spec, compiled, out)
     return Outcome(out, manifest, tuple(report), design.warnings, compiled.failures)
+
+
+@contextmanager
+def _staged_build(out: Path, spec: Spec, writes: Iterable[str]) -> Iterator[Path]:
+    """``staged_output`` for a controller's build folder. ``writes`` is all but the design and its spec.
+
+    A build's own spec may be edited and built in place: it then stays as the user wrote it.
+    """
+    in_place = _edited_into(out, spec)
+    writes = [*([] if in_place else [SPEC_FILE]), DESIGN_FILE, *writes]
+    with staged_output(out, writes=writes, stale=STALE) as folder:
+        yield folder
+        if in_place and _edited_into(out, spec):
+            (folder / SPEC_FILE).unlink(missing_ok=True)
+
+
+def _edited_into(out: Path, spec: Spec) -> bool:
+    ownership = Ownership(out)
+    if not ownership.owns(DESIGN_FILE) or ownership.owns(SPEC_FILE) or not (out / SPEC_FILE).is_file():
+        return False
+    try:
+        return load_spec(out / SPEC_FILE).model_dump() == spec.model_dump()
+    except InputError:
+        return False
+
+
+def _keep_failed(folder: Path, out: Path, manifest: dict[str, Any], failure: str) -> tuple[Path, str]:
+    """Set a failed build aside, clear of any earlier one. Returns its folder, and a message that names it."""
+    (folder / MANIFEST).unlink()  # with no room for the new one, there is still none that `flash` takes
+    with suppress(OSError):
+        write_json(folder / MANIFEST, manifest | {"failed": failure})
+    kept = set_aside(folder, out, "failed")
+    return kept, (
+        f"{failure.rstrip('.')}. The project and all that the tools wrote are in {kept / PROJECT}; "
+        f"nothing else in {out} has changed."
+    )
 
 
 def _design_rows(design: Design, manifest: dict[str, Any]) -> Iterator[str]:

@@ -7,14 +7,13 @@ from pathlib import Path
 from gpcforge.errors import InputError, ToolError
 from gpcforge.progress import stage
 from gpcforge_boards import NO_BOARD, PROJECT
-from gpcforge_boards.bare import read_manifest
+from gpcforge_boards.bare import BITSTREAMS, read_manifest
 from gpcforge_boards.board import find_board
 from gpcforge_boards.tools import run_tool
 from gpcforge_cli.results.outcome import Outcome, row
 
 TIMEOUT = 900
 
-_BITSTREAMS = {".sof", ".pof", ".svf", ".bit"}
 _RETUNED = (
     "this folder is retuned, but its bitstream starts with the parameters that it was built with; "
     "run `gpcforge load` again before `gpcforge stream`"
@@ -26,8 +25,10 @@ def flash(build: Path, *, permanent: bool = False) -> Outcome:
     manifest = read_manifest(build)
     if manifest["board"] == NO_BOARD:
         raise InputError(f"{build}: built with --board {NO_BOARD}, so it has no bitstream; build for a board")
+    if "failed" in manifest:
+        raise InputError(f"{build}: this build failed, so it is never flashed. Run `gpcforge build` again.")
     board, project = find_board(manifest["board"]), build / PROJECT
-    if not any(file.suffix in _BITSTREAMS for file in project.glob("*")):
+    if not any((build / name).is_file() for name in BITSTREAMS):
         raise InputError(
             f"{build}: no bitstream, because only its sources were written or it missed timing. "
             "Run `gpcforge build` without --sources-only."
