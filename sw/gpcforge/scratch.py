@@ -20,6 +20,11 @@ PREFIX = ".gpcforge-"
 
 _NAME = re.compile(re.escape(PREFIX) + "[a-z0-9_]{8}")
 _LOCK, _WORK = "lock", "work"
+# What a run can leave before it has its lock, and what version 0.1.0 left. Anything else is a user's.
+_LEFT = re.compile(
+    r"lock|work|project|spec\.toml|design\.npz|plot\.png|report\.html|waves\.vcd|\w+\.v|(yosys|nextpnr)\.log"
+    r"|(trace|sweep|trajectory)\.csv|(manifest|summary|estimate|certificate)\.json|\.gpcforge-\w{8}"
+)
 # A folder without a lock is judged by its age. No tool may run as long as this.
 _ABANDONED_SECONDS = 6 * 3600
 # On a network drive, a process's own locks do not stop it.
@@ -69,6 +74,8 @@ def _abandoned(folder: Path) -> bool:
     if file.is_file() and file.stat().st_size:
         with file.open("r+b", buffering=0) as lock:
             return _take(lock)
+    if not all(map(_LEFT.fullmatch, os.listdir(folder))):
+        return False
     newest = max(os.lstat(path).st_mtime for path in (folder, *folder.rglob("*")))
     return time.time() - newest > _ABANDONED_SECONDS
 

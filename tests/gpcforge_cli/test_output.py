@@ -91,3 +91,14 @@ def test_a_file_is_refused_as_the_folder(tmp_path):
 def test_json_is_strict(tmp_path):
     write_json(tmp_path / "a.json", {"a": np.array([1.5, np.inf]), "b": np.int64(2)})
     assert json.loads((tmp_path / "a.json").read_text()) == {"a": [1.5, None], "b": 2}
+
+
+def test_an_old_leftover_is_cleared_but_not_a_users_folder_named_like_one(tmp_path):
+    left, mine = tmp_path / ".gpcforge-k3_x81ab/trace.csv", tmp_path / ".gpcforge-settings/notes.txt"
+    for file in (left, mine):
+        file.parent.mkdir()
+        file.write_text("old")
+        for path in (file, file.parent):
+            os.utime(path, (0, 0))
+    publish(tmp_path, {"trace.csv": "new"})
+    assert mine.is_file() and not left.parent.exists()
