@@ -19,12 +19,12 @@ BACKENDS = ("exact", "model", *HARDWARE_BACKENDS)
 
 
 def default_backend() -> str:
-    from gpcforge_sim.verilator import find_compiler
+    from gpcforge_sim.verilator import missing_tool
 
-    if find_compiler():
-        return "rtl"
-    note("No C++ compiler was found: using the slower amaranth back end. Install g++ to simulate the RTL.")
-    return "amaranth"
+    if reason := missing_tool():
+        note(f"{reason} Using the slower amaranth back end.")
+        return "amaranth"
+    return "rtl"
 
 
 @contextmanager

@@ -7,9 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-
-from cocotb_tools import config
-from find_libpython import find_libpython
+from types import ModuleType
 
 from gpcforge.errors import ToolError
 from gpcforge_boards.tools import failure
@@ -22,7 +20,8 @@ EXIT_TIMEOUT = 10
 
 @contextmanager
 def cocotb_simulator(verilog: Verilog, *, clock: float, vcd: Path | None) -> Iterator[Simulator]:
-    environment = _environment(verilog.module)
+    config = _cocotb_config()
+    environment = _environment(config, verilog.module)
     main = config.share_dir / "lib" / "verilator" / "verilator.cpp"
     link = [f"-Wl,-rpath,{config.libs_dir}", f"-L{config.libs_dir}", "-lcocotbvpi_verilator"]
     program = compile_simulator(verilog, main, link=link, trace=vcd is not None, vpi=True)
@@ -71,7 +70,22 @@ def _finish(child: subprocess.Popen[bytes]) -> None:
         child.wait()
 
 
-def _environment(module: str) -> dict[str, str]:
+def _cocotb_config() -> ModuleType:
+    if sys.platform == "win32":
+        raise ToolError("cocotb cannot drive Verilator on Windows. Use --backend rtl, or run it in WSL.")
+    try:
+        from cocotb_tools import config
+    except ImportError:
+        raise ToolError(
+            "cocotb is not installed: gpcforge brings it only to Linux on x86-64 and macOS on Apple "
+            "silicon. Use --backend rtl or --backend amaranth."
+        ) from None
+    return config
+
+
+def _environment(config: ModuleType, module: str) -> dict[str, str]:
+    from find_libpython import find_libpython
+
     libpython = os.environ.get("LIBPYTHON_LOC") or find_libpython()
     if libpython is None:
         raise ToolError("cocotb needs Python's shared library, libpython. Install it, or use --backend rtl.")

@@ -9,6 +9,15 @@
 #include "verilated_vcd_c.h"
 #endif
 
+#ifdef _WIN32
+#define EXPORTED extern "C" __declspec(dllexport)
+#else
+#define EXPORTED extern "C"
+#endif
+
+// Verilator's runtime refers to this, and only Linux's linker lets it stay undefined.
+double sc_time_stamp() { return 0; }
+
 namespace harness {
 
 enum Until { LIMIT, READY, VALID };
@@ -31,7 +40,7 @@ struct Simulation {
     }
 };
 
-extern "C" Simulation* simulation_open(uint64_t half_period, const char* vcd) {
+EXPORTED Simulation* simulation_open(uint64_t half_period, const char* vcd) {
     auto* simulation = new Simulation;
     simulation->half_period = half_period;
     simulation->context.threads(1);
@@ -45,8 +54,8 @@ extern "C" Simulation* simulation_open(uint64_t half_period, const char* vcd) {
 }
 
 // Verilator spells a port's double underscore as ___05F. The result packs edges, i__ready and o__valid.
-extern "C" uint64_t simulation_run(Simulation* simulation, uint64_t limit, int until, int rst, int i_valid,
-                                   const char* i_payload, int o_ready, char* o_payload) {
+EXPORTED uint64_t simulation_run(Simulation* simulation, uint64_t limit, int until, int rst, int i_valid,
+                                 const char* i_payload, int o_ready, char* o_payload) {
     Verilated::threadContextp(&simulation->context);
     Vtop& top = *simulation->top;
     top.rst = rst;
@@ -63,7 +72,7 @@ extern "C" uint64_t simulation_run(Simulation* simulation, uint64_t limit, int u
     }
 }
 
-extern "C" void simulation_close(Simulation* simulation) {
+EXPORTED void simulation_close(Simulation* simulation) {
     Verilated::threadContextp(&simulation->context);
     simulation->top->final();
 #if VM_TRACE

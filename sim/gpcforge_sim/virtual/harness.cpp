@@ -7,6 +7,15 @@
 #include "Vtop.h"
 #include "verilated.h"
 
+#ifdef _WIN32
+#define EXPORTED extern "C" __declspec(dllexport)
+#else
+#define EXPORTED extern "C"
+#endif
+
+// Verilator's runtime refers to this, and only Linux's linker lets it stay undefined.
+double sc_time_stamp() { return 0; }
+
 namespace harness {
 
 struct Board {
@@ -50,7 +59,7 @@ struct Board {
     }
 };
 
-extern "C" Board* board_open(uint64_t clocks_per_bit, uint64_t patience) {
+EXPORTED Board* board_open(uint64_t clocks_per_bit, uint64_t patience) {
     auto* board = new Board;
     board->clocks_per_bit = clocks_per_bit;
     board->patience = patience;
@@ -63,7 +72,7 @@ extern "C" Board* board_open(uint64_t clocks_per_bit, uint64_t patience) {
 }
 
 // Sends `data`, and runs on until the board has replied or will not. Returns the size of its reply.
-extern "C" uint64_t board_run(Board* board, const uint8_t* data, uint64_t size, char* reply, uint64_t room) {
+EXPORTED uint64_t board_run(Board* board, const uint8_t* data, uint64_t size, char* reply, uint64_t room) {
     Verilated::threadContextp(&board->context);
     board->sent.clear();
     for (uint64_t place = 0; place < size; place++) board->send(data[place]);
@@ -71,7 +80,7 @@ extern "C" uint64_t board_run(Board* board, const uint8_t* data, uint64_t size, 
     return board->sent.copy(reply, room);
 }
 
-extern "C" void board_close(Board* board) {
+EXPORTED void board_close(Board* board) {
     Verilated::threadContextp(&board->context);
     board->top->final();
     delete board;

@@ -17,8 +17,8 @@ from gpcforge.link.folder import BuildFolder, read_build
 from gpcforge.link.protocol import move_size
 from gpcforge.progress import stage
 from gpcforge_hw.verilog import Verilog, convert
-from gpcforge_sim.verilator import compile_simulator, find_compiler
-from gpcforge_sim.virtual.terminal import Respond, serve
+from gpcforge_sim.verilator import compile_simulator, missing_tool
+from gpcforge_sim.virtual.terminal import Respond, require_terminals, serve
 
 HARNESS = Path(__file__).with_name("harness.cpp")
 
@@ -31,6 +31,7 @@ _REPLY_ROOM = 1 << 16
 def virtual_board(build: Path, *, clocks_per_bit: int = 8) -> Iterator[str]:
     """The path of a port behind which the build's board runs. Its clock stops while it has nothing to do."""
     folder = read_build(Path(build))
+    require_terminals()
     with (
         simulated_top(folder, clocks_per_bit=clocks_per_bit) as respond,
         serve(respond, baud=folder.baud) as port,
@@ -43,8 +44,8 @@ def simulated_top(build: BuildFolder, *, clocks_per_bit: int) -> Iterator[Respon
     """A function from the bytes that the board receives to those that it sends."""
     if clocks_per_bit < _FEWEST_CLOCKS_PER_BIT:
         raise InputError(f"a bit needs at least {_FEWEST_CLOCKS_PER_BIT} clocks, not {clocks_per_bit}")
-    if find_compiler() is None:
-        raise ToolError("a virtual board needs a C++ compiler. Install g++ or clang++, or name one in CXX.")
+    if reason := missing_tool():
+        raise ToolError(f"a virtual board needs a C++ compiler and Verilator. {reason}")
     library = _load(
         compile_simulator(_top_verilog(build, clocks_per_bit), HARNESS, link=["-shared"], quick=True)
     )

@@ -13,16 +13,20 @@ from gpcforge.errors import ToolError
 Respond = Callable[[bytes], bytes]
 
 
+def require_terminals() -> None:
+    if not hasattr(os, "openpty"):
+        raise ToolError(
+            "a virtual board needs pseudo-terminals, which this system lacks. On Windows, use WSL."
+        )
+
+
 @contextmanager
 def serve(respond: Respond, *, baud: int) -> Iterator[str]:
     """The path of a port whose bytes go to ``respond``, in a thread that sleeps between them.
 
     As with a real board, a client that sets another baud rate is not understood.
     """
-    if not hasattr(os, "openpty"):
-        raise ToolError(
-            "a virtual board needs pseudo-terminals, which this system lacks. On Windows, use WSL."
-        )
+    require_terminals()
     import termios
     import tty
 

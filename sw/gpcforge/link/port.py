@@ -1,6 +1,7 @@
 """A serial port whose failures are messages for the user."""
 
 import errno
+import re
 from contextlib import suppress
 
 import serial
@@ -9,13 +10,37 @@ from gpcforge.errors import ToolError
 
 _POLL_SECONDS = 0.002
 _WRITE_SECONDS = 2.0
+_FASTEST_CP2102 = 921_600
+_ABSENT = "there is no such port. Check its name, and that the adapter is plugged in"
 _BUSY = "another program is using it"
 _REASONS = {
-    errno.ENOENT: "there is no such port. Check its name, and that the adapter is plugged in",
+    errno.ENOENT: _ABSENT,
     errno.EACCES: "permission denied. On Linux, join the group that owns the port (often dialout)",
     errno.EAGAIN: _BUSY,
     errno.EBUSY: _BUSY,
 }
+_UNRESPONSIVE = "its adapter does not respond. Plug it in again, and check its driver"
+# By Windows's own codes. It gives a port to one program at a time, and denies access to the next.
+_WINDOWS_REASONS = {2: _ABSENT, 3: _ABSENT, 5: _BUSY, 32: _BUSY, 31: _UNRESPONSIVE, 121: _UNRESPONSIVE}
+
+
+def baud_advice(baud: int) -> str:
+    """A sentence to end a message with, if common adapters cannot make this rate."""
+    if baud <= _FASTEST_CP2102:
+        return ""
+    return (
+        f" A CP2102 or CP2103 adapter stops at {_FASTEST_CP2102} baud: with one, set hardware.baud = 500000, "
+        "then build and flash again."
+    )
+
+
+def _why_closed(error: Exception, baud: int) -> str:
+    # On Windows pyserial keeps only the text of an error, such as PermissionError(13, '...', None, 5).
+    if windows := re.search(r"Error\(\d+, .*, None, (\d+)\)$", str(error)):
+        reason = _WINDOWS_REASONS.get(int(windows[1]))
+    else:
+        reason = _REASONS.get(getattr(error, "errno", 0))
+    return f"{reason}." if reason else f"it is no serial port for {baud} baud.{baud_advice(baud)}"
 
 
 class Port:
@@ -28,8 +53,7 @@ class Port:
                 name, baud, timeout=_POLL_SECONDS, write_timeout=_WRITE_SECONDS, exclusive=True
             )
         except (OSError, ValueError, OverflowError) as error:
-            reason = _REASONS.get(getattr(error, "errno", 0), f"it is no serial port for {baud} baud")
-            raise ToolError(f"cannot open {name}: {reason}.") from error
+            raise ToolError(f"cannot open {name}: {_why_closed(error, baud)}") from error
         # FTDI adapters otherwise hold a short reply for 16 ms. Not every system or driver has the mode.
         with suppress(AttributeError, NotImplementedError, OSError, ValueError):
             self._serial.set_low_latency_mode(True)

@@ -5,7 +5,7 @@ from time import monotonic
 
 from gpcforge.errors import ToolError
 from gpcforge.link.frames import VERSION, Frame, FrameReader, wire_seconds
-from gpcforge.link.port import Port
+from gpcforge.link.port import Port, baud_advice
 from gpcforge.link.protocol import IDENTITY, SEQUENCES, Command, Reply
 
 RETRY_SECONDS = 0.1  # beyond the time on the wire: room for a USB adapter and a busy host
@@ -91,12 +91,12 @@ class Session:
         return (reply.code == Reply.IDENTITY) == (request.code == Command.IDENTIFY)
 
     def _no_reply(self, heard: bool) -> ToolError:
-        where = f"{self._port.name} at {self._port.baud} baud"
+        where, advice = f"{self._port.name} at {self._port.baud} baud", baud_advice(self._port.baud)
         if heard:
             return ToolError(
-                f"no valid reply on {where}, only other bytes. Check the baud rate and the wiring."
+                f"no valid reply on {where}, only other bytes. Check the baud rate and the wiring.{advice}"
             )
         return ToolError(
             f"no reply on {where}. Check that the board is powered and flashed, that its RX goes to the "
-            "adapter's TX, and the baud rate."
+            f"adapter's TX, and the baud rate.{advice}"
         )

@@ -36,6 +36,9 @@ u = [-1, 1]
 [solver]
 tolerance = 2e-3            # the largest error of a move; word lengths follow from it
 
+[hardware]
+baud = 1_000_000            # a board's serial link; set 500_000 for a CP2102 or CP2103 adapter
+
 [scenario]                  # what `gpcforge simulate` runs
 steps = 150
 reference = [{ at = 5, value = 1.0 }]
