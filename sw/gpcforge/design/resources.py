@@ -21,6 +21,8 @@ from gpcforge.fixed.schedule import Pair
 
 _LUT_FACTOR = 1.04
 _REGISTER_FACTOR = 0.98
+# Without this, four synthesised active-set and explicit designs had 14 to 19 too many for each multiplier.
+_SPARED_REGISTERS = 14
 _PRODUCT = 2 * MULTIPLIER_WIDTH
 
 # The DE10-Lite's MAX 10. Each logic element has one LUT4 and one register, but how many of them will pair
@@ -110,8 +112,9 @@ def _parts(datapath: Datapath) -> dict[str, Resources]:
     requests += [
         _Request(("predictor", n % 3 > 0), _PRODUCT, False) for n in range(datapath.predictor.multipliers)
     ]
+    spared = Resources(registers=-_SPARED_REGISTERS * min(solver.multipliers, datapath.multipliers))
     parts = {
-        "multipliers": sum(map(_sums, products), _bank(requests, datapath.multipliers)),
+        "multipliers": sum(map(_sums, products), _bank(requests, datapath.multipliers) + spared),
         "rows": sum(map(_accumulators, products), replace(solver, multipliers=0)),
         "predictor": _predictor(datapath.predictor) + _ends(datapath),
     }

@@ -6,7 +6,7 @@ import pytest
 from gpcforge.design.generate import generate
 from gpcforge.design.resources import DEVICE, predict, size_warnings
 from gpcforge.fixed.schedule import fastest
-from gpcforge.reading import load_spec
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge_boards.estimate import LIMITS
 
 
@@ -38,6 +38,13 @@ def test_the_prediction_is_near_the_routed_design(datapath):
     assert (predicted.luts, predicted.registers) == pytest.approx((8343, 5768), rel=0.2)
     assert (predicted.m9k_blocks, predicted.multipliers) == (3, datapath.multipliers)
     assert size_warnings(datapath) == ()
+
+
+def test_the_largest_example_is_predicted_to_fit_as_it_does_in_synthesis():
+    largest = generate(with_overrides(load_spec("inverter"), {"solver.method": "active-set"})).datapath
+    predicted = predict(largest)
+    assert (predicted.luts, predicted.registers) == pytest.approx((29_900, 17_822), rel=0.1)
+    assert size_warnings(largest) == ()
 
 
 def test_the_limits_are_those_of_estimate():
