@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import daqp
 import numpy as np
 from scipy.linalg import block_diag
 
@@ -11,6 +10,7 @@ from gpcforge.distributed.network import Network
 from gpcforge.distributed.parse import parse_network
 from gpcforge.distributed.phase_one import phase_one
 from gpcforge.distributed.terms import Plans, Posed, Term
+from gpcforge.qp.exact import dense_optimum
 from gpcforge.reading.files import SpecFile
 
 _SIZES = (1, 1, 2, 1, 1, 2)  # of each node's state, input and output
@@ -83,11 +83,10 @@ def central_optimum(terms: Sequence[Term], posed: Sequence[Posed], sizes: Sequen
     gradient = sum(now.gradient @ pick for now, pick in zip(posed, picks, strict=True))
     rows = np.vstack([term.rows @ pick for term, pick in zip(terms, picks, strict=True)])
     high = np.concatenate([now.bounds for now in posed])
-    low, sense = np.full(len(high), -1e30), np.zeros(len(high), dtype=np.intc)
-    x, _, flag, _ = daqp.solve(hessian, gradient, rows, high, low, sense, primal_tol=1e-10)
-    if flag <= 0:
-        raise ValueError("the terms have no optimum")
-    return np.split(np.asarray(x), np.cumsum(sizes)[:-1])
+    found = dense_optimum(hessian, gradient, rows, np.full(len(high), -1e30), high, slack=1e-10)
+    if found is None:
+        raise ValueError("the terms are infeasible")
+    return np.split(found[0], np.cumsum(sizes)[:-1])
 
 
 def supply_chain(count: int, **agents: object) -> Network:

@@ -1,11 +1,13 @@
 """The exact optimum of each sample's QP, from DAQP. Everything else is judged against it."""
 
 from dataclasses import dataclass
+from itertools import product
 
 import daqp
 import numpy as np
 
 from gpcforge.arrays import Floats
+from gpcforge.errors import DesignError
 from gpcforge.qp.limits import infeasible_moves, limit_moves
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import whiten
@@ -13,6 +15,17 @@ from gpcforge.status import Status
 
 _OPEN = 1e30  # DAQP's infinity
 _PROXIMAL_PASSES = 50
+_LOOSER = (1, 30, 1000)  # the last leaves the exact solver's rows within a thousandth of the tolerance
+
+# DAQP's exit flags, from its constants.h.
+_OPTIMAL, _INFEASIBLE = 1, -1
+_FAILURES = {
+    4: "rounding left a limit broken",
+    -2: "it cycled",
+    -3: "the cost has no least value",
+    -4: "it ran out of iterations",
+    -5: "the cost is not convex",
+}
 
 
 @dataclass(frozen=True)
@@ -59,7 +72,7 @@ class ExactSolver:
         low = np.where(problem.steerable, np.maximum(low, -_OPEN), -_OPEN)
         high = np.where(problem.steerable, np.minimum(high, _OPEN), _OPEN)
         status = Status.SOFTENED if beyond_reach.any() else Status.OPTIMAL
-        found = _least_distance(np.eye(len(nothing[0])), nothing[0], problem.rows, low, high)
+        found = dense_optimum(np.eye(len(nothing[0])), nothing[0], problem.rows, low, high)
         if found is None or np.any(np.abs(found[1]) * self._unit > problem.cap):
             status, found = Status.SOFTENED, self._soften(low, high)
         if found is None:
@@ -83,7 +96,7 @@ class ExactSolver:
         hessian = np.diag(np.r_[np.ones(size), np.full(slacks, curvature)])
         slack = np.zeros(slacks)
         for _ in range(_PROXIMAL_PASSES):
-            found = _least_distance(
+            found = dense_optimum(
                 hessian, np.r_[np.zeros(size), price - curvature * slack], bounded, low, high
             )
             if found is None:
@@ -94,11 +107,24 @@ class ExactSolver:
         return found[0][:size], found[1][: len(rows)]  # type: ignore[index]
 
 
-def _least_distance(
-    hessian: Floats, gradient: Floats, rows: Floats, low: Floats, high: Floats
+def dense_optimum(
+    hessian: Floats, gradient: Floats, rows: Floats, low: Floats, high: Floats, *, slack: float = 1e-9
 ) -> tuple[Floats, Floats] | None:
-    sense = np.zeros(len(low), dtype=np.intc)
-    x, _, flag, info = daqp.solve(
-        hessian, gradient, np.ascontiguousarray(rows), high, low, sense, primal_tol=1e-9
+    """``x`` and the multipliers for ``low <= rows @ x <= high``; None only if DAQP finds that infeasible.
+
+    It can also cycle or run out of iterations, which says nothing of the QP. It then starts again with
+    the rows in another order, and next with more ``slack``, by which a row may be broken.
+    """
+    for looser, order in product(_LOOSER, (slice(None), slice(None, None, -1))):
+        sense = np.zeros(len(low), dtype=np.intc)
+        ordered = (np.ascontiguousarray(part[order]) for part in (rows, high, low))
+        x, _, flag, info = daqp.solve(hessian, gradient, *ordered, sense, primal_tol=looser * slack)
+        if flag == _INFEASIBLE:
+            return None
+        if flag == _OPTIMAL:
+            return np.asarray(x), np.asarray(info["lam"])[order]
+    raise DesignError(
+        f"DAQP could not solve the exact QP, nor show it infeasible: {_FAILURES.get(flag, 'it failed')} "
+        f"(exit flag {flag}). The QP may be badly conditioned: raise the weight on the moves, shorten the "
+        "horizons, or remove limits that repeat one another."
     )
-    return (np.asarray(x), np.asarray(info["lam"])) if flag > 0 else None

@@ -1,9 +1,9 @@
 """The output stage of a floating-point solver, whose answer may lie a little outside the input limits."""
 
-import daqp
 import numpy as np
 
 from gpcforge.arrays import Floats
+from gpcforge.qp.exact import dense_optimum
 from gpcforge.qp.limits import infeasible_moves, keeps_limits, limit_moves, move_window
 from gpcforge.qp.problem import Signals
 from gpcforge.status import Status
@@ -25,8 +25,8 @@ def applied_moves(signals: Signals, last_input: Floats, moves: Floats, status: S
     length = np.linalg.norm(sides, axis=1, keepdims=True)
     room = (signals.facet_limit - (signals.facets @ last_input)[:, None]) / length
     low, high = np.clip(np.vstack([window, room]), -_OPEN, _OPEN).T.copy()
-    rows, sense = np.vstack([identity, sides / length]), np.zeros(len(low), dtype=np.intc)
-    nearest, _, flag, _ = daqp.solve(identity, -moves / unit, rows, high, low, sense, primal_tol=1e-10)
-    if flag <= 0:
+    rows = np.vstack([identity, sides / length])
+    nearest = dense_optimum(identity, -moves / unit, rows, low, high, slack=1e-10)
+    if nearest is None:
         return infeasible_moves(signals, last_input, moves)
-    return limit_moves(signals, last_input, np.asarray(nearest) * unit)
+    return limit_moves(signals, last_input, nearest[0] * unit)
