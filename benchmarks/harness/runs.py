@@ -39,11 +39,12 @@ def scenario(spec: Spec, backend: str = "rtl") -> Row:
         device.reset()
         for sample in closed_loop(spec, design.qp, DeviceController(device, design.ports)):
             tally.add(sample)
-            if sample.status != Status.INFEASIBLE:
+            if sample.solvable:
                 worst = max(worst, float(np.max(sample.error / tally.tolerance)))
     return tally.figures() | {
         "solver": design.solver,
         "error_in_tolerances": worst,
+        "untrue_statuses": tally.untrue,
         "multipliers": design.multipliers,
         "period_cycles": round(spec.sample_time * spec.hardware.clock),
         "faults": list(design.faults),
@@ -61,7 +62,7 @@ def ranked(rows: Rows, case: str) -> list[Row]:
 
 
 def passed(row: Row) -> bool:
-    return not (row["missed_tolerance"] or row["faults"])
+    return not (row["missed_tolerance"] or row.get("untrue_statuses") or row["faults"])
 
 
 def ranking(case: str, options: Options) -> list[str]:

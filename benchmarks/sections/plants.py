@@ -3,7 +3,7 @@
 from harness.jobs import in_workers
 from harness.runs import scenario
 from harness.section import Measured, Options, Row, Rows, Section
-from harness.tables import cells, markdown
+from harness.tables import cells, markdown, text
 
 from gpcforge_sim.random_plants import KINDS, kind_of, random_spec, reaches_a_limit
 
@@ -13,7 +13,7 @@ USUAL_PLANTS = 200
 def plant(seed: int) -> Row:
     spec = random_spec(seed)
     row = scenario(spec, "model")
-    kept = ("solver", "error_in_tolerances", "missed_tolerance")
+    kept = ("solver", "error_in_tolerances", "missed_tolerance", "untrue_statuses")
     return {name: row[name] for name in kept} | {
         "shape": f"{spec.outputs}×{spec.inputs}",
         "limited": reaches_a_limit(spec),
@@ -39,8 +39,11 @@ def render(rows: Rows) -> str:
         worst = max((row["error_in_tolerances"] for row in ran), default=None)
         lines.append([kind, len(seeds), active, sum(seed not in failed for seed in seeds), worst])
     shortened = f" The run was shortened from {USUAL_PLANTS} plants." if len(plants) < USUAL_PLANTS else ""
+    untrue = [seed for seed, row in plants.items() if row.get("untrue_statuses")]
+    denied = f" The exact QP denied a status of the seeds {text(untrue)}." if untrue else ""
+    kept = len(plants) - len(failed)
     parts = [
-        f"{len(plants) - len(failed)} of {len(plants)} plants always kept their tolerance.{shortened}",
+        f"{kept} of {len(plants)} plants always kept their tolerance.{denied}{shortened}",
         markdown(["kind", "plants", "reached a limit", "within tolerance", "worst error / tolerance"], lines),
     ]
     if failed:

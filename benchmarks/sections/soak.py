@@ -1,20 +1,25 @@
-"""One long loop on the compiled RTL, with no reset."""
+"""One long loop for each of two plants on the compiled RTL, with no reset."""
+
+from functools import partial
 
 from harness.jobs import in_workers
 from harness.runs import case_spec
 from harness.section import Measured, Options, Row, Rows, Section
-from harness.tables import Column, listed
+from harness.tables import Column, cells, markdown
 
 from gpcforge.design.generate import generate
 from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.loop.randomised import audit_loops
 
 NOISE = 2e-4  # of the output's range
-SEED = 2000
+SEED = 4100  # no margin may be fitted to this seed
+PLANTS = ("siso", "wood-berry")
 
 FIGURES: dict[str, Column] = {
     "samples": lambda row: sum(row["statuses"].values()),
     "statuses": "statuses",
+    "outside the ranges": "out_of_range",
+    "range, inside them": "range_inside",
     "optimal, of feasible": lambda row: f"{100 * row['feasible_optimal'] / row['feasible']:.3f}%",
     "untrue statuses": "untrue",
     "broken limits": "broken_limits",
@@ -23,24 +28,24 @@ FIGURES: dict[str, Column] = {
 }
 
 
-def soak(samples: int) -> Row:
-    design = generate(case_spec("siso", "admm"))
+def soak(case: str, samples: int) -> Row:
+    design = generate(case_spec(case, "admm"))
     with open_device(design, "rtl") as device:
         audit = audit_loops(design, device, loops=1, steps=samples, seed=SEED, noise=NOISE)
     return vars(audit) | {"statuses": dict(audit.statuses)}
 
 
 def measure(options: Options) -> Measured:
-    return (("all", row) for _, row in in_workers(soak, [(options.rows,)], options))
+    return in_workers(partial(soak, samples=options.rows), [(case,) for case in PLANTS], options)
 
 
 def render(rows: Rows) -> str:
-    return listed(rows["all"], FIGURES)
+    return markdown(["case", *FIGURES], ([case, *cells(rows.get(case), FIGURES.values())] for case in PLANTS))
 
 
 SECTION = Section(
     "A long run",
-    f"`siso` with ADMM on the `rtl` back end, in one loop of random setpoints, disturbances and noise of "
+    "Each plant has ADMM on the `rtl` back end, in one loop of random setpoints, disturbances and noise of "
     f"{NOISE:.2%} of the range. The exact QP keeps its own history in floating point, so any drift of the "
     "core's state would show as error. A hang ends the run as a failure.",
     measure,

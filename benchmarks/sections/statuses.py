@@ -37,8 +37,15 @@ def _share(status: Status, row: Row) -> str:
     return _percent(row["statuses"].get(status.name.lower(), 0), sum(row["statuses"].values()))
 
 
+def _share_of(figure: str, row: Row) -> str | None:
+    return _percent(row[figure], sum(row["statuses"].values())) if figure in row else None
+
+
 COLUMNS: dict[str, Column] = {
     **{status.name.lower(): partial(_share, status) for status in Status},
+    "outside the ranges": partial(_share_of, "out_of_range"),
+    "range, inside them": partial(_share_of, "range_inside"),
+    "feasible": partial(_share_of, "feasible"),
     "optimal, of feasible": lambda row: _percent(row["feasible_optimal"], row["feasible"]),
     "untrue": "untrue",
     "broken limits": "broken_limits",
@@ -58,7 +65,11 @@ SECTION = Section(
     "Statuses on random inputs",
     f"On the `rtl` back end. `loops` is {LOOPS} closed loops of {LOOP_STEPS} samples, with random reachable "
     f"setpoints and small disturbances. `region` is {HISTORIES} histories of {HISTORY_STEPS} samples whose "
-    "outputs and setpoints are drawn uniformly from the ranges. `untrue` counts the samples whose status "
+    "outputs and setpoints are drawn uniformly from the ranges. The exact QP and the ranges decide what "
+    "is counted, never the core. A sample is `outside the ranges` while the QP remembers a signal that "
+    "left its range, or if the exact input would leave its own. It is `feasible` if it is inside them and "
+    "every limit can be met, so any `range` or `capped` there lowers `optimal, of feasible`. "
+    "`untrue` counts the samples whose status "
     "claims what the exact QP denies, and `broken limits` the moves that break an input limit.",
     measure,
     render,

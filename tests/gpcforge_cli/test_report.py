@@ -9,7 +9,6 @@ import pytest
 
 from gpcforge.errors import DesignError
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge.status import Status
 from gpcforge_cli.commands.simulate import simulate
 from gpcforge_cli.results.errors import empty_outline, outlined
 from gpcforge_cli.results.trace import BUCKETS
@@ -50,9 +49,9 @@ def test_a_run_that_diverges_names_the_cause(tmp_path):
 
 def test_a_long_run_keeps_its_worst_error_in_little_memory():
     steps = 10 * BUCKETS + 3
-    samples = [SimpleNamespace(k=k, status=Status.OPTIMAL, error=np.zeros(1)) for k in range(steps)]
+    samples = [SimpleNamespace(k=k, solvable=True, error=np.zeros(1)) for k in range(steps)]
     samples[-1].error = np.ones(1)
-    samples[5].error, samples[5].status = np.full(1, 9.0), Status.INFEASIBLE
+    samples[5].error, samples[5].solvable = np.full(1, 9.0), False
     outline = empty_outline(steps, 1)
     assert sum(1 for _ in outlined(samples, outline)) == steps
     assert len(outline.worst) <= BUCKETS

@@ -58,12 +58,12 @@ def test_disturbances_act_around_the_operating_point():
     assert max(sample.error[0] for sample in samples) < 1e-12
 
 
-def test_a_wrong_move_is_a_miss_unless_flagged_infeasible():
+def test_a_wrong_move_is_a_miss_unless_the_exact_qp_has_no_optimum():
     first = run({"scenario.reference": [{"at": 0, "value": 2.0}]}, lambda qp: Idle())[0]
     tally = Tally(np.array([1e-3]))
-    tally.add(replace(first, status=Status.INFEASIBLE))
+    tally.add(replace(first, solvable=False))
     assert (tally.misses, tally.worst_error) == (0, 0)
-    tally.add(first)
+    tally.add(replace(first, status=Status.INFEASIBLE))
     assert (tally.misses, tally.worst_error) == (1, pytest.approx(0.05))
 
 

@@ -10,8 +10,9 @@ from gpcforge.errors import DesignError
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec, scenario_signals
 from gpcforge.status import Status
-from gpcforge_sim.loop.controllers import Controller, ExactController
+from gpcforge_sim.loop.controllers import Controller
 from gpcforge_sim.loop.process import true_process
+from gpcforge_sim.loop.referee import Referee
 
 DIVERGED = 1e6  # spans of ranges.y: far past any loop that could recover, far short of overflow
 
@@ -26,6 +27,8 @@ class Sample:
     y : the measurement, before quantisation.
     error : how far each move lies from the exact optimum of this sample's QP.
     others : the extra measurements by name, then whatever a scripted plant shows.
+    solvable : the exact QP has an optimum for the move to miss.
+    dispute : why the exact QP and the ranges deny ``status``; empty if they do not.
     """
 
     k: int
@@ -39,6 +42,8 @@ class Sample:
     status: Status
     error: Floats
     others: dict[str, float] = field(default_factory=dict)
+    solvable: bool = True
+    dispute: str = ""
 
 
 class Stepper:
@@ -46,7 +51,7 @@ class Stepper:
 
     def __init__(self, controller: Controller, qp: ParametricQP, sample_time: float) -> None:
         self._controller = controller
-        self._judge = ExactController(qp)
+        self._referee = Referee(qp)
         self._sample_time = sample_time
         self._u = qp.signals.u0
         self._extras = qp.signals.extras
@@ -54,19 +59,18 @@ class Stepper:
 
     def prime(self, w: Floats) -> None:
         self._controller.prime(w)
-        self._judge.prime(w)
+        self._referee.prime(w)
 
     def step(self, y: Floats, w: Floats, w_ahead: Floats) -> Sample:
         move = self._controller.step(y, w_ahead)
         k, du = self._k, move.u - self._u
-        error = np.abs(du - self._judge.solve(y, w_ahead).moves)
-        self._judge.follow(y, w_ahead, move.u)
+        ruling = self._referee.rule(y, w_ahead, move)
         self._k, self._u = k + 1, move.u
         t = k * self._sample_time
         others = dict(zip(self._extras, y[len(w) :].tolist(), strict=True))
-        return Sample(
-            k, t, w, y[: len(w)], move.u, du, move.iterations, move.cycles, move.status, error, others
-        )
+        answer = move.u, du, move.iterations, move.cycles, move.status
+        verdict = ruling.solvable, ruling.dispute(move.status)
+        return Sample(k, t, w, y[: len(w)], *answer, ruling.error, others, *verdict)
 
 
 def closed_loop(

@@ -36,7 +36,7 @@ class FloatController:
         self._state, self._u = self._qp.recursion.rest @ np.r_[y - signals.y0, u - signals.u0], u
 
     def prime(self, w: Floats) -> None:
-        self._state = self._qp.recursion.prime(self._theta(self._qp.signals.y0, w))
+        self._state = self._qp.recursion.prime(self.theta(self._qp.signals.y0, w))
 
     def step(self, y: Floats, w: Floats) -> Move:
         solution = self.solve(y, w)
@@ -45,14 +45,14 @@ class FloatController:
         return move
 
     def solve(self, y: Floats, w: Floats) -> Solution:
-        return self._solver.solve(self._theta(y, w))
+        return self._solver.solve(self.theta(y, w))
 
     def follow(self, y: Floats, w: Floats, u: Floats) -> None:
         """Go on to the next sample, ``u`` having been applied at this one."""
-        self._state = self._qp.recursion.advance(self._theta(y, w), u - self._u)
+        self._state = self._qp.recursion.advance(self.theta(y, w), u - self._u)
         self._u = u
 
-    def _theta(self, y: Floats, w: Floats) -> Floats:
+    def theta(self, y: Floats, w: Floats) -> Floats:
         signals = self._qp.signals
         return np.concatenate([self._state, y - signals.y0, w - signals.w0])
 

@@ -9,17 +9,19 @@ from gpcforge.arrays import Floats
 from gpcforge.design.design import Design
 from gpcforge.design.device import Device, DeviceController
 from gpcforge.plants import model_plant
-from gpcforge.qp.limits import keeps_limits
 from gpcforge.qp.random_inputs import SMALL_DISTURBANCE, excite
 from gpcforge.status import Status
-from gpcforge_sim.loop.controllers import ExactController
+from gpcforge_sim.loop.referee import Referee
 
 
 @dataclass
 class Audit:
-    """
+    """The exact QP and the stated ranges decide which samples each figure covers, never the core.
+
     Members
     -------
+    out_of_range : samples that remember a signal outside its range, or whose exact input would leave its own.
+    range_inside : the other samples that were reported ``range``.
     feasible, feasible_optimal : samples inside the ranges whose limits can all be met, and those of
         them that were reported ``optimal``.
     untrue : samples whose status claims what the exact QP denies.
@@ -34,41 +36,42 @@ class Audit:
     broken_limits: int = 0
     worst_error: float = 0.0
     worst_cycles: int = 0
+    out_of_range: int = 0
+    range_inside: int = 0
 
 
 class _Auditor:
     def __init__(self, design: Design, device: Device) -> None:
         self.audit = Audit()
         self._signals = design.qp.signals
-        self._controller, self._judge = DeviceController(device, design.ports), ExactController(design.qp)
+        self._controller, self._referee = DeviceController(device, design.ports), Referee(design.qp)
 
     def start(self, y: Floats, u: Floats) -> None:
         """Signals here are deviations from the operating point."""
-        self._u = self._controller.start(y + self._signals.y0, u + self._signals.u0)
-        self._judge.start(y + self._signals.y0, self._u)
+        y = y + self._signals.y0
+        self._referee.start(y, self._controller.start(y, u + self._signals.u0))
 
     def prime(self, w: Floats) -> None:
         self._controller.prime(w + self._signals.w0)
-        self._judge.prime(w + self._signals.w0)
+        self._referee.prime(w + self._signals.w0)
 
     def step(self, y: Floats, w: Floats) -> Floats:
         signals, audit = self._signals, self.audit
         y, w = y + signals.y0, w + signals.w0
-        move, exact = self._controller.step(y, w), self._judge.solve(y, w)
-        self._judge.follow(y, w, move.u)
-        last, du = self._u - signals.u0, move.u - self._u
-        self._u = move.u
+        move = self._controller.step(y, w)
+        ruling = self._referee.rule(y, w, move)
         audit.statuses[move.status.name.lower()] += 1
         audit.worst_cycles = max(audit.worst_cycles, move.cycles)
-        audit.broken_limits += not keeps_limits(signals, last, du)
-        if move.status != Status.RANGE:
-            audit.feasible += exact.status == Status.OPTIMAL
-            audit.feasible_optimal += exact.status == move.status == Status.OPTIMAL
-            audit.untrue += (move.status == Status.INFEASIBLE) != (exact.status == Status.INFEASIBLE)
-        if move.status <= Status.SOFTENED:
-            error = float(np.max(np.abs(du - exact.moves) / signals.tolerance))
-            audit.worst_error = max(audit.worst_error, error)
-            audit.untrue += error > 1
+        audit.broken_limits += not ruling.keeps_limits
+        audit.out_of_range += not ruling.in_range
+        audit.range_inside += ruling.in_range and move.status == Status.RANGE
+        audit.feasible += ruling.feasible
+        audit.feasible_optimal += ruling.feasible and move.status == Status.OPTIMAL
+        # Only `capped` and `range` make no claim about the move.
+        claims = ruling.solvable and move.status not in (Status.CAPPED, Status.RANGE)
+        error = float(np.max(ruling.error / signals.tolerance)) if claims else 0.0
+        audit.worst_error = max(audit.worst_error, error)
+        audit.untrue += bool(ruling.denial) or error > 1
         return move.u - signals.u0
 
 

@@ -12,7 +12,7 @@ from gpcforge_sim.loop.closed import Sample
 
 @dataclass
 class Tally:
-    """Errors leave out samples flagged infeasible, which have no optimum to miss."""
+    """Errors leave out the samples whose exact QP has no optimum to miss, whatever their status."""
 
     tolerance: Floats
     samples: int = 0
@@ -22,6 +22,8 @@ class Tally:
     total_cycles: int = 0
     misses: int = 0
     first_miss: Sample | None = None
+    untrue: int = 0
+    first_untrue: Sample | None = None
     statuses: dict[Status, int] = field(default_factory=lambda: dict.fromkeys(Status, 0))
 
     def add(self, sample: Sample) -> None:
@@ -30,7 +32,10 @@ class Tally:
         self.total_cycles += sample.cycles
         self.worst_cycles = max(self.worst_cycles, sample.cycles)
         self.worst_iterations = max(self.worst_iterations, sample.iterations)
-        if sample.status == Status.INFEASIBLE:
+        if sample.dispute:
+            self.untrue += 1
+            self.first_untrue = self.first_untrue or sample
+        if not sample.solvable:
             return
         self.worst_error = max(self.worst_error, float(sample.error.max()))
         if not np.all(sample.error <= self.tolerance):

@@ -1,6 +1,7 @@
 """A network's scenario, run by its agents or by independent controllers."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from gpcforge.spec import scenario_signals
 from gpcforge.spec.values import per_channel, per_channel_pairs
 from gpcforge_sim.loop.closed import DIVERGED, Sample
 from gpcforge_sim.loop.controllers import ExactController
+from gpcforge_sim.loop.referee import Referee
 
 
 class NetworkProcess:
@@ -60,11 +62,14 @@ def agents_loop(
 ) -> Iterator[Sample]:
     """Each move's error is against ``central``; without that it is zero."""
     process, last = NetworkProcess(network), network.u0
-    judge, preview = (ExactController(central), central.signals.preview) if central else (None, 0)
+    referee, preview = None, 0
+    if central:  # no limit of the agents is soft
+        referee = Referee(replace(central, penalty=np.full(len(central.rows), np.inf)))
+        preview = central.signals.preview
     agents.prime(process.reference)
     for k in range(preview):
-        if judge:
-            judge.prime(process.setpoint(k))
+        if referee:
+            referee.prime(process.setpoint(k))
     for k, w in enumerate(process.reference):
         if (y := process.measure(k)) is None:
             raise DesignError(
@@ -72,13 +77,14 @@ def agents_loop(
                 "room to hold the plants, and that the horizons are long enough."
             )
         move = agents.step(y, process.setpoint(k + agents.previews))
-        du, error = move.u - last, np.zeros(network.inputs)
-        if judge:
-            ahead = process.setpoint(k + preview)
-            error = np.abs(du - judge.solve(y, ahead).moves)
-            judge.follow(y, ahead, move.u)
+        du, error, solvable, dispute = move.u - last, np.zeros(network.inputs), True, ""
+        if referee:
+            ruling = referee.rule(y, process.setpoint(k + preview), move)
+            error, solvable, dispute = ruling.error, ruling.solvable, ruling.dispute(move.status)
         t, others = k * network.tables.sample_time, {"lost_agents": float(len(agents.solver.lost))}
-        yield Sample(k, t, w, y, move.u, du, move.iterations, 0, move.status, error, others)
+        yield Sample(
+            k, t, w, y, move.u, du, move.iterations, 0, move.status, error, others, solvable, dispute
+        )
         process.advance(k, move.u)
         last = move.u
 

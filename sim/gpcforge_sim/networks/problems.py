@@ -83,7 +83,8 @@ def central_optimum(terms: Sequence[Term], posed: Sequence[Posed], sizes: Sequen
     gradient = sum(now.gradient @ pick for now, pick in zip(posed, picks, strict=True))
     rows = np.vstack([term.rows @ pick for term, pick in zip(terms, picks, strict=True)])
     high = np.concatenate([now.bounds for now in posed])
-    found = dense_optimum(hessian, gradient, rows, np.full(len(high), -1e30), high, slack=1e-10)
+    low = np.full(len(high), -1e30)
+    found = dense_optimum(np.asarray(hessian), np.asarray(gradient), rows, low, high, slack=1e-10)
     if found is None:
         raise ValueError("the terms are infeasible")
     return np.split(found[0], np.cumsum(sizes)[:-1])

@@ -16,11 +16,17 @@ LARGEST_WORD = (1 << (WORD - 1)) - 1
 
 @dataclass(frozen=True)
 class Replies:
-    """``late`` marks the samples that the solver gave up because the sample time was over."""
+    """
+    Members
+    -------
+    late : the samples that the solver gave up because the sample time was over.
+    last : the inputs before each sample, as words, in columns.
+    """
 
     cycles: Ints
     status: Ints
     late: Bools
+    last: Ints
 
 
 def theta_steps(design: Design) -> Floats:
@@ -112,7 +118,7 @@ def _solve(
         moves, verdict, delay = path.polygons.model(path.output, last, moves)
         status = np.where(verdict == Status.INFEASIBLE, verdict, np.maximum(status, verdict))
         cycles = cycles + delay
-    return Replies(cycles, status, late & (status == Status.CAPPED)), moves, answer.kept
+    return Replies(cycles, status, late & (status == Status.CAPPED), last), moves, answer.kept
 
 
 def _words(values: Floats, steps: Floats) -> Ints:

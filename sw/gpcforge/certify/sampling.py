@@ -1,7 +1,7 @@
 """The golden model's cycles on seeded random inputs. This is evidence, and never a proof."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,20 @@ from scipy.special import betaincinv
 
 from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.certify.budget import GaveUp
-from gpcforge.certify.cores import LARGEST_WORD, Cores, Replies, replies_to, seen_entries, theta_steps
+from gpcforge.certify.cores import (
+    LARGEST_WORD,
+    Cores,
+    Replies,
+    input_steps,
+    replies_to,
+    seen_entries,
+    theta_steps,
+)
 from gpcforge.certify.region import calm_rests, histories, memory_of, region_of, uniform
 from gpcforge.certify.witness import Witness, witness_of
 from gpcforge.design.design import Design
 from gpcforge.plants import model_plant
+from gpcforge.qp.exact import ExactSolver
 from gpcforge.qp.random_inputs import excite
 from gpcforge.status import Status
 
@@ -32,6 +41,7 @@ class Trials:
 
     Members
     -------
+    denied : reported ``infeasible``, though the exact QP's hard limits do not conflict.
     counted : false once a loop has left its ranges.
     slowest : the history of the slowest sample, if it went through the ports.
     """
@@ -39,6 +49,7 @@ class Trials:
     cycles: Ints
     status: Ints
     late: Bools
+    denied: Bools
     counted: Bools
     slowest: Witness | None = None
 
@@ -48,7 +59,7 @@ class Trials:
 
     @property
     def unsolved(self) -> Bools:
-        return self.counted & np.isin(self.status, (Status.CAPPED, Status.RANGE))
+        return self.counted & (self.denied | np.isin(self.status, (Status.CAPPED, Status.RANGE)))
 
     @property
     def level(self) -> float:
@@ -98,7 +109,24 @@ def region_trials(design: Design, rng: np.random.Generator, count: int) -> Trial
         np.concatenate([getattr(reply, name) for reply in replies])[None]
         for name in ("cycles", "status", "late")
     )
-    return Trials(cycles, status, late, np.ones_like(late))
+    denied = np.concatenate(_denied(design, replies))[None]
+    return Trials(cycles, status, late, denied, np.ones_like(late))
+
+
+def _denied(design: Design, replies: list[Replies]) -> list[Bools]:
+    """Hard limits hold only inputs and moves, so the last inputs decide whether they conflict."""
+    qp, steps = design.qp, input_steps(design)
+    hard = replace(qp, low=np.where(qp.soft, -np.inf, qp.low), high=np.where(qp.soft, np.inf, qp.high))
+    solver, calm = ExactSolver(hard), np.zeros(qp.signals.measurements)
+
+    def conflict(last: Ints) -> bool:
+        theta = np.r_[qp.recursion.rest @ np.r_[calm, last * steps], calm, calm[: qp.signals.outputs]]
+        return solver.solve(theta, room=-1).status == Status.INFEASIBLE
+
+    denied = [reply.status == Status.INFEASIBLE for reply in replies]
+    for claims, reply in zip(denied, replies, strict=True):
+        claims[claims] = [not conflict(last) for last in reply.last.T[claims]]
+    return denied
 
 
 def _bursts(design: Design, rng: np.random.Generator, count: int) -> Trials:
@@ -147,4 +175,4 @@ def _through_ports(
     )
     step, trial = np.unravel_index(np.argmax(cycles * counted), cycles.shape)
     slowest = witness_of(design, samples[: len(samples) - len(cycles) + step + 1, trial], start_u[trial])
-    return Trials(cycles, status, late, counted, slowest)
+    return Trials(cycles, status, late, np.array(_denied(design, replies)), counted, slowest)

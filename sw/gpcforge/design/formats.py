@@ -10,12 +10,12 @@ from gpcforge.fixed.intake import Intake
 from gpcforge.fixed.limbs import WORD
 from gpcforge.fixed.output import OutputStage
 from gpcforge.fixed.rows import OPEN
+from gpcforge.qp.memory import sample_memory
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import LeastDistance
 
 _HEADROOM = 3  # a word's reach over the largest value that the region showed
 _STATUS_BITS = 3
-_LONGEST_MEMORY = 1000
 
 
 @dataclass(frozen=True)
@@ -81,23 +81,11 @@ def output_stage(qp: ParametricQP, formats: Formats) -> OutputStage:
 
 
 def intake(qp: ParametricQP, formats: Formats) -> Intake:
-    signals, states = qp.signals, qp.recursion.states
+    signals = qp.signals
     # Rounded outwards: a value at the very end of its range has not saturated.
     ends = inwards(signals.y_range, formats.words[: signals.measurements]) + np.array([-1, 1])
     ends = np.concatenate([ends, ends[: signals.outputs]])
-    seen = np.abs(np.vstack([qp.gradient, qp.shift])).max(axis=0)
-    theta = np.eye(len(ends), len(seen), k=states)
-    memory, peak = np.ones(len(theta), dtype=np.int64), np.abs(theta) @ seen
-    for moves in range(2, max(_LONGEST_MEMORY, signals.preview + 1)):
-        state = qp.recursion.advance(theta, np.zeros((len(theta), signals.inputs)))
-        if not np.any(np.abs(state) > 1e-12):
-            break
-        theta = np.pad(state, ((0, 0), (0, len(ends))))
-        effect = np.abs(theta) @ seen
-        peak = np.maximum(peak, effect)
-        memory[effect > 1e-6 * peak] = moves
-    longest = np.maximum.reduceat(memory, [0, signals.measurements])
-    return Intake(ends, longest, signals.measurements)
+    return Intake(ends, sample_memory(qp), signals.measurements)
 
 
 def lay_out_ports(qp: ParametricQP, formats: Formats, output: OutputStage, most_iterations: int) -> Ports:

@@ -148,12 +148,13 @@ class _Socket:
         stored = samples.columns < predictor.states
         bases = Predictor((), 0, predictor.offsets[:, samples.columns[stored]], 1).model(theta[stored])
         answer = engine.model(theta[~stored], bases, np.zeros(bases.shape[1], dtype=bool))
-        moves, saturated = output.model(last, answer.moves)
+        moves, _ = output.model(last, answer.moves)
         status = answer.status
         if self._polygons:
             moves, verdict, _ = self._polygons.model(output, last, moves)
             status = np.maximum(status, verdict)
-        error = (
-            np.abs(moves.T * self._formats.inputs - samples.moves[which]) / self.setting.qp.signals.tolerance
-        )
-        return Check(status, answer.iterations, answer.cycles, np.where(saturated, 0, error.max(axis=1)))
+        # An exact move that would leave the input's range stops at its end.
+        signals, before = self.setting.qp.signals, last.T * self._formats.inputs
+        exact = np.clip(before + samples.moves[which], *signals.u_range.T) - before
+        error = np.abs(moves.T * self._formats.inputs - exact) / signals.tolerance
+        return Check(status, answer.iterations, answer.cycles, error.max(axis=1))

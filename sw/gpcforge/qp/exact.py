@@ -15,6 +15,7 @@ from gpcforge.status import Status
 
 _OPEN = 1e30  # DAQP's infinity
 _PROXIMAL_PASSES = 50
+_TOLERANCES = 1e3  # in one of DAQP's units
 _LOOSER = (1, 30, 1000)  # the last leaves the exact solver's rows within a thousandth of the tolerance
 
 # DAQP's exit flags, from its constants.h.
@@ -48,20 +49,24 @@ class ExactSolver:
         self._qp = qp
         self._problem = problem = whiten(qp).normalised()
         # DAQP's tolerances are absolute, so it works in units of the move tolerance.
-        self._unit = 1e3 * float(np.min(qp.signals.tolerance / np.linalg.norm(problem.moves, axis=1)))
+        self._unit = _TOLERANCES * float(np.min(qp.signals.tolerance / np.linalg.norm(problem.moves, axis=1)))
         self._soft = np.flatnonzero(np.isfinite(problem.cap) & problem.steerable)
 
-    def solve(self, theta: Floats) -> Solution:
+    def solve(self, theta: Floats, room: float = 0) -> Solution:
+        """``room`` widens every limit, or narrows it if negative, in units of one move tolerance."""
         problem, qp = self._problem, self._qp
-        correction, multipliers, status = self._correct(problem.free_rows @ theta)
+        correction, multipliers, status = self._correct(problem.free_rows @ theta, room)
         moves = problem.free_moves @ theta + problem.moves @ correction
         limit = infeasible_moves if status == Status.INFEASIBLE else limit_moves
         moves = limit(qp.signals, theta[qp.recursion.last_input], moves)
         return Solution(moves, status, multipliers * problem.scale)
 
-    def _correct(self, free: Floats) -> tuple[Floats, Floats, Status]:
+    def _correct(self, free: Floats, room: float) -> tuple[Floats, Floats, Status]:
         problem = self._problem
         low, high = (problem.low - free) / self._unit, (problem.high - free) / self._unit
+        if room:
+            widening = np.maximum(room / _TOLERANCES, (low - high) / 2)
+            low, high = low - widening, high + widening
         nothing = np.zeros(problem.rows.shape[1]), np.zeros(len(free))
         broken = (low > 1e-9) | (high < -1e-9)
         if not broken.any():

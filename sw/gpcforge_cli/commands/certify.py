@@ -62,9 +62,14 @@ def _warnings(figures: dict[str, Any]) -> list[str]:
     return [
         f"{found['unsolved']:,} of {found['samples']:,} samples of the set `{name}` may miss the "
         f"tolerance: {found['statuses']['capped']:,} ended `capped`, {found['statuses']['range']:,} `range`"
+        + (f", {untrue:,} `infeasible` untruly" if (untrue := _untruly_infeasible(found)) else "")
         for name, found in figures["sampled"]["sets"].items()
         if found["unsolved"]
     ]
+
+
+def _untruly_infeasible(found: dict[str, Any]) -> int:
+    return found["unsolved"] - found["statuses"]["capped"] - found["statuses"]["range"]
 
 
 def _failures(design: Design, figures: dict[str, Any]) -> tuple[str, ...]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.status import Status
 from gpcforge_cli.results.trace import BUCKETS
 from gpcforge_sim.loop.closed import Sample
 
@@ -25,9 +24,9 @@ def empty_outline(steps: int, inputs: int) -> ErrorOutline:
 
 
 def outlined(samples: Iterable[Sample], outline: ErrorOutline) -> Iterator[Sample]:
-    """The same samples, entered in ``outline`` as they pass. An infeasible one has no optimum to miss."""
+    """The same samples, entered in ``outline`` as they pass. One with no optimum leaves a gap."""
     for sample in samples:
-        if sample.status != Status.INFEASIBLE:
+        if sample.solvable:
             worst = outline.worst[sample.k // outline.stride]
             np.fmax(worst, sample.error, out=worst)
         yield sample

@@ -17,6 +17,7 @@ from gpcforge.status import Status
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_cli.results.panels import Panel, plot_panels
 from gpcforge_cli.results.trace import read_outline
+from gpcforge_cli.results.verdict import status_failure
 from gpcforge_sim.loop.closed import Sample
 from gpcforge_sim.loop.tally import Tally
 from gpcforge_sim.networks.loop import independent_loop
@@ -87,6 +88,7 @@ class NetworkRun:
             "multipliers": 0,
         }
         summary |= {"solver": f"distributed-{network.tables.agents.direction}", **tally.figures()}
+        summary |= {"untrue_statuses": None if unjudged else tally.untrue}
         summary |= {"worst_error": None} if unjudged else {}
         summary |= {
             "sample_time": network.tables.sample_time,
@@ -132,6 +134,8 @@ class NetworkRun:
                 f"{tally.worst_error:.3g}; the first is at sample {first.k}, with status "
                 f"{first.status.name.lower()}. {advice}"
             )
+        if not lost:
+            failures += status_failure(tally, "Use Newton agents, or the central controller.")
         if self._first_infeasible is not None:
             failures.append(
                 f"the network was infeasible at {tally.statuses[Status.INFEASIBLE]} samples, from sample "

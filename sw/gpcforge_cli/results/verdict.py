@@ -10,6 +10,7 @@ from gpcforge.design.floating import iteration_cap
 from gpcforge.design.resources import predict
 from gpcforge.design.timing import sample_cycles
 from gpcforge.spec import Spec
+from gpcforge.status import Status
 from gpcforge_boards.bare import design_figures
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_sim.loop.tally import Tally
@@ -17,12 +18,13 @@ from gpcforge_sim.loop.tally import Tally
 PLACES = {"board": "the board", "virtual": "the virtual board"}
 
 _CORE_ADVICE = "Lengthen any word lengths set in [hardware], or loosen the tolerance."
+_OTHER_SOLVER = "Try another solver."
 
 
 def judge(spec: Spec, design: Design | None, backend: str, tally: Tally, out: Path) -> Outcome:
     """A run's summary and verdict. ``design`` is None for the exact QP and the floating-point solvers."""
     summary: dict[str, Any] = {"name": spec.name, "backend": backend, "solver": "exact", "multipliers": 0}
-    summary |= tally.figures() | {"sample_time": spec.sample_time}
+    summary |= tally.figures() | {"untrue_statuses": tally.untrue, "sample_time": spec.sample_time}
     if backend == "exact":
         report = (f"{spec.name}: the exact QP", _status_row(summary))
         return _doubted(spec, Outcome(out, summary | {"failures": []}, report))
@@ -30,7 +32,11 @@ def judge(spec: Spec, design: Design | None, backend: str, tally: Tally, out: Pa
         return _without_core(spec, summary, tally, out)
 
     budget = sample_cycles(spec)
-    failures = (*_tolerance_failure(tally, _CORE_ADVICE), *_timing_failure(design, tally, budget))
+    failures = (
+        *_tolerance_failure(tally, _CORE_ADVICE),
+        *status_failure(tally, _CORE_ADVICE),
+        *_timing_failure(design, tally, budget),
+    )
     summary |= design_figures(design) | {"cycles_per_sample": budget, "facts": design.facts}
     summary |= {"predicted_resources": asdict(predict(design.datapath))}
     summary |= {"warnings": list(design.warnings), "failures": list(failures)}
@@ -38,7 +44,7 @@ def judge(spec: Spec, design: Design | None, backend: str, tally: Tally, out: Pa
 
 
 def _without_core(spec: Spec, summary: dict[str, Any], tally: Tally, out: Path) -> Outcome:
-    failures = _tolerance_failure(tally, "Try another solver.")
+    failures = _tolerance_failure(tally, _OTHER_SOLVER) + status_failure(tally, _OTHER_SOLVER)
     summary |= {"solver": spec.solver.method, "iteration_cap": iteration_cap(spec)}
     title = f"{spec.name}: {spec.solver.method} in floating point"
     report = (title, _status_row(summary), *_accuracy_rows(summary))
@@ -63,6 +69,18 @@ def _tolerance_failure(tally: Tally, otherwise: str) -> list[str]:
         f"{tally.misses} of {tally.samples} moves missed the tolerance, with errors up to "
         f"{tally.worst_error:.3g}; "
         f"the first is at sample {first.k}, with status {first.status.name.lower()}. {advice}"
+    ]
+
+
+def status_failure(tally: Tally, advice: str) -> list[str]:
+    first = tally.first_untrue
+    if first is None:
+        return []
+    if first.status == Status.RANGE:
+        advice = "A word inside the core may have saturated: widen [ranges], or try another solver."
+    return [
+        f"{tally.untrue} of {tally.samples} statuses were untrue; the first is at sample {first.k}, "
+        f"which reported {first.status.name.lower()} although {first.dispute}. {advice}"
     ]
 
 
