@@ -5,7 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.direct import HEADROOM, UnitRows, direct_candidate, level_width, unit_rows
+from gpcforge.design.direct import (
+    HEADROOM,
+    WIDEST_LEVEL,
+    UnitRows,
+    direct_candidate,
+    finest_step,
+    level_width,
+    unit_rows,
+)
 from gpcforge.design.set_table import tabled_candidate
 from gpcforge.design.setting import Candidate, Setting, Unsuited
 from gpcforge.design.sizing import ACCEPTED_ERROR, Check
@@ -51,8 +59,12 @@ def _pivoting(setting: Setting, rows: UnitRows, rule: str) -> Candidate:
         *(InverseRoot(scale + up, finer) for up in (-1, 1, -2) if 2 < scale + up <= _LARGEST_SCALE),
     ]
 
-    def tried(root: InverseRoot, stride: int) -> Candidate:
-        step, pivots = _pivots(setting, rows, rule, root, peak)
+    # If the words cannot hold the range and the tolerance both, they keep the tolerance and report `range`.
+    leasts = finest_step(peak, WIDEST_LEVEL), 0.0
+    every = (_pivots(setting, rows, rule, root, peak, least) for least in leasts for root in roots)
+    plans = {(step, pivots.root): (step, pivots) for step, pivots in every}
+
+    def tried(step: float, pivots: Pivots, stride: int) -> Candidate:
         facts = {"word_lengths": {"level": pivots.width, "tableau": ONE_BITS + 2}, "selection": rule}
         thinned = replace(
             setting, check=lambda engine, offsets, _: setting.check(engine, offsets, np.s_[::stride])
@@ -60,13 +72,15 @@ def _pivoting(setting: Setting, rows: UnitRows, rule: str) -> Candidate:
         return direct_candidate(thinned, rows, step, pivots, facts | {"lanes": pivots.lanes})
 
     stride, results = 1 + multipliers.size // _QUICK_CHECK, []
-    for root in roots:
-        candidate = tried(root, stride)
-        results.append((_shortfall(candidate.checked, -(-setting.usual // stride)), root, candidate))
+    for step, pivots in plans.values():
+        candidate = tried(step, pivots, stride)
+        results.append(
+            (_shortfall(candidate.checked, -(-setting.usual // stride)), (step, pivots), candidate)
+        )
         if not any(results[-1][0]):
             break
-    _, root, best = min(results, key=lambda result: result[0])
-    best = best if stride == 1 else tried(root, 1)
+    _, plan, best = min(results, key=lambda result: result[0])
+    best = best if stride == 1 else tried(*plan, 1)
     return best if setting.solver.max_iterations else _with_cap(best)
 
 
@@ -88,7 +102,7 @@ def _largest_inverse(rows: UnitRows, multipliers: Floats) -> float:
 
 
 def _pivots(
-    setting: Setting, rows: UnitRows, rule: str, root: InverseRoot, peak: float
+    setting: Setting, rows: UnitRows, rule: str, root: InverseRoot, peak: float, least_step: float
 ) -> tuple[float, Pivots]:
     """What a level's lowest bit is worth, and the solver."""
     problem, qp = rows.problem, setting.qp
@@ -97,11 +111,16 @@ def _pivots(
     width = level_width(setting, peak / finest)
     # Where the word is too short for both, the range takes some of the bits that only a tiny pivot needs.
     step = float(np.clip(HEADROOM / 2 * peak / 2 ** (width - 1), finest, 4 * finest))
+    step = max(step, least_step)
 
     lengths = np.linalg.norm(problem.moves, axis=1)
     move_shifts = np.floor(np.log2(setting.move_steps / (lengths * step))).astype(np.int64)
     moves = problem.moves * (step * 2.0**move_shifts / setting.move_steps)[:, None]
-    matrix = np.rint(np.vstack([problem.rows, moves]) @ problem.rows.T * 2.0**ONE_BITS).astype(np.int64)
+    # The first change undoes the largest violation, so its root must err least. This only scales multipliers.
+    unit = root.exact_unit
+    matrix = np.rint(np.vstack([problem.rows, moves]) @ problem.rows.T * unit * 2.0**ONE_BITS).astype(
+        np.int64
+    )
 
     most_lanes = (setting.hardware.multipliers - 1) // MULTIPLIERS_PER_LANE - 1
     if most_lanes < 1:
@@ -112,7 +131,7 @@ def _pivots(
     passes = -(-len(matrix) // most_lanes)
     series = qp.series if len(qp.series) else np.arange(len(qp.rows))
     # A cap past the word's reach acts as none: only a sample that is out of range could tell.
-    cap = np.where(problem.cap / step < 2 ** (width - 1), np.ceil(problem.cap / step), OPEN)
+    cap = np.where(problem.cap / step < 2 ** (width - 1), np.ceil(problem.cap / step / unit), OPEN)
     return step, Pivots(
         matrix,
         int(np.linalg.matrix_rank(problem.rows)),

@@ -16,6 +16,7 @@ from gpcforge.qp.whiten import LeastDistance, whiten
 
 WIDEST_LEVEL = WORD - 1  # a level less its bound must fit a word
 HEADROOM = 8  # a word's reach over the largest level seen
+_LEAST_HEADROOM = 1.1
 _NARROWEST_LEVEL = MULTIPLIER_WIDTH + 1
 _SMALL_FRONT = 16  # multipliers
 
@@ -51,6 +52,11 @@ class UnitRows:
 def level_width(setting: Setting, peak: float) -> int:
     needed = int(np.clip(width_for(HEADROOM * peak), _NARROWEST_LEVEL, WIDEST_LEVEL))
     return setting.hardware.word_length or needed
+
+
+def finest_step(peak: float, width: int) -> float:
+    """The least that a level's lowest bit can be worth, if the word is to hold ``peak``."""
+    return _LEAST_HEADROOM * peak / 2 ** (width - 1)
 
 
 def unit_rows(qp: ParametricQP) -> UnitRows:

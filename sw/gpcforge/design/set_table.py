@@ -1,14 +1,17 @@
 """From samples to a checked table of every active set's operator."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
-from gpcforge.design.direct import UnitRows, direct_candidate, level_width
+from gpcforge.design.direct import WIDEST_LEVEL, UnitRows, direct_candidate, finest_step, level_width
 from gpcforge.design.setting import Candidate, Setting, Unsuited
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD, best_shifts, round_coefficients
 from gpcforge.fixed.set_table import SetTable
 from gpcforge.qp.whiten import LeastDistance
 from gpcforge.solvers.active_set import ALL_VIOLATED
+from gpcforge.status import Status
 
 _TABLE_ROWS = 6  # more would slow the lookup below the clock
 _TABLE_CONDITION = 1e6
@@ -35,6 +38,8 @@ def tabled_candidate(setting: Setting, rows: UnitRows) -> Candidate:
     # Each term leaves out the product of the low limbs, which is worth up to twice its gain.
     truncation = int(2 * np.abs(operators[:, :count]).sum(axis=2).max(initial=1)) + 3
     step = min(allowance, rows.tolerance) / (16 * truncation)
+    # Where the widest word is too short for both, the range comes first, and the check judges the accuracy.
+    step = max(step, finest_step(rows.peak(setting), WIDEST_LEVEL))
     operators[:, count:] *= step / setting.move_steps[:, None]
     shifts = best_shifts(np.abs(operators).max(axis=(0, 2), initial=0), LIMB + 5)
 
@@ -63,7 +68,13 @@ def tabled_candidate(setting: Setting, rows: UnitRows) -> Candidate:
             "raise it, or remove solver.selection"
         )
     facts = {"word_lengths": {"level": width, "coefficient": length}, "selection": ALL_VIOLATED}
-    return direct_candidate(setting, rows, step, table, facts)
+    candidate = direct_candidate(setting, rows, step, table, facts)
+    if setting.solver.max_iterations or not np.any(candidate.checked.status == Status.CAPPED):
+        return candidate
+    # A row has three states, and in a badly conditioned problem Murty's rule can visit most of them.
+    return direct_candidate(
+        setting, rows, step, replace(table, iteration_cap=count + 2 + 2 * 3**count), facts
+    )
 
 
 def _operators(problem: LeastDistance) -> Floats:

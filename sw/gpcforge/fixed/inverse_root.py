@@ -47,6 +47,16 @@ class InverseRoot:
         starts = np.minimum(roots[:-1] - sag, top - 1)
         return np.pad(starts, (quarter, 0)), np.pad(-np.diff(roots), (quarter, 0))
 
+    @property
+    def exact_unit(self) -> float:
+        """The pivot just above 1 whose root errs least."""
+        pivots = (1 << ONE_BITS) + (np.arange(1 << 12) << (ONE_BITS - self.index_bits - 10))
+        units, roots = (
+            pivots / 2**ONE_BITS,
+            self.model(pivots << self.scale)[0] / 2 ** (ONE_BITS - self.scale),
+        )
+        return float(units[np.argmin(np.abs(units * roots**2 - 1))])
+
     def model(self, pivots: Ints) -> tuple[Ints, Bools]:
         """The roots, and which pivots are too small to have one. A pivot must be under 4."""
         point = ONE_BITS + self.scale

@@ -49,6 +49,7 @@ class QPDesign:
     -------
     ranges : for ``q``, ``h`` and ``g``, a row ``[low, high]`` for each entry.
     facts : how the golden model did on the feasible QPs that it was checked on.
+    warnings : what the user should know before relying on the core.
     """
 
     name: str
@@ -56,6 +57,7 @@ class QPDesign:
     tolerance: Floats
     datapath: QPDatapath
     facts: dict[str, Any]
+    warnings: tuple[str, ...] = ()
 
     recovery_cycles = 2  # from an answer being taken until the core is idle
     clock = Hardware().clock  # for waveforms

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,10 +20,11 @@ from gpcforge.own_qp.design import QPDatapath, QPDesign
 from gpcforge.own_qp.draws import draw_qps
 from gpcforge.own_qp.formats import QPFormats, choose_formats
 from gpcforge.own_qp.problem import parametric_qp
-from gpcforge.progress import stage
+from gpcforge.progress import note, stage
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.solvers.floating import refuse_in_hardware
 from gpcforge.spec.model import Hardware, Solver
+from gpcforge.status import Status
 
 Range = tuple[ArrayLike, ArrayLike]
 _ADVICE = "loosen the tolerance, narrow the ranges or improve the condition of H"
@@ -73,8 +73,31 @@ def design_qp(
     typical = None if examples is None else _examples(ranges, examples, qp.signals.y_range)
     # One thread, so that the sums do not depend on the machine.
     with stage(f"Designing the core, with solver {solver}"), threadpool_limits(1):
-        datapath, facts = _design(qp, choose_formats(rows, ranges, tolerances), typical, *options)
-    return QPDesign(name, ranges, tolerances, datapath, facts)
+        datapath, checked = _design(qp, choose_formats(rows, ranges, tolerances), typical, *options)
+    facts = {
+        "samples": len(checked.status),
+        "optimal_share": float(checked.solved.mean()),
+        "worst_error_in_tolerances": checked.worst_error,
+    }
+    warnings = _warnings(checked, limited=max_iterations is not None)
+    for warning in warnings:
+        note(f"warning: {name}: {warning}")
+    return QPDesign(name, ranges, tolerances, datapath, facts, warnings)
+
+
+def _warnings(checked: Check, *, limited: bool) -> tuple[str, ...]:
+    """Every QP that was checked is feasible and inside the ranges, so each should have been solved."""
+    if checked.solved.all():
+        return ()
+    status = Status(int(np.bincount(checked.status[~checked.solved]).argmax()))
+    remedy = _ADVICE
+    if status == Status.CAPPED:
+        remedy = f"{'raise max_iterations, ' * limited}try another solver, {remedy}"
+    share = np.floor(1000 * checked.solved.mean()) / 10
+    return (
+        f"the core solves {share:g}% of the feasible QPs drawn from the ranges, and ends most of the others "
+        f"as `{status.name.lower()}`; {remedy}",
+    )
 
 
 def _options(
@@ -100,11 +123,10 @@ def _examples(ranges: Mapping[str, Floats], examples: Mapping[str, ArrayLike], e
 
 def _design(
     qp: ParametricQP, formats: QPFormats, examples: Floats | None, solver: Solver, hardware: Hardware
-) -> tuple[QPDatapath, dict[str, Any]]:
-    seen = draw_qps(qp, examples, seed=0)
-    workload = seen + draw_qps(qp, examples, seed=1)
+) -> tuple[QPDatapath, Check]:
+    workload = draw_qps(qp, examples, seed=0) + draw_qps(qp, examples, seed=1)
     samples = workload.everything
-    if not len(seen.everything):
+    if not len(samples):
         raise InputError("no QP drawn from the ranges is feasible; check them, or give feasible examples")
     given = np.rint(samples.theta / formats.steps).astype(np.int64).T
 
@@ -124,7 +146,7 @@ def _design(
 
     steps = formats.steps, formats.x_steps
     setting = Setting(
-        qp, solver, hardware, seen, workload, *steps, check, hardware.multipliers, reports_conflicts=True
+        qp, solver, hardware, workload, workload, *steps, check, hardware.multipliers, reports_conflicts=True
     )
     try:
         candidate = make_engine(setting, fits=lambda candidate: True)
@@ -137,8 +159,4 @@ def _design(
         raise DesignError(
             f"tolerance: random QPs show errors of {checked.worst_error:.3g} tolerances; {_ADVICE}"
         )
-    return path, {
-        "samples": len(samples),
-        "optimal_share": float(checked.solved.mean()),
-        "worst_error_in_tolerances": checked.worst_error,
-    }
+    return path, checked

@@ -1,11 +1,12 @@
 """A user's QP in the intermediate form. ``theta`` is ``[q, h, g]``, less the open sides."""
 
 from collections.abc import Mapping
+from itertools import combinations
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from gpcforge.arrays import Floats
+from gpcforge.arrays import Bools, Floats
 from gpcforge.qp.problem import ParametricQP, Recursion, Signals
 
 
@@ -25,6 +26,8 @@ def parametric_qp(
     high = np.r_[bound[:count], np.full(count, np.inf)]
     sides = np.vstack([rows, rows])
     kept = sides.any(axis=1) & (np.isfinite(low) | np.isfinite(high))
+    low, high, merged = _merge_parallel(sides, low, high, fixed=kept & ~shift.any(axis=1))
+    kept &= ~merged
 
     # To the later stages this is a controller with no memory and no output stage: it measures theta and
     # applies all of x. With no limits on the moves, their last values do not matter.
@@ -47,3 +50,20 @@ def parametric_qp(
             np.zeros(parameters), np.zeros(size), ends[closed], unlimited, unlimited, unlimited, tolerance, 0
         ),
     )
+
+
+def _merge_parallel(rows: Floats, low: Floats, high: Floats, fixed: Bools) -> tuple[Floats, Floats, Bools]:
+    """Give the bounds of each ``fixed`` row to the first that is parallel to it, and mark it as merged.
+
+    A box written as ``[I; -I]`` then has independent rows, which the most accurate engine needs.
+    """
+    low, high, merged = low.copy(), high.copy(), np.zeros(len(rows), dtype=bool)
+    for first, row in combinations(np.flatnonzero(fixed), 2):
+        ratio = rows[row] @ rows[first] / (rows[first] @ rows[first])
+        if merged[[first, row]].any() or not np.allclose(rows[row], ratio * rows[first], rtol=1e-13, atol=0):
+            continue
+        ends = np.sort(np.array([low[row], high[row]]) / ratio)
+        lower, upper = max(low[first], ends[0]), min(high[first], ends[1])
+        if low[row] <= high[row] and lower <= upper:  # rows that conflict stay apart, for the solver to find
+            low[first], high[first], merged[row] = lower, upper, True
+    return low, high, merged
