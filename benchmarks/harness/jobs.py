@@ -1,25 +1,32 @@
 """Measurements in worker processes. One that fails is recorded as such, and the rest go on."""
 
+import os
 import re
 import signal
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from multiprocessing import get_context
 from typing import Any
+from unittest.mock import patch
 
 from harness.section import Measured, Options, Row, key
 
 
 def in_workers(
-    job: Callable[..., Row], arguments: Iterable[tuple[Any, ...]], options: Options, *, alone: bool = False
+    job: Callable[..., Row],
+    arguments: Iterable[tuple[Any, ...]],
+    options: Options,
+    *,
+    alone: bool = False,
+    environment: Mapping[str, str] | None = None,
 ) -> Measured:
     """``job`` on each tuple, which is also its row's key. Jobs that read a clock run ``alone``."""
 
     def isolated(given: tuple[Any, ...]) -> Row:
         # A process for each: its peak memory is the job's own, and its death costs no other job.
-        with ProcessPoolExecutor(1, get_context("forkserver")) as process:
+        with ProcessPoolExecutor(1, get_context("spawn" if environment else "forkserver")) as process:
             try:
                 return process.submit(_patiently, options.patience, job, *given).result()
             except BrokenProcessPool:
@@ -27,9 +34,10 @@ def in_workers(
 
     threads = ThreadPoolExecutor(1 if alone else options.workers)
     try:
-        futures = {threads.submit(isolated, given): key(*given) for given in arguments}
-        for future in as_completed(futures):
-            yield futures[future], future.result()
+        with patch.dict(os.environ, environment or {}):
+            futures = {threads.submit(isolated, given): key(*given) for given in arguments}
+            for future in as_completed(futures):
+                yield futures[future], future.result()
     finally:
         threads.shutdown(cancel_futures=True)
 

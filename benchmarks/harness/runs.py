@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpcforge.arrays import Floats
+from gpcforge.design.design import Design
 from gpcforge.design.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import priced_qp
@@ -32,7 +33,11 @@ def stretched(spec: Spec, factor: int) -> Spec:
 
 
 def scenario(spec: Spec, backend: str = "rtl") -> Row:
-    design = generate(spec)
+    return design_scenario(generate(spec), backend)
+
+
+def design_scenario(design: Design, backend: str = "rtl") -> Row:
+    spec = design.spec
     tally = Tally(design.qp.signals.tolerance)
     worst = 0.0
     with open_device(design, backend) as device:

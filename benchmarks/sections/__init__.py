@@ -16,6 +16,7 @@ from sections import (
     planning,
     plants,
     published,
+    repeatability,
     routing,
     selection,
     soak,
@@ -29,6 +30,7 @@ from sections import (
 
 SECTIONS = {
     "solvers": solvers.SECTION,
+    "repeatability": repeatability.SECTION,
     "certificates": certificates.SECTION,
     "routing": routing.SECTION,
     "placement": placement.SECTION,

@@ -32,9 +32,8 @@ EASY = {"q": [1, -2, 3], "h": [1, 1, 0, 0.5, 0.5, INF], "g": [-INF, -INF, 0, -0.
 
 
 @pytest.fixture(scope="module", autouse=True)
-def brief_tuning():
+def few_draws():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("gpcforge.solvers.tuning._MOST_STEPS", 2)
         patch.setattr("gpcforge.own_qp.draws._DRAWS", 200)
         yield
 

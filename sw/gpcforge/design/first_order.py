@@ -8,62 +8,52 @@ from scipy.sparse import csr_array
 from gpcforge.design import loadable as frames
 from gpcforge.design.quantise import WIDEST_OPERAND, Budget, Precision, quantise_engine
 from gpcforge.design.setting import Candidate, Setting
-from gpcforge.design.sizing import GUARDS, TRIAL_ITERATIONS, choose_precision, operand_peaks
+from gpcforge.design.sizing import GUARDS, TRIAL_ITERATIONS, Check, Sizing, choose_precision, operand_peaks
+from gpcforge.errors import DesignError
 from gpcforge.fixed.engine import MOST_ITERATIONS, Engine
 from gpcforge.fixed.limbs import WORD
+from gpcforge.fixed.schedule import expected_delay
 from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.precondition import compare, precondition
+from gpcforge.solvers.probing import probe
 from gpcforge.solvers.recurrence import Recurrence
-from gpcforge.solvers.stopping import Convergence, converge, prepare
-from gpcforge.solvers.tuning import untuned_iterations
+from gpcforge.solvers.stopping import Convergence, Trials, converge, prepare
+from gpcforge.solvers.tuning import untuned
 
 METHODS = ("admm", "fama", "gpad")
-_CALIBRATION_ITERATIONS = 800
+_SEARCH_ITERATIONS, _CALIBRATION_ITERATIONS = 300, 800
 _FEWEST_ITERATIONS = 63
-_ONE_HALVING = 12  # a solve of this many iterations halves its residual in about one
+_FEWEST_LOOP_SAMPLES = 64
+_WIDE_SHARE = 0.25  # of iterations that need both limbs; measured, it would make the choice hang on the seed
 _GLANCE = 300  # samples
 _FIRST_DECISION = 6  # cycles
-_TUNING_GAIN = 1.5  # the other samples hold slower ones, which takes most of the gain back
+_TUNING_GAIN = 1.5  # at most; the other samples hold slower ones, which takes most of the gain back
 
 
 def first_order(setting: Setting, method: str) -> Candidate:
-    """The tuner bends the stopping test around its own samples, so thresholds are set on fresh ones too."""
-    qp, solver, hardware, loadable = setting.qp, setting.solver, setting.hardware, setting.loadable
-    samples = setting.workload.everything
-    trials = prepare(qp, whiten(qp), samples)
-    recurrence = _recurrence(setting, method)
-    floating = converge(recurrence, trials, _CALIBRATION_ITERATIONS)
-    if method == "admm":
-        floating = _with_margin(floating, setting.usual)
+    """Precondition, then find the stopping thresholds and the word lengths."""
+    qp, solver, loadable = setting.qp, setting.solver, setting.loadable
+    trials = prepare(qp, whiten(qp), setting.workload.everything)
 
-    def quantised(precision: Precision, budget: Budget, iterations: int) -> tuple[Engine, csr_array]:
-        engine, offsets = quantise_engine(
-            recurrence,
-            precision,
-            budget,
-            theta_steps=setting.theta_steps,
-            move_steps=setting.move_steps,
-            states=qp.recursion.states,
-            soft=qp.soft,
-        )
-        rows = replace(engine.rows, warm_start=solver.warm_start)
-        return replace(engine, rows=rows, iteration_cap=iterations if engine.stages else 0), offsets
+    def cost(recurrence: Recurrence) -> float:
+        if loadable and not frames.suits(recurrence):
+            return np.inf
+        try:
+            sizing = _sizing(setting, recurrence, converge(recurrence, trials, _SEARCH_ITERATIONS))
+            factored, period = _quicker_form(setting, recurrence, sizing)
+            return period * sizing.typical_iterations(factored)
+        except (DesignError, frames.Misfit):
+            return np.inf
 
-    precision, budget, checked = choose_precision(
-        lambda precision, budget, which: setting.check(
-            *quantised(precision, budget, TRIAL_ITERATIONS), which
-        ),
-        floating,
-        operand_peaks(recurrence, samples.through(recurrence.problem.free_rows), samples.multipliers),
-        usual=setting.usual,
-        multipliers=hardware.multipliers,
-        width=hardware.word_length or (WIDEST_OPERAND if loadable else None),
-        may_factor=not loadable and len(qp.rows) > 2 * len(qp.hessian),
-        guards=(frames.GUARD,) if loadable else GUARDS,
-        coefficient_length=hardware.coefficient_length or (WORD if loadable else None),
-    )
-    slowest = floating.iterations.max(initial=0)
+    recurrence = precondition(qp, method, solver.precondition, _loops(setting, trials), cost)
+    probes = probe(qp, recurrence, setting.workload.everything, _CALIBRATION_ITERATIONS)
+    sizing = _sizing(setting, recurrence, converge(recurrence, trials, _CALIBRATION_ITERATIONS, probes))
+    factored, _ = _quicker_form(setting, recurrence, sizing)
+    precision, budget, checked = choose_precision(sizing, factored)
+    slowest = sizing.floating.iterations.max(initial=0)
     iterations = solver.max_iterations or int(np.clip(4 * slowest, _FEWEST_ITERATIONS, MOST_ITERATIONS))
+    if loadable:
+        iterations = min(iterations, MOST_ITERATIONS)
     facts = {
         "word_lengths": {
             "operand": precision.width,
@@ -73,7 +63,7 @@ def first_order(setting: Setting, method: str) -> Candidate:
         "preconditioning": compare(qp, solver.precondition, recurrence, trials, setting.usual),
     }
     return Candidate(
-        *quantised(precision, budget, min(iterations, MOST_ITERATIONS) if loadable else iterations),
+        *_quantised(setting, recurrence, precision, budget, iterations),
         checked,
         facts,
     )
@@ -87,21 +77,57 @@ def hopeful_cycles(setting: Setting) -> float:
     few = samples[np.arange(0, len(samples), 1 + len(samples) // _GLANCE)]
     rows, moves = qp.rows.shape
     period = 2 + np.ceil(min(rows, 2 * moves) * rows / setting.hardware.multipliers)
-    return _FIRST_DECISION + period * untuned_iterations(problem, prepare(qp, problem, few)) / _TUNING_GAIN
+    trials = prepare(qp, problem, few)
+    slowest = converge(untuned("admm", problem, trials), trials, _SEARCH_ITERATIONS).iterations.max()
+    return _FIRST_DECISION + period * min(slowest, _SEARCH_ITERATIONS) / _TUNING_GAIN
 
 
-def _with_margin(floating: Convergence, usual: int) -> Convergence:
-    """ADMM's residual oscillates, and a rare sample dips under the measured thresholds too early.
-
-    They are lowered by what about one more iteration gains, and by half at most.
-    """
-    slow = np.quantile(np.r_[floating.iterations[: usual or None], 1], 0.9)
-    halvings = _ONE_HALVING / max(slow, _ONE_HALVING)
-    return replace(floating, thresholds=floating.thresholds / 2**halvings)
+def _loops(setting: Setting, trials: Trials) -> Trials:
+    """The samples from random loops, or all of them if those seldom reach a limit."""
+    return trials[np.arange(setting.usual)] if setting.usual >= _FEWEST_LOOP_SAMPLES else trials
 
 
-def _recurrence(setting: Setting, method: str) -> Recurrence:
-    qp, seen = setting.qp, setting.seen
-    tuning = prepare(qp, whiten(qp), seen.everything)
-    recurrence = precondition(qp, method, setting.solver.precondition, tuning, len(seen.usual))
-    return frames.restrict(recurrence) if setting.loadable else recurrence
+def _quicker_form(setting: Setting, recurrence: Recurrence, sizing: Sizing) -> tuple[bool, float]:
+    """Whether two thin products take fewer cycles than one square one, and an iteration's cycles."""
+
+    def period(factored: bool) -> float:
+        engine, _ = _quantised(setting, recurrence, *sizing.words(sizing.guards[0], factored), 1)
+        return engine.rows.delay + sum(expected_delay(stage.schedule, _WIDE_SHARE) for stage in engine.stages)
+
+    may_factor = not setting.loadable and len(setting.qp.rows) > 2 * len(setting.qp.hessian)
+    cycles, factored = min((period(factored), factored) for factored in {False, may_factor})
+    return factored, cycles
+
+
+def _sizing(setting: Setting, recurrence: Recurrence, floating: Convergence) -> Sizing:
+    samples, hardware, loadable = setting.workload.everything, setting.hardware, setting.loadable
+
+    def check(precision: Precision, budget: Budget, which: slice) -> Check:
+        return setting.check(*_quantised(setting, recurrence, precision, budget, TRIAL_ITERATIONS), which)
+
+    return Sizing(
+        check,
+        floating,
+        operand_peaks(recurrence, samples.through(recurrence.problem.free_rows), samples.multipliers),
+        usual=setting.usual,
+        multipliers=hardware.multipliers,
+        width=hardware.word_length or (WIDEST_OPERAND if loadable else None),
+        coefficient_length=hardware.coefficient_length or (WORD if loadable else None),
+        guards=(frames.GUARD,) if loadable else GUARDS,
+    )
+
+
+def _quantised(
+    setting: Setting, recurrence: Recurrence, precision: Precision, budget: Budget, iterations: int
+) -> tuple[Engine, csr_array]:
+    engine, offsets = quantise_engine(
+        recurrence,
+        precision,
+        budget,
+        theta_steps=setting.theta_steps,
+        move_steps=setting.move_steps,
+        states=setting.qp.recursion.states,
+        soft=setting.qp.soft,
+    )
+    rows = replace(engine.rows, warm_start=setting.solver.warm_start)
+    return replace(engine, rows=rows, iteration_cap=iterations if engine.stages else 0), offsets

@@ -41,9 +41,11 @@ def workload_of(spec: Spec, qp: ParametricQP, seed: int = 0) -> Workload:
     )
 
 
-def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = None) -> Design:
-    """With ``built``, a design for that loadable hardware."""
-    socket = _Socket(spec, loadable, built)
+def make_design(
+    spec: Spec, *, loadable: bool = False, built: Datapath | None = None, seed: int = 0
+) -> Design:
+    """With ``built``, a design for that loadable hardware. ``seed`` draws other samples to tune on."""
+    socket = _Socket(spec, loadable, built, seed)
 
     def fits(candidate: Candidate) -> bool:
         datapath, timing = socket.finish(candidate)
@@ -71,11 +73,10 @@ def make_design(spec: Spec, *, loadable: bool = False, built: Datapath | None = 
 class _Socket:
     """Every block but the engine, and the samples that an engine is judged on among them."""
 
-    def __init__(self, spec: Spec, loadable: bool, built: Datapath | None) -> None:
+    def __init__(self, spec: Spec, loadable: bool, built: Datapath | None, seed: int = 0) -> None:
         self._spec, self._built = spec, built
         qp, multipliers = priced_qp(spec), spec.hardware.multipliers
-        seen = workload_of(spec, qp)
-        workload = seen + workload_of(spec, qp, seed=1)
+        workload = workload_of(spec, qp, 2 * seed) + workload_of(spec, qp, 2 * seed + 1)
         self._samples = samples = workload.everything
         if built:
             formats = word_formats.built_formats(built.ports, built.input_shifts)
@@ -95,7 +96,6 @@ class _Socket:
             qp,
             spec.solver,
             spec.hardware,
-            seen,
             workload,
             steps,
             formats.inputs,

@@ -64,8 +64,7 @@ def quantise_engine(
 ) -> tuple[Engine, csr_array]:
     """The engine, still without caps, and the matrix from the state to its offsets."""
     problem = recurrence.problem
-    # Weights cost nothing in hardware: a row that counts for more has a finer lowest bit.
-    row_steps = np.full(len(problem.rows), precision.step) / recurrence.weights
+    row_steps = np.full(len(problem.rows), precision.step)
     steps = np.r_[row_steps, move_steps][:, None]
     # The front runs once a sample. With many rows its cycles count for little, and its adders for much.
     share = budget.multipliers if len(problem.rows) <= _FEW_ROWS else min(budget.multipliers, _SMALL_FRONT)
@@ -77,7 +76,7 @@ def quantise_engine(
         factor, move_factor = recurrence.factors
         expand = -np.vstack([recurrence.relaxation * factor, move_factor]) * precision.step / steps
         bases = front.bounds + np.r_[np.full(len(rows), 2.0 ** (rows.width + 1)), np.zeros(len(move_steps))]
-        stages = _iteration(factor.T * row_steps / precision.step, expand, bases, precision, budget)
+        stages = _iteration(factor.T, expand, bases, precision, budget)
     return Engine(front, stages, rows, iteration_cap=0), offsets
 
 

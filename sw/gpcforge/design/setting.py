@@ -23,7 +23,7 @@ class Setting:
     """
     Members
     -------
-    seen, workload : tune on the first, and judge on the second, which holds fresh samples too.
+    workload : the samples that the engine is tuned and judged on.
     theta_steps, move_steps : what the lowest bit of each parameter and each move is worth.
     check : runs an engine, with the matrix from the state to its front's offsets, inside the caller's
         datapath on a slice of ``workload.everything``.
@@ -34,7 +34,6 @@ class Setting:
     qp: ParametricQP
     solver: Solver
     hardware: Hardware
-    seen: Workload
     workload: Workload
     theta_steps: Floats
     move_steps: Floats

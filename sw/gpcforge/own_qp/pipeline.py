@@ -146,7 +146,7 @@ def _design(
 
     steps = formats.steps, formats.x_steps
     setting = Setting(
-        qp, solver, hardware, workload, workload, *steps, check, hardware.multipliers, reports_conflicts=True
+        qp, solver, hardware, workload, *steps, check, hardware.multipliers, reports_conflicts=True
     )
     try:
         candidate = make_engine(setting, fits=lambda candidate: True)

@@ -9,24 +9,28 @@ from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.recurrence import Recurrence, momentum_table
 from gpcforge.solvers.stopping import Trials, converge
-from gpcforge.solvers.tuning import tune
+from gpcforge.solvers.tuning import Cost, tune
 
 _PUBLISHED_MOMENTUM_CEILING = 255 / 256
 _REPORT_LIMIT = 1000
 _REPORT_TRIALS = 400
 
 
-def precondition(qp: ParametricQP, method: str, choice: str, trials: Trials, usual: int) -> Recurrence:
+def precondition(qp: ParametricQP, method: str, choice: str, loops: Trials, cost: Cost) -> Recurrence:
+    """``auto`` scales the rows for the samples in ``loops``, and searches for a low ``cost``."""
+    problem = whiten(qp)
+    if not problem.steerable.any():
+        return Recurrence(method, problem.normalised(), 1.0, np.zeros(1))
+    return tune(method, problem, loops, cost) if choice == "auto" else _published(qp, method, choice)
+
+
+def _published(qp: ParametricQP, method: str, choice: str) -> Recurrence:
     """``none`` and ``cholesky`` keep the rows as they are and take the published steps.
 
     Every constant matrix is multiplied out beforehand, so the Cholesky factor changes only the step
     that FAMA derives from the Hessian's spectrum.
     """
     problem = whiten(qp)
-    if not problem.steerable.any():
-        return Recurrence(method, problem.normalised(), 1.0, np.zeros(1))
-    if choice == "auto":
-        return tune(method, problem, trials, usual)
     spectrum = _spectrum(problem.rows)
     if method == "admm":
         step = 1 / np.sqrt(spectrum[0] * spectrum[-1])
@@ -47,7 +51,7 @@ def compare(
     if not chosen.problem.steerable.any():
         return []
     trials = trials[np.arange(min(usual or trials.free.shape[1], _REPORT_TRIALS))]
-    recurrences = {name: precondition(qp, chosen.method, name, trials, 0) for name in ("none", "cholesky")}
+    recurrences = {name: _published(qp, chosen.method, name) for name in ("none", "cholesky")}
     return [
         _effect(qp, name, recurrence, trials) for name, recurrence in (recurrences | {choice: chosen}).items()
     ]

@@ -30,7 +30,6 @@ class Recurrence:
     -------
     relaxation : ADMM's over-relaxation, ``2 - 2**-k``; 1 for the others.
     momentum : GPAD's or FAMA's momentum at each iteration; the last entry holds from there on.
-    weights : of each row's residual in the stopping test.
     ordinary : each row's largest multiplier in random loops. Past it, only the last threshold applies.
     """
 
@@ -38,7 +37,6 @@ class Recurrence:
     problem: LeastDistance
     relaxation: float
     momentum: Floats
-    weights: Floats | float = 1.0
     ordinary: Floats | float = np.inf
 
     @cached_property
@@ -86,7 +84,7 @@ class Iteration:
         factor, move_factor = recurrence.factors
         low, high = problem.low[:, None], problem.high[:, None]
         cap = np.where(problem.steerable, problem.cap, 0)[:, None]
-        weights, ordinary = np.reshape(recurrence.weights, (-1, 1)), np.reshape(recurrence.ordinary, (-1, 1))
+        ordinary = np.reshape(recurrence.ordinary, (-1, 1))
         capped = np.isfinite(cap).any()
 
         def excess(value: Floats) -> Floats:
@@ -120,7 +118,7 @@ class Iteration:
                     new_multiplier + momentum * change,
                 )
             yield (
-                np.abs(residual * weights).max(axis=0),
+                np.abs(residual).max(axis=0),
                 (np.abs(multiplier) <= ordinary).all(axis=0),
                 -move_factor @ correction,
             )

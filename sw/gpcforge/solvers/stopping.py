@@ -20,11 +20,17 @@ from gpcforge.qp.whiten import LeastDistance
 from gpcforge.solvers.recurrence import Iteration, Recurrence
 
 ERROR_SHARE = 0.62  # of the tolerance; the rest is for rounding, and for inputs that were not drawn
+_PROBE_SHARE = 0.75  # for inputs that a search found, little is left to be unseen
 _UNSEEN = 2  # the threshold's ceiling, in tolerances, should no sample show an inaccurate move
 _LOWEST = 1e-4  # of that ceiling
 _LOOK_AHEAD = 1.5
 _STRIDE = 8
 _RARE = 0.004
+_SMALL = 0.005  # of the largest multiplier; under it, a row that is seldom active counts as ordinary too
+_STEADY_RANK = 16
+# ADMM's residual oscillates, and a rare sample dips early. This share of the steady residual keeps
+# ERROR_SHARE on a hundred times more samples than a design sees.
+_ADMM_MARGIN = 0.55
 
 
 @dataclass(frozen=True)
@@ -60,12 +66,29 @@ class Convergence:
     thresholds : for each iteration from the first; the last holds from there on, and wherever a multiplier
         is out of the ordinary.
     iterations : for each sample; extrapolated from its last residual if it has not stopped.
-    slack : for each sample, how many times larger the thresholds could be for all that it shows.
     """
 
     thresholds: Floats
     iterations: Floats
-    slack: Floats
+
+
+@dataclass(frozen=True)
+class Run:
+    """Residuals as shares of ``unit``. One *misleads* if it comes with an inaccurate move.
+
+    Members
+    -------
+    residuals, ordinary_residuals : ``[iteration, sample]``; infinite where multipliers are unusual.
+    allowed : for each iteration, the lowest ordinary residual that misled.
+    lowest, lowest_ordinary : for each sample, the lowest residual that misled.
+    """
+
+    unit: float
+    residuals: np.ndarray
+    ordinary_residuals: np.ndarray
+    allowed: Floats
+    lowest: Floats
+    lowest_ordinary: Floats
 
 
 def prepare(qp: ParametricQP, problem: LeastDistance, samples: Samples) -> Trials:
@@ -87,45 +110,63 @@ def ordinary_multipliers(problem: LeastDistance, trials: Trials) -> Floats:
     # Where rows are parallel, a solver may put the multiplier on any of them.
     twins = np.abs(problem.rows @ problem.rows.T) > 1 - 1e-6
     shared = (twins * np.quantile(sizes, 1 - _RARE, axis=1)).max(axis=1)
-    return np.where(problem.steerable, 2 * shared + 1e-3 * shared.max(), np.inf)
+    return np.where(problem.steerable, 2 * shared + _SMALL * shared.max(), np.inf)
 
 
-def converge(recurrence: Recurrence, trials: Trials, limit: int) -> Convergence:
-    """Run every trial for up to ``limit`` iterations."""
+def converge(recurrence: Recurrence, trials: Trials, limit: int, probes: Trials | None = None) -> Convergence:
+    """Run every trial for up to ``limit`` iterations. ``probes`` only help to set the thresholds."""
     problem, count = recurrence.problem, trials.free.shape[1]
     if not problem.steerable.any():
         threshold = trials.tolerance.min() / np.abs(problem.moves).max()
-        return Convergence(np.array([threshold]), np.ones(count), np.full(count, np.inf))
+        return Convergence(np.array([threshold]), np.ones(count))
+    run = run_trials(recurrence, trials, limit)
+    allowed, last = run.allowed, run.lowest.min()
+    if recurrence.method == "admm":
+        allowed = np.minimum(allowed, _ADMM_MARGIN * _steady(run.lowest_ordinary))
+        last = min(last, _ADMM_MARGIN * _steady(run.lowest))
+    if probes is not None:
+        probed, slack = run_trials(recurrence, probes, limit), _PROBE_SHARE / ERROR_SHARE
+        allowed, last = np.minimum(allowed, slack * probed.allowed), min(last, slack * probed.lowest.min())
+    done = len(run.residuals)
+    thresholds = _envelope(allowed)[:done]
+    early = run.ordinary_residuals / thresholds[:, None].astype(np.float32)
+    iterations = _crossings(np.minimum(early, run.residuals / np.float32(last)))
+    return Convergence(np.r_[thresholds, last] * run.unit, iterations)
+
+
+def run_trials(recurrence: Recurrence, trials: Trials, limit: int) -> Run:
+    """Until each residual is well under any that misled."""
+    problem, count = recurrence.problem, trials.free.shape[1]
     reach = np.linalg.norm(problem.moves @ np.linalg.pinv(problem.rows, rcond=1e-3), axis=1) + 1e-300
     unit = _UNSEEN * float(np.min(trials.tolerance[:, 0] / reach))
     iteration = Iteration(recurrence, trials.free * problem.scale[:, None])
     steps = iter(iteration)
     limit = -(-limit // _STRIDE) * _STRIDE
     stricts, earlies = np.zeros((2, limit, count), dtype=np.float32)
-    misleading = np.full((limit, count), np.inf, dtype=np.float32)
-    running, lowest = np.arange(count), 1.0
+    running, allowed, lowest = np.arange(count), np.ones(limit), np.ones((2, count))
     for done in range(_STRIDE, limit + 1, _STRIDE):
         strict, ordinary, change = (np.array(part) for part in zip(*islice(steps, _STRIDE), strict=True))
-        strict, early, block = (
-            strict / unit,
-            np.where(ordinary, strict / unit, np.inf),
-            (slice(done - _STRIDE, done), running),
-        )
+        strict, block = strict / unit, slice(done - _STRIDE, done)
+        early = np.where(ordinary, strict, np.inf)
+        stricts[block, running], earlies[block, running] = strict, early
         error = np.abs(np.minimum(np.maximum(change, trials.lowest), trials.highest) - trials.wanted)
         # A wrong move at a residual this small is the exact solver's error, not the recurrence's.
         wrong = (error > ERROR_SHARE * trials.tolerance).any(axis=1) & (strict > _LOWEST)
-        stricts[block], earlies[block], misleading[block] = strict, early, np.where(wrong, early, np.inf)
-        lowest = min(lowest, strict[wrong].min(initial=1))
-        busy = strict[-1] > lowest / 3
+        misleading = np.where(wrong, [strict, early], 1)
+        allowed[block] = misleading[1].min(axis=1, initial=1)
+        lowest[:, running] = np.minimum(lowest[:, running], misleading.min(axis=1))
+        busy = strict[-1] > lowest.min() / 3
         if not busy.any():
             break
         if busy.mean() < 0.75:
             iteration.keep(busy)
             trials, running = trials[busy], running[busy]
-    thresholds = _envelope(misleading[:done].min(axis=1, initial=1).astype(float))
-    scale = thresholds[:, None].astype(np.float32)
-    iterations = _crossings(np.minimum(earlies[:done] / scale, stricts[:done] / np.float32(lowest)))
-    return Convergence(np.r_[thresholds, lowest] * unit, iterations, (misleading[:done] / scale).min(axis=0))
+    return Run(unit, stricts[:done], earlies[:done], allowed, lowest[0], lowest[1])
+
+
+def _steady(misleading: Floats) -> float:
+    """Of each sample's lowest misleading residual, one that is low and yet hardly moves with the seed."""
+    return float(np.sort(misleading)[min(_STEADY_RANK, len(misleading)) - 1])
 
 
 def _envelope(allowed: Floats) -> Floats:
