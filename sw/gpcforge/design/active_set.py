@@ -117,10 +117,8 @@ def _pivots(
     move_shifts = np.floor(np.log2(setting.move_steps / (lengths * step))).astype(np.int64)
     moves = problem.moves * (step * 2.0**move_shifts / setting.move_steps)[:, None]
     # The first change undoes the largest violation, so its root must err least. This only scales multipliers.
-    unit = root.exact_unit
-    matrix = np.rint(np.vstack([problem.rows, moves]) @ problem.rows.T * unit * 2.0**ONE_BITS).astype(
-        np.int64
-    )
+    diagonal = root.exact_diagonal
+    matrix = np.rint(np.vstack([problem.rows, moves]) @ problem.rows.T * diagonal * 2.0**ONE_BITS)
 
     most_lanes = (setting.hardware.multipliers - 1) // MULTIPLIERS_PER_LANE - 1
     if most_lanes < 1:
@@ -131,9 +129,9 @@ def _pivots(
     passes = -(-len(matrix) // most_lanes)
     series = qp.series if len(qp.series) else np.arange(len(qp.rows))
     # A cap past the word's reach acts as none: only a sample that is out of range could tell.
-    cap = np.where(problem.cap / step < 2 ** (width - 1), np.ceil(problem.cap / step / unit), OPEN)
+    cap = np.where(problem.cap / step < 2 ** (width - 1), np.ceil(problem.cap / step / diagonal**2), OPEN)
     return step, Pivots(
-        matrix,
+        matrix.astype(np.int64),
         int(np.linalg.matrix_rank(problem.rows)),
         *rows.bounds(step, width),
         cap.astype(np.int64),

@@ -7,7 +7,7 @@ from math import isqrt
 import numpy as np
 
 from gpcforge.arrays import Bools, Ints
-from gpcforge.fixed.limbs import LIMB
+from gpcforge.fixed.limbs import LIMB, wide_product
 
 ONE_BITS = 33  # 1.0 in the tableau, so that a word holds up to 2
 
@@ -48,14 +48,12 @@ class InverseRoot:
         return np.pad(starts, (quarter, 0)), np.pad(-np.diff(roots), (quarter, 0))
 
     @property
-    def exact_unit(self) -> float:
-        """The pivot just above 1 whose root errs least."""
-        pivots = (1 << ONE_BITS) + (np.arange(1 << 12) << (ONE_BITS - self.index_bits - 10))
-        units, roots = (
-            pivots / 2**ONE_BITS,
-            self.model(pivots << self.scale)[0] / 2 ** (ONE_BITS - self.scale),
-        )
-        return float(units[np.argmin(np.abs(units * roots**2 - 1))])
+    def exact_diagonal(self) -> float:
+        """The entry just above 1 whose square's root errs least."""
+        entries = (1 << ONE_BITS) + (np.arange(1 << 12) << (ONE_BITS - self.index_bits - 10))
+        fine = ONE_BITS - self.scale
+        roots, _ = self.model(wide_product(entries, entries, fine))
+        return float(entries[np.argmin(np.abs(entries / 2**ONE_BITS * roots / 2**fine - 1))] / 2**ONE_BITS)
 
     def model(self, pivots: Ints) -> tuple[Ints, Bools]:
         """The roots, and which pivots are too small to have one. A pivot must be under 4."""

@@ -178,10 +178,10 @@ class Pivots(PivotPlan):
         weights = np.where((slots >= oldest[:, None]) & (slots < s.top[:, None]), own ^ s.signs, 0)
         live = slots[:, None] >= s.oldest[:, None, :]
         column = wide_product(s.history * live, weights[:, :, None], ONE_BITS).sum(axis=1)
-        column += self.matrix.T[rows] * ((s.oldest < 0) & (oldest < 0)[:, None])
-        pivot = wide_product(own, weights, fine).sum(axis=1) + (oldest < 0) * (
-            self.matrix[rows, rows] << scale
-        )
+        # The matrix is one more term of the sum, and its weight is the row's own entry, as in any other.
+        diagonal = self.matrix[rows, rows] * (oldest < 0)
+        column += wide_product(self.matrix.T[rows] * (s.oldest < 0), diagonal[:, None], ONE_BITS)
+        pivot = wide_product(own, weights, fine).sum(axis=1) + wide_product(diagonal, diagonal, fine)
         pivot = np.where(drop, ~pivot, pivot)
         root, tiny = self.root.model(pivot)
         s.dependent = tiny | (~drop & ((s.segments % 2).sum(axis=1) == self.rank))
