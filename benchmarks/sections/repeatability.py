@@ -11,7 +11,9 @@ from threadpoolctl import threadpool_info
 from gpcforge.design.pipeline import make_design
 
 # Each run's OpenBLAS kernels and seed.
-RUNS = {"Haswell": ("Haswell", 0), "Nehalem": ("Nehalem", 0)} | {f"seed {n}": ("Haswell", n) for n in (1, 2)}
+RUNS = {"Haswell": ("Haswell", 0), "Nehalem": ("Nehalem", 0)} | {
+    f"seed {n}": ("Haswell", n) for n in range(1, 5)
+}
 
 
 def tuned(case: str, solver: str, run: str) -> Row:

@@ -17,7 +17,7 @@ from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.precondition import compare, precondition
 from gpcforge.solvers.probing import probe
 from gpcforge.solvers.recurrence import Recurrence
-from gpcforge.solvers.stopping import Convergence, Trials, converge, prepare
+from gpcforge.solvers.stopping import Convergence, Trials, converge, prepare, steady_convergence
 from gpcforge.solvers.tuning import untuned
 
 METHODS = ("admm", "fama", "gpad")
@@ -25,6 +25,7 @@ _SEARCH_ITERATIONS, _CALIBRATION_ITERATIONS = 300, 800
 _FEWEST_ITERATIONS = 63
 _FEWEST_LOOP_SAMPLES = 64
 _WIDE_SHARE = 0.25  # of iterations that need both limbs; measured, it would make the choice hang on the seed
+_WORTH_RANGE = 1.25  # times quicker
 _GLANCE = 300  # samples
 _FIRST_DECISION = 6  # cycles
 _TUNING_GAIN = 1.5  # at most; the other samples hold slower ones, which takes most of the gain back
@@ -36,16 +37,16 @@ def first_order(setting: Setting, method: str) -> Candidate:
     trials = prepare(qp, whiten(qp), setting.workload.everything)
 
     def cost(recurrence: Recurrence) -> float:
-        if loadable and not frames.suits(recurrence):
-            return np.inf
+        recurrence = frames.restrict(recurrence) if loadable else recurrence
         try:
-            sizing = _sizing(setting, recurrence, converge(recurrence, trials, _SEARCH_ITERATIONS))
+            sizing = _sizing(setting, recurrence, steady_convergence(recurrence, trials, _SEARCH_ITERATIONS))
             factored, period = _quicker_form(setting, recurrence, sizing)
             return period * sizing.typical_iterations(factored)
         except (DesignError, frames.Misfit):
             return np.inf
 
     recurrence = precondition(qp, method, solver.precondition, _loops(setting, trials), cost)
+    recurrence = frames.restrict(recurrence) if loadable else recurrence
     probes = probe(qp, recurrence, setting.workload.everything, _CALIBRATION_ITERATIONS)
     sizing = _sizing(setting, recurrence, converge(recurrence, trials, _CALIBRATION_ITERATIONS, probes))
     factored, _ = _quicker_form(setting, recurrence, sizing)
@@ -95,8 +96,10 @@ def _quicker_form(setting: Setting, recurrence: Recurrence, sizing: Sizing) -> t
         return engine.rows.delay + sum(expected_delay(stage.schedule, _WIDE_SHARE) for stage in engine.stages)
 
     may_factor = not setting.loadable and len(setting.qp.rows) > 2 * len(setting.qp.hessian)
-    cycles, factored = min((period(factored), factored) for factored in {False, may_factor})
-    return factored, cycles
+    square, thin = period(False), period(True) if may_factor else np.inf
+    lost_bits = sizing.words(sizing.guards[0], False)[0].width - sizing.words(sizing.guards[0], True)[0].width
+    # Thin products hold shorter operands. One bit of that is spare; more leave wild samples out of range.
+    return (True, thin) if thin * (_WORTH_RANGE if lost_bits > 1 else 1) < square else (False, square)
 
 
 def _sizing(setting: Setting, recurrence: Recurrence, floating: Convergence) -> Sizing:

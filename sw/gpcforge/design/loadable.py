@@ -28,9 +28,9 @@ class Misfit(InputError):
     """New parameters need other hardware. The message starts with the key that is most likely the cause."""
 
 
-def suits(recurrence: Recurrence) -> bool:
-    """ADMM's relaxation shapes the hardware, so the search may not change it."""
-    return recurrence.method != "admm" or recurrence.relaxation == _RELAXATION
+def restrict(recurrence: Recurrence) -> Recurrence:
+    """Without the choices that would shape the hardware."""
+    return replace(recurrence, relaxation=_RELAXATION) if recurrence.method == "admm" else recurrence
 
 
 def make_frame(engine: Engine, predictor: Predictor, multipliers: int) -> tuple[Engine, Predictor]:

@@ -138,9 +138,8 @@ def _rows(recurrence: Recurrence, precision: Precision, steps: Floats, soft: np.
         width=precision.width,
         guard=precision.guard,
         tightenings=precision.tightenings,
-        ordinary=np.clip(np.rint(np.log2(recurrence.ordinary / steps + 1)), 0, precision.width).astype(
-            np.int64
-        ),
+        # Rounded down, so that the early thresholds apply only where they were measured.
+        ordinary=np.clip(np.log2(recurrence.ordinary / steps + 1), 0, precision.width).astype(np.int64),
         relaxation_shift=round(-np.log2(2 - recurrence.relaxation)),
         momentum=momentum,
         momentum_bits=bits,

@@ -26,7 +26,8 @@ _LOWEST = 1e-4  # of that ceiling
 _LOOK_AHEAD = 1.5
 _STRIDE = 8
 _RARE = 0.004
-_SMALL = 0.005  # of the largest multiplier; under it, a row that is seldom active counts as ordinary too
+_ORDINARY = 2.8  # times the largest multiplier of all but those
+_SMALL = 0.0025  # of the largest multiplier; under it, a row that is seldom active counts as ordinary too
 _STEADY_RANK = 16
 # ADMM's residual oscillates, and a rare sample dips early. This share of the steady residual keeps
 # ERROR_SHARE on a hundred times more samples than a design sees.
@@ -110,7 +111,7 @@ def ordinary_multipliers(problem: LeastDistance, trials: Trials) -> Floats:
     # Where rows are parallel, a solver may put the multiplier on any of them.
     twins = np.abs(problem.rows @ problem.rows.T) > 1 - 1e-6
     shared = (twins * np.quantile(sizes, 1 - _RARE, axis=1)).max(axis=1)
-    return np.where(problem.steerable, 2 * shared + _SMALL * shared.max(), np.inf)
+    return np.where(problem.steerable, _ORDINARY * (shared + _SMALL * shared.max()), np.inf)
 
 
 def converge(recurrence: Recurrence, trials: Trials, limit: int, probes: Trials | None = None) -> Convergence:
@@ -127,8 +128,17 @@ def converge(recurrence: Recurrence, trials: Trials, limit: int, probes: Trials 
     if probes is not None:
         probed, slack = run_trials(recurrence, probes, limit), _PROBE_SHARE / ERROR_SHARE
         allowed, last = np.minimum(allowed, slack * probed.allowed), min(last, slack * probed.lowest.min())
-    done = len(run.residuals)
-    thresholds = _envelope(allowed)[:done]
+    return _under(run, _envelope(allowed)[: len(run.residuals)], last)
+
+
+def steady_convergence(recurrence: Recurrence, trials: Trials, limit: int) -> Convergence:
+    """With thresholds that ignore the rarest samples: not safe, but fair to compare recurrences by."""
+    run = run_trials(recurrence, trials, limit)
+    early, last = (_ADMM_MARGIN * _steady(lowest) for lowest in (run.lowest_ordinary, run.lowest))
+    return _under(run, np.full(len(run.residuals), early), last)
+
+
+def _under(run: Run, thresholds: Floats, last: float) -> Convergence:
     early = run.ordinary_residuals / thresholds[:, None].astype(np.float32)
     iterations = _crossings(np.minimum(early, run.residuals / np.float32(last)))
     return Convergence(np.r_[thresholds, last] * run.unit, iterations)

@@ -16,10 +16,12 @@ from gpcforge.solvers.recurrence import Recurrence, momentum_table
 from gpcforge.solvers.scaling import admm_steps, gradient_steps, slow_modes
 from gpcforge.solvers.stopping import Trials, ordinary_multipliers
 
-_CLEAR_GAIN = 0.93  # the ratio of two choices' costs moves by about 3% with the seed
+# A step must bring the cost under this share. The ratio of two costs moves by about 3% with the seed, and a
+# change that lengthens every iteration must gain more than one that only alters constants.
+_OTHER_CONSTANTS, _LONGER_ITERATIONS = 0.96, 0.9
 _LEVELS = tuple(2.0 ** (power / 2) for power in range(-6, 22))
 _RELAXATIONS = (1.5, 1.75, 1.875)
-_CEILINGS = (0.5, 0.625, 0.75, 0.875, 15 / 16, 31 / 32, 127 / 128)
+_CEILINGS = (0.5, 0.625, 0.75, 0.875), (15 / 16, 31 / 32, 127 / 128)  # the higher ones add a cycle
 _STEP_PER_MOMENTUM = 0.3  # momentum near 1 is stable up to a step of 4/3
 
 Cost = Callable[[Recurrence], float]
@@ -54,26 +56,25 @@ def tune(method: str, problem: LeastDistance, loops: Trials, cost: Cost) -> Recu
     def cost_of(choice: _Choice) -> float:
         return cost(recurrence_of(choice))
 
-    def walk(start: _Choice, name: str, rungs: Sequence[float]) -> _Choice:
+    def walk(start: _Choice, name: str, rungs: Sequence[float], share: float) -> _Choice:
         ladder = [replace(start, **{name: rung}) for rung in rungs]  # type: ignore[arg-type]
-        return _descend(ladder, ladder.index(start), cost_of)
+        return _descend(ladder, ladder.index(start), cost_of, share)
 
     if method != "admm":
         # Momentum rings, so the cost has several dips along it, and a walk would stop in the first.
-        best = min((_Choice(ceiling=ceiling) for ceiling in _CEILINGS), key=cost_of)
-        return recurrence_of(_descend([_Choice(), best], 0, cost_of))
+        best = [min((_Choice(ceiling=ceiling) for ceiling in group), key=cost_of) for group in _CEILINGS]
+        return recurrence_of(_descend(best, 0, cost_of, _LONGER_ITERATIONS))
     # Equal rhos suit long horizons whose slowest samples have nearly every row active.
-    shape = _descend([_Choice(), _Choice(level=2**1.5, uniform=True)], 0, cost_of)
-    return recurrence_of(walk(walk(shape, "level", _LEVELS), "relaxation", _RELAXATIONS))
+    shape = _descend([_Choice(), _Choice(level=2**1.5, uniform=True)], 0, cost_of, _OTHER_CONSTANTS)
+    level = walk(shape, "level", _LEVELS, _OTHER_CONSTANTS)
+    return recurrence_of(walk(level, "relaxation", _RELAXATIONS, _OTHER_CONSTANTS))
 
 
-def _descend(ladder: Sequence[_Rung], at: int, cost: Callable[[_Rung], float]) -> _Rung:
-    """Walk up the ladder or down it, as long as each step gains clearly."""
+def _descend(ladder: Sequence[_Rung], at: int, cost: Callable[[_Rung], float], share: float) -> _Rung:
+    """Walk up the ladder or down it, as long as each step brings the cost under ``share`` of the last."""
     for direction in (1, -1):
         start = at
-        while 0 <= at + direction < len(ladder) and cost(ladder[at + direction]) < _CLEAR_GAIN * cost(
-            ladder[at]
-        ):
+        while 0 <= at + direction < len(ladder) and cost(ladder[at + direction]) < share * cost(ladder[at]):
             at += direction
         if at != start:
             break
