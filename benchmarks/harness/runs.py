@@ -3,8 +3,8 @@
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.design import Design
-from gpcforge.design.device import DeviceController
+from gpcforge.core.design import Design
+from gpcforge.core.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import priced_qp
 from gpcforge.qp.problem import ParametricQP

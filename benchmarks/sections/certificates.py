@@ -9,9 +9,9 @@ from harness.runs import case_spec
 from harness.section import CASES, DRIVES, Measured, Options, Row, Rows, Section
 from harness.tables import Column, by_case
 
-from gpcforge.certify.certificate import certify
-from gpcforge.certify.sampling import region_trials
+from gpcforge.certificates.certificate import certify
 from gpcforge.design.generate import generate
+from gpcforge.worst_case.sampling import region_trials
 from gpcforge_sim.backends.choose import open_device
 
 BUDGET = 30  # seconds

@@ -12,10 +12,10 @@ from harness.section import CASES, SOLVERS, Measured, Options, Row, Rows, Sectio
 from harness.tables import Column, cells, markdown
 
 from gpcforge.arrays import Floats
-from gpcforge.design.floating import float_solver
 from gpcforge.qp.problem import ParametricQP
-from gpcforge.solvers.floating import CONDENSED_METHODS
-from gpcforge.solvers.published import one_sided
+from gpcforge.solvers.published.listings import one_sided
+from gpcforge.solvers.software import CONDENSED_METHODS
+from gpcforge.solvers.software.choose import float_solver
 from sections.published import METHODS
 
 REPEATS = 3

@@ -9,9 +9,9 @@ from harness.section import Measured, Options, Row, Rows, Section, key
 from harness.tables import cells, markdown
 
 from gpcforge.controllers.mpct import tracking_data
-from gpcforge.design.tracking import METHODS
 from gpcforge.reading import load_spec
-from gpcforge.solvers.tracking import TrackingProblem
+from gpcforge.solvers.software.tracking import TrackingProblem
+from gpcforge.solvers.software.tracking.solver import METHODS
 
 HORIZONS = (50, 100, 200, 300, 400, 500)
 ITERATIONS, REPEATS = 20, 15

@@ -11,7 +11,7 @@ from harness.runs import exact_samples
 from harness.section import SOLVERS, Measured, Options, Row, Rows, Section
 from harness.tables import Column, by_case
 
-from gpcforge.solvers import published
+from gpcforge.solvers.published import listings as published
 
 RESIDUAL = 1e-3 * math.sqrt(5)
 METHODS: dict[str, Callable[[published.OneSidedQP], published.Solution]] = {

@@ -9,7 +9,7 @@ from harness.section import Measured, Options, Row, Rows, Section, key
 from harness.tables import Column, by_case
 
 from gpcforge.design.generate import generate
-from gpcforge.design.resources import predict
+from gpcforge.design.size import predict
 from gpcforge_boards.estimate import DEVICE, Estimate, estimate
 from gpcforge_hw.verilog import core_verilog, port_widths
 

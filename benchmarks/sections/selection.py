@@ -8,10 +8,9 @@ from harness.runs import stretched
 from harness.section import Measured, Options, Row, Rows, Section
 from harness.tables import Column, by_case, swept
 
-from gpcforge.design.direct import unit_rows
 from gpcforge.design.pipeline import priced_qp, workload_of
 from gpcforge.reading import load_spec
-from gpcforge.solvers.active_set import (
+from gpcforge.solvers.active_set.goldfarb_idnani import (
     FIRST_VIOLATED,
     MOST_VIOLATED,
     RULES,
@@ -19,6 +18,7 @@ from gpcforge.solvers.active_set import (
     goldfarb_idnani,
     predecessors,
 )
+from gpcforge.solvers.active_set.unit_rows import unit_rows
 
 SAMPLES = 200
 

@@ -6,13 +6,13 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from gpcforge.design.block import Block
-from gpcforge.design.design import Design
-from gpcforge.design.ports import Ports
-from gpcforge.design.store import save_design
+from gpcforge.core.block import Block
+from gpcforge.core.design import Design
+from gpcforge.core.ports import Ports
 from gpcforge.errors import InputError
 from gpcforge.files import write_json
 from gpcforge.status import Status
+from gpcforge.store.design_file import save_design
 from gpcforge_boards import NO_BOARD, PROJECT, TOP
 from gpcforge_hw.parameters import parameter_image
 from gpcforge_hw.verilog import core_verilog, module_name

@@ -10,10 +10,11 @@ from shutil import copyfile
 from typing import Any
 
 from gpcforge.cache import cached_folder, digest
-from gpcforge.design import memory_resources, resources
-from gpcforge.design.counting import Resources
-from gpcforge.design.resources import CAPACITY, LABELS, exceeded, usage
+from gpcforge.design import size as resources
+from gpcforge.design.size import CAPACITY, LABELS, exceeded, usage
 from gpcforge.files import write_json
+from gpcforge.fixed import memories as memory_resources
+from gpcforge.fixed.resources import Resources
 from gpcforge.progress import stage
 from gpcforge_boards import ecp5
 from gpcforge_boards.registered import TOP, registered_top

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from amaranth.lib import wiring
 
-from gpcforge.design.design import Design
+from gpcforge.core.design import Design
 from gpcforge.errors import InputError
 from gpcforge.progress import stage
 from gpcforge.spec import Spec

@@ -6,7 +6,7 @@ from amaranth.hdl import Module, ResetInserter, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from gpcforge.design.design import Design
+from gpcforge.core.design import Design
 from gpcforge.status import Status
 from gpcforge_boards.display import DIGITS, SEGMENTS, DecimalDisplay
 from gpcforge_hw.link import LinkedCore

@@ -19,7 +19,7 @@ from amaranth.hdl import (
 from amaranth.lib import data
 from amaranth.utils import ceil_log2
 
-from gpcforge.design.memory_resources import BANK_WIDTH, DEEPEST_LOGIC_TABLE, bank_widths
+from gpcforge.fixed.memories import BANK_WIDTH, DEEPEST_LOGIC_TABLE, bank_widths
 from gpcforge_hw.logic import constant, delayed
 from gpcforge_hw.memories import BlockRam, Port, looked_up
 

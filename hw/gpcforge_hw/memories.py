@@ -10,7 +10,7 @@ from amaranth.hdl import Const, Elaboratable, Module, Mux, Shape, Signal, Value
 from amaranth.lib.memory import Memory
 from amaranth.utils import ceil_log2, exact_log2
 
-from gpcforge.design.memory_resources import piece_depths
+from gpcforge.fixed.memories import piece_depths
 
 
 class Port:

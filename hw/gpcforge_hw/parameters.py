@@ -2,8 +2,8 @@
 
 from amaranth.hdl import Fragment
 
-from gpcforge.design.design import Design
-from gpcforge_hw.core import Core
+from gpcforge.core.design import Design
+from gpcforge_hw.cores.controller import Core
 
 
 def parameter_image(design: Design) -> list[int]:

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 
 import gpcforge
 from gpcforge.cache import cached_text, digest, source_digest
-from gpcforge.design.block import Block
-from gpcforge.design.design import Design
-from gpcforge.design.ports import Ports
-from gpcforge.design.store import fingerprint
+from gpcforge.core.block import Block
+from gpcforge.core.design import Design
+from gpcforge.core.ports import Ports
 from gpcforge.progress import stage
+from gpcforge.store.design_file import fingerprint
 
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
@@ -49,9 +49,9 @@ _RESERVED = frozenset(
 _LONGEST_NAME = 48
 # The module and the component for each class of design. By name: a cached core needs no Amaranth.
 _CORES = {
-    "Design": ("core", "Core"),
-    "QPDesign": ("qp_core", "QPCore"),
-    "ObserverDesign": ("observer", "ObserverCore"),
+    "Design": ("cores.controller", "Core"),
+    "QPDesign": ("cores.own_qp", "QPCore"),
+    "ObserverDesign": ("cores.observer", "ObserverCore"),
 }
 
 

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from ctypes import c_uint64, c_void_p
 from pathlib import Path
 
-from gpcforge.design.device import DeviceController
-from gpcforge.design.golden import GoldenModel
+from gpcforge.core.device import DeviceController
+from gpcforge.core.golden import GoldenModel
 from gpcforge.errors import DesignError, InputError
 from gpcforge.link.folder import read_build
 from gpcforge.link.frames import Frame, FrameReader

@@ -96,7 +96,7 @@ def _run(arguments: Namespace) -> Outcome | None:
         serve(arguments.build)
         return None
     if arguments.command == "stream":
-        from gpcforge.design.store import load_design
+        from gpcforge.store.design_file import load_design
         from gpcforge_cli.commands.stream import stream
 
         out = _out(arguments, load_design(arguments.build).spec)

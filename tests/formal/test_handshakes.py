@@ -7,7 +7,7 @@ from amaranth.hdl import Cat, Const, Value
 
 from gpcforge.design.generate import generate
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge_hw.core import Core
+from gpcforge_hw.cores.controller import Core
 
 SETTLING = 4  # what the proofs of the output stage assume
 TINY = {

@@ -10,9 +10,9 @@ from gpcforge.design import formats
 from gpcforge.design.pipeline import priced_qp, workload_of
 from gpcforge.qp.whiten import whiten
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import Constants
-from gpcforge_hw.output import OutputUnit
+from gpcforge_hw.matrix.bank import MultiplierBank
+from gpcforge_hw.stages.output import OutputUnit
 
 SETTLING = 4  # cycles from a change of the inputs to the next start; test_handshakes.py proves it of the core
 MOVE_WIDTH = 48

@@ -11,9 +11,9 @@ from gpcforge.design.formats import Formats
 from gpcforge.design.polygons import quantise_polygons
 from gpcforge.fixed.output import OutputStage
 from gpcforge.status import Status
-from gpcforge_hw.bank import MultiplierBank
 from gpcforge_hw.constants import Constants
-from gpcforge_hw.output import OutputUnit
+from gpcforge_hw.matrix.bank import MultiplierBank
+from gpcforge_hw.stages.output import OutputUnit
 
 SETTLING = 4  # as in test_limits.py
 MULTIPLIERS = 4

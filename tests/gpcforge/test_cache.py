@@ -9,8 +9,8 @@ import pytest
 
 from gpcforge.cache import cached_folder
 from gpcforge.design.generate import generate
-from gpcforge.design.store import load_design
 from gpcforge.scratch import scratch_folder
+from gpcforge.store.design_file import load_design
 from gpcforge_hw.verilog import Verilog, core_verilog
 from gpcforge_sim.verilator import compile_simulator
 

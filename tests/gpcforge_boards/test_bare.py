@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 
 from gpcforge.design.generate import generate
-from gpcforge.design.store import load_design
 from gpcforge.reading import load_spec
+from gpcforge.store.design_file import load_design
 from gpcforge_boards.bare import write_core
 from gpcforge_hw import verilog
 from gpcforge_hw.verilog import core_verilog, module_name, port_widths

@@ -4,7 +4,7 @@ import tomllib
 import pytest
 import tomli_w
 
-from gpcforge.design.golden import GoldenModel
+from gpcforge.core.golden import GoldenModel
 from gpcforge.errors import DesignError, InputError
 from gpcforge.reading import load_spec, spec_to_toml
 from gpcforge_boards.board import find_board

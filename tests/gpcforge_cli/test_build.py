@@ -8,10 +8,10 @@ from dataclasses import replace
 import pytest
 
 from gpcforge.design.generate import generate
-from gpcforge.design.store import load_design
 from gpcforge.errors import DesignError, InputError, ToolError
 from gpcforge.ownership import RECORD
 from gpcforge.reading import load_spec
+from gpcforge.store.design_file import load_design
 from gpcforge_boards import board_names
 from gpcforge_boards.bare import write_retuned
 from gpcforge_cli.commands import build as command

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import pytest
 
-from gpcforge.design.golden import GoldenModel
+from gpcforge.core.golden import GoldenModel
 from gpcforge_cli import api
 from gpcforge_cli.main import main
 from gpcforge_sim.backends import choose

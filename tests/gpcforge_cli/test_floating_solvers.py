@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from gpcforge.controllers import condense
-from gpcforge.design.floating import float_solver
 from gpcforge.design.pipeline import priced_qp
 from gpcforge.errors import InputError
 from gpcforge.own_qp import design_qp
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge.solvers.floating import CONDENSED_METHODS, TRACKING_METHODS
+from gpcforge.solvers.software import CONDENSED_METHODS, TRACKING_METHODS
+from gpcforge.solvers.software.choose import float_solver
 from gpcforge.status import Status
 from gpcforge_cli.commands.simulate import simulate
 from gpcforge_cli.main import main

@@ -4,9 +4,9 @@ import random
 
 import pytest
 
-from gpcforge.design.device import DeviceController
+from gpcforge.core.device import DeviceController
+from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
-from gpcforge.design.golden import GoldenModel
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import open_device

@@ -5,14 +5,14 @@ import random
 import numpy as np
 import pytest
 
-from gpcforge.design.active_set import active_set
-from gpcforge.design.explicit import explicit_rival
+from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
-from gpcforge.design.golden import GoldenModel
 from gpcforge.design.pipeline import _Socket
 from gpcforge.errors import InputError
 from gpcforge.own_qp import design_qp
 from gpcforge.reading import load_spec, with_overrides
+from gpcforge.solvers.active_set.design import active_set
+from gpcforge.solvers.explicit.design import explicit_rival
 from gpcforge.status import Status
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import open_device

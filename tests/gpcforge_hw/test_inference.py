@@ -12,12 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpcforge.design.generate import generate
-from gpcforge.design.memory_resources import m9k_blocks, piece_depths
-from gpcforge.design.resources import predict
-from gpcforge.design.store import load_design
+from gpcforge.design.size import predict
+from gpcforge.fixed.memories import m9k_blocks, piece_depths
 from gpcforge.observer.quantise import design_observer
 from gpcforge.own_qp import design_qp
 from gpcforge.reading import load_spec, with_overrides
+from gpcforge.store.design_file import load_design
 from gpcforge_boards.board import find_board
 from gpcforge_boards.project import write_project
 from gpcforge_hw.memories import BlockRam

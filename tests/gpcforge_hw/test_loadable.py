@@ -5,12 +5,12 @@ import re
 import pytest
 from amaranth.sim import Simulator
 
+from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
-from gpcforge.design.golden import GoldenModel
 from gpcforge.design.retune import retune
 from gpcforge.errors import InputError
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge_hw.core import Core
+from gpcforge_hw.cores.controller import Core
 from gpcforge_hw.parameters import parameter_image
 from gpcforge_hw.verilog import core_verilog
 from gpcforge_sim.loop.randomised import audit_loops

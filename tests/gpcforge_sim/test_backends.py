@@ -4,7 +4,7 @@ from itertools import islice
 
 import pytest
 
-from gpcforge.design.device import DeviceController
+from gpcforge.core.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge_sim.backends.bench import Stress

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from gpcforge.controllers import condense
-from gpcforge.design.device import Move
+from gpcforge.core.device import Move
 from gpcforge.errors import DesignError
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge.status import Status

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from gpcforge.design.device import DeviceController
+from gpcforge.core.device import DeviceController
+from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
-from gpcforge.design.golden import GoldenModel
 from gpcforge_sim.loop.closed import closed_loop
 from gpcforge_sim.random_plants import random_spec, reaches_a_limit
 

@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from gpcforge.certify.sampling import sample
 from gpcforge.controllers import condense
+from gpcforge.core.device import Move
+from gpcforge.core.golden import GoldenModel
 from gpcforge.design import pipeline
-from gpcforge.design.device import Move
 from gpcforge.design.generate import generate
-from gpcforge.design.golden import GoldenModel
 from gpcforge.distributed.controller import NetworkController
 from gpcforge.distributed.lowering import central_spec
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge.status import Status
+from gpcforge.worst_case.sampling import sample
 from gpcforge_cli import api
 from gpcforge_cli.sweep.measure import code_digest, measure
 from gpcforge_sim.loop.closed import closed_loop

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
-from gpcforge.design.golden import GoldenModel
 from gpcforge.errors import GpcforgeError
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge_cli import api

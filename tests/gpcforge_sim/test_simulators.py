@@ -8,7 +8,7 @@ import pytest
 from amaranth import Module, Signal
 from amaranth.lib import stream, wiring
 
-from gpcforge.design.ports import Field, Payload, Ports
+from gpcforge.core.ports import Field, Payload, Ports
 from gpcforge.errors import DesignError, ToolError
 from gpcforge_hw.verilog import Verilog, convert
 from gpcforge_sim.backends.bench import Bench, Stress

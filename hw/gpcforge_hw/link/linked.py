@@ -4,7 +4,7 @@ from amaranth.hdl import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from gpcforge.design.design import Design
+from gpcforge.core.design import Design
 from gpcforge_hw.link.server import Server
 from gpcforge_hw.link.uart import UartReceiver, UartTransmitter
 

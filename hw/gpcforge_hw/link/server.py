@@ -4,10 +4,10 @@ from amaranth.hdl import Cat, Const, Module, Mux, ResetInserter, Signal, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from gpcforge.design.design import Design
+from gpcforge.core.design import Design
 from gpcforge.link.frames import HEADER, VERSION
 from gpcforge.link.protocol import CYCLES_BYTES, IDENTITY, Command, Reply, move_size, request_sizes
-from gpcforge_hw.core import Core
+from gpcforge_hw.cores.controller import Core
 from gpcforge_hw.link.frames import FrameReceiver, FrameSender
 from gpcforge_hw.link.loader import Loader
 from gpcforge_hw.logic import delayed

@@ -3,7 +3,7 @@
 import random
 from dataclasses import dataclass
 
-from gpcforge.design.ports import Payload
+from gpcforge.core.ports import Payload
 from gpcforge.errors import DesignError
 from gpcforge_sim.backends.pins import Drive, Seen, Simulator, Until
 

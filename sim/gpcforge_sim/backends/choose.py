@@ -5,14 +5,14 @@ from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpcforge.design.device import Device
+from gpcforge.core.device import Device
 from gpcforge.progress import note
 from gpcforge_sim.backends.bench import Bench, Stress
 from gpcforge_sim.backends.pins import Simulator
 
 if TYPE_CHECKING:
-    from gpcforge.design.block import Block
-    from gpcforge.design.design import Design
+    from gpcforge.core.block import Block
+    from gpcforge.core.design import Design
 
 HARDWARE_BACKENDS = ("amaranth", "rtl", "cocotb")
 BACKENDS = ("exact", "model", *HARDWARE_BACKENDS)
@@ -42,14 +42,14 @@ def open_device(
 
 
 def _golden_model(design: "Design | Block") -> Device:
-    from gpcforge.design.design import Design
-    from gpcforge.design.golden import GoldenModel
+    from gpcforge.core.design import Design
+    from gpcforge.core.golden import GoldenModel
 
     return GoldenModel(design) if isinstance(design, Design) else design.golden_model()
 
 
 def _simulator(design: "Design | Block", backend: str, vcd: Path | None) -> AbstractContextManager[Simulator]:
-    from gpcforge.design.design import Design
+    from gpcforge.core.design import Design
     from gpcforge_hw.verilog import core_verilog, make_core
 
     clock = design.spec.hardware.clock if isinstance(design, Design) else design.clock

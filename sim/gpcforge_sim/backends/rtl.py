@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from ctypes import c_char_p, c_int, c_uint64, c_void_p
 from pathlib import Path
 
-from gpcforge.design.ports import Ports
+from gpcforge.core.ports import Ports
 from gpcforge.errors import ToolError
 from gpcforge_hw.verilog import Verilog
 from gpcforge_sim.backends.pins import Drive, Seen, Simulator, half_period_ps

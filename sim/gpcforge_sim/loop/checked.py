@@ -1,8 +1,8 @@
 """A board whose every reply is compared with the golden model's."""
 
-from gpcforge.design.design import Design
-from gpcforge.design.device import Device
-from gpcforge.design.golden import GoldenModel
+from gpcforge.core.design import Design
+from gpcforge.core.device import Device
+from gpcforge.core.golden import GoldenModel
 from gpcforge.errors import ToolError
 
 Reply = tuple[int, int] | None

@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.device import Move
+from gpcforge.core.device import Move
 from gpcforge.qp.exact import ExactSolver, Solution
 from gpcforge.qp.problem import ParametricQP
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 
 from gpcforge.arrays import Floats
-from gpcforge.design.device import Move
+from gpcforge.core.device import Move
 from gpcforge_sim.loop.controllers import Controller
 
 

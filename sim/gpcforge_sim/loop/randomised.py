@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.design import Design
-from gpcforge.design.device import Device, DeviceController
+from gpcforge.core.design import Design
+from gpcforge.core.device import Device, DeviceController
 from gpcforge.plants import model_plant
 from gpcforge.qp.random_inputs import SMALL_DISTURBANCE, excite
 from gpcforge.status import Status

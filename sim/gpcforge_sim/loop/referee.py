@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
-from gpcforge.design.device import Move
+from gpcforge.core.device import Move
 from gpcforge.qp.exact import ExactSolver
 from gpcforge.qp.limits import keeps_limits
 from gpcforge.qp.memory import sample_memory

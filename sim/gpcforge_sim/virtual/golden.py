@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from gpcforge.design.golden import GoldenModel
+from gpcforge.core.golden import GoldenModel
 from gpcforge.link.folder import BuildFolder, read_build
 from gpcforge.link.frames import VERSION, Frame, FrameReader
 from gpcforge.link.protocol import (

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from gpcforge.arrays import Floats
-from gpcforge.design.design import Datapath
+from gpcforge.core.design import Datapath
 from gpcforge.design.formats import built_formats
 from gpcforge.fixed.limbs import LIMB
 from gpcforge.fixed.predictor import Task

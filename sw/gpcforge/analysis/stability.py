@@ -9,7 +9,7 @@ from gpcforge.analysis.loop import Loop, close_loop
 from gpcforge.analysis.margins import Margins, margins
 from gpcforge.analysis.poles import LARGEST_DENSE, all_poles, slowest_poles
 from gpcforge.analysis.response import EDGE, Complexes, hub_paths, sweep
-from gpcforge.design.design import Datapath
+from gpcforge.core.design import Datapath
 from gpcforge.plants import model_plant, true_plant
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec

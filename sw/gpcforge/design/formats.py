@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
-from gpcforge.design.ports import Field, Payload, Ports
+from gpcforge.core.ports import Field, Payload, Ports
 from gpcforge.fixed.intake import Intake
 from gpcforge.fixed.limbs import WORD
 from gpcforge.fixed.output import OutputStage
-from gpcforge.fixed.rows import OPEN
 from gpcforge.qp.memory import sample_memory
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import LeastDistance
+from gpcforge.solvers.first_order.rows import OPEN
 
 _HEADROOM = 3  # a word's reach over the largest value that the region showed
 _STATUS_BITS = 3

@@ -8,11 +8,11 @@ from pathlib import Path
 import gpcforge
 from gpcforge.cache import cached_file, digest, source_digest
 from gpcforge.controllers import model_warnings
-from gpcforge.design.design import Datapath, Design
-from gpcforge.design.store import DESIGN_FILE, read_design, write_design
+from gpcforge.core.design import Datapath, Design
 from gpcforge.progress import stage
-from gpcforge.solvers.floating import refuse_in_hardware
+from gpcforge.solvers.software import refuse_in_hardware
 from gpcforge.spec import Spec
+from gpcforge.store.design_file import DESIGN_FILE, read_design, write_design
 
 
 def generate(spec: Spec, *, loadable: bool = False) -> Design:
@@ -52,5 +52,8 @@ def named(design: Design) -> Design:
 def _generator_digest() -> str:
     package = Path(gpcforge.__file__).parent
     return source_digest(
-        *(package / name for name in ("spec", "plants", "controllers", "qp", "solvers", "fixed", "design"))
+        *(
+            package / name
+            for name in ("spec", "plants", "controllers", "qp", "solvers", "fixed", "core", "design")
+        )
     )

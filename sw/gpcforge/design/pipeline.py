@@ -4,27 +4,27 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gpcforge.controllers import condense
+from gpcforge.core.design import AnyEngine, Datapath, Design
 from gpcforge.design import formats as word_formats
-from gpcforge.design import loadable as frames
-from gpcforge.design.design import AnyEngine, Datapath, Design
-from gpcforge.design.engines import make_engine
-from gpcforge.design.facts import accuracy_warnings, describe
 from gpcforge.design.polygons import quantise_polygons
-from gpcforge.design.quantise import quantise_tasks
-from gpcforge.design.resources import size_warnings
-from gpcforge.design.setting import Candidate, Setting, Unsuited
-from gpcforge.design.sizing import Check
-from gpcforge.design.store import fingerprint
+from gpcforge.design.report import accuracy_warnings, describe
+from gpcforge.design.size import size_warnings
 from gpcforge.design.timing import Timing, fit_sample_time
 from gpcforge.errors import InputError
-from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
 from gpcforge.plants import model_plant
 from gpcforge.qp.penalty import with_default_penalty
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.samples import Workload, draw_workload
 from gpcforge.qp.whiten import whiten
+from gpcforge.solvers.auto import make_engine
+from gpcforge.solvers.first_order import loadable as frames
+from gpcforge.solvers.first_order.engine import Engine
+from gpcforge.solvers.first_order.quantise import quantise_tasks
+from gpcforge.solvers.first_order.sizing import Check
+from gpcforge.solvers.protocol import Candidate, Setting, Unsuited
 from gpcforge.spec import Spec
+from gpcforge.store.design_file import fingerprint
 
 
 def priced_qp(spec: Spec) -> ParametricQP:

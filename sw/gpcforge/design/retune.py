@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from gpcforge.controllers import condense
-from gpcforge.design.design import Design
+from gpcforge.core.design import Design
 from gpcforge.design.generate import make, named
-from gpcforge.design.loadable import Misfit
 from gpcforge.errors import InputError
 from gpcforge.qp.problem import ParametricQP
+from gpcforge.solvers.first_order.loadable import Misfit
 from gpcforge.spec import Spec
 
 

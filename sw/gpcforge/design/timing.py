@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpcforge.design.design import HANDOVER, AnyEngine
-from gpcforge.design.sizing import Check
+from gpcforge.core.design import HANDOVER, AnyEngine
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
+from gpcforge.solvers.first_order.sizing import Check
 from gpcforge.spec import Spec
 
 _SHARE = 0.998  # of the samples with an active limit, which are under half of all

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.device import Move
+from gpcforge.core.device import Move
 from gpcforge.distributed.network import Network
 from gpcforge.distributed.phase_one import phase_one
 from gpcforge.distributed.shares import node_shares, planned_inputs, plans_holding, supply_term

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gpcforge.arrays import Floats
-from gpcforge.design.design import Design
-from gpcforge.design.device import DeviceController, Move
+from gpcforge.core.design import Design
+from gpcforge.core.device import DeviceController, Move
 from gpcforge.errors import InputError
 from gpcforge.link.folder import read_build
 from gpcforge.link.port import Port

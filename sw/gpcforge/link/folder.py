@@ -4,10 +4,10 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
-from gpcforge.design.design import Design
-from gpcforge.design.store import load_design
+from gpcforge.core.design import Design
 from gpcforge.errors import InputError
 from gpcforge.link.protocol import WORD_BITS
+from gpcforge.store.design_file import load_design
 
 
 @dataclass(frozen=True)

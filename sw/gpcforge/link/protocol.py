@@ -5,8 +5,8 @@ import zlib
 from collections.abc import Sequence
 from enum import IntEnum
 
-from gpcforge.design.design import Design
-from gpcforge.design.ports import Payload
+from gpcforge.core.design import Design
+from gpcforge.core.ports import Payload
 from gpcforge.link.frames import wire_seconds
 
 SEQUENCES = 1 << 16

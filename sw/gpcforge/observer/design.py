@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from gpcforge.design.device import Device
-from gpcforge.design.ports import Ports
+from gpcforge.core.device import Device
+from gpcforge.core.ports import Ports
 from gpcforge.errors import DesignError
 from gpcforge.fixed.limbs import MULTIPLIER_WIDTH
 from gpcforge.fixed.sums import DELAY, Sum, run_sums, saturate, schedule_sums
@@ -80,7 +80,7 @@ class ObserverDesign:
 
 
 class ObserverModel:
-    """Behaves at its payloads exactly as ``gpcforge_hw.observer.ObserverCore`` does."""
+    """Behaves at its payloads exactly as ``gpcforge_hw.cores.observer.ObserverCore`` does."""
 
     def __init__(self, design: ObserverDesign) -> None:
         self._path, self._cycles = design.datapath, design.latency_bound

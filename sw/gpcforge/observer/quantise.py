@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from gpcforge.design.ports import Field, Payload, Ports
+from gpcforge.core.ports import Field, Payload, Ports
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD
 from gpcforge.fixed.sums import Operand, Sum, Term, shifted
 from gpcforge.observer.converter import InDuty

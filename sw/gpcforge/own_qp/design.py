@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
-from gpcforge.design.design import AnyEngine
-from gpcforge.design.ports import Ports
+from gpcforge.core.design import AnyEngine
+from gpcforge.core.ports import Ports
 from gpcforge.fixed.answer import Answer
 from gpcforge.spec.model import Hardware
 from gpcforge.status import Status
@@ -76,7 +76,7 @@ class QPDesign:
 
 
 class QPModel:
-    """Behaves at its payloads exactly as ``gpcforge_hw.qp_core.QPCore`` does."""
+    """Behaves at its payloads exactly as ``gpcforge_hw.cores.own_qp.QPCore`` does."""
 
     def __init__(self, design: QPDesign) -> None:
         self._path = design.datapath

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
-from gpcforge.design.design import AnyEngine
+from gpcforge.core.design import AnyEngine
+from gpcforge.core.ports import Ports
 from gpcforge.design.formats import inwards, side_by_side
-from gpcforge.design.ports import Ports
-from gpcforge.design.quantise import WIDEST_OPERAND
+from gpcforge.solvers.first_order.quantise import WIDEST_OPERAND
 from gpcforge.status import Status
 
 _HEADROOM = 1.5  # a field reaches past its range, so that the core can tell what lay beyond

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.design.device import Device
-from gpcforge.design.ports import Ports
+from gpcforge.core.device import Device
+from gpcforge.core.ports import Ports
 from gpcforge.errors import DesignError
 from gpcforge.status import Status
 

@@ -10,10 +10,7 @@ from scipy.sparse import csr_array
 from threadpoolctl import threadpool_limits
 
 from gpcforge.arrays import Floats
-from gpcforge.design.design import AnyEngine
-from gpcforge.design.engines import make_engine
-from gpcforge.design.setting import Setting, Unsuited
-from gpcforge.design.sizing import Check
+from gpcforge.core.design import AnyEngine
 from gpcforge.errors import DesignError, InputError
 from gpcforge.own_qp import checks
 from gpcforge.own_qp.design import QPDatapath, QPDesign
@@ -22,7 +19,10 @@ from gpcforge.own_qp.formats import QPFormats, choose_formats
 from gpcforge.own_qp.problem import parametric_qp
 from gpcforge.progress import note, stage
 from gpcforge.qp.problem import ParametricQP
-from gpcforge.solvers.floating import refuse_in_hardware
+from gpcforge.solvers.auto import make_engine
+from gpcforge.solvers.first_order.sizing import Check
+from gpcforge.solvers.protocol import Setting, Unsuited
+from gpcforge.solvers.software import refuse_in_hardware
 from gpcforge.spec.model import Hardware, Solver
 from gpcforge.status import Status
 

@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from gpcforge.design.store import load_design
 from gpcforge.errors import InputError
 from gpcforge.interrupts import Terminated, signals_as_exceptions
 from gpcforge.reading.files import controller_spec, read_spec
 from gpcforge.spec.bundled import all_example_names
 from gpcforge.spec.kinds import CONTROLLER
+from gpcforge.store.design_file import load_design
 from gpcforge.systems import plain
 from gpcforge_boards import DEFAULT_BOARD
 from gpcforge_cli.api.result import Result, result_of

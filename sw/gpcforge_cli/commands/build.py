@@ -6,16 +6,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from gpcforge.design.design import Design
+from gpcforge.core.design import Design
 from gpcforge.design.generate import generate
-from gpcforge.design.resources import size_warnings
-from gpcforge.design.store import DESIGN_FILE, SPEC_FILE
+from gpcforge.design.size import size_warnings
 from gpcforge.errors import DesignError, InputError, ToolError
 from gpcforge.files import set_aside, staged_output, write_json
 from gpcforge.full_disk import explain
 from gpcforge.ownership import Ownership
 from gpcforge.reading import load_spec
 from gpcforge.spec import Spec
+from gpcforge.store.design_file import DESIGN_FILE, SPEC_FILE
 from gpcforge_boards import DEFAULT_BOARD, NO_BOARD, PROJECT
 from gpcforge_boards.bare import BITSTREAMS, MANIFEST, STALE, TOOL_FILES, core_files, write_core
 from gpcforge_boards.board import find_board

@@ -4,14 +4,14 @@ import math
 from pathlib import Path
 from typing import Any
 
-from gpcforge.certify.certificate import certify as make_certificate
-from gpcforge.certify.witness import Witness
-from gpcforge.design.design import Design
+from gpcforge.certificates.certificate import certify as make_certificate
+from gpcforge.core.design import Design
 from gpcforge.design.generate import generate
 from gpcforge.errors import DesignError, InputError
 from gpcforge.files import staged_output, write_json
 from gpcforge.progress import stage
 from gpcforge.spec import Spec
+from gpcforge.worst_case.witness import Witness
 from gpcforge_cli.arguments import CORE_BACKENDS
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_sim.backends.choose import default_backend, open_device

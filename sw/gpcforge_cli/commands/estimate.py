@@ -4,10 +4,10 @@ from pathlib import Path
 from shutil import copyfile
 from typing import Any
 
-from gpcforge.design.block import Block
-from gpcforge.design.design import Design
+from gpcforge.core.block import Block
+from gpcforge.core.design import Design
 from gpcforge.design.generate import generate
-from gpcforge.design.resources import CAPACITY, LABELS, size_warnings, usage
+from gpcforge.design.size import CAPACITY, LABELS, size_warnings, usage
 from gpcforge.errors import DesignError
 from gpcforge.files import staged_output, write_json
 from gpcforge.progress import note

@@ -5,11 +5,11 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from gpcforge.design.retune import retune
-from gpcforge.design.store import DESIGN_FILE, SPEC_FILE, load_design
 from gpcforge.errors import InputError
 from gpcforge.files import staged_output
 from gpcforge.interrupts import uninterrupted
 from gpcforge.spec import Spec
+from gpcforge.store.design_file import DESIGN_FILE, SPEC_FILE, load_design
 from gpcforge_boards import NO_BOARD
 from gpcforge_boards.bare import (
     MANIFEST,

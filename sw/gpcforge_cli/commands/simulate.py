@@ -3,12 +3,12 @@
 from contextlib import ExitStack
 from pathlib import Path
 
-from gpcforge.design.device import DeviceController
-from gpcforge.design.floating import float_solver, needs_core
+from gpcforge.core.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import priced_qp
 from gpcforge.errors import InputError
 from gpcforge.files import staged_output
+from gpcforge.solvers.software.choose import float_solver, needs_core
 from gpcforge.spec import Spec
 from gpcforge_cli.results.errors import empty_outline, outlined
 from gpcforge_cli.results.outcome import Outcome

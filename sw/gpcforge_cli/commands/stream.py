@@ -10,15 +10,15 @@ from itertools import chain
 from pathlib import Path
 from typing import cast
 
-from gpcforge.design.design import Design
-from gpcforge.design.device import DeviceController
-from gpcforge.design.store import load_design
+from gpcforge.core.design import Design
+from gpcforge.core.device import DeviceController
 from gpcforge.errors import GpcforgeError, InputError
 from gpcforge.files import growing_trace, staged_output
 from gpcforge.full_disk import explain
 from gpcforge.interrupts import interruptible, uninterrupted
 from gpcforge.link import sample_seconds
 from gpcforge.progress import note, quiet, reset_heartbeat
+from gpcforge.store.design_file import load_design
 from gpcforge.textfiles import Table, open_table, read_table
 from gpcforge_cli.connect import VIRTUAL, connect
 from gpcforge_cli.results.outcome import Outcome, row

@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from gpcforge.design.store import DESIGN_FILE
 from gpcforge.errors import DesignError, InputError
 from gpcforge.files import staged_output, write_json
 from gpcforge.observer.design import DeviceObserver, ObserverDesign
@@ -16,6 +15,7 @@ from gpcforge.observer.spec import parse_observer as parse
 from gpcforge.progress import counted
 from gpcforge.spec.values import per_channel
 from gpcforge.status import Status
+from gpcforge.store.design_file import DESIGN_FILE
 from gpcforge_boards import DEFAULT_BOARD, NO_BOARD
 from gpcforge_boards.bare import MANIFEST, STALE, core_files, describe_ports, write_verilog
 from gpcforge_cli.commands.estimate import place_and_route

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from gpcforge.analysis import analyse, instability, stability_warnings
-from gpcforge.design.design import Design
+from gpcforge.core.design import Design
 from gpcforge.errors import DesignError
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec

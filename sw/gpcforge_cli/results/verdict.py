@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from gpcforge.controllers import model_warnings
-from gpcforge.design.design import Design
-from gpcforge.design.floating import iteration_cap
-from gpcforge.design.resources import predict
+from gpcforge.core.design import Design
+from gpcforge.design.size import predict
 from gpcforge.design.timing import sample_cycles
+from gpcforge.solvers.software.choose import iteration_cap
 from gpcforge.spec import Spec
 from gpcforge.status import Status
 from gpcforge_boards.bare import design_figures

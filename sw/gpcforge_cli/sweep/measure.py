@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from gpcforge.cache import source_digest
-from gpcforge.design.device import DeviceController
-from gpcforge.design.floating import float_solver, needs_core
+from gpcforge.core.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import priced_qp
-from gpcforge.design.resources import predict
+from gpcforge.design.size import predict
 from gpcforge.errors import DesignError, InputError, ToolError
+from gpcforge.solvers.software.choose import float_solver, needs_core
 from gpcforge.spec import Spec
 from gpcforge_cli.results.review import LoopReview
 from gpcforge_cli.results.verdict import judge

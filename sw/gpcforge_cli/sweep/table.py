@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gpcforge.solvers.floating import FLOATING_METHODS
+from gpcforge.solvers.software import FLOATING_METHODS
 from gpcforge_cli.sweep.values import value_text
 
 Row = dict[str, Any]

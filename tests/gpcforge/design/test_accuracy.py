@@ -6,15 +6,15 @@ from operator import add
 import numpy as np
 import pytest
 
+from gpcforge.core.device import DeviceController
+from gpcforge.core.golden import GoldenModel
 from gpcforge.design import pipeline
-from gpcforge.design.device import DeviceController
 from gpcforge.design.generate import generate
-from gpcforge.design.golden import GoldenModel
 from gpcforge.design.pipeline import make_design
-from gpcforge.design.store import fingerprint, load_design, save_design
 from gpcforge.qp import samples
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge.status import Status
+from gpcforge.store.design_file import fingerprint, load_design, save_design
 from gpcforge_sim.loop.closed import closed_loop
 from gpcforge_sim.loop.randomised import audit_loops, audit_region
 

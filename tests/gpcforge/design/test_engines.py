@@ -1,7 +1,7 @@
 import pytest
 
+from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
-from gpcforge.design.golden import GoldenModel
 from gpcforge.errors import InputError
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge_sim.loop.randomised import audit_loops, audit_region

@@ -2,9 +2,9 @@
 
 import pytest
 
-from gpcforge.design.device import DeviceController
+from gpcforge.core.device import DeviceController
+from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
-from gpcforge.design.golden import GoldenModel
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge.status import Status
 from gpcforge_sim.loop.closed import closed_loop

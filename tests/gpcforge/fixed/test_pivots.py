@@ -5,15 +5,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpcforge.certify.sampling import region_trials
-from gpcforge.design.direct import unit_rows
 from gpcforge.design.generate import generate
 from gpcforge.fixed.answer import NEVER
-from gpcforge.fixed.inverse_root import ONE_BITS, InverseRoot
 from gpcforge.fixed.limbs import wide_product
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge.solvers.active_set import Kind, goldfarb_idnani
+from gpcforge.solvers.active_set.goldfarb_idnani import Kind, goldfarb_idnani
+from gpcforge.solvers.active_set.pivots.inverse_root import ONE_BITS, InverseRoot
+from gpcforge.solvers.active_set.unit_rows import unit_rows
 from gpcforge.status import Status
+from gpcforge.worst_case.sampling import region_trials
 
 words = st.integers(-(2**34), 2**34 - 1)
 seeded = settings(max_examples=200, derandomize=True, deadline=None)

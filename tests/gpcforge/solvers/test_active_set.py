@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpcforge.qp.whiten import LeastDistance
-from gpcforge.solvers.active_set import RULES, Kind, goldfarb_idnani, predecessors
+from gpcforge.solvers.active_set.goldfarb_idnani import RULES, Kind, goldfarb_idnani, predecessors
 from gpcforge.status import Status
 
 

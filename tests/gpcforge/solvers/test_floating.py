@@ -12,11 +12,11 @@ from gpcforge.qp.exact import ExactSolver
 from gpcforge.qp.limits import keeps_limits
 from gpcforge.qp.random_inputs import region_inputs
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge.solvers.floating import CONDENSED_METHODS
-from gpcforge.solvers.floating.barrier import barrier
-from gpcforge.solvers.floating.condensed import CondensedSolver
-from gpcforge.solvers.floating.nearest import NearestPoint
-from gpcforge.solvers.floating.pfqp import pfqp
+from gpcforge.solvers.software import CONDENSED_METHODS
+from gpcforge.solvers.software.barrier import barrier
+from gpcforge.solvers.software.condensed import CondensedSolver
+from gpcforge.solvers.software.nearest import NearestPoint
+from gpcforge.solvers.software.pfqp import pfqp
 from gpcforge.status import Status
 
 CAP = 3000

@@ -8,7 +8,7 @@ import pytest
 from gpcforge.controllers import condense
 from gpcforge.plants import model_plant
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge.solvers.published import admm, cholesky, cycles, fama, gpad, one_sided
+from gpcforge.solvers.published.listings import admm, cholesky, cycles, fama, gpad, one_sided
 from gpcforge.spec import scenario_signals
 
 RESIDUAL = 1e-3 * math.sqrt(5)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from gpcforge.qp.whiten import LeastDistance
-from gpcforge.solvers.active_set import goldfarb_idnani
-from gpcforge.solvers.polytope import Polytopes
-from gpcforge.solvers.regions import Partition, coordinate_rows
+from gpcforge.solvers.active_set.goldfarb_idnani import goldfarb_idnani
+from gpcforge.solvers.explicit.polytope import Polytopes
+from gpcforge.solvers.explicit.regions import Partition, coordinate_rows
 from gpcforge.status import Status
 
 REACH = 6

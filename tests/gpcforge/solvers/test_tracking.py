@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.linalg import block_diag
 
 from gpcforge.errors import InputError
-from gpcforge.solvers.tracking import BandedADMM, ExtendedADMM, PlainADMM, TrackingProblem
+from gpcforge.solvers.software.tracking import BandedADMM, ExtendedADMM, PlainADMM, TrackingProblem
 
 A = np.array([[0.276922984960890, 0.0971317812358475], [0.0461713906311539, 0.823457828327293]])
 B = 2 * np.array([[0.294066333758628, 0.530872257027928], [0.237373019705579, 0.0914987313394122]])

@@ -10,24 +10,24 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpcforge.design.device import DeviceController
+from gpcforge.core.device import DeviceController
+from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
-from gpcforge.design.golden import GoldenModel
 from gpcforge.design.pipeline import make_design, priced_qp, workload_of
-from gpcforge.design.store import load_design
 from gpcforge.qp.whiten import LeastDistance, whiten
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge.solvers.probing import probe
-from gpcforge.solvers.scaling import admm_steps, gradient_steps, slow_modes
-from gpcforge.solvers.stopping import converge, prepare
-from gpcforge.solvers.tuning import untuned
+from gpcforge.solvers.first_order.probing import probe
+from gpcforge.solvers.first_order.scaling import admm_steps, gradient_steps, slow_modes
+from gpcforge.solvers.first_order.stopping import converge, prepare
+from gpcforge.solvers.first_order.tuning import untuned
+from gpcforge.store.design_file import load_design
 from gpcforge_sim.loop.closed import closed_loop
 
 ELSEWHERE = """
 import sys
 from pathlib import Path
 from gpcforge.design.pipeline import make_design
-from gpcforge.design.store import save_design
+from gpcforge.store.design_file import save_design
 from gpcforge.reading import load_spec, with_overrides
 spec = with_overrides(load_spec("siso-output"), {"solver.method": "admm"})
 save_design(make_design(spec), Path(sys.argv[1]))

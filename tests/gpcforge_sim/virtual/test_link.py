@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gpcforge.design.device import DeviceController
+from gpcforge.core.device import DeviceController
+from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
-from gpcforge.design.golden import GoldenModel
 from gpcforge.design.retune import retune
 from gpcforge.errors import InputError, ToolError
 from gpcforge.link import Board, sample_seconds, session

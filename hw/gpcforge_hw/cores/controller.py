@@ -1,0 +1,170 @@
+"""The controller core. Its model is ``gpcforge.core.golden.GoldenModel``."""
+
+from amaranth.hdl import Cat, Const, Module, Mux, Shape, Signal, Value, signed
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from gpcforge.core.design import Design
+from gpcforge.core.ports import Payload
+from gpcforge.fixed.limbs import WORD
+from gpcforge.fixed.predictor import Task
+from gpcforge.status import Status
+from gpcforge_hw.constants import LOAD_WIDTH, Constants
+from gpcforge_hw.logic import clip, delayed, less, wire
+from gpcforge_hw.matrix.bank import MultiplierBank
+from gpcforge_hw.solvers.active_set.engine import engine_unit
+from gpcforge_hw.stages.output import OutputUnit
+from gpcforge_hw.stages.predictor import PredictorUnit
+
+_MEMORY_BITS = 16
+
+
+def payload_layout(payload: Payload) -> data.StructLayout:
+    return data.StructLayout({field.name: Shape(field.width, field.signed) for field in payload.fields})
+
+
+class Core(wiring.Component):
+    """Takes measurements and setpoints, and answers with the plant's inputs.
+
+    Members
+    -------
+    i : samples, laid out by ``design.ports.input``.
+    o : moves, laid out by ``design.ports.output``.
+    p : in a loadable build, the words of ``parameter_image``. From the first of them until it has
+        taken them all up, the core accepts no sample.
+    """
+
+    def __init__(self, design: Design) -> None:
+        self._path = design.datapath
+        members = {
+            "i": In(stream.Signature(payload_layout(design.ports.input))),
+            "o": Out(stream.Signature(payload_layout(design.ports.output))),
+        }
+        super().__init__(members | ({"p": In(stream.Signature(LOAD_WIDTH))} if design.loadable else {}))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        path, given, answer = self._path, self.i.payload, self.o.payload
+        constants = self.constants = Constants(loadable=path.predictor.loadable)
+        bank = MultiplierBank(size=path.multipliers)
+        m.submodules.engine = engine = engine_unit(path.engine, bank, constants)
+        m.submodules.output = output = OutputUnit(path.output, path.polygons, bank, constants, engine.moves)
+
+        idle = Signal(init=1)
+        predicting = Signal()
+        awake = delayed(m, "awake", Const(1))  # at power-on, the tables need an edge to be read
+        accept = wire(m, "accept", self.i.ready & self.i.valid)
+        held, beyond = self._take_sample(m, engine.sample, idle)
+        shifts = path.input_shifts.tolist()
+        words = held + [
+            word.shift_left(shift)
+            for word, shift in zip(output.applied + output.inputs, 2 * shifts, strict=True)
+        ]
+        m.submodules.predictor = predictor = PredictorUnit(path.predictor, bank, constants, words)
+        m.submodules.multipliers = bank
+        m.submodules.constants = constants
+        load, loaded = self._load(m, idle)
+
+        accepted = delayed(m, "accepted", accept, reset=True)
+        starting = delayed(m, "starting", accept & given.start, reset=True)
+        priming = delayed(m, "priming", accept & given.prime & ~given.start, reset=True)
+        answered = delayed(m, "answered", output.done, reset=True)
+        m.d.comb += [
+            self.i.ready.eq(idle & awake),
+            engine.idle.eq(idle),
+            engine.start.eq(accept & ~given.prime & ~given.start),
+            engine.hopeless.eq(output.hopeless),
+            output.start.eq(engine.done),
+            output.load.eq(starting),
+            engine.forget.eq(starting),
+            predictor.start.eq(answered | starting | priming | loaded),
+            predictor.task.eq(
+                Mux(starting, Task.START, Mux(priming, Task.PRIME, Mux(loaded, Task.REFRESH, Task.STEP)))
+            ),
+            answer.iterations.eq(engine.iterations),
+        ]
+        m.d.comb += [port.eq(offset) for port, offset in zip(engine.offsets, predictor.offsets, strict=True)]
+        for j, field in enumerate(path.ports.output.fields[: len(shifts)]):
+            m.d.comb += answer[field.name].eq(output.inputs[j])
+            m.d.sync += output.loaded[j].eq(given[field.name])
+
+        tainted = self._taint(m, beyond, accepted, starting, answered, predictor.saturated)
+        status = Signal.like(engine.status)
+        saturated = Signal()
+        m.d.comb += answer.status.eq(status)
+        with m.If(engine.done):
+            m.d.sync += [
+                saturated.eq(tainted | output.saturated),
+                status.eq(Mux(tainted | output.saturated, Status.RANGE, engine.status)),
+            ]
+        if path.polygons:
+            # With no move to find, the solver may well have run out of range: that is not what went wrong.
+            worse = (output.status > status) | (output.status == Status.INFEASIBLE)
+            with m.Elif(output.done & ~saturated & worse):
+                m.d.sync += status.eq(output.status)
+        with m.If(output.done):
+            m.d.sync += self.o.valid.eq(1)
+        with m.Elif(self.o.ready):
+            m.d.sync += self.o.valid.eq(0)
+
+        with m.If(accept | load):
+            m.d.sync += [idle.eq(0), predicting.eq(1)]
+        with m.Elif(predictor.done):
+            m.d.sync += predicting.eq(0)
+        with m.Elif(~predicting & ~self.o.valid):
+            m.d.sync += idle.eq(1)
+        return m
+
+    def _load(self, m: Module, idle: Value) -> tuple[Value, Value]:
+        """When a load begins, and when its last word has been stored."""
+        if not self.constants.loadable:
+            return Const(0), Const(0)
+        begin = idle & self.p.valid & ~self.i.valid
+        write = self.p.valid & self.p.ready
+        end = write & self.constants.last
+        m.d.comb += [self.constants.write.eq(write), self.constants.word.eq(self.p.payload)]
+        m.d.sync += self.p.ready.eq(begin | (self.p.ready & ~end))
+        return begin, delayed(m, "loaded", end, 2, reset=True)
+
+    def _take_sample(self, m: Module, ports: list[Signal], idle: Value) -> tuple[list[Value], list[Value]]:
+        """The saturated sample, held until the core is idle again, and which of its words lay beyond."""
+        held: list[Value] = []
+        beyond: list[Value] = []
+        for field, (low, high), port in zip(
+            self._path.ports.input.fields, self._path.intake.range.tolist(), ports, strict=False
+        ):
+            value = self.i.payload[field.name]
+            register = Signal(signed(WORD), name=field.name, reset_less=True)
+            m.d.comb += port.eq(clip(value, low, high))
+            with m.If(idle):
+                m.d.sync += register.eq(port)
+            held.append(register)
+            beyond.append(delayed(m, f"{field.name}_beyond", less(high, value) | less(value, low)))
+        return held, beyond
+
+    def _taint(
+        self,
+        m: Module,
+        beyond: list[Value],
+        accepted: Value,
+        starting: Value,
+        answering: Value,
+        saturated: Value,
+    ) -> Value:
+        """Whether a saturated value still matters to the move."""
+        memory = self._path.intake.memory.tolist()
+        width = _MEMORY_BITS if self.constants.loadable else max(*memory, 1).bit_length()
+        for_y, for_w, for_both = (
+            self.constants.number("memory", n, width + 1) for n in (*memory, max(memory))
+        )
+        measured = self._path.intake.measurements
+        y_beyond, w_beyond = Cat(beyond[:measured]).any(), Cat(beyond[measured:]).any()
+        taint = Mux(y_beyond, Mux(w_beyond, for_both, for_y), Mux(w_beyond, for_w, 0))
+        remaining = Signal(width, name="tainted_moves")
+        with m.If(saturated):
+            m.d.sync += remaining.eq(for_both)
+        with m.Elif(accepted & (starting | (remaining < taint))):
+            m.d.sync += remaining.eq(taint)
+        with m.Elif(answering & (remaining != 0)):
+            m.d.sync += remaining.eq(remaining - 1)
+        return delayed(m, "tainted", remaining != 0)

@@ -1,0 +1,1 @@
+"""The parallel matrix-vector units, and the multipliers that they share."""

@@ -1,1 +1,0 @@
-"""The dual active-set solver. Its model is ``gpcforge.fixed.pivots.Pivots``."""

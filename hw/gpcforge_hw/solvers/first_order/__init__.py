@@ -1,0 +1,1 @@
+"""What GPAD, FAMA and ADMM share."""

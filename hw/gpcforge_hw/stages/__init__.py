@@ -1,0 +1,1 @@
+"""The blocks before and after a solver."""

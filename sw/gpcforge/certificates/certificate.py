@@ -1,0 +1,122 @@
+"""A design's certificate: a proof where there is one, and else the samples with a margin."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from gpcforge.certificates import statements
+from gpcforge.core.design import Design
+from gpcforge.design.timing import sample_cycles
+from gpcforge.progress import stage
+from gpcforge.solvers.active_set.certificate import Proof, prove
+from gpcforge.solvers.first_order import bounds as published
+from gpcforge.status import Status
+from gpcforge.worst_case.budget import Budget, GaveUp
+from gpcforge.worst_case.sampling import CONFIDENCE, DRAWS, SEED, Trials, sample
+from gpcforge.worst_case.witness import Witness
+
+FORMAT = 1
+MARGIN = 0.25  # what a sampled certificate adds to the worst that it saw
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """``figures`` is ``certificate.json``, but for the witness's replay on the hardware."""
+
+    figures: dict[str, Any]
+    witness: Witness
+
+
+def certify(design: Design, *, budget: float, draws: int = DRAWS) -> Certificate:
+    """``budget`` is the seconds that the search for a proof may take."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        with stage("Sampling the golden model"):
+            trials = sample(design, draws)
+        clock, proof, gave_up = Budget(budget), None, None
+        try:
+            proof = _proved(design, trials, clock)
+        except GaveUp as reason:
+            gave_up = str(reason)
+        witness, reached = _slowest_witness(design, trials, proof)
+        if proof and reached > proof.cycles:
+            proof, gave_up = None, "a witness took longer than its path does in exact arithmetic"
+        bounds = None
+        if design.solver in published.METHODS and design.qp.rows.any():
+            with stage("Computing the published bounds"):
+                bounds = published.published_bounds(design, clock, draws // 4)
+
+    sampled = _sampled(design, trials, 0 if proof else reached)
+    cycles = proof.cycles if proof else sampled["cycles"]
+    figures = {
+        "format": FORMAT,
+        "name": design.spec.name,
+        "solver": design.solver,
+        "identity": f"{design.identity:016x}",
+        "cycles": cycles,
+        "kind": "sampled" if proof is None else "exact" if reached == cycles else "bound",
+        "reaches_tolerance": not sampled["unsolved"],
+        **_timing(design, cycles, sampled["out_of_time"]),
+        "region": statements.region(design),
+        "assumptions": statements.assumptions(design, proof),
+        "rounding": statements.rounding(proof),
+        "proof": {"method": proof.method, "cells": proof.cells} if proof else None,
+        "gave_up": gave_up,
+        "sampled": sampled,
+        "published": bounds,
+        "witness": {"cycles": reached, **witness.figures()},
+    }
+    return Certificate(figures, witness)
+
+
+def _proved(design: Design, trials: dict[str, Trials], budget: Budget) -> Proof:
+    if any((found.status[found.counted] == Status.CAPPED).any() for found in trials.values()):
+        raise GaveUp("some sampled inputs end `capped`, and a cap is no bound")
+    with stage(f"Searching for a proof, for at most {budget.seconds:g} s"):
+        return prove(design, budget, seen=max(found.worst for found in trials.values()))
+
+
+def _slowest_witness(design: Design, trials: dict[str, Trials], proof: Proof | None) -> tuple[Witness, int]:
+    """The slowest history that was found, the earliest of equals, and its cycles."""
+    played = [
+        (found.slowest, found.slowest.play(design)[-1].cycles) for found in trials.values() if found.slowest
+    ]
+    if proof and all(cycles < proof.cycles for _, cycles in played):
+        # A proof stands without a witness, as a bound.
+        with stage("Searching for a witness"), suppress(GaveUp):
+            for witness in proof.witnesses:
+                played.append((witness, witness.play(design)[-1].cycles))
+                if played[-1][1] >= proof.cycles:
+                    break
+    return max(played, key=lambda entry: entry[1])
+
+
+def _sampled(design: Design, trials: dict[str, Trials], reached: int) -> dict[str, Any]:
+    sets = {name: found.figures() for name, found in trials.items()}
+    worst = max(found.worst for found in trials.values())
+    return {
+        "cycles": max(min(math.ceil((1 + MARGIN) * worst), design.latency_bound), reached),
+        "worst_cycles": worst,
+        "margin": MARGIN,
+        "level": sets["region"]["level"],
+        "confidence": CONFIDENCE,
+        "samples": sets["region"]["samples"],
+        "seed": SEED,
+        **{key: sum(figures[key] for figures in sets.values()) for key in ("unsolved", "out_of_time")},
+        "sets": sets,
+    }
+
+
+def _timing(design: Design, cycles: int, out_of_time: int) -> dict[str, Any]:
+    """A core answers in time by giving up, so the sample time is met only if it never has to."""
+    period = sample_cycles(design.spec)
+    in_time = cycles + design.recovery_cycles <= period
+    return {
+        "meets_sample_time": in_time and not out_of_time and not design.faults,
+        "recovery_cycles": design.recovery_cycles,
+        "cycles_per_sample": period,
+        "clock": design.spec.hardware.clock,
+        "latency_bound": design.latency_bound,
+    }

@@ -1,0 +1,67 @@
+"""What a certificate says in words: its region, what it assumes, and what rounding can change."""
+
+from typing import Any
+
+import numpy as np
+
+from gpcforge.core.design import Design
+from gpcforge.solvers.active_set.certificate import Proof
+from gpcforge.worst_case.region import region_of
+
+
+def region(design: Design) -> dict[str, Any]:
+    ranges, signals = region_of(design.qp), design.qp.signals
+    y, w = np.split(ranges.sample + np.r_[signals.y0, signals.w0][:, None], [signals.measurements])
+    return {
+        "description": "Every history, of any length, whose signals stay within these [low, high] pairs.",
+        "y": y.tolist(),
+        "w": w.tolist(),
+        "u": (ranges.inputs + signals.u0[:, None]).tolist(),
+        "du": ranges.moves.tolist(),
+    }
+
+
+def assumptions(design: Design, proof: Proof | None) -> list[str]:
+    found = [
+        "The core is idle when a sample arrives, and its move is taken at once.",
+        "The RTL takes the golden model's cycles. The witness checks that on one history.",
+    ]
+    if design.loadable:
+        found.append("The parameters are those of this spec. A load needs a certificate of its own.")
+    if proof is None:
+        return [
+            "This is not a proof: an input that was not drawn may take longer.",
+            "The levels hold for inputs that are distributed as the sampled ones are.",
+            *found,
+        ]
+    found += [
+        "No inner word saturates. A sample in which one does reports `range`, and may miss the tolerance.",
+        "A move that passes the solver's optimality test is within tolerance, as checked on random inputs.",
+    ]
+    if design.datapath.polygons:
+        found.append("The polygon check takes all of its tries, and does not flag the move `capped`.")
+    if design.solver == "explicit" and proof.method == "constant":
+        found.append("The stored regions hold every feasible input. One that none holds is not `optimal`.")
+    if proof.method == "partition":
+        found.append("The linear programs are solved in double precision, and widened by a tolerance.")
+    if not proof.covers_rounding:
+        found.append("The solver decides as it would in exact arithmetic, with the hardware's margins.")
+    return found
+
+
+def rounding(proof: Proof | None) -> dict[str, Any]:
+    if proof is None:
+        effect = "The samples ran on the integer golden model, so their cycles include all rounding."
+    elif proof.method == "constant":
+        effect = "Nothing: the solver takes the same cycles on every input."
+    elif proof.covers_rounding:
+        effect = (
+            "Nothing: the branches overlap by a bound on all rounding in the predictor, the front and the "
+            "solver, so every path that the integers can take was followed."
+        )
+    else:
+        effect = (
+            "Where a comparison is within rounding of a tie, the hardware may take a path that was not "
+            "followed, and that path may be longer. No sampled input took longer on the integer model."
+        )
+    return {"covered": proof is None or proof.covers_rounding, "can_change": effect}

@@ -1,0 +1,1 @@
+"""A finished core, as its host and its golden model see it."""

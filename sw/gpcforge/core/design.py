@@ -1,0 +1,89 @@
+"""A finished design: every integer that the hardware holds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gpcforge.arrays import Ints
+from gpcforge.core.ports import Ports
+from gpcforge.fixed.intake import Intake
+from gpcforge.fixed.output import OutputStage
+from gpcforge.fixed.polygons import Polygons
+from gpcforge.fixed.predictor import Predictor
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.solvers.active_set.engine import DirectEngine
+from gpcforge.solvers.first_order.engine import Engine
+from gpcforge.spec import Spec
+
+AnyEngine = Engine | DirectEngine
+HANDOVER = 2  # cycles that the core's state machine adds around the predictor's
+
+
+@dataclass(frozen=True)
+class Datapath:
+    """The core's blocks. Two specs with equal datapaths get the same hardware.
+
+    Members
+    -------
+    input_shifts : how many more fraction bits each input has in the predictor than at the port.
+    multipliers : the size of the bank that the blocks share.
+    """
+
+    ports: Ports
+    intake: Intake
+    predictor: Predictor
+    engine: AnyEngine
+    output: OutputStage
+    input_shifts: Ints
+    multipliers: int
+    polygons: Polygons | None = None
+
+
+@dataclass(frozen=True)
+class Design:
+    """
+    Members
+    -------
+    faults : why the design cannot meet its sample time or device. ``build`` refuses it.
+    warnings : what a user should know before trusting it, faults included.
+    facts : word lengths, schedules and the effect of preconditioning, for reports.
+    identity : 64 bits that name the hardware; a load does not change them.
+    """
+
+    spec: Spec
+    qp: ParametricQP
+    datapath: Datapath
+    faults: tuple[str, ...]
+    warnings: tuple[str, ...]
+    facts: dict[str, Any]
+    identity: int
+
+    @property
+    def loadable(self) -> bool:
+        return self.datapath.predictor.loadable
+
+    @property
+    def ports(self) -> Ports:
+        return self.datapath.ports
+
+    @property
+    def solver(self) -> str:
+        return self.datapath.engine.method
+
+    @property
+    def multipliers(self) -> int:
+        return self.datapath.multipliers
+
+    @property
+    def iteration_cap(self) -> int:
+        return self.datapath.engine.iteration_cap
+
+    @property
+    def latency_bound(self) -> int:
+        """The most cycles to an answer. It does not promise the tolerance: the answer may be ``capped``."""
+        polygons = self.datapath.polygons
+        return self.datapath.engine.latency_bound + (polygons.delay if polygons else 0)
+
+    @property
+    def recovery_cycles(self) -> int:
+        """The most cycles from a move, a prime or a start until the core is idle."""
+        return self.datapath.predictor.delay + HANDOVER

@@ -1,0 +1,65 @@
+"""What a design tells its user: word lengths, schedules, and doubts about its accuracy."""
+
+from typing import Any
+
+import numpy as np
+
+from gpcforge.core.design import Datapath
+from gpcforge.fixed.limbs import WORD
+from gpcforge.solvers.first_order.engine import Engine
+from gpcforge.solvers.first_order.sizing import Check
+from gpcforge.solvers.protocol import Candidate
+from gpcforge.spec import Spec
+from gpcforge.status import Status
+
+
+def describe(path: Datapath, candidate: Candidate, usual: int) -> dict[str, Any]:
+    engine, check = path.engine, candidate.checked
+    products = engine.products if isinstance(engine, Engine) else (engine.front,)
+    names = ["front", *(["contract", "expand"] if len(products) == 3 else ["iteration"])]
+    words = {"measurement": WORD, "state": WORD, **candidate.facts["word_lengths"]}
+    return candidate.facts | {
+        "word_lengths": words | {"input": max(path.output.widths)},
+        "products": {
+            name: {
+                "shape": list(product.coefficients.shape),
+                "multipliers": product.schedule.multipliers,
+                "cycles": product.schedule.narrow_delay,
+                "cycles_with_wide_operands": product.schedule.delay,
+            }
+            for name, product in zip(names, products, strict=False)
+        },
+        "predictor": {
+            "states": path.predictor.states,
+            "lanes": path.predictor.lanes,
+            "cycles": path.predictor.delay,
+        },
+        "random_inputs": {
+            "samples": len(check.error),
+            "worst_error_in_tolerances": check.worst_error,
+            "worst_cycles_in_loops": int(check.cycles[:usual].max(initial=0)),
+            "worst_cycles": int(check.cycles.max(initial=0)),
+        },
+    }
+
+
+def accuracy_warnings(spec: Spec, check: Check, usual: int) -> tuple[str, ...]:
+    hardware, warnings = spec.hardware, []
+    shortened = (
+        "remove hardware.word_length and hardware.coefficient_length, "
+        if hardware.word_length or hardware.coefficient_length
+        else ""
+    )
+    if check.worst_error > 1:
+        warnings.append(
+            f"solver.tolerance: rounding leaves errors of {check.worst_error:.3g} tolerances on "
+            f"random inputs; {shortened}loosen the tolerance, narrow [ranges] or raise controller.move_weight"
+        )
+    for status, cause in ((Status.RANGE, "outgrow the solver's words"), (Status.CAPPED, "converge slowly")):
+        share = np.mean(check.status[:usual] == status) if usual else 0
+        if share > 0.01:
+            warnings.append(
+                f"solver.tolerance: {share:.0%} of the limited samples in random loops {cause}; "
+                f"{shortened}try another solver, loosen the tolerance or raise controller.move_weight"
+            )
+    return tuple(warnings)

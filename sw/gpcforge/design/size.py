@@ -1,0 +1,217 @@
+"""A core's size before synthesis, counted from its blocks' widths and schedules.
+
+An adder, a comparator or a two-way multiplexer counts as one LUT4 a bit. Synthesis merges some and
+splits others, which two factors allow for. They are fitted to routed designs with unfolded products.
+"""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
+from math import ceil
+
+from gpcforge.core.design import Datapath
+from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD, width_for
+from gpcforge.fixed.memories import memory_blocks, table_size
+from gpcforge.fixed.predictor import Predictor
+from gpcforge.fixed.product import Product
+from gpcforge.fixed.resources import Resources
+from gpcforge.fixed.schedule import Pair
+from gpcforge.solvers.active_set.size import solver_size
+from gpcforge.solvers.first_order.engine import Engine
+from gpcforge.solvers.first_order.rows import OPEN, Rows
+
+_LUT_FACTOR = 1.04
+_REGISTER_FACTOR = 0.98
+# Without this, four synthesised active-set and explicit designs had 14 to 19 too many for each multiplier.
+_SPARED_REGISTERS = 14
+_PRODUCT = 2 * MULTIPLIER_WIDTH
+
+# The DE10-Lite's MAX 10. Each logic element has one LUT4 and one register, but how many of them will pair
+# up is not known before fitting, so none is counted on. Either kind alone may fill four fifths.
+LOGIC_ELEMENTS = 49_760
+DEVICE = Resources(luts=39_800, registers=39_800, m9k_blocks=182, multipliers=144)
+LABELS = {
+    "luts": "LUT4s",
+    "registers": "registers",
+    "logic_elements": "LUT4s + registers",
+    "multipliers": "multipliers",
+    "m9k_blocks": "M9K blocks",
+}
+CAPACITY = {key: vars(DEVICE).get(key, LOGIC_ELEMENTS) for key in LABELS}
+
+
+@dataclass(frozen=True)
+class _Request:
+    """One use of a multiplier. Uses with the same ``operand`` read the same wires."""
+
+    operand: Hashable
+    width: int
+    constant: bool
+
+
+def predict(datapath: Datapath) -> Resources:
+    """What ``gpcforge estimate`` is expected to report, the port registers included."""
+    return sum(_parts(datapath).values(), Resources())
+
+
+def usage(size: Resources) -> dict[str, int]:
+    """What ``size`` takes of each part of ``CAPACITY``."""
+    return vars(size) | {"logic_elements": size.luts + size.registers}
+
+
+def exceeded(size: Resources) -> list[str]:
+    """The keys of ``CAPACITY`` that ``size`` is past. The sum is named only if neither of its terms is."""
+    past = [key for key, limit in CAPACITY.items() if usage(size)[key] > limit]
+    return [key for key in past if key != "logic_elements" or not {"luts", "registers"} & set(past)]
+
+
+def size_warnings(datapath: Datapath) -> tuple[str, ...]:
+    """For each of the device's limits that the prediction is past, the key to change and how."""
+    parts = _parts(datapath)
+    total, warnings = sum(parts.values(), Resources()), []
+    if total.multipliers > DEVICE.multipliers:
+        warnings.append(
+            f"hardware.multipliers: the design uses {total.multipliers} multipliers, and the device has "
+            f"{DEVICE.multipliers}; set it to {DEVICE.multipliers} or less"
+        )
+    for kind in exceeded(replace(total, multipliers=0)):
+        largest = max((usage(part)[kind], name) for name, part in parts.items())[1]
+        key, advice = _advice(largest, datapath)
+        warnings.append(
+            f"{key}: the design needs about {usage(total)[kind]:,} {LABELS[kind]}, and the device has room "
+            f"for {CAPACITY[kind]:,}; {advice}"
+        )
+    return tuple(warnings)
+
+
+def _advice(part: str, datapath: Datapath) -> tuple[str, str]:
+    engine = datapath.engine
+    if part == "multipliers":
+        return "hardware.multipliers", "the multipliers' sums take the most, so lower it"
+    if part == "predictor":
+        return (
+            "controller.prediction_horizon",
+            "the predictor takes the most, so shorten it, or the model's horizon or dead time",
+        )
+    rows = engine.rows if isinstance(engine, Engine) else engine.solver
+    fewer = f"the {len(rows)} constraint rows take the most, so shorten it"
+    if rows.softens:
+        return "controller.prediction_horizon", f"{fewer}, raise prediction_start, or drop an output limit"
+    return "controller.control_horizon", f"{fewer}, or drop a limit"
+
+
+def _parts(datapath: Datapath) -> dict[str, Resources]:
+    """The size, split by what a user can change to lessen it."""
+    engine, loadable = datapath.engine, datapath.predictor.loadable
+    if isinstance(engine, Engine):
+        products, solver = [*engine.products], _rows(engine.rows, engine.products[-1].widths, loadable)
+    else:
+        products, solver = [engine.front], solver_size(engine.solver)
+    products += [datapath.polygons.sides] if datapath.polygons else []
+    requests = [request for number, product in enumerate(products) for request in _requests(number, product)]
+    requests += [_Request(("solver", n // 2), _PRODUCT, False) for n in range(solver.multipliers)]
+    requests += [
+        _Request(("predictor", n % 3 > 0), _PRODUCT, False) for n in range(datapath.predictor.multipliers)
+    ]
+    spared = Resources(registers=-_SPARED_REGISTERS * min(solver.multipliers, datapath.multipliers))
+    parts = {
+        "multipliers": sum(map(_sums, products), _bank(requests, datapath.multipliers) + spared),
+        "rows": sum(map(_accumulators, products), replace(solver, multipliers=0)),
+        "predictor": _predictor(datapath.predictor) + _ends(datapath),
+    }
+    return {
+        name: Resources(
+            round(part.luts * _LUT_FACTOR),
+            round(part.registers * _REGISTER_FACTOR),
+            part.m9k_blocks,
+            part.multipliers,
+        )
+        for name, part in parts.items()
+    }
+
+
+def _requests(number: int, product: Product) -> Iterator[_Request]:
+    schedule = product.schedule
+    if not schedule.flat:
+        yield from (
+            _Request((number, n % schedule.span), _PRODUCT, False) for n in range(schedule.multipliers)
+        )
+        return
+    for pair, row, column in schedule.terms.tolist():
+        low = pair == Pair.LOW_HIGH
+        operand = min(product.operand_width, MULTIPLIER_WIDTH) if low else product.operand_width - LIMB
+        coefficient = product.limbs[int(pair == Pair.HIGH_LOW)][row, column]
+        yield _Request((number, column, low), operand + width_for(abs(coefficient)), True)
+
+
+def _bank(requests: list[_Request], size: int) -> Resources:
+    """The registers on each side of the multipliers, and the multiplexers of those that are shared."""
+    shared = [requests[first::size] for first in range(min(size, len(requests)))]
+    operands = {tuple(use.operand for use in uses) for uses in shared}  # synthesis merges equal ones
+    tabled = [sum(not use.constant for use in uses) for uses in shared if not all(u.constant for u in uses)]
+    return Resources(
+        luts=MULTIPLIER_WIDTH * sum(len(uses) - 1 for uses in operands),
+        registers=MULTIPLIER_WIDTH * (len(operands) + len(tabled))
+        + sum(max(use.width for use in uses) for uses in shared),
+        multipliers=len(shared),
+    )
+
+
+def _sums(product: Product) -> Resources:
+    """The part of a product that grows with its multipliers."""
+    schedule = product.schedule
+    partial_sums = (schedule.sum_delay - 1) * schedule.lanes * ceil(schedule.span / schedule.tree)
+    staged = Resources(registers=partial_sums * (_PRODUCT + 4))
+    if schedule.flat:
+        return staged + Resources(luts=sum(request.width + LIMB for request in _requests(0, product)))
+    adders = schedule.lanes * ((schedule.span - 1) * (_PRODUCT + 2) + _PRODUCT + LIMB)
+    return staged + Resources(luts=adders + 3 * MULTIPLIER_WIDTH * schedule.span)
+
+
+def _accumulators(product: Product) -> Resources:
+    """The part of a product that grows with its matrix."""
+    schedule, totals = product.schedule, sum(product.widths) + int(product.shifts.sum())
+    if schedule.flat:
+        return Resources(luts=totals, registers=totals)
+    rows, columns = product.coefficients.shape
+    held = columns * product.operand_width
+    control = ceil(rows / schedule.lanes).bit_length() + (ceil(columns / schedule.span) - 1).bit_length() + 2
+    slots = table_size(schedule.delay, MULTIPLIER_WIDTH * schedule.multipliers + control, product.loadable)
+    return slots + Resources(luts=2 * totals + held, registers=totals + held)
+
+
+def _rows(rows: Rows, value_widths: list[int], loadable: bool) -> Resources:
+    width = rows.width
+    if rows.method == "admm":
+        adders = 6  # correction, operand, advance, step, and two for the base
+    else:
+        adders = 3 + 2 * rows.momentum_bits + 3 * (rows.method == "fama")
+    held = 2 + rows.delay + rows.warm_start
+    total = table_size(len(rows.momentum), rows.momentum_bits, loadable)
+    for low, high, cap, value in zip(rows.low, rows.high, rows.cap, value_widths, strict=False):
+        ends = 4 if loadable else (int(low > -OPEN) + int(high < OPEN)) * (1 + int(cap < OPEN))
+        # Each end is a subtraction and an arm of the multiplier's multiplexer; one more width is the tests.
+        total += Resources(
+            luts=ends * (value + width // 2) + (adders + 1 + rows.warm_start) * width,
+            registers=value + held * width + loadable * 7 * (value + 2),
+        )
+    return total
+
+
+def _predictor(predictor: Predictor) -> Resources:
+    lanes, total = predictor.lanes, predictor.total_width
+    outside = predictor.tasks[0].shape[1] - predictor.states
+    instruction = lanes * _PRODUCT + (max(predictor.states, outside) - 1).bit_length() + 2
+    logic = Resources(
+        luts=lanes * (_PRODUCT + 3 * total) + (outside + 3) * WORD,
+        registers=lanes * (2 * _PRODUCT + total) + 2 * WORD + sum(map(width_for, predictor.offset_bounds)),
+        m9k_blocks=memory_blocks(2 * predictor.states, WORD),
+    )
+    return logic + table_size(predictor.program.starts[-1], instruction, predictor.loadable)
+
+
+def _ends(datapath: Datapath) -> Resources:
+    """The intake, the output stage and the ports."""
+    sample, inputs = WORD * len(datapath.intake.range), sum(datapath.output.widths)
+    ports = datapath.ports.input.width + datapath.ports.output.width
+    passes = 2 if datapath.polygons else 1
+    return Resources(luts=3 * sample + 20 * passes * inputs, registers=sample + 8 * passes * inputs + ports)

@@ -1,0 +1,48 @@
+"""How a table or a RAM is cut into memories that Quartus infers, and the blocks that they take.
+
+``gpcforge_hw.memories`` builds exactly these.
+"""
+
+from math import ceil
+
+from gpcforge.fixed.resources import Resources
+
+DEEPEST_LOGIC_TABLE = 32  # a deeper constant table is cheaper in block RAM
+BANK_WIDTH = 36  # an M9K's widest word; a loadable table is cut into memories of this width
+_LEAST_DEPTH = 32  # Quartus leaves small memories in registers, and this depth takes no more blocks
+_MOST_PIECES = 3  # each one more lengthens the multiplexer after the read
+_M9K_SHAPES = ((8192, 1), (4096, 2), (2048, 4), (1024, 9), (512, 18), (256, 36))
+
+
+def m9k_blocks(depth: int, width: int) -> int:
+    """The blocks that one memory takes, in their best shape."""
+    return min(ceil(depth / words) * ceil(width / bits) for words, bits in _M9K_SHAPES)
+
+
+def piece_depths(words: int, width: int) -> list[int]:
+    """Falling powers of two that together hold ``words``: in the fewest blocks, then the fewest pieces."""
+    choices = []
+    for grain in range(max(words, _LEAST_DEPTH).bit_length() + 1):
+        total = ceil(max(words, _LEAST_DEPTH) / (1 << grain)) << grain
+        depths = [1 << bit for bit in reversed(range(total.bit_length())) if total >> bit & 1]
+        if len(depths) <= _MOST_PIECES and depths[-1] >= _LEAST_DEPTH:
+            choices.append(depths)
+    return min(choices, key=lambda depths: (sum(m9k_blocks(d, width) for d in depths), len(depths), depths))
+
+
+def bank_widths(width: int) -> list[int]:
+    return [min(BANK_WIDTH, width - low) for low in range(0, width, BANK_WIDTH)]
+
+
+def memory_blocks(words: int, width: int) -> int:
+    return sum(m9k_blocks(depth, width) for depth in piece_depths(words, width))
+
+
+def table_size(depth: int, width: int, loadable: bool) -> Resources:
+    if loadable:
+        return Resources(m9k_blocks=sum(memory_blocks(depth, bank) for bank in bank_widths(width)))
+    if depth > DEEPEST_LOGIC_TABLE:
+        return Resources(m9k_blocks=memory_blocks(depth, width))
+    # A shallow table's bits are a few functions of its address, which synthesis shares.
+    distinct = min(width, 2 ** max(depth - 2, 0))
+    return Resources(luts=distinct * (2 * ceil(depth / 16) - 1), registers=distinct)

@@ -1,0 +1,1 @@
+"""One change of the working set at a time, for any problem."""

@@ -1,0 +1,1 @@
+"""The search that follows a solver's decisions over the whole region."""

@@ -1,0 +1,75 @@
+"""``SetTable`` on affine forms. Its branches overlap by all that its rounding can do."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpcforge.arrays import Bools, Floats, Ints
+from gpcforge.fixed.limbs import LIMB
+from gpcforge.solvers.active_set.proof.cells import Cell, End, plus
+from gpcforge.solvers.active_set.table.model import SetTable
+from gpcforge.solvers.first_order.rows import OPEN
+
+
+@dataclass(frozen=True, slots=True)
+class Trial:
+    """``allowed`` marks the rows that may change after it."""
+
+    number: int
+    sides: Ints
+    allowed: Bools
+
+
+@dataclass(frozen=True)
+class TablePaths:
+    """``levels`` has a form for each row. ``deadline`` counts from the levels."""
+
+    table: SetTable
+    levels: Floats
+    deadline: int
+
+    @property
+    def first(self) -> Trial:
+        return Trial(0, np.zeros(len(self.table), dtype=np.int64), np.ones(len(self.table), dtype=bool))
+
+    def branches(self, cell: Cell, trial: Trial) -> Iterator[tuple[Cell, Trial | End]]:
+        table, sides = self.table, trial.sides
+        verdicts = self._verdicts(sides)
+        cycles = table.cycles(trial.number)
+        for part, choices in cell.choices([list(row.values()) for row in verdicts]):
+            ways = np.array([list(row)[choice] for row, choice in zip(verdicts, choices, strict=True)])
+            wrong, allowed = ways != 0, trial.allowed
+            if not wrong.any():
+                yield part, End(cycles)
+            elif trial.number == table.iteration_cap or cycles > self.deadline:
+                yield part, End(cycles, "cycle" if cycles > self.deadline else "iteration")
+            else:
+                following = table.next_allowed(trial.number, wrong, allowed)
+                yield part, Trial(trial.number + 1, sides + ways * allowed, following)
+
+    def _verdicts(self, sides: Ints) -> list[dict[int, Floats]]:
+        """For each row, where the hardware may find it right (0), or may send its side up or down."""
+        table, count, active = self.table, len(self.table), sides != 0
+        number, scale = int(active @ (1 << np.arange(count))), 2.0 ** -table.shifts[:count, None]
+        violation = plus(self.levels, -np.where(sides > 0, table.high, table.low)) * active[:, None]
+        values = (table.operators[number, :count] * scale / 2**LIMB) @ violation + self.levels
+        # The hardware leaves out the product of the low limbs, cuts two products a row, and rounds down.
+        left_out = table.limbs[1][number, :count] * scale * active
+        cut = 2 * active.sum() * 2.0 ** (table.cuts - table.shifts)[:count]
+        least = plus(values, -np.maximum(left_out, 0).sum(axis=1) - cut - active.any())
+        most = plus(values, -np.minimum(left_out, 0).sum(axis=1))
+
+        verdicts = []
+        for row, side in enumerate(sides.tolist()):
+            low, high = (-OPEN, table.low[row], table.high[row], OPEN)[side + 1 : side + 3]
+            right, wrong = [self.levels[:0]], {}
+            # Values are whole numbers, so a wrong one is a full step past the margin.
+            if high < OPEN:
+                right.append(plus(-least[row], high + table.margin))
+                wrong[1] = plus(most[row], -high - table.margin - 1)
+            if low > -OPEN:
+                right.append(plus(most[row], table.margin - low))
+                wrong[-1] = plus(-least[row], low - table.margin - 1)
+            verdicts.append({0: np.concatenate(right), **wrong})
+        return verdicts

@@ -1,0 +1,91 @@
+"""What the active-set and explicit engines share: unit rows in integers, and the front that gives them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gpcforge.arrays import Floats, Ints
+from gpcforge.design.formats import inwards
+from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, WORD, width_for
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.qp.whiten import LeastDistance, whiten
+from gpcforge.solvers.active_set.engine import DirectEngine, RowSolver
+from gpcforge.solvers.first_order.quantise import quantise_front
+from gpcforge.solvers.first_order.rows import OPEN
+from gpcforge.solvers.protocol import Candidate, Setting
+
+WIDEST_LEVEL = WORD - 1  # a level less its bound must fit a word
+HEADROOM = 8  # a word's reach over the largest level seen
+_LEAST_HEADROOM = 1.1
+_NARROWEST_LEVEL = MULTIPLIER_WIDTH + 1
+_SMALL_FRONT = 16  # multipliers
+
+
+@dataclass(frozen=True)
+class UnitRows:
+    """
+    Members
+    -------
+    problem : only the rows that a move can steer, at unit length.
+    whole : every row.
+    tolerance : the length of an error in the correction that keeps every move within its tolerance.
+    """
+
+    problem: LeastDistance
+    whole: LeastDistance
+    tolerance: float
+
+    def bounds(self, step: float, width: int) -> tuple[Ints, Ints]:
+        """The low and high bounds. One that no level of this width can break is open."""
+        ends = np.rint(np.c_[self.problem.low, self.problem.high] / step)
+        reach = 2 ** (width - 1) - 1
+        low = np.where(ends[:, 0] < -reach, -OPEN, np.minimum(ends[:, 0], reach))
+        high = np.where(ends[:, 1] > reach, OPEN, np.maximum(ends[:, 1], -reach))
+        return low.astype(np.int64), high.astype(np.int64)
+
+    def peak(self, setting: Setting) -> float:
+        """The largest unconstrained level in the workload, or finite bound that shuts out zero."""
+        levels = np.abs(setting.workload.everything.through(self.problem.free_rows))
+        return float(max(levels.max(initial=self.tolerance), *self.problem.low, *-self.problem.high, 0))
+
+
+def level_width(setting: Setting, peak: float) -> int:
+    needed = int(np.clip(width_for(HEADROOM * peak), _NARROWEST_LEVEL, WIDEST_LEVEL))
+    return setting.hardware.word_length or needed
+
+
+def finest_step(peak: float, width: int) -> float:
+    """The least that a level's lowest bit can be worth, if the word is to hold ``peak``."""
+    return _LEAST_HEADROOM * peak / 2 ** (width - 1)
+
+
+def unit_rows(qp: ParametricQP) -> UnitRows:
+    whole = whiten(qp).normalised()
+    names = ("rows", "free_rows", "low", "high", "cap", "scale")
+    problem = replace(whole, **{name: getattr(whole, name)[whole.steerable] for name in names})
+    return UnitRows(problem, whole, float(np.min(qp.signals.tolerance / np.linalg.norm(whole.moves, axis=1))))
+
+
+def direct_candidate(
+    setting: Setting, rows: UnitRows, step: float, solver: RowSolver, facts: dict
+) -> Candidate:
+    """``solver`` behind a front that gives its levels in units of ``step``, checked on the workload."""
+    whole, watched = rows.whole, ~rows.whole.steerable
+    free: Floats = np.vstack(
+        [
+            rows.problem.free_rows / step,
+            whole.free_rows[watched] / step,
+            whole.free_moves / setting.move_steps[:, None],
+        ]
+    )
+    # The front runs once a sample. Where the solver takes long, its adders count for more than its cycles.
+    spare = setting.spare_multipliers - solver.multipliers
+    wanted = spare if solver.period < _SMALL_FRONT else min(spare, 2 * _SMALL_FRONT)
+    budget = min(max(wanted, _SMALL_FRONT), setting.hardware.multipliers)
+    front, offsets = quantise_front(free * setting.theta_steps, setting.qp.recursion.states, budget)
+    slack = rows.tolerance / 8
+    ends = np.c_[whole.low - slack, whole.high + slack][watched]
+    engine = DirectEngine(
+        front, solver, inwards(ends, np.full(len(ends), step)), np.isinf(whole.cap[watched])
+    )
+    return Candidate(engine, offsets, setting.check(engine, offsets, slice(None)), facts)

@@ -1,0 +1,85 @@
+"""The engine for a spec's method, and the choice among them that ``auto`` makes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gpcforge.errors import DesignError
+from gpcforge.solvers.active_set.design import active_set
+from gpcforge.solvers.explicit.design import explicit, explicit_rival
+from gpcforge.solvers.first_order import design as first_order
+from gpcforge.solvers.protocol import Candidate, Setting, Unsuited
+
+_MAKERS: dict[str, Callable[[Setting], Candidate]] = {
+    "active-set": active_set,
+    "explicit": explicit,
+    **{method: partial(first_order.first_order, method=method) for method in first_order.METHODS},
+}
+_MANY_ROWS = 32
+_UNSOLVED = 1e-3  # the share of samples that may end unsolved before it counts against an engine
+
+Fits = Callable[[Candidate], bool]
+
+
+def make_engine(setting: Setting, fits: Fits) -> Candidate:
+    """``fits`` says whether a candidate suits the device and the sample time."""
+    method = setting.solver.method
+    if method == "auto":
+        return _quickest(setting, fits)
+    if method not in first_order.METHODS and (reason := _only_first_order(setting)):
+        raise Unsuited(f"solver.method: {reason} needs gpad, fama or admm; choose one of those, or auto")
+    return _MAKERS[method](setting)
+
+
+def _only_first_order(setting: Setting) -> str:
+    return (
+        "a loadable build" if setting.loadable else "solver.warm_start" if setting.solver.warm_start else ""
+    )
+
+
+def _quickest(setting: Setting, fits: Fits) -> Candidate:
+    """Designs only the engines that have a chance, given the best so far. Tuning is slow, so it is last."""
+    ranked: list[tuple[tuple, Candidate]] = []
+    failures: list[Exception] = []
+
+    def enter(maker: Callable[[Setting], Candidate | None]) -> None:
+        try:
+            if candidate := maker(setting):
+                ranked.append((_rank(setting, candidate, fits), candidate))
+                ranked.sort(key=lambda entry: entry[0])
+        except (Unsuited, DesignError) as error:
+            failures.append(error)
+
+    def best_suits() -> bool:
+        return bool(ranked) and not any(ranked[0][0][:-1])
+
+    if not _only_first_order(setting):
+        enter(active_set)
+    if ranked:
+        enter(partial(explicit_rival, online=ranked[0][1]))
+    if not best_suits() or ranked[0][0][-1] > first_order.hopeful_cycles(setting):
+        enter(_MAKERS["admm"])
+        # GPAD is FAMA with another step, and neither fits where ADMM does not.
+        if len(setting.qp.rows) <= _MANY_ROWS and (not best_suits() or ranked[0][1].engine.method == "admm"):
+            enter(_MAKERS["fama"])
+    if not ranked:
+        raise failures[-1]
+    compared = [
+        {"solver": candidate.engine.method, "worst_cycles": rank[-1], "suits": not any(rank[:-1])}
+        for rank, candidate in ranked
+    ]
+    return replace(ranked[0][1], facts=ranked[0][1].facts | {"compared": compared})
+
+
+def _rank(setting: Setting, candidate: Candidate, fits: Fits) -> tuple:
+    """Least is best: true statuses, then the device, then solving the random loops, then the worst cycles."""
+    checked = candidate.checked
+    unsolved = float(np.mean(~checked.solved[: setting.usual or None])) if len(checked.status) else 0.0
+    return (
+        checked.worst_error > 1,
+        not fits(candidate),
+        unsolved if unsolved > _UNSOLVED else 0,
+        int(checked.cycles.max(initial=0)),
+    )

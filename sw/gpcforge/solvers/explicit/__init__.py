@@ -1,0 +1,1 @@
+"""The explicit solution: a stored affine law for each region."""

@@ -1,0 +1,156 @@
+"""The piecewise-affine law in integers. ``solvers.explicit.regions`` has the mathematics.
+
+Regions share facets, and facets share normals. So each distinct normal is multiplied once and compared with
+all its thresholds, and every region then tests its own flags at once. The lowest region that holds wins.
+
+A comparison has a *band* about its facet that is wider than any rounding, and gives two flags: whether the
+value reaches the band, and whether it passes it. Regions that take in the band overlap, and leave no gap.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gpcforge.arrays import Bools, Ints
+from gpcforge.fixed.answer import Answer
+from gpcforge.fixed.limbs import width_for
+from gpcforge.fixed.stream import Stream
+from gpcforge.solvers.active_set.pivots.model import Pivots
+from gpcforge.solvers.active_set.table.model import SetTable
+from gpcforge.status import Status
+
+FIRST_PICK, LATER_PICK = 3, 5  # rounds of the knock-out among the regions that a cycle holds
+_BATCH = 512
+
+
+@dataclass(frozen=True)
+class Explicit:
+    """
+    Members
+    -------
+    count, width : how many levels there are, and their bits.
+    coordinates : the levels that fix all the others.
+    normals : one page, with a row for each distinct normal; those with the most thresholds come first.
+    owners, thresholds : for each comparison, its normal (in order) and where its band begins.
+    band_bits : a band is ``2**band_bits`` wide.
+    conditions : a row for each region, padded with zeros. ``2 * c + 1`` asks that comparison ``c`` reaches
+        its band and ``2 * c + 2`` that it passes it; a negative number asks the opposite.
+    laws : a page for each region, with a row for each move's change.
+    first_softened : the regions from this one on soften a row.
+    online : solves the samples that no region holds. Without it, they end with the status ``dead_end``.
+    """
+
+    count: int
+    width: int
+    coordinates: Ints
+    normals: Stream
+    owners: Ints
+    thresholds: Ints
+    band_bits: int
+    conditions: Ints
+    laws: Stream
+    first_softened: int
+    online: Pivots | SetTable | None
+    dead_end: int
+
+    method = "explicit"
+
+    def __len__(self) -> int:
+        return self.count
+
+    @property
+    def regions(self) -> int:
+        return len(self.conditions)
+
+    @property
+    def softens(self) -> bool:
+        return self.first_softened < self.regions or (self.online is not None and self.online.softens)
+
+    @property
+    def multipliers(self) -> int:
+        online = 0 if self.online is None else self.online.multipliers
+        return self.normals.multipliers + self.laws.multipliers + online
+
+    @property
+    def iteration_cap(self) -> int:
+        return 1 if self.online is None else self.online.iteration_cap
+
+    @property
+    def change_widths(self) -> list[int]:
+        own = [max(self.laws.total_width - shift, 1) for shift in self.laws.shifts.tolist()]
+        return own if self.online is None else list(map(max, own, self.online.change_widths))
+
+    @cached_property
+    def threshold_width(self) -> int:
+        return width_for(np.abs(self.thresholds).max(initial=0))
+
+    @cached_property
+    def lane_comparators(self) -> list[int]:
+        """Each lane has as many as its first normal needs."""
+        counts = np.bincount(self.owners, minlength=len(self.normals.shifts))
+        return counts[:: self.normals.slots].tolist()
+
+    @property
+    def bits(self) -> int:
+        """What the stored regions take, without the tables' padding."""
+        return self.normals.bits + len(self.thresholds) * self.threshold_width + self.laws.bits
+
+    @property
+    def pick_delay(self) -> int:
+        """Cycles from the flags to the region's number."""
+        return 1 + max(-(-((self.regions - 1).bit_length() - FIRST_PICK) // LATER_PICK), 0)
+
+    @property
+    def search_delay(self) -> int:
+        """Cycles from the levels until the law, or the online solver, starts."""
+        return self.normals.delay + 1 + self.pick_delay + 1
+
+    @property
+    def hit_cycles(self) -> int:
+        """From the levels to a stored law's answer, whose own cycle counts and follows the changes."""
+        return self.search_delay + self.laws.delay + 2
+
+    @property
+    def shortest(self) -> int:
+        """No deadline brings every answer sooner than this."""
+        return max(self.hit_cycles, 0 if self.online is None else self.search_delay + self.online.shortest)
+
+    @property
+    def longest(self) -> int:
+        return max(self.hit_cycles, 0 if self.online is None else self.search_delay + self.online.longest)
+
+    @property
+    def period(self) -> int:
+        return 1 if self.online is None else self.online.period
+
+    def locate(self, free: Ints) -> Ints:
+        """For a column of levels each, the region that holds it, or -1."""
+        found = np.zeros(free.shape[1], dtype=np.int64)
+        for first in range(0, len(found), _BATCH):
+            values = self.normals.model(free[self.coordinates, first : first + _BATCH])
+            past, size = values[self.owners] - self.thresholds[:, None], values.shape[1]
+            flags = np.packbits(np.stack([past >= 0, past >= 1 << self.band_bits], axis=1), axis=2)
+            flags = flags.reshape(2 * len(past), flags.shape[2])
+            # Laid out so that a condition is its own index, with eight samples in a byte.
+            met = np.vstack([np.full((1, flags.shape[1]), 255, dtype=np.uint8), flags, ~flags[::-1]])
+            hits = np.unpackbits(np.bitwise_and.reduce(met[self.conditions], axis=1), axis=1, count=size)
+            found[first : first + size] = np.where(hits.any(axis=0), hits.argmax(axis=0), -1)
+        return found
+
+    def model(self, free: Ints, halt: Bools, now: Ints, deadline: int) -> Answer:
+        """A column for each sample, whose levels came in cycle ``now``. ``halt`` makes it a miss."""
+        free = free * ~halt
+        region = self.locate(free)
+        missed = (region < 0) | halt
+        answer = Answer(
+            self.laws.model(free[self.coordinates], region) * ~missed,
+            np.where(missed, self.dead_end, (region >= self.first_softened) * int(Status.SOFTENED)),
+            np.zeros_like(region),
+            now + self.hit_cycles,
+        )
+        if self.online is not None and missed.any():
+            rest = self.online.model(free[:, missed], halt[missed], now[missed] + self.search_delay, deadline)
+            answer.moves[:, missed], answer.status[missed] = rest.moves, rest.status
+            answer.iterations[missed], answer.cycles[missed] = rest.iterations, rest.cycles
+        return answer

@@ -1,0 +1,143 @@
+"""From samples to a checked GPAD, FAMA or ADMM engine."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gpcforge.errors import DesignError
+from gpcforge.fixed.limbs import WORD
+from gpcforge.fixed.schedule import expected_delay
+from gpcforge.qp.whiten import whiten
+from gpcforge.solvers.first_order import loadable as frames
+from gpcforge.solvers.first_order.engine import MOST_ITERATIONS, Engine
+from gpcforge.solvers.first_order.precondition import compare, precondition
+from gpcforge.solvers.first_order.probing import probe
+from gpcforge.solvers.first_order.quantise import WIDEST_OPERAND, Budget, Precision, quantise_engine
+from gpcforge.solvers.first_order.recurrence import Recurrence
+from gpcforge.solvers.first_order.sizing import (
+    GUARDS,
+    TRIAL_ITERATIONS,
+    Check,
+    Sizing,
+    choose_precision,
+    operand_peaks,
+)
+from gpcforge.solvers.first_order.stopping import Convergence, Trials, converge, prepare, steady_convergence
+from gpcforge.solvers.first_order.tuning import untuned
+from gpcforge.solvers.protocol import Candidate, Setting
+
+METHODS = ("admm", "fama", "gpad")
+_SEARCH_ITERATIONS, _CALIBRATION_ITERATIONS = 300, 800
+_FEWEST_ITERATIONS = 63
+_FEWEST_LOOP_SAMPLES = 64
+_WIDE_SHARE = 0.25  # of iterations that need both limbs; measured, it would make the choice hang on the seed
+_WORTH_RANGE = 1.25  # times quicker
+_GLANCE = 300  # samples
+_FIRST_DECISION = 6  # cycles
+_TUNING_GAIN = 1.5  # at most; the other samples hold slower ones, which takes most of the gain back
+
+
+def first_order(setting: Setting, method: str) -> Candidate:
+    """Precondition, then find the stopping thresholds and the word lengths."""
+    qp, solver, loadable = setting.qp, setting.solver, setting.loadable
+    trials = prepare(qp, whiten(qp), setting.workload.everything)
+
+    def cost(recurrence: Recurrence) -> float:
+        recurrence = frames.restrict(recurrence) if loadable else recurrence
+        try:
+            sizing = _sizing(setting, recurrence, steady_convergence(recurrence, trials, _SEARCH_ITERATIONS))
+            factored, period = _quicker_form(setting, recurrence, sizing)
+            return period * sizing.typical_iterations(factored)
+        except (DesignError, frames.Misfit):
+            return np.inf
+
+    recurrence = precondition(qp, method, solver.precondition, _loops(setting, trials), cost)
+    recurrence = frames.restrict(recurrence) if loadable else recurrence
+    probes = probe(qp, recurrence, setting.workload.everything, _CALIBRATION_ITERATIONS)
+    sizing = _sizing(setting, recurrence, converge(recurrence, trials, _CALIBRATION_ITERATIONS, probes))
+    factored, _ = _quicker_form(setting, recurrence, sizing)
+    precision, budget, checked = choose_precision(sizing, factored)
+    slowest = sizing.floating.iterations.max(initial=0)
+    iterations = solver.max_iterations or int(np.clip(4 * slowest, _FEWEST_ITERATIONS, MOST_ITERATIONS))
+    if loadable:
+        iterations = min(iterations, MOST_ITERATIONS)
+    facts = {
+        "word_lengths": {
+            "operand": precision.width,
+            "coefficient": precision.coefficient_length,
+            "guard": precision.guard,
+        },
+        "preconditioning": compare(qp, solver.precondition, recurrence, trials, setting.usual),
+    }
+    return Candidate(
+        *_quantised(setting, recurrence, precision, budget, iterations),
+        checked,
+        facts,
+    )
+
+
+def hopeful_cycles(setting: Setting) -> float:
+    """A worst case that tuning is unlikely to better, found without it."""
+    qp, samples, problem = setting.qp, setting.workload.everything, whiten(setting.qp)
+    if not problem.steerable.any():
+        return np.inf
+    few = samples[np.arange(0, len(samples), 1 + len(samples) // _GLANCE)]
+    rows, moves = qp.rows.shape
+    period = 2 + np.ceil(min(rows, 2 * moves) * rows / setting.hardware.multipliers)
+    trials = prepare(qp, problem, few)
+    slowest = converge(untuned("admm", problem, trials), trials, _SEARCH_ITERATIONS).iterations.max()
+    return _FIRST_DECISION + period * min(slowest, _SEARCH_ITERATIONS) / _TUNING_GAIN
+
+
+def _loops(setting: Setting, trials: Trials) -> Trials:
+    """The samples from random loops, or all of them if those seldom reach a limit."""
+    return trials[np.arange(setting.usual)] if setting.usual >= _FEWEST_LOOP_SAMPLES else trials
+
+
+def _quicker_form(setting: Setting, recurrence: Recurrence, sizing: Sizing) -> tuple[bool, float]:
+    """Whether two thin products take fewer cycles than one square one, and an iteration's cycles."""
+
+    def period(factored: bool) -> float:
+        engine, _ = _quantised(setting, recurrence, *sizing.words(sizing.guards[0], factored), 1)
+        return engine.rows.delay + sum(expected_delay(stage.schedule, _WIDE_SHARE) for stage in engine.stages)
+
+    may_factor = not setting.loadable and len(setting.qp.rows) > 2 * len(setting.qp.hessian)
+    square, thin = period(False), period(True) if may_factor else np.inf
+    lost_bits = sizing.words(sizing.guards[0], False)[0].width - sizing.words(sizing.guards[0], True)[0].width
+    # Thin products hold shorter operands. One bit of that is spare; more leave wild samples out of range.
+    return (True, thin) if thin * (_WORTH_RANGE if lost_bits > 1 else 1) < square else (False, square)
+
+
+def _sizing(setting: Setting, recurrence: Recurrence, floating: Convergence) -> Sizing:
+    samples, hardware, loadable = setting.workload.everything, setting.hardware, setting.loadable
+
+    def check(precision: Precision, budget: Budget, which: slice) -> Check:
+        return setting.check(*_quantised(setting, recurrence, precision, budget, TRIAL_ITERATIONS), which)
+
+    return Sizing(
+        check,
+        floating,
+        operand_peaks(recurrence, samples.through(recurrence.problem.free_rows), samples.multipliers),
+        usual=setting.usual,
+        multipliers=hardware.multipliers,
+        width=hardware.word_length or (WIDEST_OPERAND if loadable else None),
+        coefficient_length=hardware.coefficient_length or (WORD if loadable else None),
+        guards=(frames.GUARD,) if loadable else GUARDS,
+    )
+
+
+def _quantised(
+    setting: Setting, recurrence: Recurrence, precision: Precision, budget: Budget, iterations: int
+) -> tuple[Engine, csr_array]:
+    engine, offsets = quantise_engine(
+        recurrence,
+        precision,
+        budget,
+        theta_steps=setting.theta_steps,
+        move_steps=setting.move_steps,
+        states=setting.qp.recursion.states,
+        soft=setting.qp.soft,
+    )
+    rows = replace(engine.rows, warm_start=setting.solver.warm_start)
+    return replace(engine, rows=rows, iteration_cap=iterations if engine.stages else 0), offsets

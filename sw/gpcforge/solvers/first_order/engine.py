@@ -1,0 +1,103 @@
+"""The first-order solver in integers: from a sample and the predictor's offsets to unclipped moves."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from gpcforge.arrays import Bools, Ints
+from gpcforge.fixed.answer import NEVER, Answer
+from gpcforge.fixed.product import Product
+from gpcforge.solvers.first_order.rows import Rows
+from gpcforge.status import Status
+
+DECISION_DELAY = 3  # handing the unconstrained values to the rows, their update, the decision to stop
+MOST_ITERATIONS = 8191  # unless a fixed build's spec asks for more
+
+
+@dataclass(frozen=True)
+class Engine:
+    """
+    Members
+    -------
+    front : gives the unconstrained value of each row, then of each move.
+    stages : one iteration's product, whole or as two thin factors; none if there are no rows.
+    iteration_cap, cycle_cap : the solver gives up at the first decision that reaches either.
+    """
+
+    front: Product
+    stages: tuple[Product, ...]
+    rows: Rows
+    iteration_cap: int
+    cycle_cap: int = NEVER
+
+    @property
+    def method(self) -> str:
+        return self.rows.method
+
+    @property
+    def multipliers(self) -> int:
+        return sum(product.schedule.multipliers for product in self.products)
+
+    @property
+    def products(self) -> tuple[Product, ...]:
+        return (self.front, *self.stages)
+
+    @property
+    def move_widths(self) -> list[int]:
+        return self.products[-1].widths[len(self.rows) :]
+
+    @property
+    def most_iterations(self) -> int:
+        """What the counters must hold, under any load."""
+        return MOST_ITERATIONS if self.front.loadable else self.iteration_cap
+
+    @property
+    def period(self) -> int:
+        """The most cycles that an iteration takes."""
+        return self.rows.delay + sum(stage.schedule.delay for stage in self.stages)
+
+    @property
+    def latency_bound(self) -> int:
+        """The most cycles that any sample takes, whether or not it reaches the tolerance."""
+        first = self.front.schedule.delay + DECISION_DELAY
+        return max(first, min(first + self.iteration_cap * self.period, self.cycle_cap - 1 + self.period))
+
+    def model(self, sample: Ints, offsets: Ints, hopeless: Bools, kept: Ints | None = None) -> Answer:
+        """A column for each sample. One that is ``hopeless`` has no feasible move, and does not iterate."""
+        rows, count = self.rows, len(self.rows)
+        free, cycles = self.front.model(sample, offsets)
+        free_rows, free_moves, cycles = free[:count], free[count:], cycles + DECISION_DELAY
+        status, iterations, taken = np.zeros((3, len(cycles)), dtype=np.int64)
+        keeping = np.zeros_like(free_rows)
+        answer = Answer(np.zeros_like(free_moves), status, iterations, taken, keeping)
+        running, moves = np.arange(len(cycles)), free_moves
+        kept = keeping if kept is None else kept
+        warm = np.logical_or.reduce(kept != 0, axis=0)
+        state, verdict = rows.update(free_rows + kept, free_rows, None, 0, warm)
+        verdict[hopeless] = Status.INFEASIBLE
+        for iteration in range(self.iteration_cap + 1):
+            stop = (verdict != Status.CAPPED) | (cycles >= self.cycle_cap) | (iteration == self.iteration_cap)
+            if stop.any():
+                done, go = running[stop], ~stop
+                answer.moves[:, done], answer.status[done] = moves[:, stop], verdict[stop]
+                answer.iterations[done], answer.cycles[done] = iteration, cycles[stop]
+                if rows.warm_start:
+                    useful = (verdict <= Status.CAPPED) & state.multiplier.any(axis=0)
+                    keeping[:, done] = ((state.value - free_rows) * useful)[:, stop]
+                if not go.any():
+                    break
+                running, cycles, free_rows, free_moves = (
+                    running[go],
+                    cycles[go],
+                    free_rows[:, go],
+                    free_moves[:, go],
+                )
+                state = type(state)(*(getattr(state, field.name)[:, go] for field in fields(state)))
+            result, base = state.operand, np.concatenate([rows.base(state, free_rows), free_moves])
+            for stage in self.stages:
+                result, delay = stage.model(result, base if stage is self.stages[-1] else 0)
+                cycles = cycles + delay
+            cycles += rows.delay
+            moves = result[count:]
+            state, verdict = rows.update(result[:count], free_rows, state, iteration + 1, warm[running])
+        return answer

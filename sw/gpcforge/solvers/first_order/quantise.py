@@ -1,0 +1,164 @@
+"""From a recurrence in floating point to the engine's integers and schedules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array, hstack
+
+from gpcforge.arrays import Floats, Ints
+from gpcforge.design.formats import inwards
+from gpcforge.fixed.limbs import LIMB, WORD, best_shifts, round_coefficients, width_for
+from gpcforge.fixed.predictor import Predictor
+from gpcforge.fixed.product import Product
+from gpcforge.fixed.schedule import fastest
+from gpcforge.qp.problem import Recursion
+from gpcforge.solvers.first_order.engine import Engine
+from gpcforge.solvers.first_order.recurrence import Recurrence, momentum_bits
+from gpcforge.solvers.first_order.rows import OPEN, Rows
+
+WIDEST_OPERAND = WORD - 1  # splitting off a signed low limb can carry
+_LONGEST_SHIFT = {True: 50, False: 22}  # by whether the base is fine; keeps every sum inside 63 bits
+_FEW_ROWS = 16
+_SMALL_FRONT = 16  # multipliers
+
+
+@dataclass(frozen=True)
+class Precision:
+    """
+    Members
+    -------
+    threshold : the last stopping threshold, which is ``2**guard`` steps of a row.
+    tightenings : the iterations at which the threshold halves on its way there.
+    width, coefficient_length : bits of an iteration's operands and coefficients.
+    """
+
+    threshold: float
+    tightenings: Ints
+    guard: int
+    width: int
+    coefficient_length: int
+
+    @property
+    def step(self) -> float:
+        return self.threshold / 2**self.guard
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The multipliers, the share of iterations likely to need both limbs, and whether to factor."""
+
+    multipliers: int
+    wide_share: float
+    factored: bool = False
+
+
+def quantise_engine(
+    recurrence: Recurrence,
+    precision: Precision,
+    budget: Budget,
+    *,
+    theta_steps: Floats,
+    move_steps: Floats,
+    states: int,
+    soft: np.ndarray,
+) -> tuple[Engine, csr_array]:
+    """The engine, still without caps, and the matrix from the state to its offsets."""
+    problem = recurrence.problem
+    row_steps = np.full(len(problem.rows), precision.step)
+    steps = np.r_[row_steps, move_steps][:, None]
+    # The front runs once a sample. With many rows its cycles count for little, and its adders for much.
+    share = budget.multipliers if len(problem.rows) <= _FEW_ROWS else min(budget.multipliers, _SMALL_FRONT)
+    free = np.vstack([problem.free_rows, problem.free_moves]) * theta_steps / steps
+    front, offsets = quantise_front(free, states, share)
+    rows = _rows(recurrence, precision, row_steps, soft)
+    stages: tuple[Product, ...] = ()
+    if len(rows):
+        factor, move_factor = recurrence.factors
+        expand = -np.vstack([recurrence.relaxation * factor, move_factor]) * precision.step / steps
+        bases = front.bounds + np.r_[np.full(len(rows), 2.0 ** (rows.width + 1)), np.zeros(len(move_steps))]
+        stages = _iteration(factor.T, expand, bases, precision, budget)
+    return Engine(front, stages, rows, iteration_cap=0), offsets
+
+
+def quantise_front(free: Floats, states: int, multipliers: int) -> tuple[Product, csr_array]:
+    """``free @ theta`` in integers: the product with the sample, and the state's matrix for its base."""
+    shifts = best_shifts(np.abs(free).max(axis=1), _LONGEST_SHIFT[True])
+    coefficients = round_coefficients(free, shifts)
+    offsets, direct = csr_array(coefficients[:, :states]), coefficients[:, states:]
+    schedule = fastest(direct, WORD - 1, multipliers, wide_share=1)
+    bounds = Predictor((), 0, offsets, 1).offset_bounds
+    return Product(direct, shifts, WORD - 1, bounds, True, schedule), offsets
+
+
+def quantise_tasks(recursion: Recursion, words: Floats, measured: int) -> tuple[tuple[csr_array, ...], int]:
+    """The predictor's matrices, from ``[state, y, w, du, u]``, and their shift. A 1 stays exactly 1."""
+    states, inputs = recursion.states, len(words) - measured
+    width = len(recursion.channel) + 2 * inputs
+
+    def blank(columns: int) -> csr_array:
+        return csr_array((states, columns))
+
+    step = hstack([recursion.update, blank(inputs)])
+    previewed = recursion.previewed.astype(float)
+    prime = diags_array(previewed) @ step + diags_array(1 - previewed, shape=(states, width))
+    start = hstack(
+        [
+            blank(states),
+            recursion.rest[:, :measured],
+            blank(width - states - len(words)),
+            recursion.rest[:, measured:],
+        ]
+    )
+    sources = np.r_[words[recursion.channel], words[measured:], words[measured:]]
+    tasks = [
+        csr_array(diags_array(1 / sources[:states]) @ task @ diags_array(sources))
+        for task in (step, prime, start)
+    ]
+    shift = best_shifts(np.array([max(abs(task).max() for task in tasks)]), LIMB)
+    for task in tasks:
+        task.data = round_coefficients(task.data[None], shift)[0]
+        task.eliminate_zeros()
+        task.sort_indices()
+    return tuple(tasks), int(shift[0])
+
+
+def _rows(recurrence: Recurrence, precision: Precision, steps: Floats, soft: np.ndarray) -> Rows:
+    problem = recurrence.problem
+    bounds = inwards(np.c_[problem.low - steps / 2, problem.high + steps / 2], steps)
+    # A row that no move reaches has no use for a multiplier: a tiny cap just shows that it is broken.
+    cap = np.where(problem.steerable, np.ceil(problem.cap / steps), 2 ** max(precision.guard - 2, 0))
+    bits = momentum_bits(recurrence.momentum[-1]) if recurrence.momentum.any() else 0
+    momentum = np.rint(recurrence.momentum * 2**bits).astype(np.int64)
+    return Rows(
+        method=recurrence.method,
+        low=bounds[:, 0],
+        high=bounds[:, 1],
+        cap=np.where(cap < 2 ** (precision.width - 3), cap, OPEN).astype(np.int64),
+        vital=~problem.steerable & ~soft,
+        width=precision.width,
+        guard=precision.guard,
+        tightenings=precision.tightenings,
+        # Rounded down, so that the early thresholds apply only where they were measured.
+        ordinary=np.clip(np.log2(recurrence.ordinary / steps + 1), 0, precision.width).astype(np.int64),
+        relaxation_shift=round(-np.log2(2 - recurrence.relaxation)),
+        momentum=momentum,
+        momentum_bits=bits,
+    )
+
+
+def _iteration(
+    contract: Floats, expand: Floats, bases: Floats, precision: Precision, budget: Budget
+) -> tuple[Product, ...]:
+    """``expand @ contract`` as one product, or as two if the budget says so and their words allow."""
+
+    def product(matrix: Floats, width: int, base_bounds: Floats) -> Product:
+        shifts = best_shifts(np.abs(matrix).max(axis=1), _LONGEST_SHIFT[False])
+        coefficients = round_coefficients(matrix, shifts, precision.coefficient_length)
+        schedule = fastest(coefficients, width, budget.multipliers, wide_share=budget.wide_share)
+        return Product(coefficients, shifts, width, base_bounds, False, schedule)
+
+    if budget.factored:
+        thin = product(contract, precision.width, np.zeros(len(contract)))
+        if (width := width_for(thin.bounds.max())) <= WIDEST_OPERAND:
+            return thin, product(expand, width, bases)
+    return (product(expand @ contract, precision.width, bases),)

@@ -1,0 +1,118 @@
+"""What each constraint row does between two products. ``recurrence`` has the mathematics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpcforge.arrays import Bools, Ints
+from gpcforge.fixed.limbs import fits
+from gpcforge.status import Status
+
+OPEN = 1 << 58  # a bound or cap that no value reaches
+FAMA_DUAL_BITS = 2  # FAMA's dual threshold lies this far above its primal one
+QUICK_MOMENTUM_BITS = 3  # a momentum this short is applied in the cycle of the clip
+
+
+@dataclass(frozen=True)
+class RowState:
+    value: Ints
+    multiplier: Ints
+    operand: Ints
+
+
+@dataclass(frozen=True)
+class Rows:
+    """
+    Members
+    -------
+    low, high, cap : the bounds and the largest multiplier; ``OPEN`` where there is none.
+    vital : capped rows that may not give way: reaching the cap means ``infeasible``.
+    width : bits of an operand. A row that would outgrow it ends the solve with ``range``.
+    guard : in the end, a residual that fits this many bits and a sign passes the stopping test.
+    tightenings : before then it may have one more bit for each of these iterations that is yet to come,
+        as long as every multiplier fits its row's ``ordinary`` bits and a sign.
+    relaxation_shift : ADMM's relaxation is ``2 - 2**-relaxation_shift``.
+    momentum : the momentum at each iteration, with ``momentum_bits`` fraction bits.
+    warm_start : a solve starts from the last one's corrections, if a limit was active. Such a start can
+        have a small residual far from the optimum, so only the last threshold applies to it.
+    """
+
+    method: str
+    low: Ints
+    high: Ints
+    cap: Ints
+    vital: Bools
+    width: int
+    guard: int
+    tightenings: Ints
+    ordinary: Ints
+    relaxation_shift: int
+    momentum: Ints
+    momentum_bits: int
+    warm_start: bool = False
+
+    def __len__(self) -> int:
+        return len(self.low)
+
+    @property
+    def softens(self) -> bool:
+        return bool(np.any((self.cap < OPEN) & ~self.vital))
+
+    @property
+    def delay(self) -> int:
+        """Cycles from a value to the next operand."""
+        return int(self.momentum_bits > QUICK_MOMENTUM_BITS)
+
+    def base(self, state: RowState, free: Ints) -> Ints:
+        """What the next product is added to."""
+        if self.method != "admm":
+            return free + state.operand
+        return free + state.operand - ((state.operand - state.multiplier) >> self.relaxation_shift)
+
+    def update(
+        self, value: Ints, free: Ints, last: RowState | None, iteration: int, warm: Bools
+    ) -> tuple[RowState, Ints]:
+        """The next state, and each column's status were it to stop now: ``CAPPED`` if it should go on."""
+        cap = self.cap[:, None]
+        excess = value - np.minimum(np.maximum(value, self.low[:, None]), self.high[:, None])
+        multiplier = np.minimum(np.maximum(excess, -cap), cap)
+        in_range = fits(multiplier, self.width - 2)
+        if self.method == "admm" or self.warm_start:
+            in_range &= fits(value - free, self.width - 1)
+        if self.method == "admm":
+            operand = 2 * multiplier - (value - free)
+        elif last is None:
+            operand = multiplier
+        else:
+            momentum = self.momentum[min(iteration, len(self.momentum) - 1)]
+            operand = multiplier + ((momentum * (multiplier - last.multiplier)) >> self.momentum_bits)
+        state = RowState(value, multiplier, operand)
+        settled = (
+            ~warm & (excess == 0).all(axis=0) if last is None else self._settled(state, last, iteration, warm)
+        )
+        gives_way = excess != multiplier
+        verdict = np.where(settled, gives_way.any(axis=0), int(Status.CAPPED))
+        if self.vital.any():
+            verdict[gives_way[self.vital].any(axis=0)] = Status.INFEASIBLE
+        verdict[~in_range.all(axis=0)] = Status.RANGE
+        return state, verdict
+
+    def _settled(self, state: RowState, last: RowState, iteration: int, warm: Bools) -> Bools:
+        """The stopping test, for each column."""
+        early = self.guard + int(np.count_nonzero(self.tightenings > iteration))
+        if self.method == "admm":
+            size = _magnitude(state.value - last.value)
+        else:
+            size = _magnitude(state.multiplier - last.operand)
+            if self.method == "fama":
+                change = (state.value - state.multiplier) - (last.value - last.multiplier)
+                size |= _magnitude(change) >> FAMA_DUAL_BITS
+        hindrance = (size >> early) | (_magnitude(state.multiplier) >> self.ordinary[:, None])
+        return ~(warm | np.logical_or.reduce(hindrance, axis=0)) | ~np.logical_or.reduce(
+            size >> self.guard, axis=0
+        )
+
+
+def _magnitude(values: Ints) -> Ints:
+    """The one's complement size, which takes no adder."""
+    return values ^ (values >> 63)

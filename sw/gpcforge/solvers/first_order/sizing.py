@@ -1,0 +1,163 @@
+"""Finds the shortest words with which the integer engine is accurate and as quick as in floating point."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from gpcforge.arrays import Bools, Floats, Ints
+from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, WORD, width_for
+from gpcforge.solvers.first_order.quantise import WIDEST_OPERAND, Budget, Precision
+from gpcforge.solvers.first_order.recurrence import Recurrence
+from gpcforge.solvers.first_order.stopping import Convergence
+from gpcforge.status import Status
+
+ACCEPTED_ERROR = 0.8  # of the tolerance
+TRIAL_ITERATIONS = 400
+GUARDS = (3, 4, 5, 7)
+_AMPLE_GUARD = 5
+_THIN_GAIN_BITS = 3  # the first of two thin products gives a wider word than it takes
+# Shares of the limited samples that may never settle. Below these, one sample's luck would set the words.
+_STUCK_IN_LOOPS, _STUCK = 4e-4, 1e-3
+_NO_WORSE = 0.02
+_GUARD_TRIALS = 1500
+_RETRIES = 3
+
+
+@dataclass(frozen=True)
+class Check:
+    """How the integer engine did on each sample; ``error`` is in tolerances."""
+
+    status: Ints
+    iterations: Ints
+    cycles: Ints
+    error: Floats
+
+    @property
+    def solved(self) -> Bools:
+        return self.status <= Status.SOFTENED
+
+    @property
+    def worst_error(self) -> float:
+        return float(self.error[self.solved].max(initial=0))
+
+
+def slow_tail(counts: np.ndarray) -> float:
+    """About the worst of an ordinary run: the mean of the slowest tenth, bar the last hundredth."""
+    return float(np.quantile(counts, np.linspace(0.9, 0.99, 10)).mean())
+
+
+def operand_peaks(recurrence: Recurrence, free: Floats, multipliers: Floats) -> Floats:
+    """About the largest operand of each sample, from its first iteration and its exact solution."""
+    problem = recurrence.problem
+    scaled = (multipliers / problem.scale).T
+    violation = free - np.clip(free, problem.low[:, None], problem.high[:, None])
+    sizes = np.abs([violation * problem.steerable[:, None], scaled, problem.rows @ (problem.rows.T @ scaled)])
+    return sizes.max(axis=(0, 1), initial=0)
+
+
+@dataclass(frozen=True)
+class Sizing:
+    """One recurrence, and what its words may be.
+
+    Members
+    -------
+    check : runs the integer engine on a slice of the samples, the first ``usual`` of which are from loops.
+    peaks : about the largest operand of each sample.
+    width, coefficient_length : the bits of operands and coefficients, where they are not free.
+    """
+
+    check: Callable[[Precision, Budget, slice], Check]
+    floating: Convergence
+    peaks: Floats
+    usual: int
+    multipliers: int
+    width: int | None
+    coefficient_length: int | None
+    guards: tuple[int, ...]
+
+    @property
+    def some(self) -> slice:
+        return slice(min(self.usual or len(self.peaks), _GUARD_TRIALS))
+
+    def words(self, guard: int, factored: bool, halvings: int = 0) -> tuple[Precision, Budget]:
+        """``halvings`` lower the measured threshold."""
+        threshold, tightenings = _halvings(self.floating.thresholds, self.floating.iterations[: self.usual])
+        threshold /= 2**halvings
+        step = threshold / 2**guard
+        # The operand reaches three multipliers, and those overshoot on their way.
+        needed = width_for(2 * self.peaks.max(initial=0) / step) + 2
+        width = self.width or int(
+            np.clip(needed, MULTIPLIER_WIDTH, WIDEST_OPERAND - _THIN_GAIN_BITS * factored)
+        )
+        wide = np.mean(self.peaks[self.some] > step * 2 ** (MULTIPLIER_WIDTH - 2))
+        precision = Precision(threshold, tightenings, guard, width, self.coefficient_length or WORD)
+        return precision, Budget(self.multipliers, float(np.clip(5 * wide, 0.1, 1)), factored)
+
+    def typical_iterations(self, factored: bool) -> float:
+        """The iterations in random loops, with guard bits to spare, as a root mean square.
+
+        That weighs the slow samples most, and moves far less with the seed than the slowest do.
+        """
+        iterations = self.check(
+            *self.words(max(self.guards[0], _AMPLE_GUARD), factored), self.some
+        ).iterations
+        return float(np.sqrt(np.mean(iterations**2.0)))
+
+
+def choose_precision(sizing: Sizing, factored: bool) -> tuple[Precision, Budget, Check]:
+    """Take the fewest guard bits that settle, and lower the threshold if the engine then errs."""
+    check, floating, usual, guards = sizing.check, sizing.floating, sizing.usual, sizing.guards
+    settles = floating.iterations < TRIAL_ITERATIONS / 4
+
+    @cache
+    def with_guard(guard: int) -> tuple[Precision, Budget, Check]:
+        choice = sizing.words(guard, factored)
+        return *choice, check(*choice, slice(None))
+
+    def sticks(guard: int, anyway: Bools) -> bool:
+        stuck = settles & (with_guard(guard)[2].status == Status.CAPPED) & ~anyway
+        return bool(stuck[:usual].sum() > _STUCK_IN_LOOPS * usual or stuck.mean() > _STUCK)
+
+    def accurate(guard: int) -> bool:
+        return with_guard(guard)[2].worst_error <= ACCEPTED_ERROR
+
+    # With too few guard bits, rounding keeps some samples from ever settling. Others are slow with any.
+    guard = guards[0]
+    if sticks(guard, np.zeros_like(settles)):
+        slow = with_guard(guards[-1])[2].status == Status.CAPPED
+        guard = next(guard for guard in guards if not sticks(guard, slow))
+    # One more bit costs less than a lower threshold.
+    if not accurate(guard) and guard + 1 in guards and accurate(guard + 1):
+        guard += 1
+    tried = [with_guard(guard)]
+    while tried[-1][2].worst_error > ACCEPTED_ERROR and len(tried) < _RETRIES:
+        choice = sizing.words(guard, factored, len(tried))
+        tried.append((*choice, check(*choice, slice(None))))
+    precision, budget, checked = min(tried, key=lambda trial: trial[2].worst_error)
+    if not sizing.coefficient_length:
+        # One limb for each coefficient saves a third of the work on wide operands, where it costs nothing.
+        short = replace(precision, coefficient_length=MULTIPLIER_WIDTH)
+        quicker = check(short, budget, slice(None))
+        as_good = (
+            quicker.worst_error <= checked.worst_error + _NO_WORSE
+            and quicker.solved.mean() >= checked.solved.mean() - _STUCK
+        )
+        if as_good and slow_tail(quicker.cycles[sizing.some]) < slow_tail(checked.cycles[sizing.some]):
+            return short, budget, quicker
+    return precision, budget, checked
+
+
+def _halvings(thresholds: Floats, iterations: Floats) -> tuple[float, Ints]:
+    """Thresholds in powers of two under the given ones, which meet them where the slow samples stop."""
+    slow = int(np.quantile(iterations, 0.9)) if len(iterations) else 1
+    anchor = thresholds[min(max(slow, 1), len(thresholds)) - 1]
+    # Meet the last threshold instead, where that loses less, or saves a bit of every word.
+    apart = np.log2(anchor / thresholds[-1])
+    if apart < 1 or 0.1 < apart % 1 < 0.5:
+        anchor = thresholds[-1] * 2 ** np.floor(apart)
+    # A hair above a level is taken as on it: a whole halving would cost more than it secures.
+    levels = np.minimum(np.floor(np.log2(thresholds / anchor) + 0.1).astype(int), 0)
+    starts = [1 + np.argmax(levels < level) for level in range(0, levels[-1], -1)]
+    return anchor * 2.0 ** levels[-1], np.array(starts, dtype=np.int64)

@@ -1,0 +1,202 @@
+"""Finds the stopping thresholds at which a recurrence's moves are accurate.
+
+How far a residual can be from the error that it leaves depends on the active set, and the bound that
+covers every active set is far too slow to use. So the threshold is measured: it lies below every
+residual that was seen together with an inaccurate move. It falls as the iterations go by, because a
+sample that converges slowly is one whose residual understates its error. And it drops to its lowest at
+once for multipliers that random loops do not show, of which the measurement knows least.
+"""
+
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from gpcforge.arrays import Floats
+from gpcforge.qp.limits import move_window
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.qp.samples import Samples
+from gpcforge.qp.whiten import LeastDistance
+from gpcforge.solvers.first_order.recurrence import Iteration, Recurrence
+
+ERROR_SHARE = 0.62  # of the tolerance; the rest is for rounding, and for inputs that were not drawn
+_PROBE_SHARE = 0.75  # for inputs that a search found, little is left to be unseen
+_UNSEEN = 2  # the threshold's ceiling, in tolerances, should no sample show an inaccurate move
+_LOWEST = 1e-4  # of that ceiling
+_LOOK_AHEAD = 1.5
+_STRIDE = 8
+_RARE = 0.004
+_ORDINARY = 2.8  # times the largest multiplier of all but those
+_SMALL = 0.0025  # of the largest multiplier; under it, a row that is seldom active counts as ordinary too
+_STEADY_RANK = 16
+# ADMM's residual oscillates, and a rare sample dips early. This share of the steady residual keeps
+# ERROR_SHARE on a hundred times more samples than a design sees.
+_ADMM_MARGIN = 0.55
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Samples made ready to run, a column for each.
+
+    Members
+    -------
+    free : the rows' unconstrained values, before any scaling of the rows.
+    wanted, lowest, highest : the exact change of the moves and its limits, from their unconstrained values.
+    """
+
+    free: Floats
+    wanted: Floats
+    lowest: Floats
+    highest: Floats
+    multipliers: Floats
+    tolerance: Floats
+
+    def __getitem__(self, which: np.ndarray) -> "Trials":
+        parts = (
+            np.ascontiguousarray(part[:, which])
+            for part in (self.free, self.wanted, self.lowest, self.highest, self.multipliers)
+        )
+        return Trials(*parts, tolerance=self.tolerance)  # type: ignore[misc]
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """
+    Members
+    -------
+    thresholds : for each iteration from the first; the last holds from there on, and wherever a multiplier
+        is out of the ordinary.
+    iterations : for each sample; extrapolated from its last residual if it has not stopped.
+    """
+
+    thresholds: Floats
+    iterations: Floats
+
+
+@dataclass(frozen=True)
+class Run:
+    """Residuals as shares of ``unit``. One *misleads* if it comes with an inaccurate move.
+
+    Members
+    -------
+    residuals, ordinary_residuals : ``[iteration, sample]``; infinite where multipliers are unusual.
+    allowed : for each iteration, the lowest ordinary residual that misled.
+    lowest, lowest_ordinary : for each sample, the lowest residual that misled.
+    """
+
+    unit: float
+    residuals: np.ndarray
+    ordinary_residuals: np.ndarray
+    allowed: Floats
+    lowest: Floats
+    lowest_ordinary: Floats
+
+
+def prepare(qp: ParametricQP, problem: LeastDistance, samples: Samples) -> Trials:
+    free_moves = samples.through(problem.free_moves)
+    lowest, highest = move_window(qp.signals, samples.entries(qp.recursion.last_input))
+    return Trials(
+        free=samples.through(problem.free_rows) / problem.scale[:, None],
+        wanted=samples.moves.T - free_moves,
+        lowest=lowest.T - free_moves,
+        highest=highest.T - free_moves,
+        multipliers=samples.multipliers.T,
+        tolerance=qp.signals.tolerance[:, None],
+    )
+
+
+def ordinary_multipliers(problem: LeastDistance, trials: Trials) -> Floats:
+    """A bound on each row's multiplier in all but rare trials. ``problem`` has rows of unit length."""
+    sizes = np.abs(trials.multipliers) / problem.scale[:, None]
+    # Where rows are parallel, a solver may put the multiplier on any of them.
+    twins = np.abs(problem.rows @ problem.rows.T) > 1 - 1e-6
+    shared = (twins * np.quantile(sizes, 1 - _RARE, axis=1)).max(axis=1)
+    return np.where(problem.steerable, _ORDINARY * (shared + _SMALL * shared.max()), np.inf)
+
+
+def converge(recurrence: Recurrence, trials: Trials, limit: int, probes: Trials | None = None) -> Convergence:
+    """Run every trial for up to ``limit`` iterations. ``probes`` only help to set the thresholds."""
+    problem, count = recurrence.problem, trials.free.shape[1]
+    if not problem.steerable.any():
+        threshold = trials.tolerance.min() / np.abs(problem.moves).max()
+        return Convergence(np.array([threshold]), np.ones(count))
+    run = run_trials(recurrence, trials, limit)
+    allowed, last = run.allowed, run.lowest.min()
+    if recurrence.method == "admm":
+        allowed = np.minimum(allowed, _ADMM_MARGIN * _steady(run.lowest_ordinary))
+        last = min(last, _ADMM_MARGIN * _steady(run.lowest))
+    if probes is not None:
+        probed, slack = run_trials(recurrence, probes, limit), _PROBE_SHARE / ERROR_SHARE
+        allowed, last = np.minimum(allowed, slack * probed.allowed), min(last, slack * probed.lowest.min())
+    return _under(run, _envelope(allowed)[: len(run.residuals)], last)
+
+
+def steady_convergence(recurrence: Recurrence, trials: Trials, limit: int) -> Convergence:
+    """With thresholds that ignore the rarest samples: not safe, but fair to compare recurrences by."""
+    run = run_trials(recurrence, trials, limit)
+    early, last = (_ADMM_MARGIN * _steady(lowest) for lowest in (run.lowest_ordinary, run.lowest))
+    return _under(run, np.full(len(run.residuals), early), last)
+
+
+def _under(run: Run, thresholds: Floats, last: float) -> Convergence:
+    early = run.ordinary_residuals / thresholds[:, None].astype(np.float32)
+    iterations = _crossings(np.minimum(early, run.residuals / np.float32(last)))
+    return Convergence(np.r_[thresholds, last] * run.unit, iterations)
+
+
+def run_trials(recurrence: Recurrence, trials: Trials, limit: int) -> Run:
+    """Until each residual is well under any that misled."""
+    problem, count = recurrence.problem, trials.free.shape[1]
+    reach = np.linalg.norm(problem.moves @ np.linalg.pinv(problem.rows, rcond=1e-3), axis=1) + 1e-300
+    unit = _UNSEEN * float(np.min(trials.tolerance[:, 0] / reach))
+    iteration = Iteration(recurrence, trials.free * problem.scale[:, None])
+    steps = iter(iteration)
+    limit = -(-limit // _STRIDE) * _STRIDE
+    stricts, earlies = np.zeros((2, limit, count), dtype=np.float32)
+    running, allowed, lowest = np.arange(count), np.ones(limit), np.ones((2, count))
+    for done in range(_STRIDE, limit + 1, _STRIDE):
+        strict, ordinary, change = (np.array(part) for part in zip(*islice(steps, _STRIDE), strict=True))
+        strict, block = strict / unit, slice(done - _STRIDE, done)
+        early = np.where(ordinary, strict, np.inf)
+        stricts[block, running], earlies[block, running] = strict, early
+        error = np.abs(np.minimum(np.maximum(change, trials.lowest), trials.highest) - trials.wanted)
+        # A wrong move at a residual this small is the exact solver's error, not the recurrence's.
+        wrong = (error > ERROR_SHARE * trials.tolerance).any(axis=1) & (strict > _LOWEST)
+        misleading = np.where(wrong, [strict, early], 1)
+        allowed[block] = misleading[1].min(axis=1, initial=1)
+        lowest[:, running] = np.minimum(lowest[:, running], misleading.min(axis=1))
+        busy = strict[-1] > lowest.min() / 3
+        if not busy.any():
+            break
+        if busy.mean() < 0.75:
+            iteration.keep(busy)
+            trials, running = trials[busy], running[busy]
+    return Run(unit, stricts[:done], earlies[:done], allowed, lowest[0], lowest[1])
+
+
+def _steady(misleading: Floats) -> float:
+    """Of each sample's lowest misleading residual, one that is low and yet hardly moves with the seed."""
+    return float(np.sort(misleading)[min(_STEADY_RANK, len(misleading)) - 1])
+
+
+def _envelope(allowed: Floats) -> Floats:
+    """A residual that misled once is trusted at no later iteration, and earlier only in proportion."""
+    counts = np.arange(1, len(allowed) + 1)
+    ahead = np.minimum(np.ceil(_LOOK_AHEAD * counts).astype(int), len(allowed)) - 1
+    later = np.minimum.accumulate((allowed * counts)[::-1])[::-1]
+    return np.minimum.accumulate(
+        np.minimum(np.minimum.accumulate(allowed)[ahead], later[ahead] / (ahead + 1))
+    )
+
+
+def _crossings(residuals: np.ndarray) -> Floats:
+    """When each column first falls under 1, interpolated so that the tuner sees small gains."""
+    under = residuals < 1
+    first, columns = under.argmax(axis=0), np.arange(residuals.shape[1])
+    logs = np.log(
+        np.maximum(
+            [residuals[np.maximum(first - 1, 0), columns], residuals[first, columns], residuals[-1]], 1e-3
+        )
+    )
+    crossing = first + np.where(first > 0, logs[0] / np.maximum(logs[0] - logs[1], 1e-9), 1)
+    return np.where(under.any(axis=0), crossing, len(residuals) * (1 + logs[2] / 3))

@@ -1,0 +1,1 @@
+"""The solvers as they were printed, in floating point."""

@@ -1,0 +1,178 @@
+"""The golden model's cycles on seeded random inputs. This is evidence, and never a proof."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import betaincinv
+
+from gpcforge.arrays import Bools, Floats, Ints
+from gpcforge.core.design import Design
+from gpcforge.plants import model_plant
+from gpcforge.qp.exact import ExactSolver
+from gpcforge.qp.random_inputs import excite
+from gpcforge.status import Status
+from gpcforge.worst_case.budget import GaveUp
+from gpcforge.worst_case.cores import (
+    LARGEST_WORD,
+    Cores,
+    Replies,
+    input_steps,
+    replies_to,
+    seen_entries,
+    theta_steps,
+)
+from gpcforge.worst_case.region import calm_rests, histories, memory_of, region_of, uniform
+from gpcforge.worst_case.witness import Witness, witness_of
+
+CONFIDENCE = 0.99
+DRAWS = 20_000
+SEED = 2000  # the generator tunes on other seeds
+_BATCH = 4000
+_LONGEST_DRAW = 2000  # moves
+_BURST = 10  # samples
+_DRAWS_PER_BURST, _DRAWS_PER_LOOP = 10, 100
+
+
+@dataclass(frozen=True)
+class Trials:
+    """Independent trials of one or more samples each. Arrays are ``[sample, trial]``.
+
+    Members
+    -------
+    denied : reported ``infeasible``, though the exact QP's hard limits do not conflict.
+    counted : false once a loop has left its ranges.
+    slowest : the history of the slowest sample, if it went through the ports.
+    """
+
+    cycles: Ints
+    status: Ints
+    late: Bools
+    denied: Bools
+    counted: Bools
+    slowest: Witness | None = None
+
+    @property
+    def worst(self) -> int:
+        return int(self.cycles[self.counted].max(initial=0))
+
+    @property
+    def unsolved(self) -> Bools:
+        return self.counted & (self.denied | np.isin(self.status, (Status.CAPPED, Status.RANGE)))
+
+    @property
+    def level(self) -> float:
+        """At ``CONFIDENCE``, the most that a new trial risks a sample that is slower, or is not solved."""
+        failed, trials = int(self.unsolved.any(axis=0).sum()), self.cycles.shape[1]
+        return float(betaincinv(failed + 1, trials - failed, CONFIDENCE)) if failed < trials else 1.0
+
+    def figures(self) -> dict[str, Any]:
+        counts = np.bincount(self.status[self.counted], minlength=len(Status))
+        return {
+            "trials": self.cycles.shape[1],
+            "samples": int(self.counted.sum()),
+            "level": self.level,
+            "worst_cycles": self.worst,
+            "worst_solved_cycles": int(self.cycles[self.counted & ~self.unsolved].max(initial=0)),
+            "unsolved": int(self.unsolved.sum()),
+            "out_of_time": int(self.late[self.counted].sum()),
+            "statuses": {status.name.lower(): int(counts[status]) for status in Status},
+        }
+
+
+def sample(design: Design, draws: int = DRAWS) -> dict[str, Trials]:
+    rng = np.random.default_rng(SEED)
+    return {
+        "region": region_trials(design, rng, draws),
+        "bursts": _bursts(design, rng, -(-draws // _DRAWS_PER_BURST)),
+        "loops": _loops(design, rng, -(-draws // _DRAWS_PER_LOOP)),
+    }
+
+
+def region_draws(design: Design, entries: Ints, rng: np.random.Generator, count: int) -> Iterator[Floats]:
+    """These ``entries`` of ``theta`` after histories with arbitrary moves, in batches of columns."""
+    qp = design.qp
+    matrix = (entries[:, None] == np.arange(len(qp.recursion.channel))).astype(float)
+    try:
+        moves = memory_of(qp, np.vstack([qp.gradient, qp.shift]), theta_steps(design) * LARGEST_WORD)[0]
+    except GaveUp:
+        moves = _LONGEST_DRAW
+    source = histories(qp, matrix, min(moves, _LONGEST_DRAW))
+    for done in range(0, count, _BATCH):
+        yield source.draw(rng, min(_BATCH, count - done))
+
+
+def region_trials(design: Design, rng: np.random.Generator, count: int) -> Trials:
+    replies = [replies_to(design, theta) for theta in region_draws(design, seen_entries(design), rng, count)]
+    cycles, status, late = (
+        np.concatenate([getattr(reply, name) for reply in replies])[None]
+        for name in ("cycles", "status", "late")
+    )
+    denied = np.concatenate(_denied(design, replies))[None]
+    return Trials(cycles, status, late, denied, np.ones_like(late))
+
+
+def _denied(design: Design, replies: list[Replies]) -> list[Bools]:
+    """Hard limits hold only inputs and moves, so the last inputs decide whether they conflict."""
+    qp, steps = design.qp, input_steps(design)
+    hard = replace(qp, low=np.where(qp.soft, -np.inf, qp.low), high=np.where(qp.soft, np.inf, qp.high))
+    solver, calm = ExactSolver(hard), np.zeros(qp.signals.measurements)
+
+    def conflict(last: Ints) -> bool:
+        theta = np.r_[qp.recursion.rest @ np.r_[calm, last * steps], calm, calm[: qp.signals.outputs]]
+        return solver.solve(theta, room=-1).status == Status.INFEASIBLE
+
+    denied = [reply.status == Status.INFEASIBLE for reply in replies]
+    for claims, reply in zip(denied, replies, strict=True):
+        claims[claims] = [not conflict(last) for last in reply.last.T[claims]]
+    return denied
+
+
+def _bursts(design: Design, rng: np.random.Generator, count: int) -> Trials:
+    """Short histories from the region, in which the moves are the core's own."""
+    region, first = region_of(design.qp), 1 + design.qp.signals.preview
+    rest, start_u, share = calm_rests(region, rng, count)
+    samples = rest + share[:, None] * (uniform(rng, region.sample, first + _BURST, count) - rest)
+    cores = _primed(design, samples[:first], start_u)
+    replies = [cores.step(sample) for sample in samples[first:]]
+    return _through_ports(design, replies, np.ones((_BURST, count), dtype=bool), samples, start_u)
+
+
+def _loops(design: Design, rng: np.random.Generator, count: int) -> Trials:
+    """The random loops, around the model plant."""
+    qp, plant, signals = design.qp, model_plant(design.spec), design.qp.signals
+    horizon = int(np.max(design.spec.controller.prediction_horizon))
+    steps, dwell = min(6 * horizon + 30, 300), min(2 * horizon, 100)
+    drive = excite(qp, plant, rng, loops=count, steps=steps, dwell=dwell, near_limits=bool(qp.soft.any()))
+    samples = [
+        np.hstack([drive.y, w]) for w in (drive.y[:, : signals.outputs], *drive.reference[: signals.preview])
+    ]
+    cores, state = _primed(design, np.array(samples), drive.u), drive.state
+    replies, counted, alive = [], [], np.ones(count, dtype=bool)
+    for k in range(steps):
+        y = drive.measure(plant, k, state)
+        alive = alive & np.all((y >= signals.y_range[:, 0]) & (y <= signals.y_range[:, 1]), axis=1)
+        samples.append(np.hstack([y, drive.reference[k + signals.preview]]))
+        replies.append(cores.step(samples[-1]))
+        counted.append(alive)
+        state = drive.advance(plant, k, state, cores.u) * alive[:, None]
+    return _through_ports(design, replies, np.array(counted), np.array(samples), drive.u)
+
+
+def _primed(design: Design, samples: Floats, start_u: Floats) -> Cores:
+    cores = Cores(design, samples[0], start_u)
+    for primed in samples[1:]:
+        cores.prime(primed)
+    return cores
+
+
+def _through_ports(
+    design: Design, replies: list[Replies], counted: Bools, samples: Floats, start_u: Floats
+) -> Trials:
+    cycles, status, late = (
+        np.array([getattr(reply, name) for reply in replies]) for name in ("cycles", "status", "late")
+    )
+    step, trial = np.unravel_index(np.argmax(cycles * counted), cycles.shape)
+    slowest = witness_of(design, samples[: len(samples) - len(cycles) + step + 1, trial], start_u[trial])
+    return Trials(cycles, status, late, np.array(_denied(design, replies)), counted, slowest)

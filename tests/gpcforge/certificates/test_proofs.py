@@ -1,0 +1,164 @@
+"""Proofs against the golden model: nothing takes longer, and the witness takes as long."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.sparse import lil_array
+
+from gpcforge.certificates.certificate import certify
+from gpcforge.design.generate import generate
+from gpcforge.fixed.answer import NEVER
+from gpcforge.reading import load_spec, with_overrides
+from gpcforge.solvers.active_set.certificate import prove
+from gpcforge.solvers.active_set.pivots.paths import PivotPaths
+from gpcforge.solvers.active_set.proof.cells import End
+from gpcforge.solvers.active_set.proof.image import levels_of
+from gpcforge.solvers.active_set.unit_rows import unit_rows
+from gpcforge.worst_case.budget import Budget, GaveUp
+from gpcforge.worst_case.cores import LARGEST_WORD, Cores, theta_steps
+from gpcforge.worst_case.region import histories, memory_of
+from gpcforge.worst_case.sampling import region_trials
+from gpcforge.worst_case.witness import witness_of
+
+SMALL = {"controller.control_horizon": 2, "controller.prediction_horizon": 4, "sample_time": 1e-3}
+DEPENDENT = SMALL | {"limits.u": [-0.5, 1], "controller.preview": False}
+VARIANTS = {
+    "siso": {},
+    "filtered": SMALL | {"controller.noise_filter": [1, -0.8]},
+    "dependent": DEPENDENT | {"controller.control_horizon": 3, "solver.selection": "successor-first"},
+    "softened": SMALL | {"limits.y": [-0.5, 1], "controller.prediction_horizon": 2},
+    "explicit": SMALL | {"solver.method": "explicit"},
+}
+
+
+@functools.cache
+def design_of(variant):
+    return generate(with_overrides(load_spec("siso"), {"solver.method": "active-set"} | VARIANTS[variant]))
+
+
+def with_engine(design, **changes):
+    engine = replace(design.datapath.engine, **changes)
+    return replace(design, datapath=replace(design.datapath, engine=engine))
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_no_input_takes_longer_than_an_exact_certificate(variant):
+    design = design_of(variant)
+    certificate = certify(design, budget=1e4, draws=20)  # too few to find the worst by chance
+    figures = certificate.figures
+    assert (figures["kind"], figures["gave_up"]) == ("exact", None)
+    assert figures["rounding"]["covered"] == (variant not in ("dependent", "softened"))
+    assert certificate.witness.play(design)[-1].cycles == figures["cycles"]
+    assert variant != "siso" or figures["cycles"] <= 25
+    inputs = 100_000 if variant == "siso" else 20_000
+    assert region_trials(design, np.random.default_rng(1), inputs).worst <= figures["cycles"]
+
+
+@pytest.mark.parametrize("variant", ["dependent", "softened"])
+def test_each_input_takes_the_cycles_of_the_cell_that_holds_it(variant):
+    design = design_of(variant)
+    solver, rows = design.datapath.engine.solver, unit_rows(design.qp).problem.rows
+    levels = levels_of(design, rounded=False)
+    paths = PivotPaths(solver, rows @ rows.T, levels.forms, NEVER)
+    points = levels.source.draw(np.random.default_rng(2), 2000) - levels.origin[:, None]
+    points = np.vstack([points, np.ones(points.shape[1])])
+    outline = levels.outline(1e-9, Budget(1e4))
+    expected, waiting = np.zeros(points.shape[1], dtype=int), [(outline, paths.first)]
+    while waiting:
+        cell, state = waiting.pop()
+        inside = (cell.forms @ points >= 0).all(axis=0)
+        if isinstance(state, End):
+            expected[inside] = state.cycles
+        elif inside.any():
+            waiting += paths.branches(cell, state)
+    free, covered = np.rint(levels.forms @ points).astype(np.int64), expected > 0
+    taken = solver.model(free, ~covered, 0 * expected, NEVER).cycles
+    assert covered.mean() > 0.5 and len(set(taken)) > 8  # the rest are out of the limits' reach
+    assert np.mean(taken[covered] == expected[covered]) > 0.995  # the rest are ties
+
+
+def test_the_rounding_bound_holds_the_hardwares_levels():
+    design, rng = design_of("filtered"), np.random.default_rng(3)
+    levels, path = levels_of(design, rounded=True), design.datapath
+    count, first = len(path.engine.solver), 1 + design.qp.signals.preview
+    moves = levels.source.inputs.shape[1] - 1
+    assert moves > 100  # the filter's memory is followed until it has faded
+    samples = rng.uniform(*levels.source.region.sample.T, (first + moves + 1, 200, 2))
+    cores = Cores(design, samples[0], np.zeros((200, 1)))
+    inputs = [cores.u]
+    for primed in samples[1:first]:
+        cores.prime(primed)
+    for sample in samples[first:-1]:
+        cores.step(sample)
+        inputs.append(cores.u)
+    built = path.engine.front.model(cores._intake(samples[-1]), path.predictor.model(cores._state))[0][:count]
+    source, slopes = levels.source, levels.forms[:, :-1]
+    x = np.einsum("rte,tne->rn", source.samples, samples) + np.einsum("rte,tne->rn", source.inputs, inputs)
+    error = np.abs(slopes @ (x - levels.origin[:, None]) + levels.forms[:, -1:] - built).max(axis=1)
+    assert np.all(error > 0.3) and np.all(error <= np.diag(slopes @ levels.error))
+
+
+def test_a_batch_of_cores_equals_the_golden_model():
+    design, rng = design_of("softened"), np.random.default_rng(4)
+    first = 1 + design.qp.signals.preview
+    samples, start = rng.uniform(0, 1.2, (first + 6, 10, 2)), rng.uniform(-1, 1, (10, 1))
+    cores = Cores(design, samples[0], start)
+    for primed in samples[1:first]:
+        cores.prime(primed)
+    cycles = np.array([cores.step(sample).cycles for sample in samples[first:]])
+    for core in range(10):
+        moves = witness_of(design, samples[:, core], start[core]).play(design)
+        assert [move.cycles for move in moves] == cycles[:, core].tolist()
+        assert moves[-1].u == pytest.approx(cores.u[core], abs=1e-12)
+
+
+def test_a_history_gives_the_theta_that_the_recursion_does():
+    qp, rng = design_of("filtered").qp, np.random.default_rng(5)
+    source = histories(qp, np.eye(qp.gradient.shape[1]), 5)
+    history, first = rng.uniform(*source.bounds.T), 1 + qp.signals.preview
+    samples, inputs = source.unpack(history)
+    state = qp.recursion.rest @ np.r_[samples[0, :1], inputs[0]]
+    for primed in samples[1:first]:
+        state = qp.recursion.prime(np.r_[state, primed])
+    for sample, move in zip(samples[first:-1], np.diff(inputs, axis=0), strict=True):
+        state = qp.recursion.advance(np.r_[state, sample], move)
+    assert source.image @ history == pytest.approx(np.r_[state, samples[-1]])
+
+
+def test_a_memory_that_never_fades_has_no_proof():
+    design = design_of("explicit")
+    qp, update = design.qp, lil_array(design.qp.recursion.update)
+    update[0, 0] = 1  # now it sums the measurements
+    qp = replace(qp, recursion=replace(qp.recursion, update=update.tocsr()))
+    with pytest.raises(GaveUp, match="has not faded"):
+        memory_of(qp, qp.gradient, theta_steps(design) * LARGEST_WORD)
+
+
+@pytest.mark.parametrize("variant", ["filtered", "softened"])
+def test_a_cap_is_no_bound(variant):
+    design = design_of(variant)
+    hasty = with_engine(design, solver=replace(design.datapath.engine.solver, iteration_cap=1))
+    with pytest.raises(GaveUp, match="iteration cap"):
+        prove(hasty, Budget(1e4), seen=0)
+    with pytest.raises(GaveUp, match="cycle cap"):
+        prove(with_engine(design, cycle_cap=5), Budget(1e4), seen=0)
+
+
+def test_capped_samples_are_not_passed_off_as_solved():
+    design = design_of("softened")
+    hasty = with_engine(design, solver=replace(design.datapath.engine.solver, iteration_cap=1))
+    figures = certify(hasty, budget=1e4, draws=200).figures
+    assert figures["kind"] == "sampled" and not figures["reaches_tolerance"]
+    assert figures["sampled"]["level"] > figures["sampled"]["sets"]["region"]["unsolved"] / 200 > 0
+
+
+def test_a_sample_that_beats_the_partition_voids_it():
+    with pytest.raises(GaveUp, match="took longer"):
+        prove(design_of("dependent"), Budget(1e4), seen=10_000)
+
+
+def test_samples_cut_off_by_the_deadline_miss_the_sample_time():
+    figures = certify(with_engine(design_of("softened"), cycle_cap=30), budget=0, draws=200).figures
+    assert figures["sampled"]["out_of_time"] and not figures["meets_sample_time"]
