@@ -32,9 +32,9 @@ def within(case: str, kilobits: int) -> Row:
     design = generate(with_overrides(spec, {"solver.memory": kilobits}) if kilobits else spec)
     with open_device(design, "model") as device:
         fresh = audit_loops(design, device, loops=_LOOPS, steps=_STEPS, seed=_SEED)
-    regions = design.facts.get("regions", {"stored": 0, "complete": False, "kilobits": 0})
+    regions = design.report.get("regions", {"stored": 0, "complete": False, "kilobits": 0})
     figures = {"worst_cycles_in_fresh_loops": fresh.worst_cycles, "untrue": fresh.untrue}
-    return regions | design.facts["random_inputs"] | figures
+    return regions | design.report["random_inputs"] | figures
 
 
 def measure(options: Options) -> Measured:

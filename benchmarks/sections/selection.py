@@ -37,7 +37,7 @@ def compared(case: str, factor: int) -> Row:
     spec = stretched(load_spec(case), factor)
     qp = priced_qp(spec)
     rows = unit_rows(qp)
-    levels = workload_of(spec, qp).usual.through(rows.problem.free_rows).T[:SAMPLES]
+    constraint_values = workload_of(spec, qp).loop_samples.through(rows.problem.free_rows).T[:SAMPLES]
     previous, figures = predecessors(qp.series[rows.whole.steerable]), Row(rows=len(rows.problem.rows))
     for rule in RULES:
         counts = [
@@ -46,7 +46,7 @@ def compared(case: str, factor: int) -> Row:
                     rows.problem, free, rule=rule, previous=previous, margin=rows.tolerance / 1e3
                 ).changes
             )
-            for free in levels
+            for free in constraint_values
         ]
         figures[rule] = {"mean": float(np.mean(counts)), "worst": max(counts)}
     return figures

@@ -21,7 +21,7 @@ def build_qp(design: QPDesign, folder: Path | str) -> dict[str, Any]:
             "latency_bound": design.latency_bound,
             "recovery_cycles": design.recovery_cycles,
             "tolerance": design.tolerance.tolist(),
-            "random_inputs": design.facts,
+            "random_inputs": design.report,
             **describe_ports(design.ports),
         }
         write_json(staging / MANIFEST, manifest)

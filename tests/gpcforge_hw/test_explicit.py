@@ -7,7 +7,7 @@ import pytest
 
 from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
-from gpcforge.design.pipeline import _Socket
+from gpcforge.design.pipeline import DatapathBuilder
 from gpcforge.errors import InputError
 from gpcforge.own_qp import design_qp
 from gpcforge.reading import load_spec, with_overrides
@@ -36,15 +36,15 @@ def spec_with(changes):
 def test_siso_is_stored_whole_and_always_takes_the_same_time():
     design = generate(spec_with({}))
     assert design.solver == "explicit"
-    assert (design.facts["regions"]["stored"], design.facts["regions"]["complete"]) == (3**5, True)
-    assert design.facts["random_inputs"]["worst_cycles"] == design.datapath.engine.latency_bound <= 30
+    assert (design.report["regions"]["stored"], design.report["regions"]["complete"]) == (3**5, True)
+    assert design.report["random_inputs"]["worst_cycles"] == design.datapath.engine.latency_bound <= 30
     assert not design.warnings
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_every_status_is_true(variant):
     design = generate(spec_with(VARIANTS[variant]))
-    assert design.facts["regions"]["complete"] == (variant != "partial")
+    assert design.report["regions"]["complete"] == (variant != "partial")
     assert design.multipliers <= design.spec.hardware.multipliers
     with open_device(design, "model") as device:
         loops = audit_loops(design, device, loops=4, steps=60, seed=7)
@@ -95,7 +95,7 @@ def test_a_memory_too_small_for_one_region_is_refused():
 
 
 def test_a_rival_is_offered_only_where_it_is_quicker():
-    setting = _Socket(spec_with(DEPENDENT), False, None).setting
+    setting = DatapathBuilder(spec_with(DEPENDENT), False, None).setting
     rival = explicit_rival(setting, active_set(setting))
     assert rival.engine.method == "explicit"
     assert explicit_rival(setting, rival) is None

@@ -74,7 +74,7 @@ def test_a_core_that_cannot_solve_its_ranges_warns_with_the_share_and_the_remedy
     arguments = {"q_range": (-1, 1), "h_range": (1, 1), "tolerance": TOLERANCE, "solver": "active-set"}
     design = design_qp(rotated(3, 2e7), box(3), **arguments)
     (warning,) = design.warnings
-    assert design.facts["optimal_share"] < 0.5
-    assert f"solves {np.floor(1000 * design.facts['optimal_share']) / 10:g}%" in warning
+    assert design.report["optimal_share"] < 0.5
+    assert f"solves {np.floor(1000 * design.report['optimal_share']) / 10:g}%" in warning
     assert "loosen the tolerance" in warning
     assert warning in capsys.readouterr().err

@@ -73,7 +73,7 @@ class Core(wiring.Component):
             self.i.ready.eq(idle & awake),
             engine.idle.eq(idle),
             engine.start.eq(accept & ~given.prime & ~given.start),
-            engine.hopeless.eq(output.hopeless),
+            engine.infeasible.eq(output.infeasible),
             output.start.eq(engine.done),
             output.load.eq(starting),
             engine.forget.eq(starting),

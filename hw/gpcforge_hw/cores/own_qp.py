@@ -43,7 +43,7 @@ class QPCore(wiring.Component):
             self.i.ready.eq(idle & awake),
             engine.idle.eq(idle),
             engine.start.eq(accept),
-            engine.hopeless.eq(delayed(m, "hopeless", broken.any())),
+            engine.infeasible.eq(delayed(m, "infeasible", broken.any())),
             answer.iterations.eq(engine.iterations),
         ]
 

@@ -40,15 +40,15 @@ class StreamUnit(Elaboratable):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         plan, latency = self._plan, self._bank.delay
-        age, beat = Signal(range(max(plan.steps, 2))), Signal(range(max(plan.beats, 2)))
+        age, column_pass = Signal(range(max(plan.steps, 2))), Signal(range(max(plan.passes, 2)))
         busy = Signal()
         active = wire(m, "active", self.start | busy)
         onward = wire(m, "onward", active & (age != plan.steps - 1))
-        closing = wire(m, "closing", active & (beat == plan.beats - 1))
+        closing = wire(m, "closing", active & (column_pass == plan.passes - 1))
         m.d.sync += [
             busy.eq(onward),
             age.eq(Mux(onward, age + 1, 0)),
-            beat.eq(Mux(onward & ~closing, beat + 1, 0)),
+            column_pass.eq(Mux(onward & ~closing, column_pass + 1, 0)),
         ]
         m.d.comb += self.nearing.eq(delayed(m, "closed", closing, SUM_DELAY - 2, reset=True))
         finished = delayed(m, "finished", self.nearing, 2, reset=True)
@@ -59,16 +59,16 @@ class StreamUnit(Elaboratable):
             m.d.sync += self.showing.eq(self.showing << 1)
 
         word = self._word(m, onward)
-        padded = [*self.operand, *[Const(0, signed(1))] * (plan.beats * plan.span - len(self.operand))]
+        padded = [*self.operand, *[Const(0, signed(1))] * (plan.passes * plan.span - len(self.operand))]
         operands = []
         for position in range(plan.span):
-            taken = Array(padded[position :: plan.span])[beat] if plan.beats > 1 else padded[position]
+            taken = Array(padded[position :: plan.span])[column_pass] if plan.passes > 1 else padded[position]
             chosen = wire(
                 m, f"chosen{position}", Value.cast(taken), signed(max(plan.operand_width, LIMB + 2))
             )
             operands.append(limbs(chosen, signed_low=False))
 
-        opening = delayed(m, "opening", beat == 0, latency + 1)
+        opening = delayed(m, "opening", column_pass == 0, latency + 1)
         for lane, total in enumerate(self.totals):
             terms = [
                 self._term(word[lane], position, *pair, active) for position, pair in enumerate(operands)
@@ -82,7 +82,7 @@ class StreamUnit(Elaboratable):
                 if plan.base_width
                 else Const(0, signed(1))
             )
-            m.d.sync += total.eq(tree_sum([Mux(opening, base, total) if plan.beats > 1 else base, *parts]))
+            m.d.sync += total.eq(tree_sum([Mux(opening, base, total) if plan.passes > 1 else base, *parts]))
         return m
 
     def _term(
@@ -105,9 +105,9 @@ class StreamUnit(Elaboratable):
 
         def laid_out(table: np.ndarray) -> np.ndarray:
             """``[word, lane, position]``."""
-            room = plan.lanes * plan.slots - rows, plan.beats * plan.span - table.shape[2]
+            room = plan.lanes * plan.slots - rows, plan.passes * plan.span - table.shape[2]
             table = np.pad(table, ((0, 0), (0, room[0]), (0, room[1])))
-            table = table.reshape(pages, plan.lanes, plan.slots, plan.beats, plan.span)
+            table = table.reshape(pages, plan.lanes, plan.slots, plan.passes, plan.span)
             return table.transpose(2, 3, 0, 1, 4).reshape(-1, plan.lanes, plan.span)
 
         # Packed here, since a layout takes long over thousands of entries.

@@ -35,7 +35,8 @@ class ExplicitUnit(RowSolverUnit):
         m.submodules.laws = laws = self._laws
         for stream in normals, laws:
             m.d.comb += [
-                port.eq(self.levels[i]) for port, i in zip(stream.operand, plan.coordinates, strict=True)
+                port.eq(self.constraint_values[i])
+                for port, i in zip(stream.operand, plan.coordinates, strict=True)
             ]
 
         found, region = self._pick(m, self._flags(m))
@@ -53,7 +54,12 @@ class ExplicitUnit(RowSolverUnit):
         ]
         if online:
             m.submodules.online = online
-            m.d.comb += [port.eq(level) for port, level in zip(online.levels, self.levels, strict=True)]
+            m.d.comb += [
+                port.eq(constraint_value)
+                for port, constraint_value in zip(
+                    online.constraint_values, self.constraint_values, strict=True
+                )
+            ]
             m.d.comb += [
                 online.start.eq(delayed(m, "miss", located & missing, reset=True)),
                 online.halt.eq(self.halt),

@@ -23,7 +23,7 @@ class OutputUnit(Elaboratable):
     inputs, applied : the inputs, and the moves that led to them.
     saturated : at ``start``, whether a range rather than a limit stopped a move.
     status : at ``done``, what the polygons add to the solver's.
-    hopeless : the rate limits keep an input from its amplitude limits.
+    infeasible : the rate limits keep an input from its amplitude limits.
     """
 
     def __init__(
@@ -48,7 +48,7 @@ class OutputUnit(Elaboratable):
         self.loaded, self.inputs, self.applied = each("loaded", 1), each("u", 0), each("du", 1)
         self.saturated = Signal()
         self.status = Signal(3)
-        self.hopeless = Signal()
+        self.infeasible = Signal()
         self._clipped = each("clipped", 1, reset=False)
         self._polygons = polygons and PolygonUnit(polygons, bank, constants, self.inputs, self._clipped)
 
@@ -63,12 +63,12 @@ class OutputUnit(Elaboratable):
             ]
         else:
             m.d.comb += self.done.eq(self.start)
-        saturated, hopeless = zip(*(self._limit(m, j) for j in range(len(self.inputs))), strict=True)
-        m.d.sync += [self.saturated.eq(Cat(saturated).any()), self.hopeless.eq(Cat(hopeless).any())]
+        saturated, infeasible = zip(*(self._limit(m, j) for j in range(len(self.inputs))), strict=True)
+        m.d.sync += [self.saturated.eq(Cat(saturated).any()), self.infeasible.eq(Cat(infeasible).any())]
         return m
 
     def _limit(self, m: Module, j: int) -> tuple[Value, Value]:
-        """One input's logic, and its part in ``saturated`` and ``hopeless``."""
+        """One input's logic, and its part in ``saturated`` and ``infeasible``."""
         plan, wanted, last, applied = self._plan, self._moves[j], self.inputs[j], self.applied[j]
 
         def pair(name: str, ends: Ints, width: int = len(applied) + 3) -> list[Value]:

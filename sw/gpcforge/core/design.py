@@ -45,7 +45,7 @@ class Design:
     -------
     faults : why the design cannot meet its sample time or device. ``build`` refuses it.
     warnings : what a user should know before trusting it, faults included.
-    facts : word lengths, schedules and the effect of preconditioning, for reports.
+    report : word lengths, schedules and the effect of preconditioning, for reports.
     identity : 64 bits that name the hardware; a load does not change them.
     """
 
@@ -54,7 +54,7 @@ class Design:
     datapath: Datapath
     faults: tuple[str, ...]
     warnings: tuple[str, ...]
-    facts: dict[str, Any]
+    report: dict[str, Any]
     identity: int
 
     @property

@@ -45,7 +45,7 @@ class GoldenModel:
 
         last = self._input[:, None]
         offsets = path.predictor.model(self._state)[:, None]
-        answer = path.engine.model(sample[:, None], offsets, path.output.hopeless(last), self._kept)
+        answer = path.engine.model(sample[:, None], offsets, path.output.infeasible(last), self._kept)
         self._kept = answer.kept
         moves, saturated = path.output.model(last, answer.moves)
         status, cycles = answer.status[0], answer.cycles[0]

@@ -45,32 +45,32 @@ def make_design(
     spec: Spec, *, loadable: bool = False, built: Datapath | None = None, seed: int = 0
 ) -> Design:
     """With ``built``, a design for that loadable hardware. ``seed`` draws other samples to tune on."""
-    socket = _Socket(spec, loadable, built, seed)
+    builder = DatapathBuilder(spec, loadable, built, seed)
 
     def fits(candidate: Candidate) -> bool:
-        datapath, timing = socket.finish(candidate)
+        datapath, timing = builder.finish(candidate)
         return not (timing.faults or size_warnings(datapath))
 
     try:
-        candidate = make_engine(socket.setting, fits)
+        candidate = make_engine(builder.setting, fits)
     except Unsuited as reason:
         raise InputError(f"{spec.source}: {reason}") from None
-    (datapath, timing), usual = socket.finish(candidate), socket.setting.usual
+    (datapath, timing), loop_count = builder.finish(candidate), builder.setting.loop_count
     return Design(
         spec,
-        socket.setting.qp,
+        builder.setting.qp,
         datapath,
         timing.faults,
         timing.faults
         + timing.warnings
         + size_warnings(datapath)
-        + accuracy_warnings(spec, candidate.checked, usual),
-        describe(datapath, candidate, usual),
+        + accuracy_warnings(spec, candidate.checked, loop_count),
+        describe(datapath, candidate, loop_count),
         int(fingerprint(datapath)[:16], 16),
     )
 
 
-class _Socket:
+class DatapathBuilder:
     """Every block but the engine, and the samples that an engine is judged on among them."""
 
     def __init__(self, spec: Spec, loadable: bool, built: Datapath | None, seed: int = 0) -> None:
@@ -110,7 +110,7 @@ class _Socket:
             self._spec,
             *self._placed(candidate.engine, candidate.offsets),
             candidate.checked,
-            usual=self.setting.usual,
+            loop_count=self.setting.loop_count,
             built=self._built is not None,
             after=polygons.delay if polygons else 0,
         )

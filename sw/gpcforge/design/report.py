@@ -13,12 +13,12 @@ from gpcforge.spec import Spec
 from gpcforge.status import Status
 
 
-def describe(path: Datapath, candidate: Candidate, usual: int) -> dict[str, Any]:
+def describe(path: Datapath, candidate: Candidate, loop_count: int) -> dict[str, Any]:
     engine, check = path.engine, candidate.checked
     products = engine.products if isinstance(engine, Engine) else (engine.front,)
     names = ["front", *(["contract", "expand"] if len(products) == 3 else ["iteration"])]
-    words = {"measurement": WORD, "state": WORD, **candidate.facts["word_lengths"]}
-    return candidate.facts | {
+    words = {"measurement": WORD, "state": WORD, **candidate.report["word_lengths"]}
+    return candidate.report | {
         "word_lengths": words | {"input": max(path.output.widths)},
         "products": {
             name: {
@@ -37,13 +37,13 @@ def describe(path: Datapath, candidate: Candidate, usual: int) -> dict[str, Any]
         "random_inputs": {
             "samples": len(check.error),
             "worst_error_in_tolerances": check.worst_error,
-            "worst_cycles_in_loops": int(check.cycles[:usual].max(initial=0)),
+            "worst_cycles_in_loops": int(check.cycles[:loop_count].max(initial=0)),
             "worst_cycles": int(check.cycles.max(initial=0)),
         },
     }
 
 
-def accuracy_warnings(spec: Spec, check: Check, usual: int) -> tuple[str, ...]:
+def accuracy_warnings(spec: Spec, check: Check, loop_count: int) -> tuple[str, ...]:
     hardware, warnings = spec.hardware, []
     shortened = (
         "remove hardware.word_length and hardware.coefficient_length, "
@@ -56,7 +56,7 @@ def accuracy_warnings(spec: Spec, check: Check, usual: int) -> tuple[str, ...]:
             f"random inputs; {shortened}loosen the tolerance, narrow [ranges] or raise controller.move_weight"
         )
     for status, cause in ((Status.RANGE, "outgrow the solver's words"), (Status.CAPPED, "converge slowly")):
-        share = np.mean(check.status[:usual] == status) if usual else 0
+        share = np.mean(check.status[:loop_count] == status) if loop_count else 0
         if share > 0.01:
             warnings.append(
                 f"solver.tolerance: {share:.0%} of the limited samples in random loops {cause}; "

@@ -35,7 +35,7 @@ def fit_sample_time(
     predictor: Predictor,
     check: Check,
     *,
-    usual: int,
+    loop_count: int,
     built: bool,
     after: int = 0,
 ) -> Timing:
@@ -44,7 +44,7 @@ def fit_sample_time(
     A predictor that is ``built`` keeps its lanes. The output stage takes up to ``after`` cycles once the
     solver is done.
     """
-    period, cycles = sample_cycles(spec) - after, check.cycles[: usual or None]
+    period, cycles = sample_cycles(spec) - after, check.cycles[: loop_count or None]
     needed, mostly = (int(np.quantile(cycles, share, method="higher")) for share in (_SHARE, _LEAST_SHARE))
     if not built:
         # Leave the solver half of the period if that can be done, and else what it needs.

@@ -33,7 +33,7 @@ class OutputStage:
         """The amplitude limits, as far as they lie inside the range."""
         return np.clip(self.limit, self.range[:, :1], self.range[:, 1:])
 
-    def hopeless(self, last: Ints) -> Bools:
+    def infeasible(self, last: Ints) -> Bools:
         """For each column of last inputs, whether the rate limits keep it from its amplitude limits."""
         too_low, too_high = (
             self.limit[:, :1] - last > self.rate[:, 1:],

@@ -18,7 +18,7 @@ SUM_DELAY = 4  # from a coefficient to a total that holds its product
 class Stream:
     """``result = (bases + coefficients @ operand / 2**LIMB) >> shifts``, on one page of the tables.
 
-    Each lane takes a run of rows, one in each *slot*. A row takes a *beat* for each ``span`` columns.
+    Each lane takes a run of rows, one in each *slot*. A row takes a *pass* for each ``span`` columns.
 
     Members
     -------
@@ -39,13 +39,13 @@ class Stream:
         return -(-self.coefficients.shape[1] // self.lanes)
 
     @property
-    def beats(self) -> int:
+    def passes(self) -> int:
         return -(-self.coefficients.shape[2] // self.span)
 
     @property
     def steps(self) -> int:
         """Words of ROM in a page."""
-        return self.slots * self.beats
+        return self.slots * self.passes
 
     @property
     def delay(self) -> int:

@@ -48,7 +48,7 @@ class QPDesign:
     Members
     -------
     ranges : for ``q``, ``h`` and ``g``, a row ``[low, high]`` for each entry.
-    facts : how the golden model did on the feasible QPs that it was checked on.
+    report : how the golden model did on the feasible QPs that it was checked on.
     warnings : what the user should know before relying on the core.
     """
 
@@ -56,11 +56,16 @@ class QPDesign:
     ranges: dict[str, Floats]
     tolerance: Floats
     datapath: QPDatapath
-    facts: dict[str, Any]
+    report: dict[str, Any]
     warnings: tuple[str, ...] = ()
 
     recovery_cycles = 2  # from an answer being taken until the core is idle
     clock = Hardware().clock  # for waveforms
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        """The released name of ``report``."""
+        return self.report
 
     @property
     def ports(self) -> Ports:

@@ -19,9 +19,9 @@ def draw_qps(qp: ParametricQP, examples: Floats | None, seed: int) -> Workload:
 
     corners = np.where(rng.random((_DRAWS // 4, len(ends))) < 0.5, *ends.T)
     return Workload(
-        usual=solved(_tight(qp, rng) if examples is None else _around(examples, rng)),
-        rough=solved(_tight(qp, rng)),
-        wild=solved(np.vstack([_uniform(ends, rng), corners])),
+        loop_samples=solved(_tight(qp, rng) if examples is None else _around(examples, rng)),
+        rough_samples=solved(_tight(qp, rng)),
+        region_samples=solved(np.vstack([_uniform(ends, rng), corners])),
         peaks=np.abs(ends).max(axis=1),
     )
 

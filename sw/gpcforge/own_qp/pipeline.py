@@ -74,7 +74,7 @@ def design_qp(
     # One thread, so that the sums do not depend on the machine.
     with stage(f"Designing the core, with solver {solver}"), threadpool_limits(1):
         datapath, checked = _design(qp, choose_formats(rows, ranges, tolerances), typical, *options)
-    facts = {
+    report = {
         "samples": len(checked.status),
         "optimal_share": float(checked.solved.mean()),
         "worst_error_in_tolerances": checked.worst_error,
@@ -82,7 +82,7 @@ def design_qp(
     warnings = _warnings(checked, limited=max_iterations is not None)
     for warning in warnings:
         note(f"warning: {name}: {warning}")
-    return QPDesign(name, ranges, tolerances, datapath, facts, warnings)
+    return QPDesign(name, ranges, tolerances, datapath, report, warnings)
 
 
 def _warnings(checked: Check, *, limited: bool) -> tuple[str, ...]:

@@ -58,24 +58,29 @@ class Workload:
 
     Members
     -------
-    usual : random loops, with extra setpoints near any output limits.
-    rough : loops with large disturbances or unreachable setpoints.
-    wild : draws from the region, and points on the way to them.
+    loop_samples : random loops, with extra setpoints near any output limits.
+    rough_samples : loops with large disturbances or unreachable setpoints.
+    region_samples : draws from the region, and points on the way to them.
     peaks : the largest size of each entry of ``theta`` in the draws from the region.
     """
 
-    usual: Samples
-    rough: Samples
-    wild: Samples
+    loop_samples: Samples
+    rough_samples: Samples
+    region_samples: Samples
     peaks: Floats
 
     def __add__(self, other: "Workload") -> "Workload":
         peaks = np.maximum(self.peaks, other.peaks)
-        return Workload(self.usual + other.usual, self.rough + other.rough, self.wild + other.wild, peaks)
+        return Workload(
+            self.loop_samples + other.loop_samples,
+            self.rough_samples + other.rough_samples,
+            self.region_samples + other.region_samples,
+            peaks,
+        )
 
     @property
     def everything(self) -> Samples:
-        return self.usual + self.rough + self.wild
+        return self.loop_samples + self.rough_samples + self.region_samples
 
 
 def draw_workload(qp: ParametricQP, plant: Plant, *, horizon: int, seed: int = 0) -> Workload:
@@ -86,10 +91,12 @@ def draw_workload(qp: ParametricQP, plant: Plant, *, horizon: int, seed: int = 0
         excitation = excite(qp, plant, rng, loops=samples // steps, steps=steps, dwell=dwell, **disturbed)  # type: ignore[arg-type]
         return collect(qp, loop_inputs(qp, plant, excitation), rng)
 
-    usual = loops(15000, {"near_limits": bool(qp.soft.any())})
-    rough = loops(3600, {"disturbed": _LARGE_DISTURBANCE}) + loops(1800, {"reachable": False})
+    loop_samples = loops(15000, {"near_limits": bool(qp.soft.any())})
+    rough_samples = loops(3600, {"disturbed": _LARGE_DISTURBANCE}) + loops(1800, {"reachable": False})
     region = region_inputs(qp, rng, 300, history=min(2 * horizon, 200))
-    return Workload(usual, rough, collect(qp, _towards(qp, region, rng), rng), np.abs(region).max(axis=0))
+    return Workload(
+        loop_samples, rough_samples, collect(qp, _towards(qp, region, rng), rng), np.abs(region).max(axis=0)
+    )
 
 
 def collect(qp: ParametricQP, solved: Iterable[tuple[Floats, Solution]], rng: np.random.Generator) -> Samples:

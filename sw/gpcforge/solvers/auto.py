@@ -59,7 +59,7 @@ def _quickest(setting: Setting, fits: Fits) -> Candidate:
         enter(active_set)
     if ranked:
         enter(partial(explicit_rival, online=ranked[0][1]))
-    if not best_suits() or ranked[0][0][-1] > first_order.hopeful_cycles(setting):
+    if not best_suits() or ranked[0][0][-1] > first_order.fewest_likely_cycles(setting):
         enter(_MAKERS["admm"])
         # GPAD is FAMA with another step, and neither fits where ADMM does not.
         if len(setting.qp.rows) <= _MANY_ROWS and (not best_suits() or ranked[0][1].engine.method == "admm"):
@@ -70,13 +70,13 @@ def _quickest(setting: Setting, fits: Fits) -> Candidate:
         {"solver": candidate.engine.method, "worst_cycles": rank[-1], "suits": not any(rank[:-1])}
         for rank, candidate in ranked
     ]
-    return replace(ranked[0][1], facts=ranked[0][1].facts | {"compared": compared})
+    return replace(ranked[0][1], report=ranked[0][1].report | {"compared": compared})
 
 
 def _rank(setting: Setting, candidate: Candidate, fits: Fits) -> tuple:
     """Least is best: true statuses, then the device, then solving the random loops, then the worst cycles."""
     checked = candidate.checked
-    unsolved = float(np.mean(~checked.solved[: setting.usual or None])) if len(checked.status) else 0.0
+    unsolved = float(np.mean(~checked.solved[: setting.loop_count or None])) if len(checked.status) else 0.0
     return (
         checked.worst_error > 1,
         not fits(candidate),

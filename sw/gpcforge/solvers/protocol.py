@@ -43,19 +43,19 @@ class Setting:
     reports_conflicts: bool = False
 
     @property
-    def usual(self) -> int:
+    def loop_count(self) -> int:
         """How many of the first samples come from random loops."""
-        return len(self.workload.usual)
+        return len(self.workload.loop_samples)
 
 
 @dataclass(frozen=True)
 class Candidate:
     """An engine that has its iteration cap but no cycle cap yet, and how it did on the whole workload.
 
-    ``facts`` go into reports, and hold ``word_lengths`` at least.
+    ``report`` go into reports, and hold ``word_lengths`` at least.
     """
 
     engine: AnyEngine
     offsets: csr_array
     checked: Check
-    facts: dict[str, Any]
+    report: dict[str, Any]

@@ -23,6 +23,7 @@ from gpcforge.spec import Spec
 FORMAT = 1
 DESIGN_FILE = "design.npz"
 SPEC_FILE = "spec.toml"
+_RENAMED = {"facts": "report", "vital": "hard"}
 
 
 def save_design(design: Design, folder: Path) -> None:
@@ -58,7 +59,13 @@ def read_design(file: Path, spec: Spec) -> Design:
             if stored["format"] > FORMAT:
                 raise InputError(f"{file}: a newer gpcforge wrote this design; upgrade, or build it again")
             classes = _dataclasses_within(Design)
-            return Design(spec, **{name: _decode(v, arrays, classes) for name, v in stored["design"].items()})
+            return Design(
+                spec,
+                **{
+                    _RENAMED.get(name, name): _decode(v, arrays, classes)
+                    for name, v in stored["design"].items()
+                },
+            )
     except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{file}: cannot read this design ({error}); build it again") from error
 
@@ -100,7 +107,9 @@ def _decode(value: Any, arrays: Any, classes: dict[str, type]) -> Any:
         case {"sparse": parts, "shape": shape}:
             return csr_array(_decode(parts, arrays, classes), shape=tuple(shape))
         case {"class": name, "members": members}:
-            return classes[name](**{key: _decode(item, arrays, classes) for key, item in members.items()})
+            return classes[name](
+                **{_RENAMED.get(key, key): _decode(item, arrays, classes) for key, item in members.items()}
+            )
         case {"json": plain}:
             return plain
         case list():

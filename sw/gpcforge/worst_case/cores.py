@@ -110,7 +110,7 @@ def _solve(
     An input that ends at the end of its range keeps the solver's status, which is what is judged here.
     """
     path = design.datapath
-    answer = path.engine.model(sample, offsets, path.output.hopeless(last), kept)
+    answer = path.engine.model(sample, offsets, path.output.infeasible(last), kept)
     status, cycles = answer.status, answer.cycles
     late = (status == Status.CAPPED) & (answer.iterations < design.iteration_cap)
     moves, _ = path.output.model(last, answer.moves)

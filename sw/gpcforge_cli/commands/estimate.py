@@ -27,7 +27,7 @@ def estimate(spec: Spec, out: Path) -> Outcome:
             raise DesignError(". ".join(design.faults))
         for warning in size_warnings(design.datapath):
             note(f"warning: {spec.source}: {warning}")
-        summary = {"name": spec.name} | design_figures(design) | {"facts": design.facts}
+        summary = {"name": spec.name} | design_figures(design) | {"facts": design.report}
         return place_and_route(design, summary, folder, out, design.warnings)
 
 

@@ -37,7 +37,7 @@ def judge(spec: Spec, design: Design | None, backend: str, tally: Tally, out: Pa
         *status_failure(tally, _CORE_ADVICE),
         *_timing_failure(design, tally, budget),
     )
-    summary |= design_figures(design) | {"cycles_per_sample": budget, "facts": design.facts}
+    summary |= design_figures(design) | {"cycles_per_sample": budget, "facts": design.report}
     summary |= {"predicted_resources": asdict(predict(design.datapath))}
     summary |= {"warnings": list(design.warnings), "failures": list(failures)}
     return Outcome(out, summary, _report(summary), design.warnings, failures)

@@ -14,7 +14,7 @@ from gpcforge.reading import load_spec, with_overrides
 from gpcforge.solvers.active_set.certificate import prove
 from gpcforge.solvers.active_set.pivots.paths import PivotPaths
 from gpcforge.solvers.active_set.proof.cells import End
-from gpcforge.solvers.active_set.proof.image import levels_of
+from gpcforge.solvers.active_set.proof.image import image_of
 from gpcforge.solvers.active_set.unit_rows import unit_rows
 from gpcforge.worst_case.budget import Budget, GaveUp
 from gpcforge.worst_case.cores import LARGEST_WORD, Cores, theta_steps
@@ -60,11 +60,11 @@ def test_no_input_takes_longer_than_an_exact_certificate(variant):
 def test_each_input_takes_the_cycles_of_the_cell_that_holds_it(variant):
     design = design_of(variant)
     solver, rows = design.datapath.engine.solver, unit_rows(design.qp).problem.rows
-    levels = levels_of(design, rounded=False)
-    paths = PivotPaths(solver, rows @ rows.T, levels.forms, NEVER)
-    points = levels.source.draw(np.random.default_rng(2), 2000) - levels.origin[:, None]
+    constraint_values = image_of(design, rounded=False)
+    paths = PivotPaths(solver, rows @ rows.T, constraint_values.forms, NEVER)
+    points = constraint_values.source.draw(np.random.default_rng(2), 2000) - constraint_values.origin[:, None]
     points = np.vstack([points, np.ones(points.shape[1])])
-    outline = levels.outline(1e-9, Budget(1e4))
+    outline = constraint_values.outline(1e-9, Budget(1e4))
     expected, waiting = np.zeros(points.shape[1], dtype=int), [(outline, paths.first)]
     while waiting:
         cell, state = waiting.pop()
@@ -73,7 +73,7 @@ def test_each_input_takes_the_cycles_of_the_cell_that_holds_it(variant):
             expected[inside] = state.cycles
         elif inside.any():
             waiting += paths.branches(cell, state)
-    free, covered = np.rint(levels.forms @ points).astype(np.int64), expected > 0
+    free, covered = np.rint(constraint_values.forms @ points).astype(np.int64), expected > 0
     taken = solver.model(free, ~covered, 0 * expected, NEVER).cycles
     assert covered.mean() > 0.5 and len(set(taken)) > 8  # the rest are out of the limits' reach
     assert np.mean(taken[covered] == expected[covered]) > 0.995  # the rest are ties
@@ -81,11 +81,11 @@ def test_each_input_takes_the_cycles_of_the_cell_that_holds_it(variant):
 
 def test_the_rounding_bound_holds_the_hardwares_levels():
     design, rng = design_of("filtered"), np.random.default_rng(3)
-    levels, path = levels_of(design, rounded=True), design.datapath
+    constraint_values, path = image_of(design, rounded=True), design.datapath
     count, first = len(path.engine.solver), 1 + design.qp.signals.preview
-    moves = levels.source.inputs.shape[1] - 1
+    moves = constraint_values.source.inputs.shape[1] - 1
     assert moves > 100  # the filter's memory is followed until it has faded
-    samples = rng.uniform(*levels.source.region.sample.T, (first + moves + 1, 200, 2))
+    samples = rng.uniform(*constraint_values.source.region.sample.T, (first + moves + 1, 200, 2))
     cores = Cores(design, samples[0], np.zeros((200, 1)))
     inputs = [cores.u]
     for primed in samples[1:first]:
@@ -94,10 +94,12 @@ def test_the_rounding_bound_holds_the_hardwares_levels():
         cores.step(sample)
         inputs.append(cores.u)
     built = path.engine.front.model(cores._intake(samples[-1]), path.predictor.model(cores._state))[0][:count]
-    source, slopes = levels.source, levels.forms[:, :-1]
+    source, slopes = constraint_values.source, constraint_values.forms[:, :-1]
     x = np.einsum("rte,tne->rn", source.samples, samples) + np.einsum("rte,tne->rn", source.inputs, inputs)
-    error = np.abs(slopes @ (x - levels.origin[:, None]) + levels.forms[:, -1:] - built).max(axis=1)
-    assert np.all(error > 0.3) and np.all(error <= np.diag(slopes @ levels.error))
+    error = np.abs(
+        slopes @ (x - constraint_values.origin[:, None]) + constraint_values.forms[:, -1:] - built
+    ).max(axis=1)
+    assert np.all(error > 0.3) and np.all(error <= np.diag(slopes @ constraint_values.error))
 
 
 def test_a_batch_of_cores_equals_the_golden_model():

@@ -82,7 +82,7 @@ def test_a_saved_design_opens_whole(tmp_path):
 
 
 def test_auto_beats_the_published_preconditioning():
-    effects = {effect["name"]: effect for effect in design_of("siso", "fama").facts["preconditioning"]}
+    effects = {effect["name"]: effect for effect in design_of("siso", "fama").report["preconditioning"]}
     assert effects["auto"]["worst_iterations"] < effects["cholesky"]["worst_iterations"]
     assert effects["cholesky"]["mean_iterations"] <= effects["none"]["mean_iterations"]
 
@@ -97,6 +97,6 @@ def test_admm_keeps_its_tolerance_on_many_more_samples_than_it_was_measured_on(m
         "workload_of",
         lambda spec, qp, seed=0: reduce(add, (drawn(spec, qp, 50 + 2 * n + seed) for n in range(5))),
     )
-    setting = pipeline._Socket(spec, False, None).setting
+    setting = pipeline.DatapathBuilder(spec, False, None).setting
     checked = setting.check(engine, predictor.offsets, slice(None))
     assert checked.solved.sum() > 50_000 and checked.worst_error < 0.85

@@ -23,10 +23,10 @@ def test_the_active_sets_statuses_are_true_on_both_sets_of_random_inputs(name):
 
 def test_auto_is_the_default_and_takes_the_quickest_engine():
     design = design_of("siso", **{"solver.method": None})
-    worst = design.facts["random_inputs"]["worst_cycles"]
+    worst = design.report["random_inputs"]["worst_cycles"]
     assert design.spec.solver.method == "auto"
-    assert worst == min(entry["worst_cycles"] for entry in design.facts["compared"])
-    assert worst < design_of("siso").facts["random_inputs"]["worst_cycles"]
+    assert worst == min(entry["worst_cycles"] for entry in design.report["compared"])
+    assert worst < design_of("siso").report["random_inputs"]["worst_cycles"]
 
 
 @pytest.mark.parametrize("changes", [{"hardware.multipliers": 4}, {"solver.warm_start": True}])

@@ -28,7 +28,7 @@ def enlarged(datapath, copies, multipliers):
         schedule=fastest(coefficients, stage.operand_width, multipliers, wide_share=1),
     )
     rows = replace(
-        rows, **{key: np.tile(getattr(rows, key), copies) for key in ("low", "high", "cap", "vital")}
+        rows, **{key: np.tile(getattr(rows, key), copies) for key in ("low", "high", "cap", "hard")}
     )
     return replace(datapath, engine=replace(engine, stages=(stage,), rows=rows), multipliers=multipliers)
 

@@ -63,4 +63,4 @@ def test_the_output_stage_keeps_the_rate_and_approaches_the_amplitude(last, want
     move = stage.model(np.array([[last]]), np.array([[wanted]]))[0].item()
     allowed = [du for du in range(-7, 6) if -40 <= last + du <= 60]
     assert move == (min(allowed, key=lambda du: abs(du - wanted)) if allowed else 5 if last < 0 else -7)
-    assert stage.hopeless(np.array([[last]])).item() == (not allowed)
+    assert stage.infeasible(np.array([[last]])).item() == (not allowed)

@@ -23,9 +23,11 @@ def design_of(name):
     return generate(with_overrides(load_spec(name), {"solver.method": "active-set"}))
 
 
-def solve(solver, levels, deadline=NEVER):
-    count = levels.shape[1]
-    return solver.model(levels, np.zeros(count, dtype=bool), np.zeros(count, dtype=np.int64), deadline)
+def solve(solver, constraint_values, deadline=NEVER):
+    count = constraint_values.shape[1]
+    return solver.model(
+        constraint_values, np.zeros(count, dtype=bool), np.zeros(count, dtype=np.int64), deadline
+    )
 
 
 @seeded
@@ -75,11 +77,11 @@ def test_the_integers_take_the_path_and_the_cycles_of_floating_point(name):
 @pytest.mark.parametrize("name", ["siso", "wood-berry"])
 def test_a_solver_gives_up_at_its_caps_within_its_period(name):
     solver = design_of(name).datapath.engine.solver
-    levels = np.random.default_rng(1).integers(-20, 20, (len(solver), 200)) * solver.high[:, None]
-    assert solve(solver, levels).iterations.max() > 2
-    capped = solve(replace(solver, iteration_cap=2), levels)
+    constraint_values = np.random.default_rng(1).integers(-20, 20, (len(solver), 200)) * solver.high[:, None]
+    assert solve(solver, constraint_values).iterations.max() > 2
+    capped = solve(replace(solver, iteration_cap=2), constraint_values)
     assert capped.iterations.max() == 2 and Status.CAPPED in capped.status
-    late = solve(solver, levels, deadline=5)
+    late = solve(solver, constraint_values, deadline=5)
     assert late.cycles.max() < 5 + solver.period and Status.CAPPED in late.status
 
 
@@ -87,14 +89,16 @@ def test_rounding_never_flips_a_dependent_row_to_and_fro():
     design = design_of("siso-both")
     trials = region_trials(design, np.random.default_rng(3000), 100_000)
     assert Status.SOFTENED in trials.status and Status.CAPPED not in trials.status
-    assert trials.worst < 1.25 * design.facts["random_inputs"]["worst_cycles"]
+    assert trials.worst < 1.25 * design.report["random_inputs"]["worst_cycles"]
 
 
 def test_the_tables_fallback_reaches_the_same_optimum():
     design = design_of("siso")
     table = design.datapath.engine.solver
-    levels = np.random.default_rng(2).integers(-5 * table.high[0], 5 * table.high[0], (len(table), 2000))
-    quick, careful = solve(table, levels), solve(replace(table, patience=1), levels)
+    constraint_values = np.random.default_rng(2).integers(
+        -5 * table.high[0], 5 * table.high[0], (len(table), 2000)
+    )
+    quick, careful = solve(table, constraint_values), solve(replace(table, patience=1), constraint_values)
     assert not careful.status.any() and careful.iterations.max() > quick.iterations.max()
     # A row within the margin of its bound may end on either side.
     apart = np.abs(careful.moves - quick.moves).max() * design.ports.output["u1"].scale

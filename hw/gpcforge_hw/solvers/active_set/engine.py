@@ -44,7 +44,7 @@ class DirectUnit(Elaboratable):
         self._front = front = ProductUnit(plan.front, bank, constants)
         self._solver = solver = solver_unit(plan.solver, bank, constants)
         self.idle, self.start, self.sample, self.offsets = front.armed, front.start, front.operand, front.base
-        self.hopeless = Signal()
+        self.infeasible = Signal()
         self.forget = Signal()
         self._free_moves = front.result[len(plan.solver) + len(plan.watched) :]
         self.moves = [Signal(signed(width), name=f"move{j + 1}") for j, width in enumerate(plan.move_widths)]
@@ -56,11 +56,18 @@ class DirectUnit(Elaboratable):
         plan, count = self._plan, len(self._plan.solver)
         m.submodules.front = front = self._front
         m.submodules.solver = solver = self._solver
-        levels, watched = front.result[:count], front.result[count : count + len(plan.watched)]
-        broken = [outside(level, *ends) for level, ends in zip(watched, plan.watched.tolist(), strict=True)]
-        vital = Cat(flag for flag, hard in zip(broken, plan.vital, strict=True) if hard)
-        conflict = delayed(m, "conflict", self.hopeless | vital.any())
-        beyond = delayed(m, "beyond", ~Cat(fits(level, plan.solver.width) for level in levels).all())
+        constraint_values, watched = front.result[:count], front.result[count : count + len(plan.watched)]
+        broken = [
+            outside(constraint_value, *ends)
+            for constraint_value, ends in zip(watched, plan.watched.tolist(), strict=True)
+        ]
+        hard_broken = Cat(flag for flag, hard in zip(broken, plan.hard, strict=True) if hard)
+        conflict = delayed(m, "conflict", self.infeasible | hard_broken.any())
+        beyond = delayed(
+            m,
+            "beyond",
+            ~Cat(fits(constraint_value, plan.solver.width) for constraint_value in constraint_values).all(),
+        )
         gives_way = delayed(m, "gives_way", Cat(broken).any())
 
         elapsed = Signal(range(plan.latency_bound + 2), reset_less=True)
@@ -70,7 +77,10 @@ class DirectUnit(Elaboratable):
             solver.halt.eq(conflict | beyond),
             solver.late.eq(delayed(m, "late", elapsed >= plan.cycle_cap - 1)),
         ]
-        m.d.comb += [port.eq(level) for port, level in zip(solver.levels, levels, strict=True)]
+        m.d.comb += [
+            port.eq(constraint_value)
+            for port, constraint_value in zip(solver.constraint_values, constraint_values, strict=True)
+        ]
         for move, free, change in zip(self.moves, self._free_moves, solver.changes, strict=True):
             m.d.comb += move.eq(add(free, change))
 

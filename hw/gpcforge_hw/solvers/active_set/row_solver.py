@@ -9,7 +9,7 @@ class RowSolverUnit(Elaboratable):
     """
     Members
     -------
-    start, levels : the rows' unconstrained levels, steady from ``start`` until ``done``.
+    start, constraint_values : the rows' unconstrained values, steady from ``start`` until ``done``.
     halt : answer at the first decision, with no change; steady from the cycle after ``start``.
     late : give up at the next decision.
     changes : what to add to the unconstrained moves, in the cycle before ``done``.
@@ -19,7 +19,7 @@ class RowSolverUnit(Elaboratable):
 
     def __init__(self, plan: RowSolver) -> None:
         self.start = Signal()
-        self.levels = [Signal(signed(plan.width), name=f"level{i}") for i in range(len(plan))]
+        self.constraint_values = [Signal(signed(plan.width), name=f"constraint{i}") for i in range(len(plan))]
         self.halt = Signal()
         self.late = Signal()
         self.changes = [

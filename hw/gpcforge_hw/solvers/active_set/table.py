@@ -35,13 +35,13 @@ class SetTableUnit(RowSolverUnit):
         wrong = [row[0] for row in rows]
         terms = self._products(m, [row[1] for row in rows], [row[2] for row in rows], comparing)
         for i, (result, products) in enumerate(zip(results, terms, strict=True)):
-            level, shift = (
-                self.levels[i] if i < count else Const(0, signed(1)),
+            constraint_value, shift = (
+                self.constraint_values[i] if i < count else Const(0, signed(1)),
                 int(plan.shifts[i] - plan.cuts[i]),
             )
-            base = [level.shift_left(shift)] if i < count else []
+            base = [constraint_value.shift_left(shift)] if i < count else []
             with m.If(self.start):
-                m.d.sync += result.eq(level)
+                m.d.sync += result.eq(constraint_value)
             with m.Elif(summing):
                 m.d.sync += result.eq(tree_sum(products + base).shift_right(shift))
 
@@ -69,7 +69,7 @@ class SetTableUnit(RowSolverUnit):
         self, m: Module, i: int, value: Value, active: Signal, allowed: Value, comparing: Value
     ) -> tuple[Value, Value, Value]:
         """Whether the row was wrong in the cycle before, whether it is active next, and its operand."""
-        plan, level = self._plan, self.levels[i]
+        plan, constraint_value = self._plan, self.constraint_values[i]
         low, high, margin = int(plan.low[i]), int(plan.high[i]), plan.margin
         above = less(high + margin, value) if high < OPEN else Const(0)
         below = less(value, low - margin) if low > -OPEN else Const(0)
@@ -87,7 +87,7 @@ class SetTableUnit(RowSolverUnit):
         with m.Elif(comparing):
             m.d.sync += [active.eq(next_active), upper.eq(next_upper)]
         over, under = (
-            delayed(m, f"{name}{i}", level - end) if abs(end) < OPEN else 0
+            delayed(m, f"{name}{i}", constraint_value - end) if abs(end) < OPEN else 0
             for name, end in (("over", high), ("under", low))
         )
         operand = wire(m, f"operand{i}", Mux(next_upper, over, under), signed(plan.width + 1))

@@ -21,7 +21,7 @@ class EngineUnit(Elaboratable):
     idle : the engine may take its multipliers.
     start, sample : ``sample`` is read in the cycle of ``start``.
     offsets : the predictor's, steady from ``start`` on.
-    hopeless : no move is feasible; steady from two cycles after ``start``.
+    infeasible : no move is feasible; steady from two cycles after ``start``.
     forget : the next start is cold.
     moves : the unclipped moves, in the cycle before ``done``.
     done, status, iterations : the decision to stop.
@@ -32,7 +32,7 @@ class EngineUnit(Elaboratable):
         self._front = front = ProductUnit(plan.front, bank, constants)
         self._stages = [ProductUnit(stage, bank, constants) for stage in plan.stages]
         self.idle, self.start, self.sample, self.offsets = front.armed, front.start, front.operand, front.base
-        self.hopeless = Signal()
+        self.infeasible = Signal()
         self.forget = Signal()
         self._warm = Signal(name="warm")
         self.moves = [Signal(signed(width), name=f"move{j + 1}") for j, width in enumerate(plan.move_widths)]
@@ -118,11 +118,11 @@ class EngineUnit(Elaboratable):
         strictly = Cat(row.settled for row in rows).all() & ~(self._warm & delayed(m, "untried", first))
         settled = strictly | (Cat(row.settled_early for row in rows).all() & ~self._warm)
         in_range = Cat(row.in_range for row in rows).all()
-        conflict = Cat(row.gives_way for row, vital in zip(rows, plan.rows.vital, strict=True) if vital).any()
-        m.d.comb += self.done.eq(deciding & (settled | ~in_range | conflict | self.hopeless | exhausted))
-        with m.If(~in_range & ~self.hopeless):
+        conflict = Cat(row.gives_way for row, hard in zip(rows, plan.rows.hard, strict=True) if hard).any()
+        m.d.comb += self.done.eq(deciding & (settled | ~in_range | conflict | self.infeasible | exhausted))
+        with m.If(~in_range & ~self.infeasible):
             m.d.comb += self.status.eq(Status.RANGE)
-        with m.Elif(conflict | self.hopeless):
+        with m.Elif(conflict | self.infeasible):
             m.d.comb += self.status.eq(Status.INFEASIBLE)
         with m.Elif(~settled):
             m.d.comb += self.status.eq(Status.CAPPED)

@@ -7,7 +7,7 @@ from gpcforge.core.design import Design
 from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.solvers.active_set.pivots.paths import PivotPaths
 from gpcforge.solvers.active_set.proof.aim import aimed_witnesses
-from gpcforge.solvers.active_set.proof.image import levels_of
+from gpcforge.solvers.active_set.proof.image import image_of
 from gpcforge.solvers.active_set.proof.partition import Paths, partition
 from gpcforge.solvers.active_set.table.model import SetTable
 from gpcforge.solvers.active_set.table.paths import TablePaths
@@ -69,14 +69,14 @@ def _partitioned(
     """``around`` counts the cycles outside the solver, and ``deadline`` counts from its start."""
     budget.check()
     tabled = isinstance(solver, SetTable)
-    levels = levels_of(design, rounded=tabled)
+    image = image_of(design, rounded=tabled)
     paths: Paths
     if isinstance(solver, SetTable):
-        paths = TablePaths(solver, levels.forms, deadline)
+        paths = TablePaths(solver, image.forms, deadline)
     else:
         rows = unit_rows(design.qp).problem.rows
-        paths = PivotPaths(solver, rows @ rows.T, levels.forms, deadline)
-    outline = levels.outline(0 if tabled else _NO_INTERIOR, budget)
-    found = partition(paths, levels, outline, budget, floor=seen - around)
-    witnesses = aimed_witnesses(design, levels, found.slowest)
+        paths = PivotPaths(solver, rows @ rows.T, image.forms, deadline)
+    outline = image.outline(0 if tabled else _NO_INTERIOR, budget)
+    found = partition(paths, image, outline, budget, floor=seen - around)
+    witnesses = aimed_witnesses(design, image, found.slowest)
     return Proof(around + found.slowest[0][0], "partition", found.cells, tabled, witnesses)

@@ -13,12 +13,12 @@ from gpcforge.solvers.active_set.pivots.plan import MULTIPLIERS_PER_LANE
 from gpcforge.solvers.active_set.table.design import tabled_candidate
 from gpcforge.solvers.active_set.unit_rows import (
     HEADROOM,
-    WIDEST_LEVEL,
+    WIDEST_VALUE,
     UnitRows,
     direct_candidate,
     finest_step,
-    level_width,
     unit_rows,
+    value_width,
 )
 from gpcforge.solvers.first_order.rows import OPEN
 from gpcforge.solvers.first_order.sizing import ACCEPTED_ERROR, Check
@@ -60,22 +60,22 @@ def _pivoting(setting: Setting, rows: UnitRows, rule: str) -> Candidate:
     ]
 
     # If the words cannot hold the range and the tolerance both, they keep the tolerance and report `range`.
-    leasts = finest_step(peak, WIDEST_LEVEL), 0.0
+    leasts = finest_step(peak, WIDEST_VALUE), 0.0
     every = (_pivots(setting, rows, rule, root, peak, least) for least in leasts for root in roots)
     plans = {(step, pivots.root): (step, pivots) for step, pivots in every}
 
     def tried(step: float, pivots: Pivots, stride: int) -> Candidate:
-        facts = {"word_lengths": {"level": pivots.width, "tableau": ONE_BITS + 2}, "selection": rule}
+        report = {"word_lengths": {"level": pivots.width, "tableau": ONE_BITS + 2}, "selection": rule}
         thinned = replace(
             setting, check=lambda engine, offsets, _: setting.check(engine, offsets, np.s_[::stride])
         )
-        return direct_candidate(thinned, rows, step, pivots, facts | {"lanes": pivots.lanes})
+        return direct_candidate(thinned, rows, step, pivots, report | {"lanes": pivots.lanes})
 
     stride, results = 1 + multipliers.size // _QUICK_CHECK, []
     for step, pivots in plans.values():
         candidate = tried(step, pivots, stride)
         results.append(
-            (_shortfall(candidate.checked, -(-setting.usual // stride)), (step, pivots), candidate)
+            (_shortfall(candidate.checked, -(-setting.loop_count // stride)), (step, pivots), candidate)
         )
         if not any(results[-1][0]):
             break
@@ -84,9 +84,9 @@ def _pivoting(setting: Setting, rows: UnitRows, rule: str) -> Candidate:
     return best if setting.solver.max_iterations else _with_cap(best)
 
 
-def _shortfall(checked: Check, usual: int) -> tuple[float, float]:
+def _shortfall(checked: Check, loop_count: int) -> tuple[float, float]:
     """How far an engine is from a safe accuracy, and from solving every sample."""
-    unsolved = 10 * np.mean(~checked.solved[: usual or None]) + np.mean(~checked.solved)
+    unsolved = 10 * np.mean(~checked.solved[: loop_count or None]) + np.mean(~checked.solved)
     return max(checked.worst_error - ACCEPTED_ERROR, 0), max(float(unsolved) - _UNSOLVED, 0)
 
 
@@ -104,11 +104,11 @@ def _largest_inverse(rows: UnitRows, multipliers: Floats) -> float:
 def _pivots(
     setting: Setting, rows: UnitRows, rule: str, root: InverseRoot, peak: float, least_step: float
 ) -> tuple[float, Pivots]:
-    """What a level's lowest bit is worth, and the solver."""
+    """What a constraint value's lowest bit is worth, and the solver."""
     problem, qp = rows.problem, setting.qp
     # A pivot may be as small as 4**-scale, and a violation then moves the optimum by 2**scale times itself.
     finest = rows.tolerance / 2 ** (root.scale + _MARGIN_BITS + 3)
-    width = level_width(setting, peak / finest)
+    width = value_width(setting, peak / finest)
     # Where the word is too short for both, the range takes some of the bits that only a tiny pivot needs.
     step = float(np.clip(HEADROOM / 2 * peak / 2 ** (width - 1), finest, 4 * finest))
     step = max(step, least_step)

@@ -1,6 +1,6 @@
 """The engine of the methods that end on the exact optimum: a front product, then a solver of its rows.
 
-A solver sees only the rows that a move can steer, as unconstrained levels. It answers with what to add
+A solver sees only the rows that a move can steer, as unconstrained values. It answers with what to add
 to the unconstrained moves.
 """
 
@@ -25,16 +25,16 @@ class DirectEngine:
     """
     Members
     -------
-    front : the unconstrained level of each of the solver's rows, of each watched row, then each move.
+    front : the unconstrained value of each of the solver's rows, of each watched row, then each move.
     watched : a row ``[low, high]`` for each limit that no move reaches.
-    vital : the watched rows that may not give way.
+    hard : the watched rows that may not give way.
     cycle_cap : the solver gives up at its first decision from this cycle on.
     """
 
     front: Product
     solver: RowSolver
     watched: Ints
-    vital: Bools
+    hard: Bools
     cycle_cap: int = NEVER
 
     @property
@@ -69,12 +69,12 @@ class DirectEngine:
         start, solver = self.front.schedule.delay, self.solver
         return max(start + solver.shortest, min(start + solver.longest, self.cycle_cap - 1 + self.period))
 
-    def model(self, sample: Ints, offsets: Ints, hopeless: Bools, kept: Ints | None = None) -> Answer:
-        """A column for each sample. One that is ``hopeless`` has no feasible move, and is not solved."""
+    def model(self, sample: Ints, offsets: Ints, infeasible: Bools, kept: Ints | None = None) -> Answer:
+        """A column for each sample. One that is ``infeasible`` has no feasible move, and is not solved."""
         free, now = self.front.model(sample, offsets)
         rows, watched, moves = np.split(free, np.cumsum([len(self.solver), len(self.watched)]))
         broken = (watched < self.watched[:, :1]) | (watched > self.watched[:, 1:])
-        conflict = hopeless | broken[self.vital].any(axis=0)
+        conflict = infeasible | broken[self.hard].any(axis=0)
         beyond = ~fits(rows, self.solver.width).all(axis=0)
         answer = self.solver.model(rows, conflict | beyond, now, self.cycle_cap)
         status = np.maximum(answer.status, broken.any(axis=0))

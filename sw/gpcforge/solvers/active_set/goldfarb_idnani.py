@@ -2,7 +2,7 @@
 
 Each row lies in one of five *segments*. In segment 0 it is inactive; in 1 and -1 it rests on its upper or
 lower bound; in 2 and -2 it is softened, with its multiplier at the cap. A row has one *value*: its multiplier
-in an odd segment, else its level. The point is optimal when every value lies within its segment's ends.
+in an odd segment, else its constraint value. The point is optimal when every value lies within its segment.
 
 The *tableau* is ``rows @ rows.T`` with the active rows swept in. Its column for a row says how every value
 answers that row's multiplier, so a change is one rank-one update and one reciprocal.
@@ -98,7 +98,7 @@ def goldfarb_idnani(
     previous: Ints | None = None,
     margin: float = 1e-9,
 ) -> ActiveSetSolution:
-    """Solve for the rows' unconstrained levels ``free``. The rows must have unit length.
+    """Solve for the rows' unconstrained values ``free``. The rows must have unit length.
 
     ``previous`` holds ``predecessors``. A value counts as outside its segment from ``margin`` past the end.
     """

@@ -14,10 +14,10 @@ from gpcforge.solvers.first_order.quantise import quantise_front
 from gpcforge.solvers.first_order.rows import OPEN
 from gpcforge.solvers.protocol import Candidate, Setting
 
-WIDEST_LEVEL = WORD - 1  # a level less its bound must fit a word
-HEADROOM = 8  # a word's reach over the largest level seen
+WIDEST_VALUE = WORD - 1  # a constraint value less its bound must fit a word
+HEADROOM = 8  # a word's reach over the largest constraint value seen
 _LEAST_HEADROOM = 1.1
-_NARROWEST_LEVEL = MULTIPLIER_WIDTH + 1
+_NARROWEST_VALUE = MULTIPLIER_WIDTH + 1
 _SMALL_FRONT = 16  # multipliers
 
 
@@ -36,7 +36,7 @@ class UnitRows:
     tolerance: float
 
     def bounds(self, step: float, width: int) -> tuple[Ints, Ints]:
-        """The low and high bounds. One that no level of this width can break is open."""
+        """The low and high bounds. One that no constraint value of this width can break is open."""
         ends = np.rint(np.c_[self.problem.low, self.problem.high] / step)
         reach = 2 ** (width - 1) - 1
         low = np.where(ends[:, 0] < -reach, -OPEN, np.minimum(ends[:, 0], reach))
@@ -44,18 +44,20 @@ class UnitRows:
         return low.astype(np.int64), high.astype(np.int64)
 
     def peak(self, setting: Setting) -> float:
-        """The largest unconstrained level in the workload, or finite bound that shuts out zero."""
-        levels = np.abs(setting.workload.everything.through(self.problem.free_rows))
-        return float(max(levels.max(initial=self.tolerance), *self.problem.low, *-self.problem.high, 0))
+        """The largest unconstrained value in the workload, or finite bound that shuts out zero."""
+        constraint_values = np.abs(setting.workload.everything.through(self.problem.free_rows))
+        return float(
+            max(constraint_values.max(initial=self.tolerance), *self.problem.low, *-self.problem.high, 0)
+        )
 
 
-def level_width(setting: Setting, peak: float) -> int:
-    needed = int(np.clip(width_for(HEADROOM * peak), _NARROWEST_LEVEL, WIDEST_LEVEL))
+def value_width(setting: Setting, peak: float) -> int:
+    needed = int(np.clip(width_for(HEADROOM * peak), _NARROWEST_VALUE, WIDEST_VALUE))
     return setting.hardware.word_length or needed
 
 
 def finest_step(peak: float, width: int) -> float:
-    """The least that a level's lowest bit can be worth, if the word is to hold ``peak``."""
+    """The least that a constraint value's lowest bit can be worth, if the word is to hold ``peak``."""
     return _LEAST_HEADROOM * peak / 2 ** (width - 1)
 
 
@@ -67,9 +69,9 @@ def unit_rows(qp: ParametricQP) -> UnitRows:
 
 
 def direct_candidate(
-    setting: Setting, rows: UnitRows, step: float, solver: RowSolver, facts: dict
+    setting: Setting, rows: UnitRows, step: float, solver: RowSolver, report: dict
 ) -> Candidate:
-    """``solver`` behind a front that gives its levels in units of ``step``, checked on the workload."""
+    """``solver`` behind a front that gives its values in units of ``step``, checked on the workload."""
     whole, watched = rows.whole, ~rows.whole.steerable
     free: Floats = np.vstack(
         [
@@ -88,4 +90,4 @@ def direct_candidate(
     engine = DirectEngine(
         front, solver, inwards(ends, np.full(len(ends), step)), np.isinf(whole.cap[watched])
     )
-    return Candidate(engine, offsets, setting.check(engine, offsets, slice(None)), facts)
+    return Candidate(engine, offsets, setting.check(engine, offsets, slice(None)), report)

@@ -11,7 +11,7 @@ from gpcforge.arrays import Floats
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD
 from gpcforge.solvers.active_set.design import active_set
 from gpcforge.solvers.active_set.engine import DirectEngine
-from gpcforge.solvers.active_set.unit_rows import WIDEST_LEVEL, direct_candidate, unit_rows
+from gpcforge.solvers.active_set.unit_rows import WIDEST_VALUE, direct_candidate, unit_rows
 from gpcforge.solvers.explicit.layout import KILOBIT, laid_out, within_memory
 from gpcforge.solvers.explicit.model import Explicit
 from gpcforge.solvers.explicit.polytope import Polytopes
@@ -26,7 +26,7 @@ _MOST_PROGRAMS = 40_000
 _FEW_ACTIVE_SETS = 20 * _MOST_REGIONS
 _MOST_PARTIAL_REGIONS = 250
 _SEEDS = 8
-_HEADROOM = 8  # a word's reach over the largest level seen
+_HEADROOM = 8  # a word's reach over the largest constraint value seen
 _WIDEST_OVERLAP = 1 / 16  # of the tolerance
 _QUICKEST = 16  # cycles; no explicit engine takes fewer
 
@@ -87,7 +87,7 @@ def _complete(space: _Space) -> Candidate | None:
     if not regions:
         return None
     fixed = setting.hardware.word_length
-    for width in [fixed] if fixed else range(MULTIPLIER_WIDTH + 1, WIDEST_LEVEL + 1):
+    for width in [fixed] if fixed else range(MULTIPLIER_WIDTH + 1, WIDEST_VALUE + 1):
         grid = space.grid(reach / 2 ** (width - 1), width)
         if grid.overlap <= overlap and all(grid.holds_law(r) and grid.may_overlap(r).all() for r in regions):
             break
@@ -102,9 +102,9 @@ def _complete(space: _Space) -> Candidate | None:
         return None
     if np.any(solver.locate(np.rint(space.points / grid.step).astype(np.int64)) < 0):
         return None
-    facts = {"word_lengths": {"level": width}, "regions": _facts(solver)}
+    report = {"word_lengths": {"level": width}, "regions": _report(solver)}
     fewer = replace(rows, problem=replace(rows.problem, free_rows=free_rows))
-    candidate = direct_candidate(setting, fewer, grid.step, solver, facts)
+    candidate = direct_candidate(setting, fewer, grid.step, solver, report)
     return candidate if candidate.checked.worst_error <= 1 else None
 
 
@@ -151,13 +151,13 @@ def _partial(space: _Space, online: Candidate) -> Candidate:
         )
     engine = replace(engine, solver=(best := min(plans)[2]))
     checked = setting.check(engine, online.offsets, slice(None))
-    return Candidate(engine, online.offsets, checked, online.facts | {"regions": _facts(best)})
+    return Candidate(engine, online.offsets, checked, online.report | {"regions": _report(best)})
 
 
 def _slowest_regions(space: _Space, grid: Grid, online: Candidate) -> Iterator[tuple[Region, int]]:
     """The region of the slowest sample not yet held, and the cycles of the slowest one left after it."""
     partition = space.partition(grid.step * 2 ** (grid.width - 1), grid.overlap)
-    loops = slice(space.setting.usual or None)
+    loops = slice(space.setting.loop_count or None)
     points: Floats = space.points[:, loops]
     left, untried = online.checked.cycles[loops].copy(), np.ones(points.shape[1], dtype=bool)
     for _ in range(_MOST_PARTIAL_REGIONS):
@@ -174,14 +174,14 @@ def _slowest_regions(space: _Space, grid: Grid, online: Candidate) -> Iterator[t
 
 
 def _level_step(space: _Space, engine: DirectEngine, online: Candidate) -> float:
-    """What a level's lowest bit is worth in the online engine, as its front's coefficients show."""
+    """What a value's lowest bit is worth in the online engine, as its front's coefficients show."""
     free_rows, front = space.rows.problem.free_rows, engine.front
     exact = free_rows * space.setting.theta_steps * 2.0 ** (front.shifts[: len(free_rows), None] + LIMB)
     built = np.hstack([online.offsets.toarray(), front.coefficients])[: len(free_rows)]
     return float(np.sum(exact**2) / np.sum(exact * built)) if built.any() else space.rows.tolerance / 2**LIMB
 
 
-def _facts(plan: Explicit) -> dict[str, Any]:
+def _report(plan: Explicit) -> dict[str, Any]:
     return {
         "stored": plan.regions,
         "complete": plan.online is None,

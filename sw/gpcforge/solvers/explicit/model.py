@@ -29,8 +29,8 @@ class Explicit:
     """
     Members
     -------
-    count, width : how many levels there are, and their bits.
-    coordinates : the levels that fix all the others.
+    count, width : how many constraint values there are, and their bits.
+    coordinates : the constraint values that fix all the others.
     normals : one page, with a row for each distinct normal; those with the most thresholds come first.
     owners, thresholds : for each comparison, its normal (in order) and where its band begins.
     band_bits : a band is ``2**band_bits`` wide.
@@ -103,12 +103,12 @@ class Explicit:
 
     @property
     def search_delay(self) -> int:
-        """Cycles from the levels until the law, or the online solver, starts."""
+        """Cycles from the constraint values until the law, or the online solver, starts."""
         return self.normals.delay + 1 + self.pick_delay + 1
 
     @property
     def hit_cycles(self) -> int:
-        """From the levels to a stored law's answer, whose own cycle counts and follows the changes."""
+        """From the values to a stored law's answer, whose own cycle counts and follows the changes."""
         return self.search_delay + self.laws.delay + 2
 
     @property
@@ -125,7 +125,7 @@ class Explicit:
         return 1 if self.online is None else self.online.period
 
     def locate(self, free: Ints) -> Ints:
-        """For a column of levels each, the region that holds it, or -1."""
+        """For a column of constraint values each, the region that holds it, or -1."""
         found = np.zeros(free.shape[1], dtype=np.int64)
         for first in range(0, len(found), _BATCH):
             values = self.normals.model(free[self.coordinates, first : first + _BATCH])
@@ -139,7 +139,7 @@ class Explicit:
         return found
 
     def model(self, free: Ints, halt: Bools, now: Ints, deadline: int) -> Answer:
-        """A column for each sample, whose levels came in cycle ``now``. ``halt`` makes it a miss."""
+        """A column for each sample, whose values came in cycle ``now``. ``halt`` makes it a miss."""
         free = free * ~halt
         region = self.locate(free)
         missed = (region < 0) | halt

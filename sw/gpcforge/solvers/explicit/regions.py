@@ -1,6 +1,6 @@
 """The critical regions of a least-distance problem, in floating point.
 
-The optimum depends on ``theta`` only through the rows' unconstrained levels, and a few of those, the
+The optimum depends on ``theta`` only through the rows' unconstrained values, and a few of those, the
 *coordinates*, fix all the others. With each row held in one segment (see ``active_set``), every value is
 affine in the coordinates. The *region* is where all the values lie within their segments.
 """
@@ -57,7 +57,7 @@ def coordinate_rows(free_rows: Floats, negligible: float) -> Ints:
 
 
 class Partition:
-    """The regions of ``problem``, whose rows have unit length and levels ``spread @ coordinates``."""
+    """The regions of ``problem``, whose rows have unit length and values ``spread @ coordinates``."""
 
     def __init__(self, problem: LeastDistance, spread: Floats, polytopes: Polytopes) -> None:
         self._problem, self._spread, self._polytopes = problem, spread, polytopes
@@ -95,10 +95,10 @@ class Partition:
         pivots[resting] = np.sum(inverse**2, axis=0)
 
         pushed = -rows[capped].T @ (np.sign(segments[capped]) * problem.cap[capped])
-        levels = np.c_[self._spread, rows @ pushed]
-        violation = levels[resting]
+        constraint_values = np.c_[self._spread, rows @ pushed]
+        violation = constraint_values[resting]
         violation[:, -1] -= np.where(segments > 0, problem.high, problem.low)[resting]
-        operator, own = -coupling, levels * (segments % 2 == 0)[:, None]
+        operator, own = -coupling, constraint_values * (segments % 2 == 0)[:, None]
         operator[resting] = inverse.T @ inverse
         values = own + operator @ violation
         noise = _CANCELLED * (np.abs(own) + np.abs(operator) @ np.abs(violation))

@@ -26,7 +26,7 @@ def _stream(stream: Stream) -> Resources:
     parts, part = -(-stream.span // TERMS_PER_PART), 2 * MULTIPLIER_WIDTH + LIMB
     lane = Resources(
         luts=stream.multipliers // stream.lanes * 2 * MULTIPLIER_WIDTH
-        + (stream.beats > 1) * stream.total_width,
+        + (stream.passes > 1) * stream.total_width,
         registers=parts * min(part, stream.total_width)
         + stream.total_width
         + (SUM_DELAY - 1) * stream.base_width,

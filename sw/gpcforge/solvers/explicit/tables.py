@@ -55,7 +55,7 @@ class Grid:
         return region.sensitivities * self.overlap <= _SHARE * self.tolerance
 
     def holds_law(self, region: Region) -> bool:
-        """Whether the law is gentle enough for these steps. A level errs by about one more."""
+        """Whether the law is gentle enough for these steps. A constraint value errs by about one more."""
         gains = np.abs(region.law[:, :-1]).max(axis=1)
         return bool(
             np.all(gains * (2 * self.rounding + self.size) * self.step <= _SHARE * self.move_tolerances)

@@ -62,22 +62,22 @@ def first_order(setting: Setting, method: str) -> Candidate:
     iterations = solver.max_iterations or int(np.clip(4 * slowest, _FEWEST_ITERATIONS, MOST_ITERATIONS))
     if loadable:
         iterations = min(iterations, MOST_ITERATIONS)
-    facts = {
+    report = {
         "word_lengths": {
             "operand": precision.width,
             "coefficient": precision.coefficient_length,
             "guard": precision.guard,
         },
-        "preconditioning": compare(qp, solver.precondition, recurrence, trials, setting.usual),
+        "preconditioning": compare(qp, solver.precondition, recurrence, trials, setting.loop_count),
     }
     return Candidate(
         *_quantised(setting, recurrence, precision, budget, iterations),
         checked,
-        facts,
+        report,
     )
 
 
-def hopeful_cycles(setting: Setting) -> float:
+def fewest_likely_cycles(setting: Setting) -> float:
     """A worst case that tuning is unlikely to better, found without it."""
     qp, samples, problem = setting.qp, setting.workload.everything, whiten(setting.qp)
     if not problem.steerable.any():
@@ -92,7 +92,7 @@ def hopeful_cycles(setting: Setting) -> float:
 
 def _loops(setting: Setting, trials: Trials) -> Trials:
     """The samples from random loops, or all of them if those seldom reach a limit."""
-    return trials[np.arange(setting.usual)] if setting.usual >= _FEWEST_LOOP_SAMPLES else trials
+    return trials[np.arange(setting.loop_count)] if setting.loop_count >= _FEWEST_LOOP_SAMPLES else trials
 
 
 def _quicker_form(setting: Setting, recurrence: Recurrence, sizing: Sizing) -> tuple[bool, float]:
@@ -119,7 +119,7 @@ def _sizing(setting: Setting, recurrence: Recurrence, floating: Convergence) -> 
         check,
         floating,
         operand_peaks(recurrence, samples.through(recurrence.problem.free_rows), samples.multipliers),
-        usual=setting.usual,
+        loop_count=setting.loop_count,
         multipliers=hardware.multipliers,
         width=hardware.word_length or (WIDEST_OPERAND if loadable else None),
         coefficient_length=hardware.coefficient_length or (WORD if loadable else None),

@@ -62,8 +62,8 @@ class Engine:
         first = self.front.schedule.delay + DECISION_DELAY
         return max(first, min(first + self.iteration_cap * self.period, self.cycle_cap - 1 + self.period))
 
-    def model(self, sample: Ints, offsets: Ints, hopeless: Bools, kept: Ints | None = None) -> Answer:
-        """A column for each sample. One that is ``hopeless`` has no feasible move, and does not iterate."""
+    def model(self, sample: Ints, offsets: Ints, infeasible: Bools, kept: Ints | None = None) -> Answer:
+        """A column for each sample. One that is ``infeasible`` has no feasible move, and does not iterate."""
         rows, count = self.rows, len(self.rows)
         free, cycles = self.front.model(sample, offsets)
         free_rows, free_moves, cycles = free[:count], free[count:], cycles + DECISION_DELAY
@@ -74,7 +74,7 @@ class Engine:
         kept = keeping if kept is None else kept
         warm = np.logical_or.reduce(kept != 0, axis=0)
         state, verdict = rows.update(free_rows + kept, free_rows, None, 0, warm)
-        verdict[hopeless] = Status.INFEASIBLE
+        verdict[infeasible] = Status.INFEASIBLE
         for iteration in range(self.iteration_cap + 1):
             stop = (verdict != Status.CAPPED) | (cycles >= self.cycle_cap) | (iteration == self.iteration_cap)
             if stop.any():

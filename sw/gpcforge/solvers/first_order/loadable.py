@@ -72,7 +72,7 @@ def fit_frame(
 ) -> tuple[Engine, Predictor]:
     """The same controller, in the frame's formats and schedules."""
     built, built_predictor = frame
-    if not np.array_equal(engine.rows.vital, built.rows.vital):
+    if not np.array_equal(engine.rows.hard, built.rows.hard):
         raise Misfit("limits: other rows are out of the inputs' reach than in the build")
     front, *stages = (
         replace(old, coefficients=_rescaled(new.coefficients, (old.shifts - new.shifts)[:, None]))

@@ -45,12 +45,12 @@ def _published(qp: ParametricQP, method: str, choice: str) -> Recurrence:
 
 
 def compare(
-    qp: ParametricQP, choice: str, chosen: Recurrence, trials: Trials, usual: int
+    qp: ParametricQP, choice: str, chosen: Recurrence, trials: Trials, loop_count: int
 ) -> list[dict[str, Any]]:
     """The effect on random loops of the two published choices, and of ``auto`` where it was chosen."""
     if not chosen.problem.steerable.any():
         return []
-    trials = trials[np.arange(min(usual or trials.free.shape[1], _REPORT_TRIALS))]
+    trials = trials[np.arange(min(loop_count or trials.free.shape[1], _REPORT_TRIALS))]
     recurrences = {name: _published(qp, chosen.method, name) for name in ("none", "cholesky")}
     return [
         _effect(qp, name, recurrence, trials) for name, recurrence in (recurrences | {choice: chosen}).items()

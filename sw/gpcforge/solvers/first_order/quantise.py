@@ -134,7 +134,7 @@ def _rows(recurrence: Recurrence, precision: Precision, steps: Floats, soft: np.
         low=bounds[:, 0],
         high=bounds[:, 1],
         cap=np.where(cap < 2 ** (precision.width - 3), cap, OPEN).astype(np.int64),
-        vital=~problem.steerable & ~soft,
+        hard=~problem.steerable & ~soft,
         width=precision.width,
         guard=precision.guard,
         tightenings=precision.tightenings,

@@ -26,7 +26,7 @@ class Rows:
     Members
     -------
     low, high, cap : the bounds and the largest multiplier; ``OPEN`` where there is none.
-    vital : capped rows that may not give way: reaching the cap means ``infeasible``.
+    hard : capped rows that may not give way: reaching the cap means ``infeasible``.
     width : bits of an operand. A row that would outgrow it ends the solve with ``range``.
     guard : in the end, a residual that fits this many bits and a sign passes the stopping test.
     tightenings : before then it may have one more bit for each of these iterations that is yet to come,
@@ -41,7 +41,7 @@ class Rows:
     low: Ints
     high: Ints
     cap: Ints
-    vital: Bools
+    hard: Bools
     width: int
     guard: int
     tightenings: Ints
@@ -56,7 +56,7 @@ class Rows:
 
     @property
     def softens(self) -> bool:
-        return bool(np.any((self.cap < OPEN) & ~self.vital))
+        return bool(np.any((self.cap < OPEN) & ~self.hard))
 
     @property
     def delay(self) -> int:
@@ -92,8 +92,8 @@ class Rows:
         )
         gives_way = excess != multiplier
         verdict = np.where(settled, gives_way.any(axis=0), int(Status.CAPPED))
-        if self.vital.any():
-            verdict[gives_way[self.vital].any(axis=0)] = Status.INFEASIBLE
+        if self.hard.any():
+            verdict[gives_way[self.hard].any(axis=0)] = Status.INFEASIBLE
         verdict[~in_range.all(axis=0)] = Status.RANGE
         return state, verdict
 

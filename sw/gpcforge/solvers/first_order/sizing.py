@@ -63,7 +63,7 @@ class Sizing:
 
     Members
     -------
-    check : runs the integer engine on a slice of the samples, the first ``usual`` of which are from loops.
+    check : runs the integer engine on a slice of the samples; the first ``loop_count`` are from loops.
     peaks : about the largest operand of each sample.
     width, coefficient_length : the bits of operands and coefficients, where they are not free.
     """
@@ -71,7 +71,7 @@ class Sizing:
     check: Callable[[Precision, Budget, slice], Check]
     floating: Convergence
     peaks: Floats
-    usual: int
+    loop_count: int
     multipliers: int
     width: int | None
     coefficient_length: int | None
@@ -79,11 +79,13 @@ class Sizing:
 
     @property
     def some(self) -> slice:
-        return slice(min(self.usual or len(self.peaks), _GUARD_TRIALS))
+        return slice(min(self.loop_count or len(self.peaks), _GUARD_TRIALS))
 
     def words(self, guard: int, factored: bool, halvings: int = 0) -> tuple[Precision, Budget]:
         """``halvings`` lower the measured threshold."""
-        threshold, tightenings = _halvings(self.floating.thresholds, self.floating.iterations[: self.usual])
+        threshold, tightenings = _halvings(
+            self.floating.thresholds, self.floating.iterations[: self.loop_count]
+        )
         threshold /= 2**halvings
         step = threshold / 2**guard
         # The operand reaches three multipliers, and those overshoot on their way.
@@ -108,7 +110,7 @@ class Sizing:
 
 def choose_precision(sizing: Sizing, factored: bool) -> tuple[Precision, Budget, Check]:
     """Take the fewest guard bits that settle, and lower the threshold if the engine then errs."""
-    check, floating, usual, guards = sizing.check, sizing.floating, sizing.usual, sizing.guards
+    check, floating, loop_count, guards = sizing.check, sizing.floating, sizing.loop_count, sizing.guards
     settles = floating.iterations < TRIAL_ITERATIONS / 4
 
     @cache
@@ -118,7 +120,7 @@ def choose_precision(sizing: Sizing, factored: bool) -> tuple[Precision, Budget,
 
     def sticks(guard: int, anyway: Bools) -> bool:
         stuck = settles & (with_guard(guard)[2].status == Status.CAPPED) & ~anyway
-        return bool(stuck[:usual].sum() > _STUCK_IN_LOOPS * usual or stuck.mean() > _STUCK)
+        return bool(stuck[:loop_count].sum() > _STUCK_IN_LOOPS * loop_count or stuck.mean() > _STUCK)
 
     def accurate(guard: int) -> bool:
         return with_guard(guard)[2].worst_error <= ACCEPTED_ERROR
@@ -157,7 +159,7 @@ def _halvings(thresholds: Floats, iterations: Floats) -> tuple[float, Ints]:
     apart = np.log2(anchor / thresholds[-1])
     if apart < 1 or 0.1 < apart % 1 < 0.5:
         anchor = thresholds[-1] * 2 ** np.floor(apart)
-    # A hair above a level is taken as on it: a whole halving would cost more than it secures.
-    levels = np.minimum(np.floor(np.log2(thresholds / anchor) + 0.1).astype(int), 0)
-    starts = [1 + np.argmax(levels < level) for level in range(0, levels[-1], -1)]
-    return anchor * 2.0 ** levels[-1], np.array(starts, dtype=np.int64)
+    # A hair above a power is taken as on it: a whole halving would cost more than it secures.
+    powers = np.minimum(np.floor(np.log2(thresholds / anchor) + 0.1).astype(int), 0)
+    starts = [1 + np.argmax(powers < power) for power in range(0, powers[-1], -1)]
+    return anchor * 2.0 ** powers[-1], np.array(starts, dtype=np.int64)

@@ -7,7 +7,7 @@ from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge_hw.logic import add, delayed, fits
 from gpcforge_hw.matrix.bank import MultiplierBank
 from gpcforge_hw.memories import BlockRam
-from gpcforge_hw.solvers.active_set.pivots.strobes import Beats
+from gpcforge_hw.solvers.active_set.pivots.strobes import Strobes
 
 
 class Cell(Elaboratable):
@@ -18,19 +18,25 @@ class Cell(Elaboratable):
     entry, marked : the word at the address of two cycles before, and its spare bit. In a row, that marks
         the oldest word that counts.
     product, scaled, mark : from the lane: what to add; and what to store, with its spare bit.
-    level, origin : what the total starts from in a solve, and in a step.
+    constraint_value, origin : what the total starts from in a solve, and in a step.
     total, value : the column's entry and then the value that is tried; the value that was last kept.
     overflow, fault : the tried value does not fit; an entry of a column has not fitted.
     """
 
-    def __init__(self, plan: Pivots, number: int, beats: Beats, address: Value, slot: Value) -> None:
-        self._plan, self._number, self._beats, self._address, self._slot = plan, number, beats, address, slot
+    def __init__(self, plan: Pivots, number: int, strobes: Strobes, address: Value, slot: Value) -> None:
+        self._plan, self._number, self._strobes, self._address, self._slot = (
+            plan,
+            number,
+            strobes,
+            address,
+            slot,
+        )
         self.entry = Signal(signed(WORD), reset_less=True)
         self.marked = Signal(reset_less=True)
         self.product = Signal(signed(WORD + 2))
         self.scaled = Signal(signed(WORD))
         self.mark = Signal()
-        self.level = Signal(signed(plan.width))
+        self.constraint_value = Signal(signed(plan.width))
         self.origin = Signal(signed(plan.width))
         self.total = Signal(signed(plan.total_width), reset_less=True)
         self.value = Signal(signed(plan.width), reset_less=True)
@@ -39,7 +45,7 @@ class Cell(Elaboratable):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        plan, beats, turn = self._plan, self._beats, self._number // self._plan.lanes
+        plan, strobes, turn = self._plan, self._strobes, self._number // self._plan.lanes
         is_row, half = self._number < len(plan), 1 << len(self._slot)
         line = [entry % (1 << WORD) | is_row << WORD for entry in plan.matrix[self._number].tolist()]
         m.submodules.history = history = BlockRam(WORD + 1, 2 * half, [0] * half + line)
@@ -47,10 +53,10 @@ class Cell(Elaboratable):
         m.d.comb += [
             read.addr.eq(self._address),
             # Never reading while it writes spares the logic that would settle which comes first.
-            read.en.eq(~beats.writing[turn]),
+            read.en.eq(~strobes.writing[turn]),
             write.addr.eq(self._slot),
             write.data.eq(Cat(self.scaled, self.mark)),
-            write.en.eq(beats.writing[turn]),
+            write.en.eq(strobes.writing[turn]),
         ]
         m.d.sync += Cat(self.entry, self.marked).eq(read.data)
 
@@ -58,20 +64,20 @@ class Cell(Elaboratable):
         if is_row:
             live = Signal(name="live", reset_less=True)
             was_marked = delayed(m, "was_marked", self.marked, MultiplierBank.delay)
-            with m.If(beats.clearing):
+            with m.If(strobes.clearing):
                 m.d.sync += live.eq(1)
-            with m.Elif(beats.adding[turn] & was_marked):
+            with m.Elif(strobes.adding[turn] & was_marked):
                 m.d.sync += live.eq(0)
-        with m.If(beats.clearing):
+        with m.If(strobes.clearing):
             m.d.sync += self.total.eq(0)
-        with m.Elif(beats.start | beats.loading[turn]):
-            m.d.sync += self.total.eq(Mux(beats.start, self.level, self.origin))
-        with m.Elif((beats.adding[turn] & live) | beats.updating[turn]):
+        with m.Elif(strobes.start | strobes.loading[turn]):
+            m.d.sync += self.total.eq(Mux(strobes.start, self.constraint_value, self.origin))
+        with m.Elif((strobes.adding[turn] & live) | strobes.updating[turn]):
             m.d.sync += self.total.eq(add(self.total, self.product))
-        with m.If(beats.keep):
+        with m.If(strobes.keep):
             m.d.sync += self.value.eq(self.total)
         m.d.sync += [
             self.overflow.eq(~fits(self.total, plan.width)),
-            self.fault.eq(~beats.start & (self.fault | (beats.scaling[turn] & ~fits(self.total, WORD)))),
+            self.fault.eq(~strobes.start & (self.fault | (strobes.scaling[turn] & ~fits(self.total, WORD)))),
         ]
         return m

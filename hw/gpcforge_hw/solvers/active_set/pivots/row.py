@@ -8,7 +8,7 @@ from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.solvers.first_order.rows import OPEN
 from gpcforge_hw.logic import constant, one_hot, subtract, wire
 from gpcforge_hw.solvers.active_set.pivots.cell import Cell
-from gpcforge_hw.solvers.active_set.pivots.strobes import Beats
+from gpcforge_hw.solvers.active_set.pivots.strobes import Strobes
 
 
 class Row(Elaboratable):
@@ -24,8 +24,8 @@ class Row(Elaboratable):
     violated, crossing, above : an inactive or an active row is outside its segment, and on which side.
     """
 
-    def __init__(self, plan: Pivots, number: int, beats: Beats, cell: Cell) -> None:
-        self._plan, self._number, self._beats, self._cell = plan, number, beats, cell
+    def __init__(self, plan: Pivots, number: int, strobes: Strobes, cell: Cell) -> None:
+        self._plan, self._number, self._strobes, self._cell = plan, number, strobes, cell
         self._segments = range(-2, 3) if plan.cap[number] < OPEN else range(-1, 2)
         self.selected = Signal(reset_less=True)
         self.upward = Signal()
@@ -42,13 +42,13 @@ class Row(Elaboratable):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        plan, beats, cell = self._plan, self._beats, self._cell
-        with m.If(beats.start):
+        plan, strobes, cell = self._plan, self._strobes, self._cell
+        with m.If(strobes.start):
             m.d.sync += self.proposed.eq(0)
-        with m.Elif(beats.loading[self._number // plan.lanes]):
+        with m.Elif(strobes.loading[self._number // plan.lanes]):
             stride = Mux(self.flipping, Mux(self.upward, 2, -2), Mux(self.upward, 1, -1))
             m.d.sync += self.proposed.eq(self.segment + Mux(self.selected, stride, 0))
-        with m.If(beats.keep):
+        with m.If(strobes.keep):
             m.d.sync += self.segment.eq(self.proposed)
 
         ends = plan.ends[self._number].tolist()
@@ -86,7 +86,7 @@ class Row(Elaboratable):
         )
         follows = violated & (self.before == Mux(above, 1, -1))
         m.d.sync += [self.key.eq(Cat(size, violated, follows)), self.violated.eq(violated)]
-        with m.If(self._beats.judging):
+        with m.If(self._strobes.judging):
             m.d.sync += [self.crossing.eq((above | below) & active), self.above.eq(above)]
         with m.Elif(self.examined & self.selected):
             m.d.sync += self.crossing.eq(0)

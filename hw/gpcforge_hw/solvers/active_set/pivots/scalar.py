@@ -13,7 +13,7 @@ from gpcforge_hw.matrix.bank import MultiplierBank
 from gpcforge_hw.solvers.active_set.pivots.cell import Cell
 from gpcforge_hw.solvers.active_set.pivots.root import inverse_root
 from gpcforge_hw.solvers.active_set.pivots.row import Row
-from gpcforge_hw.solvers.active_set.pivots.strobes import Beats
+from gpcforge_hw.solvers.active_set.pivots.strobes import Strobes
 
 
 class ScalarUnit(Elaboratable):
@@ -34,11 +34,11 @@ class ScalarUnit(Elaboratable):
         plan: Pivots,
         bank: MultiplierBank,
         constants: Constants,
-        beats: Beats,
+        strobes: Strobes,
         rows: list[Row],
         cells: list[Cell],
     ) -> None:
-        self._plan, self._bank, self._constants, self._beats = plan, bank, constants, beats
+        self._plan, self._bank, self._constants, self._strobes = plan, bank, constants, strobes
         self._rows, self._cells = rows, cells
         self.busy, self.dropping, self.retrying, self.picking = (
             Signal(name=name) for name in ("busy", "dropping", "retrying", "picking")
@@ -54,7 +54,7 @@ class ScalarUnit(Elaboratable):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        plan, beats, bank = self._plan, self._beats, self._bank
+        plan, strobes, bank = self._plan, self._strobes, self._bank
         scale, fine = plan.root.scale, ONE_BITS - plan.root.scale
         entry = wire(m, "entry", self._of_selected([cell.entry for cell in self._cells]))
         error, longest = self._error(m)
@@ -62,15 +62,15 @@ class ScalarUnit(Elaboratable):
         total = Signal(signed(plan.total_width + scale), reset_less=True)
         pivot = wire(m, "pivot", inverted(total, self.dropping))
         root, tiny = inverse_root(m, plan.root, bank, self._constants, pivot, active=self.busy)
-        with m.If(beats.rooting):
+        with m.If(strobes.rooting):
             m.d.sync += self.dependent.eq(tiny | (self.full & ~self.dropping))
         m.d.comb += self.flipping.eq(~self.dropping & (self.dependent | total[-1]))
         crossed, scanned = self._search(m, entry, room, total[-1])
 
-        scaling, flipping = beats.scaling[0], self.flipping
+        scaling, flipping = strobes.scaling[0], self.flipping
         lefts = [
-            (beats.term, entry),
-            (beats.rooting, pivot[scale : scale + WORD].as_signed()),
+            (strobes.term, entry),
+            (strobes.rooting, pivot[scale : scale + WORD].as_signed()),
             (scaling & ~flipping, error),
             (scaling & flipping, inverted(longest, ~self.upward)),
             *((when, left) for when, left, _ in crossed),
@@ -82,26 +82,26 @@ class ScalarUnit(Elaboratable):
         length = delayed(m, "length", product[:WORD].as_signed(), plan.timing.to_update - bank.delay)
         # The first move has no use for its spare bit, so that holds each slot's sign.
         weights = [
-            (beats.term, inverted(entry, self._cells[len(plan)].marked)),
-            (beats.rooting, longest),
+            (strobes.term, inverted(entry, self._cells[len(plan)].marked)),
+            (strobes.rooting, longest),
             (scaling & ~flipping, root),
             (scaling & flipping, constant(1 << fine)),
-            (beats.stepping[0], inverted(length, ~self.dropping)),
+            (strobes.stepping[0], inverted(length, ~self.dropping)),
             *((when, weight) for when, _, weight in crossed),
         ]
         if plan.timing.passes > 1:
             weights.append((~Cat(when for when, _ in weights).any(), delayed(m, "held", self.weight)))
         m.d.comb += self.weight.eq(one_hot(weights))
 
-        reached = delayed(m, "reached", beats.rooting, bank.delay, reset=True)
-        with m.If(beats.clearing | crossed[0][0]):
+        reached = delayed(m, "reached", strobes.rooting, bank.delay, reset=True)
+        with m.If(strobes.clearing | crossed[0][0]):
             m.d.sync += total.eq(0)
-        with m.Elif(beats.rooting):
+        with m.Elif(strobes.rooting):
             m.d.sync += total.eq((~Cat(room, Const(0, 1))).as_signed().shift_left(scale))
-        with m.Elif(beats.adding[0] | reached | scanned):
+        with m.Elif(strobes.adding[0] | reached | scanned):
             m.d.sync += total.eq(add(total, product))
-        faulty = beats.scaled[0] & (~fits(product, WORD) | (self.dropping & self.dependent))
-        m.d.sync += self.fault.eq(~beats.start & (self.fault | faulty))
+        faulty = strobes.scaled[0] & (~fits(product, WORD) | (self.dropping & self.dependent))
+        m.d.sync += self.fault.eq(~strobes.start & (self.fault | faulty))
         return m
 
     def _of_selected(self, values: list[Value]) -> Value:
@@ -124,7 +124,7 @@ class ScalarUnit(Elaboratable):
         )
         m.d.sync += self.hard.eq(self._of_selected([Const(int(cap == OPEN), 1) for cap in plan.cap]))
         pending = Signal(reset_less=True)
-        with m.If(self._beats.rooting & ~self.dropping):
+        with m.If(self._strobes.rooting & ~self.dropping):
             m.d.sync += pending.eq(self.upward)
         upward = wire(
             m, "heading", Mux(self.retrying, pending, looked_up("above", [row.above for row in rows]))
@@ -154,7 +154,7 @@ class ScalarUnit(Elaboratable):
             m.d.sync += slope.eq(magnitude(entry))
         with m.If(self.better):
             m.d.sync += [best_slope.eq(slope), best_room.eq(room), none_yet.eq(0)]
-        with m.If(self._beats.deciding):
+        with m.If(self._strobes.deciding):
             m.d.sync += none_yet.eq(1)
         against = (~Cat(slope, Const(0, 1))).as_signed()
         return [(phases[4], room, best_slope), (phases[5], best_room, against)], phases[6] | phases[7]

@@ -9,7 +9,7 @@ from gpcforge_hw.matrix.bank import MultiplierBank
 ROOT_DELAY = 3
 
 
-class Beats:
+class Strobes:
     """A list holds a pulse for each pass over the lanes. The unit drives the first five.
 
     Members

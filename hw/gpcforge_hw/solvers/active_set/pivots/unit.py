@@ -13,7 +13,7 @@ from gpcforge_hw.matrix.bank import MultiplierBank
 from gpcforge_hw.solvers.active_set.pivots.cell import Cell
 from gpcforge_hw.solvers.active_set.pivots.row import Row
 from gpcforge_hw.solvers.active_set.pivots.scalar import ScalarUnit
-from gpcforge_hw.solvers.active_set.pivots.strobes import Beats
+from gpcforge_hw.solvers.active_set.pivots.strobes import Strobes
 from gpcforge_hw.solvers.active_set.row_solver import RowSolverUnit
 
 
@@ -25,18 +25,20 @@ class PivotUnit(RowSolverUnit):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         plan, count = self._plan, len(self._plan)
-        self._beats = beats = Beats(m, plan.timing, self.start)
+        self._strobes = strobes = Strobes(m, plan.timing, self.start)
         top, address = Signal(plan.slot_bits, reset_less=True), Signal(plan.slot_bits + 1)
-        self._cells = cells = [Cell(plan, i, beats, address, top) for i in range(len(plan.matrix))]
-        self._rows = rows = [Row(plan, i, beats, cells[i]) for i in range(count)]
-        self._scalar = scalar = ScalarUnit(plan, self._bank, self._constants, beats, rows, cells)
+        self._cells = cells = [Cell(plan, i, strobes, address, top) for i in range(len(plan.matrix))]
+        self._rows = rows = [Row(plan, i, strobes, cells[i]) for i in range(count)]
+        self._scalar = scalar = ScalarUnit(plan, self._bank, self._constants, strobes, rows, cells)
         m.submodules.scalar = scalar
         for i, cell in enumerate(cells):
             m.submodules[f"cell{i}"] = cell
-        for i, (row, cell, level) in enumerate(zip(rows, cells, self.levels, strict=False)):
+        for i, (row, cell, constraint_value) in enumerate(
+            zip(rows, cells, self.constraint_values, strict=False)
+        ):
             m.submodules[f"row{i}"] = row
             m.d.comb += [
-                cell.level.eq(level),
+                cell.constraint_value.eq(constraint_value),
                 cell.mark.eq(row.selected),
                 row.upward.eq(scalar.upward),
                 row.flipping.eq(scalar.flipping),
@@ -58,7 +60,7 @@ class PivotUnit(RowSolverUnit):
 
     def _lane(self, m: Module, lane: int) -> Value:
         """The multipliers of the cells that take turns on this lane, and whether an entry has not fitted."""
-        plan, beats, scalar = self._plan, self._beats, self._scalar
+        plan, strobes, scalar = self._plan, self._strobes, self._scalar
         fine, numbers = ONE_BITS - plan.root.scale, range(lane, len(self._cells), plan.lanes)
         scaled, lefts = Signal(signed(WORD), name=f"scaled_entry{lane}"), []
         for turn, number in enumerate(numbers):
@@ -68,8 +70,8 @@ class PivotUnit(RowSolverUnit):
                 own = self._rows[number].selected & (scalar.dependent | ~scalar.flipping)
                 unit = Mux(scalar.dropping, 1 << fine, Mux(scalar.dependent, 0, -(1 << fine)))
                 column = Mux(own, unit, column)
-            lefts += [(beats.feeding[turn], cell.entry), (beats.scaling[turn], column)]
-        left = wire(m, f"left{lane}", one_hot([*lefts, (Cat(beats.stepping).any(), scaled)]), signed(WORD))
+            lefts += [(strobes.feeding[turn], cell.entry), (strobes.scaling[turn], column)]
+        left = wire(m, f"left{lane}", one_hot([*lefts, (Cat(strobes.stepping).any(), scaled)]), signed(WORD))
         product = self._bank.multiply_wide(m, f"lane{lane}", left, scalar.weight, fine, active=scalar.busy)
         waiting = plan.timing.to_update - self._bank.delay
         m.d.comb += scaled.eq(delayed(m, f"waiting{lane}", product[:WORD], waiting))
@@ -78,13 +80,13 @@ class PivotUnit(RowSolverUnit):
             cell = self._cells[number]
             m.d.comb += [cell.product.eq(product.shift_right(plan.root.scale)), cell.scaled.eq(stored)]
         fault = Signal(name=f"fault{lane}", reset_less=True)
-        faulty = Cat(beats.scaled[: len(numbers)]).any() & ~fits(product, WORD)
-        m.d.sync += fault.eq(~beats.start & (fault | faulty))
+        faulty = Cat(strobes.scaled[: len(numbers)]).any() & ~fits(product, WORD)
+        m.d.sync += fault.eq(~strobes.start & (fault | faulty))
         return fault
 
     def _decide(self, m: Module, faults: Value) -> tuple[Value, Value, Value]:
         """When the solve goes on; whether several rows block the step; when a step's history is kept."""
-        plan, beats, scalar, rows = self._plan, self._beats, self._scalar, self._rows
+        plan, strobes, scalar, rows = self._plan, self._strobes, self._scalar, self._rows
         first = Signal(reset_less=True)
         crossing = Cat(row.crossing for row in rows)
         blocked = delayed(m, "blocked", crossing.any() & ~scalar.dropping)
@@ -101,15 +103,15 @@ class PivotUnit(RowSolverUnit):
             m, "stop", self.halt | self.late | fault | (~blocked & (spoilt | last_change | ~violated))
         )
         m.d.comb += [
-            beats.keep.eq(beats.deciding & ~blocked & ~spoilt),
-            self.done.eq(delayed(m, "stopped", beats.deciding & stop, STOP_CYCLES - 1, reset=True)),
+            strobes.keep.eq(strobes.deciding & ~blocked & ~spoilt),
+            self.done.eq(delayed(m, "stopped", strobes.deciding & stop, STOP_CYCLES - 1, reset=True)),
         ]
         with m.If(self.start):
             m.d.sync += [first.eq(1), self.iterations.eq(0), scalar.dropping.eq(0), scalar.busy.eq(1)]
-        with m.Elif(beats.deciding):
+        with m.Elif(strobes.deciding):
             m.d.sync += [
                 first.eq(0),
-                self.iterations.eq(self.iterations + (beats.keep & ~first)),
+                self.iterations.eq(self.iterations + (strobes.keep & ~first)),
                 scalar.dropping.eq(blocked),
                 scalar.retrying.eq(scalar.dropping),
                 scalar.busy.eq(~stop),
@@ -120,16 +122,16 @@ class PivotUnit(RowSolverUnit):
                 m.d.sync += self.status.eq(Mux(dead_end, plan.dead_end, Status.RANGE))
             with m.Else():
                 m.d.sync += self.status.eq(Mux(blocked | violated, Status.CAPPED, softened))
-        pivoted = wire(m, "pivoted", beats.keep & ~first & ~scalar.flipping)
+        pivoted = wire(m, "pivoted", strobes.keep & ~first & ~scalar.flipping)
         active = Signal(range(plan.rank + 1), reset_less=True)
         with m.If(self.start | pivoted):
             m.d.sync += active.eq(Mux(self.start, 0, Mux(scalar.dropping, active - 1, active + 1)))
         m.d.sync += scalar.full.eq(active == plan.rank)
-        return beats.deciding & ~stop, several, pivoted
+        return strobes.deciding & ~stop, several, pivoted
 
     def _choose(self, m: Module, going: Value, searching: Value) -> Value:
         """Launches the next step, and selects its row. Returns that row's number."""
-        plan, beats, scalar, rows = self._plan, self._beats, self._scalar, self._rows
+        plan, strobes, scalar, rows = self._plan, self._strobes, self._scalar, self._rows
         index, pending, victim = (
             Signal(range(max(len(plan), 2)), name=name, reset_less=True)
             for name in ("index", "pending", "victim")
@@ -141,39 +143,40 @@ class PivotUnit(RowSolverUnit):
         candidate, more = delayed(m, "candidate", lowest), delayed(m, "more", Cat(crossing).any())
         m.d.comb += [
             scalar.picking.eq(delayed(m, "search", going & searching, reset=True) | (scalar.examined & more)),
-            beats.launch.eq(
+            strobes.launch.eq(
                 delayed(m, "chosen", going & ~searching, plan.timing.selection - 3, reset=True)
                 | (scalar.examined & ~more)
             ),
         ]
-        with m.If(beats.deciding):
+        with m.If(strobes.deciding):
             m.d.sync += victim.eq(candidate)
         with m.Elif(scalar.better):
             m.d.sync += victim.eq(index)
-        with m.If(beats.rooting & ~scalar.dropping):
+        with m.If(strobes.rooting & ~scalar.dropping):
             m.d.sync += pending.eq(index)
         known = Mux(scalar.picking, candidate, Mux(scalar.dropping, victim, pending))
         row = wire(m, "row", Mux(scalar.dropping | scalar.retrying, known, self._winner(m, len(index))))
-        with m.If(beats.clearing | scalar.picking):
+        with m.If(strobes.clearing | scalar.picking):
             m.d.sync += [index.eq(row), *(each.selected.eq(row == i) for i, each in enumerate(rows))]
         return index
 
     def _winner(self, m: Module, bits: int) -> Value:
         """The row with the greatest key, in the cycle of ``clearing``."""
         field: list[Value] = [Cat(Const(i, bits), row.key) for i, row in enumerate(self._rows)]
-        for level in range(2 * self._plan.timing.selection - 1):
+        for constraint_value in range(2 * self._plan.timing.selection - 1):
             pairs = enumerate(zip(field[::2], field[1::2], strict=False))
             winners = [
-                wire(m, f"match{level}_{i}", Mux(less(a[bits:], b[bits:]), b, a)) for i, (a, b) in pairs
+                wire(m, f"match{constraint_value}_{i}", Mux(less(a[bits:], b[bits:]), b, a))
+                for i, (a, b) in pairs
             ]
             field = [*winners, *field[2 * len(winners) :]]
-            if level % 2:
-                field = [delayed(m, f"leader{level}_{i}", entry) for i, entry in enumerate(field)]
+            if constraint_value % 2:
+                field = [delayed(m, f"leader{constraint_value}_{i}", entry) for i, entry in enumerate(field)]
         return field[0][:bits]
 
     def _stream(self, m: Module, address: Signal, top: Signal, index: Value, pivoted: Value) -> None:
         """Reads from the slot last written backwards, then the matrix, until the row's own marked word."""
-        beats, passes = self._beats, self._plan.timing.passes
+        strobes, passes = self._strobes, self._plan.timing.passes
         cursor, kept, ended = (
             Signal(signed(len(top) + 1), reset_less=True),
             Signal(reset_less=True),
@@ -182,25 +185,25 @@ class PivotUnit(RowSolverUnit):
         m.d.comb += address.eq(Cat(Mux(cursor[-1], index, cursor[:-1]), cursor[-1]))
         fetch = Signal()
         advancing = delayed(m, "advancing", fetch, passes - 1, reset=True)
-        m.d.comb += fetch.eq(beats.launch | (delayed(m, "again", advancing, reset=True) & ~ended))
-        with m.If(beats.start):
+        m.d.comb += fetch.eq(strobes.launch | (delayed(m, "again", advancing, reset=True) & ~ended))
+        with m.If(strobes.start):
             m.d.sync += [cursor.eq(0), top.eq(0)]
-        with m.Elif(beats.scaling[0]):
+        with m.Elif(strobes.scaling[0]):
             m.d.sync += cursor.eq(top)
         with m.Elif(advancing & ~cursor[-1]):
             m.d.sync += cursor.eq(cursor - 1)
-        with m.If(beats.deciding):
+        with m.If(strobes.deciding):
             m.d.sync += [kept.eq(pivoted), top.eq(top + pivoted)]
 
         # The matrix cannot be read before the row's number is known.
-        fetched = delayed(m, "fetched", fetch & ~(beats.clearing & cursor[-1]), reset=True)
+        fetched = delayed(m, "fetched", fetch & ~(strobes.clearing & cursor[-1]), reset=True)
         marked = one_hot(
             (row.selected, cell.marked) for row, cell in zip(self._rows, self._cells, strict=False)
         )
-        m.d.comb += beats.last.eq(beats.term & marked)
+        m.d.comb += strobes.last.eq(strobes.term & marked)
         m.d.sync += [
-            beats.term.eq(fetched & ~(beats.clearing & ~kept) & ~ended & ~beats.last),
-            ended.eq(~beats.launch & (ended | beats.last)),
+            strobes.term.eq(fetched & ~(strobes.clearing & ~kept) & ~ended & ~strobes.last),
+            ended.eq(~strobes.launch & (ended | strobes.last)),
         ]
 
 

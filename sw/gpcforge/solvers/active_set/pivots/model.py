@@ -3,7 +3,7 @@
 The tableau is never stored. Each change leaves its column, divided by the root of its pivot, in a
 history, and a later column is summed from that: a row's lane does one product for each earlier change.
 A row's history starts afresh when the row itself changes. Multipliers are held ``scale`` bits coarser
-than levels, which keeps every entry under 2.
+than constraint values, which keeps every entry under 2.
 
 A *step* tries one change. An add or a flip that would carry an active row out of its segment is not
 kept: the next step drops the row that blocks first, and the one after tries the same row again.
@@ -64,7 +64,7 @@ class _Solves:
 @dataclass(frozen=True)
 class Pivots(PivotPlan):
     def model(self, free: Ints, halt: Bools, now: Ints, deadline: int) -> Answer:
-        """A column for each sample, whose levels came in cycle ``now``. ``halt`` stops it at once."""
+        """A column for each sample, whose values came in cycle ``now``. ``halt`` stops it at once."""
         status, iterations, cycles = np.zeros((3, len(now)), dtype=np.int64)
         answer = Answer(
             np.zeros((len(self.move_shifts), len(now)), dtype=np.int64), status, iterations, cycles
@@ -76,11 +76,11 @@ class Pivots(PivotPlan):
                 pass
         return answer
 
-    def _begin(self, which: Ints, levels: Ints, now: Ints) -> _Solves:
+    def _begin(self, which: Ints, constraint_values: Ints, now: Ints) -> _Solves:
         def zeros(*shape: int, kind: type = np.int64) -> np.ndarray:
             return np.zeros((len(which), *shape), dtype=kind)
 
-        values = np.pad(levels, ((0, 0), (0, len(self.move_shifts))))
+        values = np.pad(constraint_values, ((0, 0), (0, len(self.move_shifts))))
         return _Solves(
             which=which,
             now=now + self.shortest - STOP_CYCLES,

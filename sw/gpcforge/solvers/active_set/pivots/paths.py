@@ -37,17 +37,17 @@ Branches = Iterator[tuple[Cell, Decision | End]]
 
 @dataclass(frozen=True)
 class PivotPaths:
-    """``gram`` holds the products of the unit rows. ``deadline`` counts from the levels."""
+    """``gram`` holds the products of the unit rows. ``deadline`` counts from the constraint values."""
 
     solver: Pivots
     gram: Floats
-    levels: Floats
+    constraint_values: Floats
     deadline: int
 
     @property
     def first(self) -> Decision:
         nothing = np.zeros(len(self.solver), dtype=np.int64)
-        return Decision(self.gram, self.levels, nothing, nothing - 1, self.solver.shortest)
+        return Decision(self.gram, self.constraint_values, nothing, nothing - 1, self.solver.shortest)
 
     @cached_property
     def _ends(self) -> Floats:

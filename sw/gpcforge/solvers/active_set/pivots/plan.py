@@ -22,11 +22,11 @@ class PivotPlan:
     -------
     matrix : ``[row or move, row]``: products of unit rows, with ``ONE_BITS`` fraction bits.
     rank : with this many rows active every other depends on them, whatever rounding leaves of its pivot.
-    low, high, cap : the bounds, and the largest multiplier in a level's steps; ``OPEN`` where there is none.
+    low, high, cap : the bounds, and the largest multiplier in a value's steps; ``OPEN`` where there is none.
     margin_bits : a value is outside its segment from ``2**margin_bits`` past the end.
     move_shifts : each move's change is held this many bits finer than the move.
     rule, previous : the selection rule, and each row's predecessor.
-    width : bits of a level and of a bound.
+    width : bits of a constraint value and of a bound.
     lanes : how many rows and moves are multiplied at once.
     dead_end : the status when a hard row depends on active rows that cannot give way.
     """
@@ -47,7 +47,7 @@ class PivotPlan:
     iteration_cap: int
 
     method = "active-set"
-    shortest = 3 + STOP_CYCLES  # cycles from the levels to an answer, with no limit active
+    shortest = 3 + STOP_CYCLES  # cycles from the constraint values to an answer, with no limit active
 
     def __len__(self) -> int:
         return len(self.low)

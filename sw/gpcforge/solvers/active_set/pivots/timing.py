@@ -20,14 +20,14 @@ class PivotTiming:
     passes: int
 
     @property
-    def levels(self) -> int:
+    def constraint_values(self) -> int:
         """Of the tree that selects a row."""
         return (self.rows - 1).bit_length()
 
     @property
     def selection(self) -> int:
-        """Cycles for that tree, at two levels a cycle, and for telling the rows."""
-        return max(self.levels // 2 + 1, 3)
+        """Cycles for that tree, at two constraint values a cycle, and for telling the rows."""
+        return max(self.constraint_values // 2 + 1, 3)
 
     @property
     def to_pivot(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from gpcforge.arrays import Bools, Floats
 from gpcforge.core.design import Design
 from gpcforge.solvers.active_set.proof.cells import Cell
-from gpcforge.solvers.active_set.proof.image import Levels
+from gpcforge.solvers.active_set.proof.image import RegionImage
 from gpcforge.worst_case.cores import Cores
 from gpcforge.worst_case.region import Histories, histories
 from gpcforge.worst_case.witness import Witness, witness_of
@@ -17,21 +17,18 @@ _STEERED_MOVES = (2, 8, 32)
 _CANDIDATES, _ROUNDS = 256, 10
 
 
-def aimed_witnesses(design: Design, levels: Levels, slowest: list[tuple[int, Cell]]) -> Iterator[Witness]:
+def aimed_witnesses(design: Design, image: RegionImage, slowest: list[tuple[int, Cell]]) -> Iterator[Witness]:
     """Histories for the cells, in their order. Rounding may carry one out of its cell, so play each."""
-    direct = histories(design.qp, levels.matrix, 0)
+    direct = histories(design.qp, image.matrix, 0)
     for _, cell in slowest[:_AIMED_CELLS]:
-        if (history := levels.middle(cell, direct)) is not None:
+        if (history := image.middle(cell, direct)) is not None:
             samples, inputs = direct.unpack(history)
             yield witness_of(design, samples, inputs[0])
     # The other cells need earlier moves, which the core chooses itself.
     for moves in _STEERED_MOVES:
-        source = histories(design.qp, levels.matrix, moves)
+        source = histories(design.qp, image.matrix, moves)
         for _, cell in slowest[:_STEERED_CELLS]:
-            if (
-                not source.used[-1 - moves : -1].all()
-                and (history := levels.middle(cell, source)) is not None
-            ):
+            if not source.used[-1 - moves : -1].all() and (history := image.middle(cell, source)) is not None:
                 yield _steered(design, source, history)
 
 

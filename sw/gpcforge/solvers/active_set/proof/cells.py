@@ -8,7 +8,7 @@ from scipy.optimize import nnls
 
 from gpcforge.arrays import Floats
 
-_CONSTANT = 1e-9  # a form that varies by less, in a level's steps, has no direction
+_CONSTANT = 1e-9  # a form that varies by less, in a constraint value's steps, has no direction
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +46,7 @@ class Cell:
 
 @dataclass(frozen=True, slots=True)
 class End:
-    """A finished path: its cycles from the levels to the answer, and what stopped it if it is not solved."""
+    """A finished path: its cycles from the values to the answer, and what stopped it if it is not solved."""
 
     cycles: int
     cap: str = ""

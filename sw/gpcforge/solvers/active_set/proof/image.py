@@ -1,4 +1,4 @@
-"""The levels that a direct engine's solver can be given, in its own steps, over the whole region."""
+"""The values that a direct engine's solver can be given, in its own steps, over the whole region."""
 
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -22,14 +22,14 @@ _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e
 
 
 @dataclass(frozen=True)
-class Levels:
-    """The levels are ``forms @ [x, 1]``, and the region's ``x`` lie in the cube ``|x| <= 1``.
+class RegionImage:
+    """The constraint values are ``forms @ [x, 1]``, and the region's ``x`` lie in the cube ``|x| <= 1``.
 
     Members
     -------
     matrix, origin : ``x = matrix @ theta - origin``, but for rounding.
     source : the histories of ``matrix @ theta``, as long as its memory.
-    error : a column for each level: how far its rounding, and the time before the memory, can move ``x``.
+    error : a column for each value: how far its rounding, and the time before the memory, can move ``x``.
     last : the last inputs from which the amplitude limits are in reach. Other samples are not solved.
     """
 
@@ -41,7 +41,7 @@ class Levels:
     last: Floats
 
     def outline(self, inset: float, budget: Budget) -> Cell:
-        """A cell that holds the region, and touches it along each level."""
+        """A cell that holds the region, and touches it along each constraint value."""
         cell, slopes = cube(len(self.origin), inset), unit_forms(self.forms)[:, :-1]
         sides = [self.side(way * slope) for slope in budget.each(slopes) if slope.any() for way in (1, -1)]
         return replace(cell, forms=np.vstack([cell.forms, *sides]))
@@ -57,7 +57,7 @@ class Levels:
         return self.side(slope) if depth < -_LP_ERROR else None
 
     def middle(self, cell: Cell, source: Histories) -> Floats | None:
-        """The history whose levels lie the most steps inside the cell, if any lies inside."""
+        """The history whose constraint values lie the most steps inside the cell, if any lies inside."""
         per_step = np.linalg.norm(cell.forms[:, :-1] @ np.linalg.pinv(self.forms[:, :-1]), axis=1)
         depth, history, _ = self._deepest(cell.forms, per_step / per_step.max(), source, 0 * self.error)
         return history if depth > 0 else None
@@ -68,7 +68,7 @@ class Levels:
         """The largest minimum of ``forms / weights``, its history, and the slope that limits it."""
         slopes, size = forms[:, :-1], len(self.origin)
         moves, rates = source.moves
-        # The variables are the history, each level's share of its error, x, and the depth.
+        # The variables are the history, each constraint value's share of its error, x, and the depth.
         before, after = len(source.bounds) + error.shape[1], error.shape[1] + size + 1
         in_cell = hstack([csr_array((len(forms), before)), csr_array(np.c_[-slopes, weights])])
         moves = hstack([moves, csr_array((moves.shape[0], after))])
@@ -88,8 +88,8 @@ class Levels:
         return -found.fun, found.x[: len(source.bounds)], slope
 
 
-def levels_of(design: Design, *, rounded: bool) -> Levels:
-    """With ``rounded``, the levels include all that the predictor and the front can add by rounding."""
+def image_of(design: Design, *, rounded: bool) -> RegionImage:
+    """With ``rounded``, the values include all that the predictor and the front can add by rounding."""
     qp, output, steps = design.qp, design.datapath.output, theta_steps(design)
     exact = _in_steps(design)
     moves, error = memory_of(qp, exact, steps * LARGEST_WORD)
@@ -107,7 +107,7 @@ def levels_of(design: Design, *, rounded: bool) -> Levels:
     centre, half = (low + high) / 2, (high - low) / 2 * (1 + _LP_ERROR) + np.abs(axes) @ error
     wide = half > _FLAT
     to_cube = axes[wide] / half[wide, None]
-    return Levels(
+    return RegionImage(
         forms=plus(np.c_[axes[wide].T * half[wide], np.zeros(len(exact))], axes.T @ centre),
         matrix=to_cube @ exact,
         origin=centre[wide] / half[wide],
@@ -118,7 +118,7 @@ def levels_of(design: Design, *, rounded: bool) -> Levels:
 
 
 def _in_steps(design: Design) -> Floats:
-    """From ``theta`` to the levels. The design does not record their step, but its front shows it."""
+    """From ``theta`` to the values. The design does not record their step, but its front shows it."""
     path, exact = design.datapath, unit_rows(design.qp).problem.free_rows
     front, count = path.engine.front, len(exact)
     held = np.c_[path.predictor.offsets[:count].toarray(), front.coefficients[:count]]
@@ -127,7 +127,7 @@ def _in_steps(design: Design) -> Floats:
 
 
 def _rounding(design: Design, exact: Floats, source: Histories) -> Floats:
-    """The most that each level in the hardware differs from ``exact @ theta``, in steps.
+    """The most that each constraint value in the hardware differs from ``exact @ theta``, in steps.
 
     A term errs by under ``2**(LIMB - shift)``: half from its coefficient, and half from the low limbs.
     """

@@ -8,11 +8,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from gpcforge.solvers.active_set.proof.cells import Cell, End
-from gpcforge.solvers.active_set.proof.image import Levels
+from gpcforge.solvers.active_set.proof.image import RegionImage
 from gpcforge.worst_case.budget import Budget, GaveUp
 
 _PROBES = 32
-_HOPELESS = 3  # budgets. The probes' estimate is rough, and more often low than high
+_TOO_LONG = 3  # budgets. The probes' estimate is rough, and more often low than high
 
 
 class Paths(Protocol):
@@ -32,7 +32,7 @@ class Partition:
     slowest: list[tuple[int, Cell]]
 
 
-def partition(paths: Paths, levels: Levels, outline: Cell, budget: Budget, *, floor: int) -> Partition:
+def partition(paths: Paths, image: RegionImage, outline: Cell, budget: Budget, *, floor: int) -> Partition:
     """Keeps only the cells that take at least ``floor`` cycles.
 
     The search covers an ``outline`` of the region, in a few dimensions. Only the cells that could set the
@@ -45,7 +45,7 @@ def partition(paths: Paths, levels: Levels, outline: Cell, budget: Budget, *, fl
         nonlocal sides
         if not cell.cut(sides):
             return False
-        if (side := levels.separate(cell)) is not None:
+        if (side := image.separate(cell)) is not None:
             sides = np.vstack([sides, side])
         return side is None
 
@@ -84,7 +84,7 @@ def _forecast(paths: Paths, outline: Cell, budget: Budget) -> None:
             seconds += share * (time.process_time() - started)
             share *= len(branches)
         cells += share
-        if seconds > _HOPELESS * budget.seconds:
+        if seconds > _TOO_LONG * budget.seconds:
             raise GaveUp(
                 f"random descents suggest over {float(f'{cells:.1g}'):,.0f} paths, "
                 f"too many for the budget of {budget.seconds:g} s"

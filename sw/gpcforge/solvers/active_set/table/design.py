@@ -10,19 +10,19 @@ from gpcforge.qp.whiten import LeastDistance
 from gpcforge.solvers.active_set.goldfarb_idnani import ALL_VIOLATED
 from gpcforge.solvers.active_set.table.model import SetTable
 from gpcforge.solvers.active_set.unit_rows import (
-    WIDEST_LEVEL,
+    WIDEST_VALUE,
     UnitRows,
     direct_candidate,
     finest_step,
-    level_width,
+    value_width,
 )
 from gpcforge.solvers.protocol import Candidate, Setting, Unsuited
 from gpcforge.status import Status
 
 _TABLE_ROWS = 6  # more would slow the lookup below the clock
 _TABLE_CONDITION = 1e6
-_NOISE = 0.1  # of the allowance; a level can be misjudged by twice that
-_UNSEEN = 2  # the largest level that rounding is bounded for, over the largest seen
+_NOISE = 0.1  # of the allowance; a constraint value can be misjudged by twice that
+_UNSEEN = 2  # the largest constraint value that rounding is bounded for, over the largest seen
 
 
 def tabled_candidate(setting: Setting, rows: UnitRows) -> Candidate:
@@ -38,25 +38,25 @@ def tabled_candidate(setting: Setting, rows: UnitRows) -> Candidate:
             "all hard and independent; remove the key"
         )
     operators = _operators(problem)
-    # Misjudging levels by this much can move a move by its tolerance.
+    # Misjudging constraint values by this much can move a move by its tolerance.
     tolerances = setting.qp.signals.tolerance[:, None]
     allowance = 1 / np.abs(operators[:, count:] / tolerances).sum(axis=2).max(initial=1e-3 / rows.tolerance)
     # Each term leaves out the product of the low limbs, which is worth up to twice its gain.
     truncation = int(2 * np.abs(operators[:, :count]).sum(axis=2).max(initial=1)) + 3
     step = min(allowance, rows.tolerance) / (16 * truncation)
     # Where the widest word is too short for both, the range comes first, and the check judges the accuracy.
-    step = max(step, finest_step(rows.peak(setting), WIDEST_LEVEL))
+    step = max(step, finest_step(rows.peak(setting), WIDEST_VALUE))
     operators[:, count:] *= step / setting.move_steps[:, None]
     shifts = best_shifts(np.abs(operators).max(axis=(0, 2), initial=0), LIMB + 5)
 
-    # The levels only choose the set, so short coefficients do for them.
+    # The constraint values only choose the set, so short coefficients do for them.
     reach, short = _reach(setting, problem) / step, operators[:, :count]
     length = setting.hardware.coefficient_length or next(
         bits
         for bits in range(MULTIPLIER_WIDTH, WORD + 1)
         if _noise(short, shifts[:count], bits, reach) * step <= _NOISE * allowance or bits == WORD
     )
-    width = level_width(setting, rows.peak(setting) / step / 2)
+    width = value_width(setting, rows.peak(setting) / step / 2)
     table = SetTable(
         *rows.bounds(step, width),
         margin=int(_noise(short, shifts[:count], length, reach)) + truncation,
@@ -73,13 +73,13 @@ def tabled_candidate(setting: Setting, rows: UnitRows) -> Candidate:
             f'hardware.multipliers: "{ALL_VIOLATED}" needs {table.multipliers}; '
             "raise it, or remove solver.selection"
         )
-    facts = {"word_lengths": {"level": width, "coefficient": length}, "selection": ALL_VIOLATED}
-    candidate = direct_candidate(setting, rows, step, table, facts)
+    report = {"word_lengths": {"level": width, "coefficient": length}, "selection": ALL_VIOLATED}
+    candidate = direct_candidate(setting, rows, step, table, report)
     if setting.solver.max_iterations or not np.any(candidate.checked.status == Status.CAPPED):
         return candidate
     # A row has three states, and in a badly conditioned problem Murty's rule can visit most of them.
     return direct_candidate(
-        setting, rows, step, replace(table, iteration_cap=count + 2 + 2 * 3**count), facts
+        setting, rows, step, replace(table, iteration_cap=count + 2 + 2 * 3**count), report
     )
 
 
@@ -106,6 +106,6 @@ def _rounded(operators: Floats, shifts: Ints, length: int) -> Ints:
 
 
 def _noise(operators: Floats, shifts: Ints, length: int, reach: Floats) -> float:
-    """The most that rounding the coefficients adds to a level."""
+    """The most that rounding the coefficients adds to a constraint value."""
     errors = _rounded(operators, shifts, length) * 2.0 ** -(LIMB + shifts[:, None]) - operators
     return float((np.abs(errors) @ reach).max(initial=0))

@@ -1,6 +1,6 @@
 """Block pivoting from a table: a trial changes every wrong row at once, and looks up the new set's operator.
 
-Each row is judged by the level that it would have if it alone were inactive. That lies past its bound just
+Each row is judged by the value that it would have if it alone were inactive. That lies past its bound just
 when its multiplier is positive, and does not depend on the row itself, which spares multipliers.
 
 Changing many rows can cycle. So after the ``eager`` trials a row changes only if it was wrong in the trial
@@ -28,11 +28,11 @@ class SetTable:
     Members
     -------
     low, high : the bounds; ``OPEN`` where there is none.
-    margin : a row is wrong once its level is further on the wrong side than rounding can put it.
+    margin : a row is wrong once its constraint value is further on the wrong side than rounding can put it.
     operators : ``[active set, result, row]``, where bit ``i`` of the set is row ``i``. From the active rows'
-        unconstrained violations to the change of each level, and of each move.
+        unconstrained violations to the change of each constraint value, and of each move.
     shifts : each result's, as in ``Product``.
-    width : bits of a level and of a bound.
+    width : bits of a constraint value and of a bound.
     """
 
     low: Ints
@@ -46,7 +46,7 @@ class SetTable:
 
     method = "active-set"
     softens = False
-    shortest = 3  # cycles from the levels to an answer, with no limit active
+    shortest = 3  # cycles from the constraint values to an answer, with no limit active
     period = TRIAL_CYCLES + 1
 
     def __len__(self) -> int:
@@ -69,7 +69,7 @@ class SetTable:
         return wrong if trial + 1 >= self.eager else allowed
 
     def cycles(self, trials: int) -> int:
-        """From the levels to the answer, with this many trials after the empty set's."""
+        """From the constraint values to the answer, with this many trials after the empty set's."""
         return self.shortest + TRIAL_CYCLES * trials
 
     @cached_property
@@ -96,13 +96,13 @@ class SetTable:
         return self.result_widths[len(self) :]
 
     def model(self, free: Ints, halt: Bools, now: Ints, deadline: int) -> Answer:
-        """A column for each sample, whose levels came in cycle ``now``. ``halt`` stops it at once."""
+        """A column for each sample, whose values came in cycle ``now``. ``halt`` stops it at once."""
         count, samples = free.shape
         answer = Answer(*(np.zeros(shape, dtype=np.int64) for shape in self._shapes(samples)))
-        running, levels = np.arange(samples), free.T
-        results = np.pad(levels, ((0, 0), (0, len(self.shifts) - count)))
-        sides = np.zeros_like(levels)
-        allowed = np.ones(levels.shape, dtype=bool)
+        running, constraint_values = np.arange(samples), free.T
+        results = np.pad(constraint_values, ((0, 0), (0, len(self.shifts) - count)))
+        sides = np.zeros_like(constraint_values)
+        allowed = np.ones(constraint_values.shape, dtype=bool)
         for trial in range(self.iteration_cap + 1):
             values = results[:, :count]
             way = (values > self.high + self.margin) * 1 - (values < self.low - self.margin)
@@ -121,20 +121,20 @@ class SetTable:
             change = wrong & allowed
             sides = np.where(change, way * (sides == 0), sides)[go]
             allowed = self.next_allowed(trial, wrong, allowed)
-            running, levels, allowed = running[go], levels[go], allowed[go]
-            results = self._apply(levels, sides)
+            running, constraint_values, allowed = running[go], constraint_values[go], allowed[go]
+            results = self._apply(constraint_values, sides)
         return answer
 
     def _shapes(self, samples: int) -> list[tuple[int, ...]]:
         return [(len(self.shifts) - len(self), samples), *[(samples,)] * 3]
 
-    def _apply(self, levels: Ints, sides: Ints) -> Ints:
+    def _apply(self, constraint_values: Ints, sides: Ints) -> Ints:
         sets = (sides != 0) @ (1 << np.arange(len(self)))
         upper, lower = (limb[sets] for limb in self.limbs)
-        violation = np.where(sides == 0, 0, levels - np.where(sides > 0, self.high, self.low))
+        violation = np.where(sides == 0, 0, constraint_values - np.where(sides > 0, self.high, self.low))
         high, low = split_operand(violation[:, None], signed_low=False)
         cuts = self.cuts[:, None]
         terms = ((upper * low) >> cuts) + ((lower * high) >> cuts) + ((upper * high) << (LIMB - cuts))
         results = terms.sum(axis=2) >> (self.shifts - self.cuts)
-        results[:, : len(self)] += levels
+        results[:, : len(self)] += constraint_values
         return results

@@ -23,10 +23,10 @@ class Trial:
 
 @dataclass(frozen=True)
 class TablePaths:
-    """``levels`` has a form for each row. ``deadline`` counts from the levels."""
+    """``constraint_values`` has a form for each row. ``deadline`` counts from the constraint values."""
 
     table: SetTable
-    levels: Floats
+    constraint_values: Floats
     deadline: int
 
     @property
@@ -52,8 +52,10 @@ class TablePaths:
         """For each row, where the hardware may find it right (0), or may send its side up or down."""
         table, count, active = self.table, len(self.table), sides != 0
         number, scale = int(active @ (1 << np.arange(count))), 2.0 ** -table.shifts[:count, None]
-        violation = plus(self.levels, -np.where(sides > 0, table.high, table.low)) * active[:, None]
-        values = (table.operators[number, :count] * scale / 2**LIMB) @ violation + self.levels
+        violation = (
+            plus(self.constraint_values, -np.where(sides > 0, table.high, table.low)) * active[:, None]
+        )
+        values = (table.operators[number, :count] * scale / 2**LIMB) @ violation + self.constraint_values
         # The hardware leaves out the product of the low limbs, cuts two products a row, and rounds down.
         left_out = table.limbs[1][number, :count] * scale * active
         cut = 2 * active.sum() * 2.0 ** (table.cuts - table.shifts)[:count]
@@ -63,7 +65,7 @@ class TablePaths:
         verdicts = []
         for row, side in enumerate(sides.tolist()):
             low, high = (-OPEN, table.low[row], table.high[row], OPEN)[side + 1 : side + 3]
-            right, wrong = [self.levels[:0]], {}
+            right, wrong = [self.constraint_values[:0]], {}
             # Values are whole numbers, so a wrong one is a full step past the margin.
             if high < OPEN:
                 right.append(plus(-least[row], high + table.margin))
