@@ -14,9 +14,10 @@ from harness.tables import Column, cells, markdown
 from gpcforge.arrays import Floats
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.solvers.published.listings import one_sided
-from gpcforge.solvers.software import CONDENSED_METHODS
 from gpcforge.solvers.software.choose import float_solver
 from sections.published import METHODS
+
+CONDENSED_METHODS = ("barrier", "pfqp")
 
 REPEATS = 3
 SISO_CASES = CASES[:3]

@@ -10,9 +10,14 @@ from harness.tables import cells, markdown
 
 from gpcforge.controllers.mpct import tracking_data
 from gpcforge.reading import load_spec
-from gpcforge.solvers.software.tracking import TrackingProblem
-from gpcforge.solvers.software.tracking.solver import METHODS
+from gpcforge.solvers.software.tracking import BandedADMM, ExtendedADMM, PlainADMM, TrackingProblem
+from gpcforge.solvers.software.tracking.solver import TrackingMethod
 
+METHODS: dict[str, TrackingMethod] = {
+    "sparse-admm": PlainADMM,
+    "banded-admm": BandedADMM,
+    "eadmm": ExtendedADMM,
+}
 HORIZONS = (50, 100, 200, 300, 400, 500)
 ITERATIONS, REPEATS = 20, 15
 RHO = 120

@@ -11,10 +11,9 @@ from typing import Any
 
 from gpcforge.cache import cached_folder, digest
 from gpcforge.design import size as resources
-from gpcforge.design.size import CAPACITY, LABELS, exceeded, usage
 from gpcforge.files import write_json
 from gpcforge.fixed import memories as memory_resources
-from gpcforge.fixed.resources import Resources
+from gpcforge.fixed.resources import CAPACITY, LABELS, Resources, exceeded, usage
 from gpcforge.progress import stage
 from gpcforge_boards import ecp5
 from gpcforge_boards.registered import TOP, registered_top

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 from amaranth.hdl import Cat, Module, Signal, signed
 
-from gpcforge.design.formats import Formats
+from gpcforge.core.formats import Formats
 from gpcforge.design.polygons import quantise_polygons
 from gpcforge.fixed.output import OutputStage
 from gpcforge.status import Status

@@ -10,7 +10,6 @@ from gpcforge.design.pipeline import priced_qp
 from gpcforge.errors import InputError
 from gpcforge.own_qp import design_qp
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge.solvers.software import CONDENSED_METHODS, TRACKING_METHODS
 from gpcforge.solvers.software.choose import float_solver
 from gpcforge.status import Status
 from gpcforge_cli.commands.simulate import simulate
@@ -18,6 +17,9 @@ from gpcforge_cli.main import main
 from gpcforge_cli.sweep.table import with_front
 from gpcforge_sim.loop.closed import closed_loop
 from gpcforge_sim.loop.controllers import ExactController, FloatController
+
+CONDENSED_METHODS = ("barrier", "pfqp")
+TRACKING_METHODS = ("sparse-admm", "banded-admm", "eadmm")
 
 # Two setpoints out of reach, and a disturbance that leaves the states no way to keep their limits.
 SHORT = {

@@ -7,11 +7,11 @@ import pytest
 
 from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
-from gpcforge.design.pipeline import DatapathBuilder
+from gpcforge.design.pipeline import priced_qp, quantise_surroundings, workload_of
 from gpcforge.errors import InputError
 from gpcforge.own_qp import design_qp
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge.solvers.active_set.design import active_set
+from gpcforge.solvers.active_set.solver import ACTIVE_SET
 from gpcforge.solvers.explicit.design import explicit_rival
 from gpcforge.status import Status
 from gpcforge_sim.backends.bench import Stress
@@ -95,8 +95,9 @@ def test_a_memory_too_small_for_one_region_is_refused():
 
 
 def test_a_rival_is_offered_only_where_it_is_quicker():
-    setting = DatapathBuilder(spec_with(DEPENDENT), False, None).setting
-    rival = explicit_rival(setting, active_set(setting))
+    qp = priced_qp(spec := spec_with(DEPENDENT))
+    setting = quantise_surroundings(spec, qp, workload_of(spec, qp)).setting
+    rival = explicit_rival(setting, ACTIVE_SET.design(setting))
     assert rival.engine.method == "explicit"
     assert explicit_rival(setting, rival) is None
 

@@ -166,7 +166,8 @@ def test_a_certificate_counts_only_an_untrue_infeasible_as_unsolved(siso, monkey
 
 def test_a_design_does_not_excuse_a_wrong_move_for_saturating(monkeypatch):
     design = generate(spec_of("siso", {"limits.du": None}))  # so that only its range stops the input
-    check = pipeline.DatapathBuilder(design.spec, False, None).setting.check
+    workload = pipeline.workload_of(design.spec, design.qp)
+    check = pipeline.quantise_surroundings(design.spec, design.qp, workload).setting.check
     given = design.datapath.engine, design.datapath.predictor.offsets, slice(200)
     assert check(*given).worst_error <= 1
     mutate_engine(monkeypatch, design, lambda answer: replace(answer, moves=answer.moves + 2**40))

@@ -12,7 +12,7 @@ from gpcforge.status import Status
 from gpcforge_hw.constants import LOAD_WIDTH, Constants
 from gpcforge_hw.logic import clip, delayed, less, wire
 from gpcforge_hw.matrix.bank import MultiplierBank
-from gpcforge_hw.solvers.active_set.engine import engine_unit
+from gpcforge_hw.solvers.registry import engine_unit
 from gpcforge_hw.stages.output import OutputUnit
 from gpcforge_hw.stages.predictor import PredictorUnit
 

@@ -10,7 +10,7 @@ from gpcforge_hw.constants import Constants
 from gpcforge_hw.cores.controller import payload_layout
 from gpcforge_hw.logic import clip, delayed, wire
 from gpcforge_hw.matrix.bank import MultiplierBank
-from gpcforge_hw.solvers.active_set.engine import engine_unit
+from gpcforge_hw.solvers.registry import engine_unit
 
 
 class QPCore(wiring.Component):

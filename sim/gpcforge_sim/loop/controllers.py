@@ -8,6 +8,7 @@ from gpcforge.arrays import Floats
 from gpcforge.core.device import Move
 from gpcforge.qp.exact import ExactSolver, Solution
 from gpcforge.qp.problem import ParametricQP
+from gpcforge.solvers.protocol import FloatSolver
 
 
 class Controller(Protocol):
@@ -16,10 +17,6 @@ class Controller(Protocol):
     def prime(self, w: Floats) -> None: ...
 
     def step(self, y: Floats, w: Floats) -> Move: ...
-
-
-class FloatSolver(Protocol):
-    def solve(self, theta: Floats) -> Solution: ...
 
 
 class FloatController:

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array, diags_array
 
 from gpcforge.arrays import Floats
 from gpcforge.core.design import Datapath
-from gpcforge.design.formats import built_formats
+from gpcforge.core.formats import built_formats
 from gpcforge.fixed.limbs import LIMB
 from gpcforge.fixed.predictor import Task
 from gpcforge.qp.problem import ParametricQP

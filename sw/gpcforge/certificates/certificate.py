@@ -2,17 +2,17 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from gpcforge.certificates import statements
 from gpcforge.core.design import Design
 from gpcforge.design.timing import sample_cycles
 from gpcforge.progress import stage
-from gpcforge.solvers.active_set.certificate import Proof, prove
-from gpcforge.solvers.first_order import bounds as published
+from gpcforge.solvers.lookup import solver_named
 from gpcforge.status import Status
 from gpcforge.worst_case.budget import Budget, GaveUp
+from gpcforge.worst_case.proof import Proof
 from gpcforge.worst_case.sampling import CONFIDENCE, DRAWS, SEED, Trials, sample
 from gpcforge.worst_case.witness import Witness
 
@@ -43,10 +43,7 @@ def certify(design: Design, *, budget: float, draws: int = DRAWS) -> Certificate
         witness, reached = _slowest_witness(design, trials, proof)
         if proof and reached > proof.cycles:
             proof, gave_up = None, "a witness took longer than its path does in exact arithmetic"
-        bounds = None
-        if design.solver in published.METHODS and design.qp.rows.any():
-            with stage("Computing the published bounds"):
-                bounds = published.published_bounds(design, clock, draws // 4)
+        bounds = solver_named(design.solver).published_bounds(design, clock, draws // 4)
 
     sampled = _sampled(design, trials, 0 if proof else reached)
     cycles = proof.cycles if proof else sampled["cycles"]
@@ -75,7 +72,10 @@ def _proved(design: Design, trials: dict[str, Trials], budget: Budget) -> Proof:
     if any((found.status[found.counted] == Status.CAPPED).any() for found in trials.values()):
         raise GaveUp("some sampled inputs end `capped`, and a cap is no bound")
     with stage(f"Searching for a proof, for at most {budget.seconds:g} s"):
-        return prove(design, budget, seen=max(found.worst for found in trials.values()))
+        engine, after = design.datapath.engine, design.datapath.polygon_delay
+        seen = max(found.worst for found in trials.values()) - after
+        proof = solver_named(design.solver).prove(design, engine, budget, seen=seen)
+    return replace(proof, cycles=proof.cycles + after)
 
 
 def _slowest_witness(design: Design, trials: dict[str, Trials], proof: Proof | None) -> tuple[Witness, int]:

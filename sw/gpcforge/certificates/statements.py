@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from gpcforge.core.design import Design
-from gpcforge.solvers.active_set.certificate import Proof
+from gpcforge.worst_case.proof import Proof
 from gpcforge.worst_case.region import region_of
 
 
@@ -40,10 +40,7 @@ def assumptions(design: Design, proof: Proof | None) -> list[str]:
     ]
     if design.datapath.polygons:
         found.append("The polygon check takes all of its tries, and does not flag the move `capped`.")
-    if design.solver == "explicit" and proof.method == "constant":
-        found.append("The stored regions hold every feasible input. One that none holds is not `optimal`.")
-    if proof.method == "partition":
-        found.append("The linear programs are solved in double precision, and widened by a tolerance.")
+    found += proof.assumptions
     if not proof.covers_rounding:
         found.append("The solver decides as it would in exact arithmetic, with the hardware's margins.")
     return found

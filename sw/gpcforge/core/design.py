@@ -5,16 +5,14 @@ from typing import Any
 
 from gpcforge.arrays import Ints
 from gpcforge.core.ports import Ports
+from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.intake import Intake
 from gpcforge.fixed.output import OutputStage
 from gpcforge.fixed.polygons import Polygons
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.qp.problem import ParametricQP
-from gpcforge.solvers.active_set.engine import DirectEngine
-from gpcforge.solvers.first_order.engine import Engine
 from gpcforge.spec import Spec
 
-AnyEngine = Engine | DirectEngine
 HANDOVER = 2  # cycles that the core's state machine adds around the predictor's
 
 
@@ -31,11 +29,16 @@ class Datapath:
     ports: Ports
     intake: Intake
     predictor: Predictor
-    engine: AnyEngine
+    engine: Engine
     output: OutputStage
     input_shifts: Ints
     multipliers: int
     polygons: Polygons | None = None
+
+    @property
+    def polygon_delay(self) -> int:
+        """The most cycles that the output stage adds to the engine's."""
+        return self.polygons.delay if self.polygons else 0
 
 
 @dataclass(frozen=True)
@@ -80,8 +83,7 @@ class Design:
     @property
     def latency_bound(self) -> int:
         """The most cycles to an answer. It does not promise the tolerance: the answer may be ``capped``."""
-        polygons = self.datapath.polygons
-        return self.datapath.engine.latency_bound + (polygons.delay if polygons else 0)
+        return self.datapath.engine.latency_bound + self.datapath.polygon_delay
 
     @property
     def recovery_cycles(self) -> int:

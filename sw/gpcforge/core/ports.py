@@ -69,3 +69,11 @@ class Ports:
     def given(self, kind: str) -> list[Field]:
         """The input fields of ``y``, which are all the measurements, of ``w`` or of ``u``."""
         return [field for field in self.input.fields if field.name[0] in ("ydr" if kind == "y" else kind)]
+
+
+def side_by_side(descriptions: list[tuple]) -> Payload:
+    fields, offset = [], 0
+    for name, width, *meaning in descriptions:
+        fields.append(Field(name, offset, width, *meaning))
+        offset += width
+    return Payload(tuple(fields))

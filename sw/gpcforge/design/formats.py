@@ -1,40 +1,19 @@
 """Word formats for the signals, from their ranges and the tolerance, and the ports that carry them."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from gpcforge.arrays import Floats, Ints
-from gpcforge.core.ports import Field, Payload, Ports
+from gpcforge.arrays import Floats
+from gpcforge.core.formats import Formats
+from gpcforge.core.ports import Ports, side_by_side
 from gpcforge.fixed.intake import Intake
-from gpcforge.fixed.limbs import WORD
+from gpcforge.fixed.limbs import WORD, inwards
 from gpcforge.fixed.output import OutputStage
 from gpcforge.qp.memory import sample_memory
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import LeastDistance
-from gpcforge.solvers.first_order.rows import OPEN
 
 _HEADROOM = 3  # a word's reach over the largest value that the region showed
 _STATUS_BITS = 3
-
-
-@dataclass(frozen=True)
-class Formats:
-    """What the lowest bit is worth.
-
-    Members
-    -------
-    words : for each channel, in the predictor and at the input port. The predictor takes differences
-        of past outputs and multiplies them by large gains, so its words are as long as two limbs allow.
-    input_shifts : each input and its moves are this many bits coarser.
-    """
-
-    words: Floats
-    input_shifts: Ints
-
-    @property
-    def inputs(self) -> Floats:
-        return self.words[-len(self.input_shifts) :] * 2.0**self.input_shifts
 
 
 def choose_formats(qp: ParametricQP, problem: LeastDistance, peaks: Floats) -> Formats:
@@ -54,18 +33,6 @@ def choose_formats(qp: ParametricQP, problem: LeastDistance, peaks: Floats) -> F
         ]
     )
     return Formats(words, np.maximum(np.floor(np.log2(step / words[measured:])), 0).astype(np.int64))
-
-
-def built_formats(ports: Ports, input_shifts: Ints) -> Formats:
-    """The formats that gave these ports."""
-    measured, inputs = ([field.scale for field in ports.given(kind)] for kind in "yu")
-    return Formats(np.r_[measured, inputs / 2.0**input_shifts], input_shifts)
-
-
-def inwards(ends: Floats, steps: Floats) -> Ints:
-    """Rows ``[low, high]`` as integers that lie inside them."""
-    scaled = np.clip(ends / steps[:, None], -OPEN, OPEN)
-    return np.column_stack([np.ceil(scaled[:, 0]), np.floor(scaled[:, 1])]).astype(np.int64)
 
 
 def output_stage(qp: ParametricQP, formats: Formats) -> OutputStage:
@@ -114,11 +81,3 @@ def lay_out_ports(qp: ParametricQP, formats: Formats, output: OutputStage, most_
             ]
         ),
     )
-
-
-def side_by_side(descriptions: list[tuple]) -> Payload:
-    fields, offset = [], 0
-    for name, width, *meaning in descriptions:
-        fields.append(Field(name, offset, width, *meaning))
-        offset += width
-    return Payload(tuple(fields))

@@ -10,14 +10,14 @@ from gpcforge.cache import cached_file, digest, source_digest
 from gpcforge.controllers import model_warnings
 from gpcforge.core.design import Datapath, Design
 from gpcforge.progress import stage
-from gpcforge.solvers.software import refuse_in_hardware
+from gpcforge.solvers.lookup import require_core
 from gpcforge.spec import Spec
 from gpcforge.store.design_file import DESIGN_FILE, read_design, write_design
 
 
 def generate(spec: Spec, *, loadable: bool = False) -> Design:
     """The design depends on neither the spec's name nor its scenario."""
-    refuse_in_hardware(spec.solver.method, f"{spec.source}: solver.method")
+    require_core(spec.solver.method, f"{spec.source}: solver.method")
     essence = spec.model_dump(exclude={"name", "scenario"}) | {"loadable": loadable}
     key = digest(json.dumps(essence, sort_keys=True), _generator_digest())
     file = cached_file(
@@ -54,6 +54,6 @@ def _generator_digest() -> str:
     return source_digest(
         *(
             package / name
-            for name in ("spec", "plants", "controllers", "qp", "solvers", "fixed", "core", "design")
+            for name in ("spec", "plants", "controllers", "qp", "solvers", "fixed", "core", "store", "design")
         )
     )

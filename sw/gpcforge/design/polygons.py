@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from gpcforge.design.formats import Formats, inwards
-from gpcforge.fixed.limbs import best_shifts, round_coefficients
+from gpcforge.core.formats import Formats
+from gpcforge.fixed.limbs import OPEN, best_shifts, inwards, round_coefficients
 from gpcforge.fixed.output import OutputStage
 from gpcforge.fixed.polygons import Polygons
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.schedule import fastest
 from gpcforge.qp.problem import Signals
-from gpcforge.solvers.first_order.rows import OPEN
 
 _FIRST_PULL = 1 / 8  # of the tolerance, at most
 _HARMLESS_PULL = 2  # tolerances: a pull this large was needed only by a move that lay half as far outside

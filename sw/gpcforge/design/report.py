@@ -6,17 +6,13 @@ import numpy as np
 
 from gpcforge.core.design import Datapath
 from gpcforge.fixed.limbs import WORD
-from gpcforge.solvers.first_order.engine import Engine
-from gpcforge.solvers.first_order.sizing import Check
-from gpcforge.solvers.protocol import Candidate
+from gpcforge.solvers.protocol import Candidate, Check
 from gpcforge.spec import Spec
 from gpcforge.status import Status
 
 
 def describe(path: Datapath, candidate: Candidate, loop_count: int) -> dict[str, Any]:
-    engine, check = path.engine, candidate.checked
-    products = engine.products if isinstance(engine, Engine) else (engine.front,)
-    names = ["front", *(["contract", "expand"] if len(products) == 3 else ["iteration"])]
+    check = candidate.checked
     words = {"measurement": WORD, "state": WORD, **candidate.report["word_lengths"]}
     return candidate.report | {
         "word_lengths": words | {"input": max(path.output.widths)},
@@ -27,7 +23,7 @@ def describe(path: Datapath, candidate: Candidate, loop_count: int) -> dict[str,
                 "cycles": product.schedule.narrow_delay,
                 "cycles_with_wide_operands": product.schedule.delay,
             }
-            for name, product in zip(names, products, strict=False)
+            for name, product in path.engine.products.items()
         },
         "predictor": {
             "states": path.predictor.states,

@@ -9,7 +9,7 @@ from gpcforge.core.design import Design
 from gpcforge.design.generate import make, named
 from gpcforge.errors import InputError
 from gpcforge.qp.problem import ParametricQP
-from gpcforge.solvers.first_order.loadable import Misfit
+from gpcforge.solvers.protocol import Misfit
 from gpcforge.spec import Spec
 
 

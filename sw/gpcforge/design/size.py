@@ -13,30 +13,15 @@ from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD, width_for
 from gpcforge.fixed.memories import memory_blocks, table_size
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.product import Product
-from gpcforge.fixed.resources import Resources
+from gpcforge.fixed.resources import CAPACITY, DEVICE, LABELS, Resources, exceeded, usage
 from gpcforge.fixed.schedule import Pair
-from gpcforge.solvers.active_set.size import solver_size
-from gpcforge.solvers.first_order.engine import Engine
-from gpcforge.solvers.first_order.rows import OPEN, Rows
+from gpcforge.solvers.lookup import solver_named
 
 _LUT_FACTOR = 1.04
 _REGISTER_FACTOR = 0.98
 # Without this, four synthesised active-set and explicit designs had 14 to 19 too many for each multiplier.
 _SPARED_REGISTERS = 14
 _PRODUCT = 2 * MULTIPLIER_WIDTH
-
-# The DE10-Lite's MAX 10. Each logic element has one LUT4 and one register, but how many of them will pair
-# up is not known before fitting, so none is counted on. Either kind alone may fill four fifths.
-LOGIC_ELEMENTS = 49_760
-DEVICE = Resources(luts=39_800, registers=39_800, m9k_blocks=182, multipliers=144)
-LABELS = {
-    "luts": "LUT4s",
-    "registers": "registers",
-    "logic_elements": "LUT4s + registers",
-    "multipliers": "multipliers",
-    "m9k_blocks": "M9K blocks",
-}
-CAPACITY = {key: vars(DEVICE).get(key, LOGIC_ELEMENTS) for key in LABELS}
 
 
 @dataclass(frozen=True)
@@ -51,17 +36,6 @@ class _Request:
 def predict(datapath: Datapath) -> Resources:
     """What ``gpcforge estimate`` is expected to report, the port registers included."""
     return sum(_parts(datapath).values(), Resources())
-
-
-def usage(size: Resources) -> dict[str, int]:
-    """What ``size`` takes of each part of ``CAPACITY``."""
-    return vars(size) | {"logic_elements": size.luts + size.registers}
-
-
-def exceeded(size: Resources) -> list[str]:
-    """The keys of ``CAPACITY`` that ``size`` is past. The sum is named only if neither of its terms is."""
-    past = [key for key, limit in CAPACITY.items() if usage(size)[key] > limit]
-    return [key for key in past if key != "logic_elements" or not {"luts", "registers"} & set(past)]
 
 
 def size_warnings(datapath: Datapath) -> tuple[str, ...]:
@@ -92,20 +66,16 @@ def _advice(part: str, datapath: Datapath) -> tuple[str, str]:
             "controller.prediction_horizon",
             "the predictor takes the most, so shorten it, or the model's horizon or dead time",
         )
-    rows = engine.rows if isinstance(engine, Engine) else engine.solver
-    fewer = f"the {len(rows)} constraint rows take the most, so shorten it"
-    if rows.softens:
+    fewer = f"the {engine.constraint_rows} constraint rows take the most, so shorten it"
+    if engine.softens:
         return "controller.prediction_horizon", f"{fewer}, raise prediction_start, or drop an output limit"
     return "controller.control_horizon", f"{fewer}, or drop a limit"
 
 
 def _parts(datapath: Datapath) -> dict[str, Resources]:
     """The size, split by what a user can change to lessen it."""
-    engine, loadable = datapath.engine, datapath.predictor.loadable
-    if isinstance(engine, Engine):
-        products, solver = [*engine.products], _rows(engine.rows, engine.products[-1].widths, loadable)
-    else:
-        products, solver = [engine.front], solver_size(engine.solver)
+    engine = datapath.engine
+    products, solver = [*engine.products.values()], solver_named(engine.method).size(engine)
     products += [datapath.polygons.sides] if datapath.polygons else []
     requests = [request for number, product in enumerate(products) for request in _requests(number, product)]
     requests += [_Request(("solver", n // 2), _PRODUCT, False) for n in range(solver.multipliers)]
@@ -177,24 +147,6 @@ def _accumulators(product: Product) -> Resources:
     control = ceil(rows / schedule.lanes).bit_length() + (ceil(columns / schedule.span) - 1).bit_length() + 2
     slots = table_size(schedule.delay, MULTIPLIER_WIDTH * schedule.multipliers + control, product.loadable)
     return slots + Resources(luts=2 * totals + held, registers=totals + held)
-
-
-def _rows(rows: Rows, value_widths: list[int], loadable: bool) -> Resources:
-    width = rows.width
-    if rows.method == "admm":
-        adders = 6  # correction, operand, advance, step, and two for the base
-    else:
-        adders = 3 + 2 * rows.momentum_bits + 3 * (rows.method == "fama")
-    held = 2 + rows.delay + rows.warm_start
-    total = table_size(len(rows.momentum), rows.momentum_bits, loadable)
-    for low, high, cap, value in zip(rows.low, rows.high, rows.cap, value_widths, strict=False):
-        ends = 4 if loadable else (int(low > -OPEN) + int(high < OPEN)) * (1 + int(cap < OPEN))
-        # Each end is a subtraction and an arm of the multiplier's multiplexer; one more width is the tests.
-        total += Resources(
-            luts=ends * (value + width // 2) + (adders + 1 + rows.warm_start) * width,
-            registers=value + held * width + loadable * 7 * (value + 2),
-        )
-    return total
 
 
 def _predictor(predictor: Predictor) -> Resources:

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpcforge.core.design import HANDOVER, AnyEngine
+from gpcforge.core.design import HANDOVER
+from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
-from gpcforge.solvers.first_order.sizing import Check
+from gpcforge.solvers.protocol import Check
 from gpcforge.spec import Spec
 
 _SHARE = 0.998  # of the samples with an active limit, which are under half of all
@@ -19,7 +20,7 @@ _ADVICE = (
 
 @dataclass(frozen=True)
 class Timing:
-    engine: AnyEngine
+    engine: Engine
     predictor: Predictor
     faults: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -31,7 +32,7 @@ def sample_cycles(spec: Spec) -> int:
 
 def fit_sample_time(
     spec: Spec,
-    engine: AnyEngine,
+    engine: Engine,
     predictor: Predictor,
     check: Check,
     *,

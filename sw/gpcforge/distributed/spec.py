@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, StrictBool
 
 from gpcforge.spec import values
 from gpcforge.spec.common import TopTable
-from gpcforge.spec.model import Hardware, Scenario, Solver, Table
+from gpcforge.spec.model import Hardware, Scenario, SolverOptions, Table
 from gpcforge.spec.spelling import folded
 from gpcforge.spec.values import whole
 
@@ -79,6 +79,6 @@ class NetworkSpec(TopTable):
     coupling: Annotated[tuple[Coupling, ...], BeforeValidator(_entries)] = ()
     supply: Supply | None = None
     agents: Agents = Agents()
-    solver: Solver
+    solver: SolverOptions
     hardware: Hardware = Hardware()
     scenario: Scenario | None = None

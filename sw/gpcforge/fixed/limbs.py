@@ -13,6 +13,8 @@ from gpcforge.errors import DesignError
 LIMB = 17
 MULTIPLIER_WIDTH = 18
 WORD = 35  # the widest signed number that two limbs hold
+WIDEST_OPERAND = WORD - 1  # splitting off a signed low limb can carry
+OPEN = 1 << 58  # a bound or cap that no value reaches
 LARGEST_COEFFICIENT = 2.0**34 - 2.0**17
 
 
@@ -61,3 +63,9 @@ def round_coefficients(matrix: Floats, shifts: Ints, length: int = WORD) -> Ints
     largest = int(LARGEST_COEFFICIENT) >> spare
     rounded = np.rint(matrix * 2.0 ** (shifts[:, None] + LIMB - spare))
     return np.clip(rounded, -largest, largest).astype(np.int64) << spare
+
+
+def inwards(ends: Floats, steps: Floats) -> Ints:
+    """Rows ``[low, high]`` as integers that lie inside them."""
+    scaled = np.clip(ends / steps[:, None], -OPEN, OPEN)
+    return np.column_stack([np.ceil(scaled[:, 0]), np.floor(scaled[:, 1])]).astype(np.int64)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
-from gpcforge.core.design import AnyEngine
 from gpcforge.core.ports import Ports
 from gpcforge.fixed.answer import Answer
+from gpcforge.fixed.engine import Engine
 from gpcforge.spec.model import Hardware
 from gpcforge.status import Status
 
@@ -28,7 +28,7 @@ class QPDatapath:
     range: Ints
     signs: Ints
     pairs: Ints
-    engine: AnyEngine
+    engine: Engine
     multipliers: int
 
     def model(self, given: Ints) -> Answer:

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
-from gpcforge.core.design import AnyEngine
-from gpcforge.core.ports import Ports
-from gpcforge.design.formats import inwards, side_by_side
-from gpcforge.solvers.first_order.quantise import WIDEST_OPERAND
+from gpcforge.core.ports import Ports, side_by_side
+from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.limbs import WIDEST_OPERAND, inwards
 from gpcforge.status import Status
 
 _HEADROOM = 1.5  # a field reaches past its range, so that the core can tell what lay beyond
@@ -26,7 +25,7 @@ class QPFormats:
     signs: Ints
     pairs: Ints
 
-    def ports(self, engine: AnyEngine) -> Ports:
+    def ports(self, engine: Engine) -> Ports:
         # The fields of x hold whatever the engine can give, so nothing saturates on the way out.
         widths = engine.move_widths
         given = zip(self.names, self.steps.tolist(), strict=True)

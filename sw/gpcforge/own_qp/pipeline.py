@@ -10,8 +10,8 @@ from scipy.sparse import csr_array
 from threadpoolctl import threadpool_limits
 
 from gpcforge.arrays import Floats
-from gpcforge.core.design import AnyEngine
 from gpcforge.errors import DesignError, InputError
+from gpcforge.fixed.engine import Engine
 from gpcforge.own_qp import checks
 from gpcforge.own_qp.design import QPDatapath, QPDesign
 from gpcforge.own_qp.draws import draw_qps
@@ -20,10 +20,9 @@ from gpcforge.own_qp.problem import parametric_qp
 from gpcforge.progress import note, stage
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.solvers.auto import make_engine
-from gpcforge.solvers.first_order.sizing import Check
-from gpcforge.solvers.protocol import Setting, Unsuited
-from gpcforge.solvers.software import refuse_in_hardware
-from gpcforge.spec.model import Hardware, Solver
+from gpcforge.solvers.lookup import require_core
+from gpcforge.solvers.protocol import Check, Setting, Unsuited
+from gpcforge.spec.model import Hardware, SolverOptions
 from gpcforge.status import Status
 
 Range = tuple[ArrayLike, ArrayLike]
@@ -68,7 +67,7 @@ def design_qp(
     if not isinstance(name, str):
         raise InputError("name: must be text")
     options = _options(solver, tolerances, multipliers, max_iterations)
-    refuse_in_hardware(options[0].method, "solver")
+    require_core(options[0].method, "solver")
     qp = parametric_qp(hessian, rows, ranges, tolerances)
     typical = None if examples is None else _examples(ranges, examples, qp.signals.y_range)
     # One thread, so that the sums do not depend on the machine.
@@ -102,10 +101,10 @@ def _warnings(checked: Check, *, limited: bool) -> tuple[str, ...]:
 
 def _options(
     method: str, tolerance: Floats, multipliers: int, max_iterations: int | None
-) -> tuple[Solver, Hardware]:
+) -> tuple[SolverOptions, Hardware]:
     solver = {"method": method, "tolerance": tolerance.tolist(), "max_iterations": max_iterations}
     try:
-        return Solver.model_validate(solver), Hardware(multipliers=multipliers)
+        return SolverOptions.model_validate(solver), Hardware(multipliers=multipliers)
     except ValidationError as error:
         first = error.errors()[0]
         key = str(first["loc"][0]).replace("method", "solver")
@@ -122,7 +121,7 @@ def _examples(ranges: Mapping[str, Floats], examples: Mapping[str, ArrayLike], e
 
 
 def _design(
-    qp: ParametricQP, formats: QPFormats, examples: Floats | None, solver: Solver, hardware: Hardware
+    qp: ParametricQP, formats: QPFormats, examples: Floats | None, solver: SolverOptions, hardware: Hardware
 ) -> tuple[QPDatapath, Check]:
     workload = draw_qps(qp, examples, seed=0) + draw_qps(qp, examples, seed=1)
     samples = workload.everything
@@ -130,14 +129,14 @@ def _design(
         raise InputError("no QP drawn from the ranges is feasible; check them, or give feasible examples")
     given = np.rint(samples.theta / formats.steps).astype(np.int64).T
 
-    def datapath(engine: AnyEngine) -> QPDatapath:
+    def datapath(engine: Engine) -> QPDatapath:
         engine = replace(engine, cycle_cap=engine.latency_bound)
         multipliers = min(engine.multipliers, hardware.multipliers)
         return QPDatapath(
             formats.ports(engine), formats.range, formats.signs, formats.pairs, engine, multipliers
         )
 
-    def check(engine: AnyEngine, offsets: csr_array, which: slice) -> Check:
+    def check(engine: Engine, offsets: csr_array, which: slice) -> Check:
         # The samples' exact solutions know nothing of zero rows.
         path = replace(datapath(engine), signs=0 * formats.signs, pairs=formats.pairs[:0])
         answer = path.model(given[:, which])

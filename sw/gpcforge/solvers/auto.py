@@ -7,16 +7,15 @@ from functools import partial
 import numpy as np
 
 from gpcforge.errors import DesignError
-from gpcforge.solvers.active_set.design import active_set
-from gpcforge.solvers.explicit.design import explicit, explicit_rival
-from gpcforge.solvers.first_order import design as first_order
+from gpcforge.solver_registry import AUTO, readers_of
+from gpcforge.solvers.active_set.solver import ACTIVE_SET
+from gpcforge.solvers.explicit.design import explicit_rival
+from gpcforge.solvers.first_order.admm import ADMM
+from gpcforge.solvers.first_order.design import fewest_likely_cycles
+from gpcforge.solvers.first_order.fama import FAMA
+from gpcforge.solvers.lookup import solver_named
 from gpcforge.solvers.protocol import Candidate, Setting, Unsuited
 
-_MAKERS: dict[str, Callable[[Setting], Candidate]] = {
-    "active-set": active_set,
-    "explicit": explicit,
-    **{method: partial(first_order.first_order, method=method) for method in first_order.METHODS},
-}
 _MANY_ROWS = 32
 _UNSOLVED = 1e-3  # the share of samples that may end unsolved before it counts against an engine
 
@@ -26,17 +25,18 @@ Fits = Callable[[Candidate], bool]
 def make_engine(setting: Setting, fits: Fits) -> Candidate:
     """``fits`` says whether a candidate suits the device and the sample time."""
     method = setting.solver.method
-    if method == "auto":
+    if method == AUTO:
         return _quickest(setting, fits)
-    if method not in first_order.METHODS and (reason := _only_first_order(setting)):
-        raise Unsuited(f"solver.method: {reason} needs gpad, fama or admm; choose one of those, or auto")
-    return _MAKERS[method](setting)
+    if lacking := _lacks(method, setting):
+        raise Unsuited(f"solver.method: {lacking} needs gpad, fama or admm; choose one of those, or auto")
+    return solver_named(method).design(setting)
 
 
-def _only_first_order(setting: Setting) -> str:
-    return (
-        "a loadable build" if setting.loadable else "solver.warm_start" if setting.solver.warm_start else ""
-    )
+def _lacks(method: str, setting: Setting) -> str:
+    """What the setting asks for and the method does not have."""
+    if setting.loadable and not solver_named(method).loadable:
+        return "a loadable build"
+    return "solver.warm_start" if setting.solver.warm_start and method not in readers_of("warm_start") else ""
 
 
 def _quickest(setting: Setting, fits: Fits) -> Candidate:
@@ -55,15 +55,17 @@ def _quickest(setting: Setting, fits: Fits) -> Candidate:
     def best_suits() -> bool:
         return bool(ranked) and not any(ranked[0][0][:-1])
 
-    if not _only_first_order(setting):
-        enter(active_set)
+    if not _lacks("active-set", setting):
+        enter(ACTIVE_SET.design)
     if ranked:
         enter(partial(explicit_rival, online=ranked[0][1]))
-    if not best_suits() or ranked[0][0][-1] > first_order.fewest_likely_cycles(setting):
-        enter(_MAKERS["admm"])
+    if not best_suits() or ranked[0][0][-1] > fewest_likely_cycles(setting, ADMM.recurrence):
+        enter(ADMM.design)
         # GPAD is FAMA with another step, and neither fits where ADMM does not.
-        if len(setting.qp.rows) <= _MANY_ROWS and (not best_suits() or ranked[0][1].engine.method == "admm"):
-            enter(_MAKERS["fama"])
+        if len(setting.qp.rows) <= _MANY_ROWS and (
+            not best_suits() or ranked[0][1].engine.method == ADMM.recurrence.integer_rows.method
+        ):
+            enter(FAMA.design)
     if not ranked:
         raise failures[-1]
     compared = [

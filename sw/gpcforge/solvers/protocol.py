@@ -1,17 +1,55 @@
-"""What the maker of an engine is given, and what it gives back."""
+"""What a solver is: the one protocol that the pipeline, the size prediction and the certificates know.
 
+docs/adding-a-solver.md builds a small one.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 from scipy.sparse import csr_array
 
-from gpcforge.arrays import Floats
-from gpcforge.core.design import AnyEngine
+from gpcforge.arrays import Bools, Floats, Ints
+from gpcforge.core.design import Datapath, Design
+from gpcforge.errors import InputError
+from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.predictor import Predictor
+from gpcforge.fixed.resources import Resources
+from gpcforge.qp.exact import Solution
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.samples import Workload
-from gpcforge.solvers.first_order.sizing import Check
-from gpcforge.spec.model import Hardware, Solver
+from gpcforge.spec.model import Hardware, SolverOptions, Spec
+from gpcforge.status import Status
+from gpcforge.worst_case.budget import Budget, GaveUp
+from gpcforge.worst_case.proof import Proof
+
+ACCEPTED_ERROR = 0.8  # of the tolerance
+
+Prepared = TypeVar("Prepared")
+OwnEngine = TypeVar("OwnEngine", bound=Engine)
+
+
+class Misfit(InputError):
+    """New parameters need other hardware. The message starts with the key that is most likely the cause."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """How the integer engine did on each sample; ``error`` is in tolerances."""
+
+    status: Ints
+    iterations: Ints
+    cycles: Ints
+    error: Floats
+
+    @property
+    def solved(self) -> Bools:
+        return self.status <= Status.SOFTENED
+
+    @property
+    def worst_error(self) -> float:
+        return float(self.error[self.solved].max(initial=0))
 
 
 class Unsuited(Exception):
@@ -20,7 +58,8 @@ class Unsuited(Exception):
 
 @dataclass(frozen=True)
 class Setting:
-    """
+    """What a solver is designed for.
+
     Members
     -------
     workload : the samples that the engine is tuned and judged on.
@@ -32,12 +71,12 @@ class Setting:
     """
 
     qp: ParametricQP
-    solver: Solver
+    solver: SolverOptions
     hardware: Hardware
     workload: Workload
     theta_steps: Floats
     move_steps: Floats
-    check: Callable[[AnyEngine, csr_array, slice], Check]
+    check: Callable[[Engine, csr_array, slice], Check]
     spare_multipliers: int
     loadable: bool = False
     reports_conflicts: bool = False
@@ -55,7 +94,61 @@ class Candidate:
     ``report`` go into reports, and hold ``word_lengths`` at least.
     """
 
-    engine: AnyEngine
+    engine: Engine
     offsets: csr_array
     checked: Check
     report: dict[str, Any]
+
+
+class Solver(ABC, Generic[Prepared, OwnEngine]):
+    """A method with a core: how to design it, and what it then costs in logic and in cycles.
+
+    Its integer model is the ``Engine`` that it designs. Its hardware has a line under the same name in
+    ``gpcforge_hw.solvers.registry``.
+    """
+
+    loadable: ClassVar[bool] = False  # whether it has a ``frame``
+
+    def design(self, setting: Setting) -> Candidate:
+        """Raises ``Unsuited`` if the method cannot serve this problem."""
+        return self.quantise(setting, self.precondition(setting))
+
+    @abstractmethod
+    def precondition(self, setting: Setting) -> Prepared:
+        """The QP in the form on which the method works best, still in floating point."""
+
+    @abstractmethod
+    def quantise(self, setting: Setting, prepared: Prepared) -> Candidate:
+        """That form in integers, with words just long enough, checked on the workload."""
+
+    @abstractmethod
+    def size(self, engine: OwnEngine) -> Resources:
+        """The logic and multipliers that it needs beside its ``products``."""
+
+    def prove(self, design: Design, engine: OwnEngine, budget: Budget, *, seen: int) -> Proof:
+        """The engine's worst case; some input is known to take ``seen`` cycles. Raises ``GaveUp``."""
+        raise GaveUp(f"the paths of {engine.method} cannot be listed; those of active-set and explicit can")
+
+    def published_bounds(self, design: Design, budget: Budget, draws: int) -> dict[str, Any] | None:
+        """The certificate's section on what the literature proves of the method."""
+        return None
+
+    def frame(
+        self, engine: OwnEngine, predictor: Predictor, multipliers: int, built: Datapath | None
+    ) -> tuple[Engine, Predictor]:
+        """The same controller in loadable hardware: new hardware, or the ``built``. Raises ``Misfit``."""
+        raise Unsuited(f"solver.method: {engine.method} has no loadable build; choose auto")
+
+
+class FloatSolver(Protocol):
+    """Whatever solves one sample's QP in floating point."""
+
+    def solve(self, theta: Floats) -> Solution: ...
+
+
+@dataclass(frozen=True)
+class SoftwareSolver:
+    """A method with no core. ``make`` takes the spec, its QP and the iteration cap."""
+
+    make: Callable[[Spec, ParametricQP, int], FloatSolver]
+    default_cap: int

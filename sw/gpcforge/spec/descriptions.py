@@ -92,7 +92,7 @@ DESCRIPTIONS = {
         "u": "Per input: [low, high].",
         "d": "Per measured disturbance: [low, high].",
     },
-    "Solver": {
+    "SolverOptions": {
         "method": "The algorithm. With auto, the one with the fewest worst-case cycles that fits.",
         "selection": "Which violated rows the active-set solver takes next. Chosen by default.",
         "tolerance": "Per input: the largest error of an applied move against the exact optimum.",

@@ -4,17 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpcforge.solver_registry import AUTO, readers_of
 from gpcforge.spec.convention import convention_warnings
-from gpcforge.spec.model import Scenario, Solver, Spec
+from gpcforge.spec.model import Scenario, SolverOptions, Spec
 
-_FIRST_ORDER = ("admm", "gpad", "fama")
-# The methods that read each key. So does "auto", which tries them.
-_READ_BY = {
-    "precondition": _FIRST_ORDER,
-    "warm_start": _FIRST_ORDER,
-    "selection": ("active-set", "explicit"),
-    "memory": ("explicit",),
-}
+_OPTIONAL = ("precondition", "warm_start", "selection", "memory")
 _PIVOTING = ("most-violated", "first-violated", "successor-first")
 
 
@@ -38,10 +32,11 @@ def late_entries(scenario: Scenario) -> Iterator[str]:
 
 def _solver(spec: Spec) -> Iterator[str]:
     solver = spec.solver
-    for key, methods in _READ_BY.items():
+    for key in _OPTIONAL:
+        methods = readers_of(key)  # `auto` tries them
         if (
-            solver.method not in ("auto", *methods)
-            and getattr(solver, key) != Solver.model_fields[key].default
+            solver.method not in (AUTO, *methods)
+            and getattr(solver, key) != SolverOptions.model_fields[key].default
         ):
             yield (
                 f"solver.{key}: it has no effect on {solver.method}; "

@@ -2,7 +2,7 @@
 
 import unicodedata
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import (
@@ -18,6 +18,7 @@ from pydantic import (
 )
 
 from gpcforge.arrays import Floats
+from gpcforge.solver_registry import AUTO, SOLVERS
 from gpcforge.spec import values
 from gpcforge.spec.spelling import folded
 from gpcforge.spec.values import depth, whole
@@ -148,20 +149,14 @@ class Ranges(Table):
     d: values.RangePairs | None = None
 
 
-class Solver(Table):
-    method: Literal[
-        "auto",
-        "gpad",
-        "fama",
-        "admm",
-        "active-set",
-        "explicit",
-        "barrier",
-        "pfqp",
-        "sparse-admm",
-        "banded-admm",
-        "eadmm",
-    ] = "auto"
+if TYPE_CHECKING:
+    _Method = str
+else:
+    _Method = Literal[(AUTO, *SOLVERS)]
+
+
+class SolverOptions(Table):
+    method: _Method = AUTO
     tolerance: values.Positives
     precondition: Literal["none", "cholesky", "auto"] = "auto"
     selection: Literal["most-violated", "first-violated", "successor-first", "all-violated"] | None = None
@@ -231,7 +226,7 @@ class Spec(Table):
     estimator: Estimator | None = None
     limits: Limits = Limits()
     ranges: Ranges
-    solver: Solver
+    solver: SolverOptions
     hardware: Hardware = Hardware()
     scenario: Scenario = Scenario()
     source: str = Field(default="<spec>", exclude=True)

@@ -18,6 +18,12 @@ from gpcforge.cache import digest
 from gpcforge.core.design import Design
 from gpcforge.errors import InputError
 from gpcforge.reading import load_spec, spec_to_toml
+from gpcforge.solvers.active_set.engine import DirectEngine
+from gpcforge.solvers.explicit.model import Explicit
+from gpcforge.solvers.first_order.admm import ADMMRows
+from gpcforge.solvers.first_order.engine import FirstOrderEngine
+from gpcforge.solvers.first_order.fama import FAMARows
+from gpcforge.solvers.first_order.gpad import GPADRows
 from gpcforge.spec import Spec
 
 FORMAT = 1
@@ -58,7 +64,9 @@ def read_design(file: Path, spec: Spec) -> Design:
             stored = json.loads(arrays["tree"].tobytes())
             if stored["format"] > FORMAT:
                 raise InputError(f"{file}: a newer gpcforge wrote this design; upgrade, or build it again")
-            classes = _dataclasses_within(Design)
+            classes = _dataclasses_within(
+                Design | DirectEngine | FirstOrderEngine | Explicit | ADMMRows | FAMARows | GPADRows
+            )
             return Design(
                 spec,
                 **{
@@ -106,6 +114,12 @@ def _decode(value: Any, arrays: Any, classes: dict[str, type]) -> Any:
             return arrays[name]
         case {"sparse": parts, "shape": shape}:
             return csr_array(_decode(parts, arrays, classes), shape=tuple(shape))
+        case {"class": "Rows", "members": members}:
+            return _decode(
+                {"class": f"{members.pop('method').upper()}Rows", "members": members}, arrays, classes
+            )
+        case {"class": "Engine", "members": members}:
+            return _decode({"class": "FirstOrderEngine", "members": members}, arrays, classes)
         case {"class": name, "members": members}:
             return classes[name](
                 **{_RENAMED.get(key, key): _decode(item, arrays, classes) for key, item in members.items()}

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.core.design import Design
-from gpcforge.design.formats import built_formats
+from gpcforge.core.formats import built_formats
 from gpcforge.fixed.limbs import WORD
 from gpcforge.fixed.predictor import Predictor, Task
 from gpcforge.status import Status

@@ -7,9 +7,10 @@ from typing import Any
 from gpcforge.core.block import Block
 from gpcforge.core.design import Design
 from gpcforge.design.generate import generate
-from gpcforge.design.size import CAPACITY, LABELS, size_warnings, usage
+from gpcforge.design.size import size_warnings
 from gpcforge.errors import DesignError
 from gpcforge.files import staged_output, write_json
+from gpcforge.fixed.resources import CAPACITY, LABELS, usage
 from gpcforge.progress import note
 from gpcforge.spec import Spec
 from gpcforge_boards import ecp5

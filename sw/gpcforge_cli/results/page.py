@@ -5,8 +5,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from gpcforge.design.size import CAPACITY, LABELS, usage
-from gpcforge.fixed.resources import Resources
+from gpcforge.fixed.resources import CAPACITY, LABELS, Resources, usage
 from gpcforge_cli.results.margins import figure
 from gpcforge_cli.results.outcome import Outcome
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from gpcforge.solvers.software import FLOATING_METHODS
+from gpcforge.solver_registry import SOLVERS
 from gpcforge_cli.sweep.values import value_text
 
 Row = dict[str, Any]
@@ -13,13 +13,14 @@ Row = dict[str, Any]
 AXES = ("tracking_error", "worst_cycles", "luts")
 
 _SHOWN = ("tracking_error", "worst_cycles", "worst_error", "multipliers", "luts")
+_SOFTWARE = {name for name, solver in SOLVERS.items() if not solver.has_core}
 
 
 def with_front(rows: Sequence[Row]) -> list[Row]:
     """Mark as ``pareto`` each stable, passing point that no other such point dominates."""
     passing = [row for row in rows if not row["failure"] and row.get("stable", True)]
     # A floating-point solver has no cycles and no area, so it would beat every core.
-    rivals = [row for row in passing if row.get("solver") not in FLOATING_METHODS] or passing
+    rivals = [row for row in passing if row.get("solver") not in _SOFTWARE] or passing
     scores = {row["point"]: tuple(row[axis] for axis in AXES) for row in rivals}
     front: set[tuple[float, ...]] = set()
     for score in sorted(set(scores.values())):  # in this order, only an earlier score can beat a later

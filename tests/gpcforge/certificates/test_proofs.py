@@ -11,11 +11,11 @@ from gpcforge.certificates.certificate import certify
 from gpcforge.design.generate import generate
 from gpcforge.fixed.answer import NEVER
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge.solvers.active_set.certificate import prove
 from gpcforge.solvers.active_set.pivots.paths import PivotPaths
 from gpcforge.solvers.active_set.proof.cells import End
 from gpcforge.solvers.active_set.proof.image import image_of
 from gpcforge.solvers.active_set.unit_rows import unit_rows
+from gpcforge.solvers.lookup import solver_named
 from gpcforge.worst_case.budget import Budget, GaveUp
 from gpcforge.worst_case.cores import LARGEST_WORD, Cores, theta_steps
 from gpcforge.worst_case.region import histories, memory_of
@@ -36,6 +36,10 @@ VARIANTS = {
 @functools.cache
 def design_of(variant):
     return generate(with_overrides(load_spec("siso"), {"solver.method": "active-set"} | VARIANTS[variant]))
+
+
+def prove(design, budget, seen):
+    return solver_named(design.solver).prove(design, design.datapath.engine, budget, seen=seen)
 
 
 def with_engine(design, **changes):

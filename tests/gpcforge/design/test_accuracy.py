@@ -91,12 +91,8 @@ def test_admm_keeps_its_tolerance_on_many_more_samples_than_it_was_measured_on(m
     spec = with_overrides(load_spec("siso"), {"solver.method": "admm"})
     engine, predictor = (datapath := generate(spec).datapath).engine, datapath.predictor
     monkeypatch.setattr(samples, "_KEPT", 10**6)
-    drawn = pipeline.workload_of
-    monkeypatch.setattr(
-        pipeline,
-        "workload_of",
-        lambda spec, qp, seed=0: reduce(add, (drawn(spec, qp, 50 + 2 * n + seed) for n in range(5))),
-    )
-    setting = pipeline.DatapathBuilder(spec, False, None).setting
+    qp = pipeline.priced_qp(spec)
+    workload = reduce(add, (pipeline.workload_of(spec, qp, seed) for seed in range(50, 60)))
+    setting = pipeline.quantise_surroundings(spec, qp, workload).setting
     checked = setting.check(engine, predictor.offsets, slice(None))
     assert checked.solved.sum() > 50_000 and checked.worst_error < 0.85

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from gpcforge.design.generate import generate
-from gpcforge.design.size import DEVICE, predict, size_warnings
+from gpcforge.design.size import predict, size_warnings
+from gpcforge.fixed.resources import DEVICE
 from gpcforge.fixed.schedule import fastest
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge_boards.estimate import LIMITS

@@ -12,12 +12,13 @@ from gpcforge.qp.exact import ExactSolver
 from gpcforge.qp.limits import keeps_limits
 from gpcforge.qp.random_inputs import region_inputs
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge.solvers.software import CONDENSED_METHODS
 from gpcforge.solvers.software.barrier import barrier
 from gpcforge.solvers.software.condensed import CondensedSolver
 from gpcforge.solvers.software.nearest import NearestPoint
 from gpcforge.solvers.software.pfqp import pfqp
 from gpcforge.status import Status
+
+CONDENSED_METHODS = ("barrier", "pfqp")
 
 CAP = 3000
 VARIANTS = {

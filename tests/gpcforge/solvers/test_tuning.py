@@ -16,10 +16,10 @@ from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import make_design, priced_qp, workload_of
 from gpcforge.qp.whiten import LeastDistance, whiten
 from gpcforge.reading import load_spec, with_overrides
+from gpcforge.solvers.first_order.admm import ADMMRecurrence
 from gpcforge.solvers.first_order.probing import probe
-from gpcforge.solvers.first_order.scaling import admm_steps, gradient_steps, slow_modes
+from gpcforge.solvers.first_order.scaling import admm_steps, gradient_steps, scaling_for, slow_modes
 from gpcforge.solvers.first_order.stopping import converge, prepare
-from gpcforge.solvers.first_order.tuning import untuned
 from gpcforge.store.design_file import load_design
 from gpcforge_sim.loop.closed import closed_loop
 
@@ -89,7 +89,7 @@ def test_the_search_finds_inputs_that_mislead_more_than_the_samples():
     qp = priced_qp(spec)
     samples = workload_of(spec, qp).everything[np.s_[::4]]
     trials = prepare(qp, whiten(qp), samples)
-    recurrence = untuned("admm", whiten(qp), trials)
+    recurrence = ADMMRecurrence.untuned(scaling_for(whiten(qp), trials.multipliers))
     probes = probe(qp, recurrence, samples, 300)
     assert (
         converge(recurrence, trials, 300, probes).thresholds[-1]

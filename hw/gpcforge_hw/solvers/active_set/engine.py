@@ -5,9 +5,9 @@ Its model is ``gpcforge.solvers.active_set.engine.DirectEngine``.
 
 from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, signed
 
-from gpcforge.core.design import AnyEngine
 from gpcforge.solvers.active_set.engine import DirectEngine, RowSolver
 from gpcforge.solvers.active_set.pivots.model import Pivots
+from gpcforge.solvers.active_set.table.model import SetTable
 from gpcforge.solvers.explicit.model import Explicit
 from gpcforge.status import Status
 from gpcforge_hw.constants import Constants
@@ -18,22 +18,16 @@ from gpcforge_hw.solvers.active_set.pivots.unit import PivotUnit
 from gpcforge_hw.solvers.active_set.row_solver import RowSolverUnit
 from gpcforge_hw.solvers.active_set.table import SetTableUnit
 from gpcforge_hw.solvers.explicit import ExplicitUnit
-from gpcforge_hw.solvers.first_order.datapath import EngineUnit
-
-
-def engine_unit(plan: AnyEngine, bank: MultiplierBank, constants: Constants) -> "EngineUnit | DirectUnit":
-    return (
-        DirectUnit(plan, bank, constants)
-        if isinstance(plan, DirectEngine)
-        else EngineUnit(plan, bank, constants)
-    )
 
 
 def solver_unit(plan: RowSolver, bank: MultiplierBank, constants: Constants) -> RowSolverUnit:
     if isinstance(plan, Explicit):
         online = None if plan.online is None else solver_unit(plan.online, bank, constants)
         return ExplicitUnit(plan, bank, constants, online)
-    return PivotUnit(plan, bank, constants) if isinstance(plan, Pivots) else SetTableUnit(plan, bank)
+    if isinstance(plan, Pivots):
+        return PivotUnit(plan, bank, constants)
+    assert isinstance(plan, SetTable)
+    return SetTableUnit(plan, bank)
 
 
 class DirectUnit(Elaboratable):

@@ -3,9 +3,8 @@
 import numpy as np
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 
-from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH
+from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, OPEN
 from gpcforge.solvers.active_set.table.model import SetTable
-from gpcforge.solvers.first_order.rows import OPEN
 from gpcforge.status import Status
 from gpcforge_hw.logic import delayed, less, limbs, tree_sum, wire
 from gpcforge_hw.matrix.bank import MultiplierBank

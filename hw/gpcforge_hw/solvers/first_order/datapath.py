@@ -1,11 +1,13 @@
-"""The GPAD, FAMA and ADMM state machine. Its model is ``gpcforge.solvers.first_order.engine.Engine``.
+"""The GPAD, FAMA and ADMM state machine.
+
+Its model is ``gpcforge.solvers.first_order.engine.FirstOrderEngine``.
 
 The next iteration starts while the stopping test is still being gathered, and is dropped if it passes.
 """
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 
-from gpcforge.solvers.first_order.engine import DECISION_DELAY, Engine
+from gpcforge.solvers.first_order.engine import DECISION_DELAY, FirstOrderEngine
 from gpcforge.status import Status
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import delayed
@@ -27,7 +29,7 @@ class EngineUnit(Elaboratable):
     done, status, iterations : the decision to stop.
     """
 
-    def __init__(self, plan: Engine, bank: MultiplierBank, constants: Constants) -> None:
+    def __init__(self, plan: FirstOrderEngine, bank: MultiplierBank, constants: Constants) -> None:
         self._plan, self._constants = plan, constants
         self._front = front = ProductUnit(plan.front, bank, constants)
         self._stages = [ProductUnit(stage, bank, constants) for stage in plan.stages]

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 
-from gpcforge.solvers.first_order.rows import FAMA_DUAL_BITS, OPEN, Rows
+from gpcforge.fixed.limbs import OPEN
+from gpcforge.solvers.first_order.fama import DUAL_BITS
+from gpcforge.solvers.first_order.rows import Rows
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import add, fits, magnitude, subtract, tree_sum, wire
 
@@ -97,7 +99,7 @@ class RowUnit(Elaboratable):
                 last_inside = Signal(signed(len(value) + 1), reset_less=True)
                 with m.If(control.update):
                     m.d.sync += last_inside.eq(value - multiplier)
-                size |= magnitude(subtract(value, last_inside) - multiplier).shift_right(FAMA_DUAL_BITS)
+                size |= magnitude(subtract(value, last_inside) - multiplier).shift_right(DUAL_BITS)
         size = wire(m, "size", size)
         unusual = self._constants.number(
             f"unusual{self._index}", -1 << int(plan.ordinary[self._index]), plan.width + 1

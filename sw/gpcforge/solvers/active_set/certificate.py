@@ -1,9 +1,11 @@
-"""The most cycles of any input in the region, for the engines whose paths can be listed."""
+"""An active-set solver's worst case, from a partition of the region by the path that each input takes."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from typing import Any
 
+from gpcforge.arrays import Floats
 from gpcforge.core.design import Design
+from gpcforge.solvers.active_set.engine import RowSolver
 from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.solvers.active_set.pivots.paths import PivotPaths
 from gpcforge.solvers.active_set.proof.aim import aimed_witnesses
@@ -12,71 +14,38 @@ from gpcforge.solvers.active_set.proof.partition import Paths, partition
 from gpcforge.solvers.active_set.table.model import SetTable
 from gpcforge.solvers.active_set.table.paths import TablePaths
 from gpcforge.solvers.active_set.unit_rows import unit_rows
-from gpcforge.solvers.explicit.model import Explicit
-from gpcforge.solvers.first_order.engine import DECISION_DELAY, Engine
-from gpcforge.worst_case.budget import Budget, GaveUp
-from gpcforge.worst_case.witness import Witness
+from gpcforge.worst_case.budget import Budget
+from gpcforge.worst_case.proof import Proof
 
 _NO_INTERIOR = 1e-9  # of the region's width
+_WIDENED = "The linear programs are solved in double precision, and widened by a tolerance."
 
 
-@dataclass(frozen=True)
-class Proof:
-    """
-    Members
-    -------
-    covers_rounding : it holds for the hardware's integers, and not only in exact arithmetic.
-    witnesses : histories that may reach ``cycles``, the likeliest first.
-    """
-
-    cycles: int
-    method: str
-    cells: int = 1
-    covers_rounding: bool = True
-    witnesses: Iterable[Witness] = ()
+def _table_paths(design: Design, table: SetTable, forms: Floats, deadline: int) -> Paths:
+    return TablePaths(table, forms, deadline)
 
 
-def prove(design: Design, budget: Budget, *, seen: int) -> Proof:
-    """``seen`` is the most cycles that any input is known to take. Raises ``GaveUp``."""
-    engine, polygons = design.datapath.engine, design.datapath.polygons
-    front = engine.front.schedule.delay
-    around = front + (polygons.delay if polygons else 0)
-    if isinstance(engine, Engine):
-        if len(engine.rows):
-            raise GaveUp(
-                f"the paths of {design.solver} cannot be listed; those of active-set and explicit can"
-            )
-        return Proof(around + DECISION_DELAY, "constant")
-    solver, deadline = engine.solver, engine.cycle_cap - front
+def _pivot_paths(design: Design, pivots: Pivots, forms: Floats, deadline: int) -> Paths:
+    rows = unit_rows(design.qp).problem.rows
+    return PivotPaths(pivots, rows @ rows.T, forms, deadline)
+
+
+# How each form's paths are followed, and whether they cover its rounding.
+_PATHS: dict[type, tuple[Callable[[Design, Any, Floats, int], Paths], bool]] = {
+    SetTable: (_table_paths, True),
+    Pivots: (_pivot_paths, False),
+}
+
+
+def prove_paths(design: Design, solver: RowSolver, budget: Budget, *, before: int, seen: int) -> Proof:
+    """``solver`` starts ``before`` cycles into the engine's work. Raises ``GaveUp``."""
     if not len(solver):
-        return Proof(around + solver.shortest, "constant")
-    if not isinstance(solver, Explicit):
-        return _partitioned(design, solver, budget, around=around, deadline=deadline, seen=seen)
-
-    stored = around + solver.hit_cycles
-    if solver.online is None:
-        return Proof(stored, "constant")
-    # As if no region were stored. If the slowest paths are, no witness reaches this, and it is a bound.
-    around, deadline = around + solver.search_delay, deadline - solver.search_delay
-    seen = seen if seen > stored else 0
-    online = _partitioned(design, solver.online, budget, around=around, deadline=deadline, seen=seen)
-    return replace(online, cycles=max(online.cycles, stored))
-
-
-def _partitioned(
-    design: Design, solver: SetTable | Pivots, budget: Budget, *, around: int, deadline: int, seen: int
-) -> Proof:
-    """``around`` counts the cycles outside the solver, and ``deadline`` counts from its start."""
+        return Proof(before + solver.shortest)
     budget.check()
-    tabled = isinstance(solver, SetTable)
-    image = image_of(design, rounded=tabled)
-    paths: Paths
-    if isinstance(solver, SetTable):
-        paths = TablePaths(solver, image.forms, deadline)
-    else:
-        rows = unit_rows(design.qp).problem.rows
-        paths = PivotPaths(solver, rows @ rows.T, image.forms, deadline)
-    outline = image.outline(0 if tabled else _NO_INTERIOR, budget)
-    found = partition(paths, image, outline, budget, floor=seen - around)
+    paths_of, rounded = _PATHS[type(solver)]
+    image = image_of(design, rounded=rounded)
+    paths = paths_of(design, solver, image.forms, design.datapath.engine.cycle_cap - before)
+    outline = image.outline(0 if rounded else _NO_INTERIOR, budget)
+    found = partition(paths, image, outline, budget, floor=seen - before)
     witnesses = aimed_witnesses(design, image, found.slowest)
-    return Proof(around + found.slowest[0][0], "partition", found.cells, tabled, witnesses)
+    return Proof(before + found.slowest[0][0], "partition", found.cells, rounded, witnesses, (_WIDENED,))

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gpcforge.arrays import Floats
+from gpcforge.fixed.limbs import OPEN
 from gpcforge.solvers.active_set.engine import DirectEngine
 from gpcforge.solvers.active_set.goldfarb_idnani import ALL_VIOLATED, MOST_VIOLATED, predecessors
 from gpcforge.solvers.active_set.pivots.inverse_root import ONE_BITS, InverseRoot
@@ -17,12 +18,9 @@ from gpcforge.solvers.active_set.unit_rows import (
     UnitRows,
     direct_candidate,
     finest_step,
-    unit_rows,
     value_width,
 )
-from gpcforge.solvers.first_order.rows import OPEN
-from gpcforge.solvers.first_order.sizing import ACCEPTED_ERROR, Check
-from gpcforge.solvers.protocol import Candidate, Setting, Unsuited
+from gpcforge.solvers.protocol import ACCEPTED_ERROR, Candidate, Check, Setting, Unsuited
 from gpcforge.status import Status
 
 _LARGEST_SCALE = 9  # past that, rounding hides whether a row depends on others
@@ -33,8 +31,8 @@ _UNSOLVED = 5e-4
 _MOST_CHANGES = 1023
 
 
-def active_set(setting: Setting) -> Candidate:
-    rows, rule = unit_rows(setting.qp), setting.solver.selection
+def active_set(setting: Setting, rows: UnitRows) -> Candidate:
+    rule = setting.solver.selection
     if rule in (None, ALL_VIOLATED) or not len(rows.problem.rows):
         try:
             tabled = tabled_candidate(setting, rows)

@@ -5,37 +5,76 @@ to the unconstrained moves.
 """
 
 from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from gpcforge.arrays import Bools, Ints
-from gpcforge.fixed.answer import NEVER, Answer
+from gpcforge.fixed.answer import Answer
+from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.limbs import fits
-from gpcforge.fixed.product import Product
-from gpcforge.solvers.active_set.pivots.model import Pivots
-from gpcforge.solvers.active_set.table.model import SetTable
-from gpcforge.solvers.explicit.model import Explicit
 from gpcforge.status import Status
 
-RowSolver = Pivots | SetTable | Explicit
+
+class RowSolver(Protocol):
+    """Takes the rows' unconstrained values, and answers with the change of each move.
+
+    Members
+    -------
+    width : bits of a constraint value.
+    shortest, longest : the fewest and the most cycles to an answer.
+    period : the most cycles from a decision to go on until an answer.
+    """
+
+    @property
+    def method(self) -> str: ...
+
+    @property
+    def width(self) -> int: ...
+
+    @property
+    def softens(self) -> bool: ...
+
+    @property
+    def multipliers(self) -> int: ...
+
+    @property
+    def change_widths(self) -> list[int]: ...
+
+    @property
+    def iteration_cap(self) -> int: ...
+
+    @property
+    def shortest(self) -> int: ...
+
+    @property
+    def longest(self) -> int: ...
+
+    @property
+    def period(self) -> int: ...
+
+    def __len__(self) -> int: ...
+
+    def model(self, free: Ints, halt: Bools, now: Ints, deadline: int) -> Answer: ...
+
+
+Form = TypeVar("Form", bound=RowSolver, covariant=True)
 
 
 @dataclass(frozen=True)
-class DirectEngine:
-    """
+class DirectEngine(Engine, Generic[Form]):
+    """A front product and a ``RowSolver``, in integers.
+
     Members
     -------
     front : the unconstrained value of each of the solver's rows, of each watched row, then each move.
     watched : a row ``[low, high]`` for each limit that no move reaches.
     hard : the watched rows that may not give way.
-    cycle_cap : the solver gives up at its first decision from this cycle on.
     """
 
-    front: Product
-    solver: RowSolver
+    solver: Form
     watched: Ints
     hard: Bools
-    cycle_cap: int = NEVER
 
     @property
     def method(self) -> str:
@@ -55,8 +94,12 @@ class DirectEngine:
         return self.solver.iteration_cap
 
     @property
-    def most_iterations(self) -> int:
-        return self.solver.iteration_cap
+    def constraint_rows(self) -> int:
+        return len(self.solver)
+
+    @property
+    def softens(self) -> bool:
+        return self.solver.softens
 
     @property
     def period(self) -> int:

@@ -1,23 +1,21 @@
-"""The size of the active-set solvers, counted as in ``resources``. The bank counts its own registers."""
+"""The size of the active-set solvers, counted as in ``design.size``. The bank counts its own registers."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from gpcforge.fixed.limbs import LIMB, WORD
+from gpcforge.fixed.limbs import LIMB, OPEN, WORD
 from gpcforge.fixed.memories import memory_blocks, table_size
 from gpcforge.fixed.resources import Resources
 from gpcforge.solvers.active_set.engine import RowSolver
 from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.solvers.active_set.table.model import SetTable
-from gpcforge.solvers.explicit.model import Explicit
-from gpcforge.solvers.explicit.size import explicit_size
-from gpcforge.solvers.first_order.rows import OPEN
 
 
-def solver_size(solver: RowSolver) -> Resources:
-    if isinstance(solver, Explicit):
-        return explicit_size(solver) + (Resources() if solver.online is None else solver_size(solver.online))
-    size = _pivots(solver) if isinstance(solver, Pivots) else _set_table(solver)
-    return size + Resources(multipliers=solver.multipliers)
+def row_solver_size(solver: RowSolver) -> Resources:
+    sizes: dict[type, Callable[[Any], Resources]] = {Pivots: _pivots, SetTable: _set_table}
+    return sizes[type(solver)](solver) + Resources(multipliers=solver.multipliers)
 
 
 def _set_table(table: SetTable) -> Resources:

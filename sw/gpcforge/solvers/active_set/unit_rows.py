@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
-from gpcforge.design.formats import inwards
-from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, WORD, width_for
+from gpcforge.fixed.front import quantise_front
+from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, OPEN, WORD, inwards, width_for
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import LeastDistance, whiten
 from gpcforge.solvers.active_set.engine import DirectEngine, RowSolver
-from gpcforge.solvers.first_order.quantise import quantise_front
-from gpcforge.solvers.first_order.rows import OPEN
 from gpcforge.solvers.protocol import Candidate, Setting
 
 WIDEST_VALUE = WORD - 1  # a constraint value less its bound must fit a word

@@ -11,7 +11,7 @@ from gpcforge.arrays import Floats
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD
 from gpcforge.solvers.active_set.design import active_set
 from gpcforge.solvers.active_set.engine import DirectEngine
-from gpcforge.solvers.active_set.unit_rows import WIDEST_VALUE, direct_candidate, unit_rows
+from gpcforge.solvers.active_set.unit_rows import WIDEST_VALUE, UnitRows, direct_candidate, unit_rows
 from gpcforge.solvers.explicit.layout import KILOBIT, laid_out, within_memory
 from gpcforge.solvers.explicit.model import Explicit
 from gpcforge.solvers.explicit.polytope import Polytopes
@@ -31,11 +31,11 @@ _WIDEST_OVERLAP = 1 / 16  # of the tolerance
 _QUICKEST = 16  # cycles; no explicit engine takes fewer
 
 
-def explicit(setting: Setting) -> Candidate:
-    if not len(unit_rows(setting.qp).problem.rows):
-        return active_set(setting)  # with no limit to meet, there is nothing to store
+def explicit(setting: Setting, rows: UnitRows) -> Candidate:
+    if not len(rows.problem.rows):
+        return active_set(setting, rows)  # with no limit to meet, there is nothing to store
     space = _Space(setting)
-    return _complete(space) or _partial(space, active_set(setting))
+    return _complete(space) or _partial(space, active_set(setting, rows))
 
 
 def explicit_rival(setting: Setting, online: Candidate) -> Candidate | None:

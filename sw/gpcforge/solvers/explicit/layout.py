@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpcforge.design.size import exceeded
 from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, WORD
 from gpcforge.fixed.memories import memory_blocks, table_size
-from gpcforge.fixed.resources import Resources
+from gpcforge.fixed.resources import Resources, exceeded
 from gpcforge.fixed.stream import Stream, layouts
-from gpcforge.solvers.active_set.size import solver_size
 from gpcforge.solvers.explicit.model import Explicit
+from gpcforge.solvers.explicit.size import explicit_size
 from gpcforge.solvers.protocol import Setting
 
 KILOBIT = 1024
@@ -32,7 +31,7 @@ def laid_out(setting: Setting, plan: Explicit, front_rows: np.ndarray) -> Explic
         bank = Resources(
             luts=MULTIPLIER_WIDTH * shared, registers=4 * MULTIPLIER_WIDTH * min(choice.multipliers, budget)
         )
-        size = solver_size(choice) + others + bank
+        size = explicit_size(choice) + others + bank
         if not exceeded(replace(size, multipliers=0)):
             return choice
     return None

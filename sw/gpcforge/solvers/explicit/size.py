@@ -1,4 +1,4 @@
-"""The size of the explicit solver without its online one, counted as in ``resources``."""
+"""The size of the explicit solver, counted as in ``design.size``."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH
 from gpcforge.fixed.memories import table_size
 from gpcforge.fixed.resources import Resources
 from gpcforge.fixed.stream import SUM_DELAY, TERMS_PER_PART, Stream
+from gpcforge.solvers.active_set.size import row_solver_size
 from gpcforge.solvers.explicit.model import Explicit
 
 
@@ -18,7 +19,8 @@ def explicit_size(plan: Explicit) -> Resources:
         registers=word + int(np.count_nonzero(np.bincount(asked))) + plan.regions // 2,
     )
     thresholds = table_size(plan.normals.slots, word, False)
-    return location + thresholds + _stream(plan.normals) + _stream(plan.laws)
+    online = Resources() if plan.online is None else row_solver_size(plan.online)
+    return location + thresholds + _stream(plan.normals) + _stream(plan.laws) + online
 
 
 def _stream(stream: Stream) -> Resources:

@@ -9,23 +9,23 @@ length ``D`` at the optimum, and ``k`` iterations (Beck and Teboulle's rate):
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gpcforge.core.design import Design
-from gpcforge.solvers.active_set.unit_rows import unit_rows
+from gpcforge.progress import stage
 from gpcforge.solvers.first_order.duals import largest_dual, sampled_duals
 from gpcforge.solvers.published.listings import OneSidedQP, cycles, one_sided
 from gpcforge.worst_case.budget import Budget, GaveUp
 from gpcforge.worst_case.sampling import CONFIDENCE, SEED
 
-METHODS = ("gpad", "fama")
 _CEILING = 10  # times the largest sum of multipliers that was sampled
 _SCOPE = (
     "These bounds hold for the published iteration in exact arithmetic, on inputs that can meet every limit "
     "from a last input within the limits. The cycles are those of the published hardware. They do not cover "
-    "this core, whose scaling, momentum table, restarts and stopping thresholds differ."
+    "this core, whose scaling, momentum table and stopping thresholds differ."
 )
 
 
@@ -42,17 +42,23 @@ def fama_iterations(qp: OneSidedQP, dual: float, *, error: float) -> int:
     return _count(4 * lipschitz * dual**2 / (convexity * error**2))
 
 
-def published_bounds(design: Design, budget: Budget, draws: int) -> dict[str, Any]:
-    """The certificate's ``published`` section."""
+def published_bounds(
+    design: Design, iterations_for: Callable[[OneSidedQP, float], int], budget: Budget, draws: int
+) -> dict[str, Any] | None:
+    """The certificate's ``published`` section. ``iterations_for`` takes the multipliers' length."""
+    if not design.qp.rows.any():
+        return None
+    with stage("Computing the published bounds"):
+        return _bounds(design, iterations_for, budget, draws)
+
+
+def _bounds(
+    design: Design, iterations_for: Callable[[OneSidedQP, float], int], budget: Budget, draws: int
+) -> dict[str, Any]:
     qp = one_sided(design.qp, np.zeros(design.qp.gradient.shape[1]))
-    tolerance = float(design.qp.signals.tolerance.min())
 
     def bounded_by(dual: float) -> dict[str, Any]:
-        if design.solver == "gpad":
-            optimality = unit_rows(design.qp).tolerance ** 2 / 2
-            iterations = gpad_iterations(qp, dual, feasibility=tolerance, optimality=optimality)
-        else:
-            iterations = fama_iterations(qp, dual, error=tolerance)
+        iterations = iterations_for(qp, dual)
         taken = cycles(design.solver, iterations, moves=len(qp.hessian), rows=len(qp.rows))
         return {"dual_bound": dual, "iterations": iterations, "cycles": taken}
 

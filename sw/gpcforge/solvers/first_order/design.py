@@ -6,28 +6,26 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gpcforge.errors import DesignError
-from gpcforge.fixed.limbs import WORD
+from gpcforge.fixed.limbs import WIDEST_OPERAND, WORD
 from gpcforge.fixed.schedule import expected_delay
 from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.first_order import loadable as frames
-from gpcforge.solvers.first_order.engine import MOST_ITERATIONS, Engine
+from gpcforge.solvers.first_order.engine import MOST_ITERATIONS, FirstOrderEngine
 from gpcforge.solvers.first_order.precondition import compare, precondition
 from gpcforge.solvers.first_order.probing import probe
-from gpcforge.solvers.first_order.quantise import WIDEST_OPERAND, Budget, Precision, quantise_engine
+from gpcforge.solvers.first_order.quantise import Budget, Precision, quantise_engine
 from gpcforge.solvers.first_order.recurrence import Recurrence
+from gpcforge.solvers.first_order.scaling import scaling_for
 from gpcforge.solvers.first_order.sizing import (
     GUARDS,
     TRIAL_ITERATIONS,
-    Check,
     Sizing,
     choose_precision,
     operand_peaks,
 )
 from gpcforge.solvers.first_order.stopping import Convergence, Trials, converge, prepare, steady_convergence
-from gpcforge.solvers.first_order.tuning import untuned
-from gpcforge.solvers.protocol import Candidate, Setting
+from gpcforge.solvers.protocol import Candidate, Check, Misfit, Setting
 
-METHODS = ("admm", "fama", "gpad")
 _SEARCH_ITERATIONS, _CALIBRATION_ITERATIONS = 300, 800
 _FEWEST_ITERATIONS = 63
 _FEWEST_LOOP_SAMPLES = 64
@@ -38,22 +36,28 @@ _FIRST_DECISION = 6  # cycles
 _TUNING_GAIN = 1.5  # at most; the other samples hold slower ones, which takes most of the gain back
 
 
-def first_order(setting: Setting, method: str) -> Candidate:
-    """Precondition, then find the stopping thresholds and the word lengths."""
-    qp, solver, loadable = setting.qp, setting.solver, setting.loadable
-    trials = prepare(qp, whiten(qp), setting.workload.everything)
+def preconditioned(setting: Setting, kind: type[Recurrence]) -> Recurrence:
+    """The search judges each recurrence by its cycles on the integer model."""
+    qp, trials = setting.qp, _trials(setting)
+
+    def allowed(recurrence: Recurrence) -> Recurrence:
+        return recurrence.for_a_load() if setting.loadable else recurrence
 
     def cost(recurrence: Recurrence) -> float:
-        recurrence = frames.restrict(recurrence) if loadable else recurrence
+        recurrence = allowed(recurrence)
         try:
             sizing = _sizing(setting, recurrence, steady_convergence(recurrence, trials, _SEARCH_ITERATIONS))
             factored, period = _quicker_form(setting, recurrence, sizing)
             return period * sizing.typical_iterations(factored)
-        except (DesignError, frames.Misfit):
+        except (DesignError, Misfit):
             return np.inf
 
-    recurrence = precondition(qp, method, solver.precondition, _loops(setting, trials), cost)
-    recurrence = frames.restrict(recurrence) if loadable else recurrence
+    return allowed(precondition(qp, kind, setting.solver.precondition, _loops(setting, trials), cost))
+
+
+def quantised_candidate(setting: Setting, recurrence: Recurrence) -> Candidate:
+    """Find the stopping thresholds, then the word lengths."""
+    qp, solver, loadable, trials = setting.qp, setting.solver, setting.loadable, _trials(setting)
     probes = probe(qp, recurrence, setting.workload.everything, _CALIBRATION_ITERATIONS)
     sizing = _sizing(setting, recurrence, converge(recurrence, trials, _CALIBRATION_ITERATIONS, probes))
     factored, _ = _quicker_form(setting, recurrence, sizing)
@@ -77,7 +81,7 @@ def first_order(setting: Setting, method: str) -> Candidate:
     )
 
 
-def fewest_likely_cycles(setting: Setting) -> float:
+def fewest_likely_cycles(setting: Setting, kind: type[Recurrence]) -> float:
     """A worst case that tuning is unlikely to better, found without it."""
     qp, samples, problem = setting.qp, setting.workload.everything, whiten(setting.qp)
     if not problem.steerable.any():
@@ -86,8 +90,14 @@ def fewest_likely_cycles(setting: Setting) -> float:
     rows, moves = qp.rows.shape
     period = 2 + np.ceil(min(rows, 2 * moves) * rows / setting.hardware.multipliers)
     trials = prepare(qp, problem, few)
-    slowest = converge(untuned("admm", problem, trials), trials, _SEARCH_ITERATIONS).iterations.max()
+    slowest = converge(
+        kind.untuned(scaling_for(problem, trials.multipliers)), trials, _SEARCH_ITERATIONS
+    ).iterations.max()
     return _FIRST_DECISION + period * min(slowest, _SEARCH_ITERATIONS) / _TUNING_GAIN
+
+
+def _trials(setting: Setting) -> Trials:
+    return prepare(setting.qp, whiten(setting.qp), setting.workload.everything)
 
 
 def _loops(setting: Setting, trials: Trials) -> Trials:
@@ -129,7 +139,7 @@ def _sizing(setting: Setting, recurrence: Recurrence, floating: Convergence) -> 
 
 def _quantised(
     setting: Setting, recurrence: Recurrence, precision: Precision, budget: Budget, iterations: int
-) -> tuple[Engine, csr_array]:
+) -> tuple[FirstOrderEngine, csr_array]:
     engine, offsets = quantise_engine(
         recurrence,
         precision,

@@ -5,7 +5,8 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gpcforge.arrays import Bools, Ints
-from gpcforge.fixed.answer import NEVER, Answer
+from gpcforge.fixed.answer import Answer
+from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.product import Product
 from gpcforge.solvers.first_order.rows import Rows
 from gpcforge.status import Status
@@ -15,36 +16,44 @@ MOST_ITERATIONS = 8191  # unless a fixed build's spec asks for more
 
 
 @dataclass(frozen=True)
-class Engine:
-    """
+class FirstOrderEngine(Engine):
+    """GPAD, FAMA or ADMM in integers.
+
     Members
     -------
-    front : gives the unconstrained value of each row, then of each move.
     stages : one iteration's product, whole or as two thin factors; none if there are no rows.
-    iteration_cap, cycle_cap : the solver gives up at the first decision that reaches either.
+    iteration_cap : the solver gives up at the decision that reaches it.
     """
 
-    front: Product
     stages: tuple[Product, ...]
     rows: Rows
-    iteration_cap: int
-    cycle_cap: int = NEVER
+    iteration_cap: int = 0
 
     @property
     def method(self) -> str:
         return self.rows.method
 
     @property
-    def multipliers(self) -> int:
-        return sum(product.schedule.multipliers for product in self.products)
+    def products(self) -> dict[str, Product]:
+        names = ("contract", "expand") if len(self.stages) == 2 else ("iteration",)
+        return {"front": self.front} | dict(zip(names, self.stages, strict=False))
 
     @property
-    def products(self) -> tuple[Product, ...]:
-        return (self.front, *self.stages)
+    def last(self) -> Product:
+        """The product that gives the rows' values and the moves."""
+        return (self.front, *self.stages)[-1]
 
     @property
     def move_widths(self) -> list[int]:
-        return self.products[-1].widths[len(self.rows) :]
+        return self.last.widths[len(self.rows) :]
+
+    @property
+    def constraint_rows(self) -> int:
+        return len(self.rows)
+
+    @property
+    def softens(self) -> bool:
+        return self.rows.softens
 
     @property
     def most_iterations(self) -> int:

@@ -6,34 +6,21 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from gpcforge.arrays import Ints
-from gpcforge.errors import InputError
 from gpcforge.fixed.limbs import LARGEST_COEFFICIENT, LIMB
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.schedule import fastest
-from gpcforge.solvers.first_order.engine import Engine
-from gpcforge.solvers.first_order.recurrence import Recurrence
-from gpcforge.solvers.first_order.rows import Rows
+from gpcforge.solvers.first_order.engine import FirstOrderEngine
+from gpcforge.solvers.protocol import Misfit
 
 GUARD = 5
-_RELAXATION = 1.75
 _SPARE_BITS = 6
-_MOMENTUM_BITS = 8
-_MOMENTUM_STEPS = 256
-_TIGHTENINGS = 8
 _FEW_STATES = 512
 
 
-class Misfit(InputError):
-    """New parameters need other hardware. The message starts with the key that is most likely the cause."""
-
-
-def restrict(recurrence: Recurrence) -> Recurrence:
-    """Without the choices that would shape the hardware."""
-    return replace(recurrence, relaxation=_RELAXATION) if recurrence.method == "admm" else recurrence
-
-
-def make_frame(engine: Engine, predictor: Predictor, multipliers: int) -> tuple[Engine, Predictor]:
+def make_frame(
+    engine: FirstOrderEngine, predictor: Predictor, multipliers: int
+) -> tuple[FirstOrderEngine, Predictor]:
     """Hardware for any coefficients of about these sizes: it counts on no zero and on no value."""
 
     def widened(product: Product, shifts: Ints, base_bounds: np.ndarray) -> Product:
@@ -68,15 +55,15 @@ def make_frame(engine: Engine, predictor: Predictor, multipliers: int) -> tuple[
 
 
 def fit_frame(
-    engine: Engine, predictor: Predictor, frame: tuple[Engine, Predictor]
-) -> tuple[Engine, Predictor]:
+    engine: FirstOrderEngine, predictor: Predictor, frame: tuple[FirstOrderEngine, Predictor]
+) -> tuple[FirstOrderEngine, Predictor]:
     """The same controller, in the frame's formats and schedules."""
     built, built_predictor = frame
     if not np.array_equal(engine.rows.hard, built.rows.hard):
         raise Misfit("limits: other rows are out of the inputs' reach than in the build")
     front, *stages = (
         replace(old, coefficients=_rescaled(new.coefficients, (old.shifts - new.shifts)[:, None]))
-        for new, old in zip(engine.products, built.products, strict=True)
+        for new, old in zip(engine.products.values(), built.products.values(), strict=True)
     )
     refresh = built_predictor.tasks[-1].sign() * (1 << (predictor.shift + LIMB))
     tasks = tuple(
@@ -85,7 +72,7 @@ def fit_frame(
     )
     offsets = _into_pattern(predictor.offsets, built_predictor.offsets, front.shifts - engine.front.shifts)
     return (
-        replace(engine, front=front, stages=tuple(stages), rows=_padded(engine.rows)),
+        replace(engine, front=front, stages=tuple(stages), rows=engine.rows.padded()),
         replace(built_predictor, tasks=tasks, offsets=offsets),
     )
 
@@ -107,13 +94,3 @@ def _into_pattern(matrix: csr_array, pattern: csr_array, bits: Ints) -> csr_arra
     if np.count_nonzero(values) != np.count_nonzero(matrix.data):
         raise Misfit("plant: the model or the noise filter has terms that the build's has not")
     return csr_array((_rescaled(values, bits[rows]), pattern.indices, pattern.indptr), shape=pattern.shape)
-
-
-def _padded(rows: Rows) -> Rows:
-    """Tables of a length that does not depend on the tuning."""
-    tightenings = np.pad(rows.tightenings[-_TIGHTENINGS:], (max(_TIGHTENINGS - len(rows.tightenings), 0), 0))
-    if rows.method == "admm":
-        return replace(rows, tightenings=tightenings)
-    momentum = np.minimum((rows.momentum << _MOMENTUM_BITS) >> rows.momentum_bits, (1 << _MOMENTUM_BITS) - 1)
-    momentum = momentum[np.minimum(np.arange(_MOMENTUM_STEPS), len(momentum) - 1)]
-    return replace(rows, tightenings=tightenings, momentum=momentum, momentum_bits=_MOMENTUM_BITS)

@@ -3,21 +3,25 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, hstack
+from scipy.sparse import csr_array
 
 from gpcforge.arrays import Floats, Ints
-from gpcforge.design.formats import inwards
-from gpcforge.fixed.limbs import LIMB, WORD, best_shifts, round_coefficients, width_for
-from gpcforge.fixed.predictor import Predictor
+from gpcforge.fixed.front import quantise_front
+from gpcforge.fixed.limbs import (
+    OPEN,
+    WIDEST_OPERAND,
+    best_shifts,
+    inwards,
+    round_coefficients,
+    width_for,
+)
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.schedule import fastest
-from gpcforge.qp.problem import Recursion
-from gpcforge.solvers.first_order.engine import Engine
+from gpcforge.solvers.first_order.engine import FirstOrderEngine
 from gpcforge.solvers.first_order.recurrence import Recurrence, momentum_bits
-from gpcforge.solvers.first_order.rows import OPEN, Rows
+from gpcforge.solvers.first_order.rows import Rows
 
-WIDEST_OPERAND = WORD - 1  # splitting off a signed low limb can carry
-_LONGEST_SHIFT = {True: 50, False: 22}  # by whether the base is fine; keeps every sum inside 63 bits
+_LONGEST_SHIFT = 22  # keeps every sum inside 63 bits
 _FEW_ROWS = 16
 _SMALL_FRONT = 16  # multipliers
 
@@ -61,7 +65,7 @@ def quantise_engine(
     move_steps: Floats,
     states: int,
     soft: np.ndarray,
-) -> tuple[Engine, csr_array]:
+) -> tuple[FirstOrderEngine, csr_array]:
     """The engine, still without caps, and the matrix from the state to its offsets."""
     problem = recurrence.problem
     row_steps = np.full(len(problem.rows), precision.step)
@@ -77,49 +81,7 @@ def quantise_engine(
         expand = -np.vstack([recurrence.relaxation * factor, move_factor]) * precision.step / steps
         bases = front.bounds + np.r_[np.full(len(rows), 2.0 ** (rows.width + 1)), np.zeros(len(move_steps))]
         stages = _iteration(factor.T, expand, bases, precision, budget)
-    return Engine(front, stages, rows, iteration_cap=0), offsets
-
-
-def quantise_front(free: Floats, states: int, multipliers: int) -> tuple[Product, csr_array]:
-    """``free @ theta`` in integers: the product with the sample, and the state's matrix for its base."""
-    shifts = best_shifts(np.abs(free).max(axis=1), _LONGEST_SHIFT[True])
-    coefficients = round_coefficients(free, shifts)
-    offsets, direct = csr_array(coefficients[:, :states]), coefficients[:, states:]
-    schedule = fastest(direct, WORD - 1, multipliers, wide_share=1)
-    bounds = Predictor((), 0, offsets, 1).offset_bounds
-    return Product(direct, shifts, WORD - 1, bounds, True, schedule), offsets
-
-
-def quantise_tasks(recursion: Recursion, words: Floats, measured: int) -> tuple[tuple[csr_array, ...], int]:
-    """The predictor's matrices, from ``[state, y, w, du, u]``, and their shift. A 1 stays exactly 1."""
-    states, inputs = recursion.states, len(words) - measured
-    width = len(recursion.channel) + 2 * inputs
-
-    def blank(columns: int) -> csr_array:
-        return csr_array((states, columns))
-
-    step = hstack([recursion.update, blank(inputs)])
-    previewed = recursion.previewed.astype(float)
-    prime = diags_array(previewed) @ step + diags_array(1 - previewed, shape=(states, width))
-    start = hstack(
-        [
-            blank(states),
-            recursion.rest[:, :measured],
-            blank(width - states - len(words)),
-            recursion.rest[:, measured:],
-        ]
-    )
-    sources = np.r_[words[recursion.channel], words[measured:], words[measured:]]
-    tasks = [
-        csr_array(diags_array(1 / sources[:states]) @ task @ diags_array(sources))
-        for task in (step, prime, start)
-    ]
-    shift = best_shifts(np.array([max(abs(task).max() for task in tasks)]), LIMB)
-    for task in tasks:
-        task.data = round_coefficients(task.data[None], shift)[0]
-        task.eliminate_zeros()
-        task.sort_indices()
-    return tuple(tasks), int(shift[0])
+    return FirstOrderEngine(front, stages, rows), offsets
 
 
 def _rows(recurrence: Recurrence, precision: Precision, steps: Floats, soft: np.ndarray) -> Rows:
@@ -129,8 +91,7 @@ def _rows(recurrence: Recurrence, precision: Precision, steps: Floats, soft: np.
     cap = np.where(problem.steerable, np.ceil(problem.cap / steps), 2 ** max(precision.guard - 2, 0))
     bits = momentum_bits(recurrence.momentum[-1]) if recurrence.momentum.any() else 0
     momentum = np.rint(recurrence.momentum * 2**bits).astype(np.int64)
-    return Rows(
-        method=recurrence.method,
+    return recurrence.integer_rows(
         low=bounds[:, 0],
         high=bounds[:, 1],
         cap=np.where(cap < 2 ** (precision.width - 3), cap, OPEN).astype(np.int64),
@@ -152,7 +113,7 @@ def _iteration(
     """``expand @ contract`` as one product, or as two if the budget says so and their words allow."""
 
     def product(matrix: Floats, width: int, base_bounds: Floats) -> Product:
-        shifts = best_shifts(np.abs(matrix).max(axis=1), _LONGEST_SHIFT[False])
+        shifts = best_shifts(np.abs(matrix).max(axis=1), _LONGEST_SHIFT)
         coefficients = round_coefficients(matrix, shifts, precision.coefficient_length)
         schedule = fastest(coefficients, width, budget.multipliers, wide_share=budget.wide_share)
         return Product(coefficients, shifts, width, base_bounds, False, schedule)

@@ -1,71 +1,91 @@
-"""GPAD, FAMA and ADMM as the hardware runs them, in floating point.
+"""A first-order solver as the hardware runs it, in floating point.
 
-On a ``LeastDistance`` problem, scaled so that the step or rho is 1, all three are
+On a ``LeastDistance`` problem, scaled so that the step or rho is 1, GPAD, FAMA and ADMM all are
 
     multiplier = what of ``value`` lies outside the bounds, at most the row's cap
-    operand    = multiplier + momentum (multiplier - previous multiplier)       GPAD and FAMA
-                 2 multiplier - (value - free)                                  ADMM
+    operand    = the method's own combination of multipliers and values
     value      = base - relaxation factor factor' operand
 
 which is one constant matrix-vector product an iteration. ``free`` is the rows' unconstrained value.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import count
+from typing import ClassVar, Self
 
 import numpy as np
 
 from gpcforge.arrays import Bools, Floats
+from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import LeastDistance
+from gpcforge.solvers.first_order.rows import Rows
+from gpcforge.solvers.first_order.scaling import Scaling
 
-FAMA_DUAL_SLACK = 4  # FAMA's threshold on its dual residual, over that on its primal one
+Excess = Callable[[Floats], Floats]  # from values to multipliers
 
 
 @dataclass(frozen=True)
-class Recurrence:
-    """A solver with its parameters chosen.
+class Recurrence(ABC):
+    """A method with its parameters chosen.
 
     Members
     -------
+    ordinary : each row's largest multiplier in random loops. Past it, only the last threshold applies.
     relaxation : ADMM's over-relaxation, ``2 - 2**-k``; 1 for the others.
     momentum : GPAD's or FAMA's momentum at each iteration; the last entry holds from there on.
-    ordinary : each row's largest multiplier in random loops. Past it, only the last threshold applies.
+    integer_rows : the same method in integers.
+    margin : the most that a threshold may be, as a share of a steady low among the residuals that mislead.
     """
 
-    method: str
     problem: LeastDistance
-    relaxation: float
-    momentum: Floats
     ordinary: Floats | float = np.inf
+    relaxation: float = 1.0
+    momentum: Floats = field(default_factory=lambda: np.zeros(1))
+
+    integer_rows: ClassVar[type[Rows]]
+    margin: ClassVar[float] = np.inf
+
+    @classmethod
+    @abstractmethod
+    def published(cls, qp: ParametricQP, *, whitened: bool) -> Self:
+        """With the rows as they are, and the published step: the ``whitened`` problem's, or the QP's own."""
+
+    @classmethod
+    @abstractmethod
+    def tuned(cls, scaling: Scaling, cost: Callable[["Recurrence"], float]) -> "Recurrence":
+        """With optimally scaled rows, and a ``cost`` that no neighbouring choice clearly betters."""
+
+    @abstractmethod
+    def first_operand(self, multiplier: Floats) -> Floats: ...
+
+    @abstractmethod
+    def advance(self, state: Floats, product: Floats, excess: Excess, iteration: int) -> Floats:
+        """Update ``[free, value, multiplier, operand]`` in place, and give each row's residual.
+
+        ``product`` is ``factor factor' operand``.
+        """
+
+    @classmethod
+    def untuned(cls, scaling: Scaling) -> "Recurrence":
+        """Where the search starts."""
+        return cls.tuned(scaling, lambda _: 1.0)
+
+    def for_a_load(self) -> Self:
+        """With the default of every choice that shapes the hardware."""
+        return self
 
     @cached_property
     def factors(self) -> tuple[Floats, Floats]:
         """``factor`` and ``move_factor``: the moves change by ``-move_factor factor' operand``."""
-        rows, moves = self.problem.rows, self.problem.moves
-        if self.method != "admm":
-            return rows, moves
-        root = np.linalg.inv(np.linalg.cholesky(np.eye(rows.shape[1]) + rows.T @ rows)).T
-        return rows @ root, moves @ root
+        return self.problem.rows, self.problem.moves
 
 
 def momentum_bits(ceiling: float) -> int:
     """Fraction bits for a momentum table: it takes more of them to come close to 1."""
     return 3 if ceiling <= 0.875 else int(np.clip(np.ceil(-np.log2(1 - ceiling)), 4, 8))
-
-
-def momentum_table(method: str, ceiling: float) -> Floats:
-    """The published momentum sequence, rounded as in hardware, up to where it reaches ``ceiling``."""
-    table, theta = [0.0], 1.0
-    while method != "admm" and table[-1] < ceiling:
-        if method == "gpad":
-            table.append(len(table) / (len(table) + 3))
-        else:
-            theta = (1 + np.sqrt(4 * theta**2 + 1)) / 2
-            table.append((theta - 1) / ((1 + np.sqrt(4 * theta**2 + 1)) / 2))
-    steps = 2 ** momentum_bits(ceiling)
-    rounded = np.rint(np.minimum(table, ceiling) * steps) / steps
-    return rounded[: rounded.argmax() + 1]
 
 
 class Iteration:
@@ -92,33 +112,12 @@ class Iteration:
             return np.minimum(np.maximum(outside, -cap), cap) if capped else outside
 
         self._state[2] = excess(self._state[1])
-        self._state[3] = self._state[2] * (2 if recurrence.method == "admm" else 1)
-        count = 0
-        while True:
-            count += 1
-            free, value, multiplier, operand = self._state
-            correction = factor.T @ operand
-            if recurrence.method == "admm":
-                residual = recurrence.relaxation * (operand - multiplier - factor @ correction)
-                value += residual
-                multiplier[:] = excess(value)
-                operand[:] = 2 * multiplier - value + free
-            else:
-                new_value = free + operand - factor @ correction
-                new_multiplier = excess(new_value)
-                residual, change = new_multiplier - operand, new_multiplier - multiplier
-                if recurrence.method == "fama":
-                    residual = np.maximum(
-                        np.abs(residual), np.abs(new_value - value - change) / FAMA_DUAL_SLACK
-                    )
-                momentum = recurrence.momentum[min(count, len(recurrence.momentum) - 1)]
-                value[:], multiplier[:], operand[:] = (
-                    new_value,
-                    new_multiplier,
-                    new_multiplier + momentum * change,
-                )
+        self._state[3] = recurrence.first_operand(self._state[2])
+        for iteration in count(1):
+            correction = factor.T @ self._state[3]
+            residual = recurrence.advance(self._state, factor @ correction, excess, iteration)
             yield (
                 np.abs(residual).max(axis=0),
-                (np.abs(multiplier) <= ordinary).all(axis=0),
+                (np.abs(self._state[2]) <= ordinary).all(axis=0),
                 -move_factor @ correction,
             )

@@ -1,28 +1,32 @@
 """What each constraint row does between two products. ``recurrence`` has the mathematics."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
 from gpcforge.arrays import Bools, Ints
-from gpcforge.fixed.limbs import fits
+from gpcforge.fixed.limbs import OPEN, fits
 from gpcforge.status import Status
 
-OPEN = 1 << 58  # a bound or cap that no value reaches
-FAMA_DUAL_BITS = 2  # FAMA's dual threshold lies this far above its primal one
+_LOADABLE_TIGHTENINGS = 8
 QUICK_MOMENTUM_BITS = 3  # a momentum this short is applied in the cycle of the clip
 
 
 @dataclass(frozen=True)
 class RowState:
+    """The rows after an update, with a column for each sample."""
+
     value: Ints
     multiplier: Ints
     operand: Ints
 
 
 @dataclass(frozen=True)
-class Rows:
-    """
+class Rows(ABC):
+    """The clip and the stopping test of every row. Each method adds its operand, base and residual.
+
     Members
     -------
     low, high, cap : the bounds and the largest multiplier; ``OPEN`` where there is none.
@@ -37,7 +41,6 @@ class Rows:
         have a small residual far from the optimum, so only the last threshold applies to it.
     """
 
-    method: str
     low: Ints
     high: Ints
     cap: Ints
@@ -51,6 +54,8 @@ class Rows:
     momentum_bits: int
     warm_start: bool = False
 
+    method: ClassVar[str]
+
     def __len__(self) -> int:
         return len(self.low)
 
@@ -63,11 +68,32 @@ class Rows:
         """Cycles from a value to the next operand."""
         return int(self.momentum_bits > QUICK_MOMENTUM_BITS)
 
+    @property
+    def holds_correction(self) -> bool:
+        """Whether a word must hold ``value - free``."""
+        return self.warm_start
+
+    @property
+    @abstractmethod
+    def adders(self) -> int:
+        """How many a row has in hardware, beside those of its clip."""
+
+    @abstractmethod
     def base(self, state: RowState, free: Ints) -> Ints:
         """What the next product is added to."""
-        if self.method != "admm":
-            return free + state.operand
-        return free + state.operand - ((state.operand - state.multiplier) >> self.relaxation_shift)
+
+    @abstractmethod
+    def operand(self, multiplier: Ints, correction: Ints, last: RowState | None, iteration: int) -> Ints:
+        """What the next product multiplies. ``correction`` is ``value - free``."""
+
+    @abstractmethod
+    def residual(self, state: RowState, last: RowState) -> Ints:
+        """The size that the stopping test sees."""
+
+    def padded(self) -> Self:
+        """With tables of a length that does not depend on the tuning, as a loadable build needs."""
+        kept = self.tightenings[-_LOADABLE_TIGHTENINGS:]
+        return replace(self, tightenings=np.pad(kept, (_LOADABLE_TIGHTENINGS - len(kept), 0)))
 
     def update(
         self, value: Ints, free: Ints, last: RowState | None, iteration: int, warm: Bools
@@ -77,16 +103,9 @@ class Rows:
         excess = value - np.minimum(np.maximum(value, self.low[:, None]), self.high[:, None])
         multiplier = np.minimum(np.maximum(excess, -cap), cap)
         in_range = fits(multiplier, self.width - 2)
-        if self.method == "admm" or self.warm_start:
+        if self.holds_correction:
             in_range &= fits(value - free, self.width - 1)
-        if self.method == "admm":
-            operand = 2 * multiplier - (value - free)
-        elif last is None:
-            operand = multiplier
-        else:
-            momentum = self.momentum[min(iteration, len(self.momentum) - 1)]
-            operand = multiplier + ((momentum * (multiplier - last.multiplier)) >> self.momentum_bits)
-        state = RowState(value, multiplier, operand)
+        state = RowState(value, multiplier, self.operand(multiplier, value - free, last, iteration))
         settled = (
             ~warm & (excess == 0).all(axis=0) if last is None else self._settled(state, last, iteration, warm)
         )
@@ -100,19 +119,13 @@ class Rows:
     def _settled(self, state: RowState, last: RowState, iteration: int, warm: Bools) -> Bools:
         """The stopping test, for each column."""
         early = self.guard + int(np.count_nonzero(self.tightenings > iteration))
-        if self.method == "admm":
-            size = _magnitude(state.value - last.value)
-        else:
-            size = _magnitude(state.multiplier - last.operand)
-            if self.method == "fama":
-                change = (state.value - state.multiplier) - (last.value - last.multiplier)
-                size |= _magnitude(change) >> FAMA_DUAL_BITS
-        hindrance = (size >> early) | (_magnitude(state.multiplier) >> self.ordinary[:, None])
+        size = self.residual(state, last)
+        hindrance = (size >> early) | (magnitude(state.multiplier) >> self.ordinary[:, None])
         return ~(warm | np.logical_or.reduce(hindrance, axis=0)) | ~np.logical_or.reduce(
             size >> self.guard, axis=0
         )
 
 
-def _magnitude(values: Ints) -> Ints:
+def magnitude(values: Ints) -> Ints:
     """The one's complement size, which takes no adder."""
     return values ^ (values >> 63)

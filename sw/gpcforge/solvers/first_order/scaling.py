@@ -23,6 +23,9 @@ _STIFFEST = 100  # a set of nearly dependent rows counts for at most this much
 _PRIOR = 0.1  # what a row counts for when no sample speaks for it
 _NORM = 8  # the Schatten norm that stands in for the spectral one, which is not smooth
 _ROUNDS, _DAMPING = 80, 0.15
+_RARE = 0.004  # of the samples
+_ORDINARY = 2.8  # times the largest multiplier of all but those
+_SMALL = 0.0025  # of the largest multiplier; under it, a row that is seldom active counts as ordinary too
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,30 @@ class SlowModes:
 
     active: Floats
     inactive: Floats
+
+
+@dataclass(frozen=True)
+class Scaling:
+    """A problem with rows of unit length, and what random loops show of each row."""
+
+    problem: LeastDistance
+    modes: SlowModes
+    ordinary: Floats
+
+    def with_steps(self, steps: Floats) -> tuple[LeastDistance, Floats]:
+        """The problem on which these steps are 1, and its ordinary multipliers."""
+        return self.problem.scaled(np.sqrt(steps)), self.ordinary / np.sqrt(steps)
+
+
+def scaling_for(problem: LeastDistance, multipliers: Floats) -> Scaling:
+    problem = problem.normalised()
+    return Scaling(problem, slow_modes(problem, multipliers), _ordinary_multipliers(problem, multipliers))
+
+
+def dual_spectrum(problem: LeastDistance) -> Floats:
+    """The dual Hessian's eigenvalues that are not zero, largest first."""
+    singular = np.linalg.svd(problem.rows, compute_uv=False)
+    return singular[singular > 1e-7 * singular[0]] ** 2
 
 
 def slow_modes(problem: LeastDistance, multipliers: Floats) -> SlowModes:
@@ -65,3 +92,12 @@ def gradient_steps(problem: LeastDistance, modes: SlowModes) -> Floats:
         steps = np.where(problem.steerable, steps ** (1 - _DAMPING) * best**_DAMPING, 1)
     steps = steps / np.linalg.norm(rows * np.sqrt(steps)[:, None], 2) ** 2
     return np.where(problem.steerable, steps, steps[problem.steerable].min())
+
+
+def _ordinary_multipliers(problem: LeastDistance, multipliers: Floats) -> Floats:
+    """A bound on each row's multiplier in all but rare samples. ``problem`` has rows of unit length."""
+    sizes = np.abs(multipliers) / problem.scale[:, None]
+    # Where rows are parallel, a solver may put the multiplier on any of them.
+    twins = np.abs(problem.rows @ problem.rows.T) > 1 - 1e-6
+    shared = (twins * np.quantile(sizes, 1 - _RARE, axis=1)).max(axis=1)
+    return np.where(problem.steerable, _ORDINARY * (shared + _SMALL * shared.max()), np.inf)

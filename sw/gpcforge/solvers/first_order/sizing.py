@@ -7,13 +7,13 @@ from functools import cache
 import numpy as np
 
 from gpcforge.arrays import Bools, Floats, Ints
-from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, WORD, width_for
-from gpcforge.solvers.first_order.quantise import WIDEST_OPERAND, Budget, Precision
+from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, WIDEST_OPERAND, WORD, width_for
+from gpcforge.solvers.first_order.quantise import Budget, Precision
 from gpcforge.solvers.first_order.recurrence import Recurrence
 from gpcforge.solvers.first_order.stopping import Convergence
+from gpcforge.solvers.protocol import ACCEPTED_ERROR, Check
 from gpcforge.status import Status
 
-ACCEPTED_ERROR = 0.8  # of the tolerance
 TRIAL_ITERATIONS = 400
 GUARDS = (3, 4, 5, 7)
 _AMPLE_GUARD = 5
@@ -23,24 +23,6 @@ _STUCK_IN_LOOPS, _STUCK = 4e-4, 1e-3
 _NO_WORSE = 0.02
 _GUARD_TRIALS = 1500
 _RETRIES = 3
-
-
-@dataclass(frozen=True)
-class Check:
-    """How the integer engine did on each sample; ``error`` is in tolerances."""
-
-    status: Ints
-    iterations: Ints
-    cycles: Ints
-    error: Floats
-
-    @property
-    def solved(self) -> Bools:
-        return self.status <= Status.SOFTENED
-
-    @property
-    def worst_error(self) -> float:
-        return float(self.error[self.solved].max(initial=0))
 
 
 def slow_tail(counts: np.ndarray) -> float:

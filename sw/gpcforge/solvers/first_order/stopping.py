@@ -25,13 +25,8 @@ _UNSEEN = 2  # the threshold's ceiling, in tolerances, should no sample show an 
 _LOWEST = 1e-4  # of that ceiling
 _LOOK_AHEAD = 1.5
 _STRIDE = 8
-_RARE = 0.004
-_ORDINARY = 2.8  # times the largest multiplier of all but those
-_SMALL = 0.0025  # of the largest multiplier; under it, a row that is seldom active counts as ordinary too
 _STEADY_RANK = 16
-# ADMM's residual oscillates, and a rare sample dips early. This share of the steady residual keeps
-# ERROR_SHARE on a hundred times more samples than a design sees.
-_ADMM_MARGIN = 0.55
+_STEADY_SHARE = 0.55  # about where the measured thresholds lie
 
 
 @dataclass(frozen=True)
@@ -105,15 +100,6 @@ def prepare(qp: ParametricQP, problem: LeastDistance, samples: Samples) -> Trial
     )
 
 
-def ordinary_multipliers(problem: LeastDistance, trials: Trials) -> Floats:
-    """A bound on each row's multiplier in all but rare trials. ``problem`` has rows of unit length."""
-    sizes = np.abs(trials.multipliers) / problem.scale[:, None]
-    # Where rows are parallel, a solver may put the multiplier on any of them.
-    twins = np.abs(problem.rows @ problem.rows.T) > 1 - 1e-6
-    shared = (twins * np.quantile(sizes, 1 - _RARE, axis=1)).max(axis=1)
-    return np.where(problem.steerable, _ORDINARY * (shared + _SMALL * shared.max()), np.inf)
-
-
 def converge(recurrence: Recurrence, trials: Trials, limit: int, probes: Trials | None = None) -> Convergence:
     """Run every trial for up to ``limit`` iterations. ``probes`` only help to set the thresholds."""
     problem, count = recurrence.problem, trials.free.shape[1]
@@ -121,10 +107,8 @@ def converge(recurrence: Recurrence, trials: Trials, limit: int, probes: Trials 
         threshold = trials.tolerance.min() / np.abs(problem.moves).max()
         return Convergence(np.array([threshold]), np.ones(count))
     run = run_trials(recurrence, trials, limit)
-    allowed, last = run.allowed, run.lowest.min()
-    if recurrence.method == "admm":
-        allowed = np.minimum(allowed, _ADMM_MARGIN * _steady(run.lowest_ordinary))
-        last = min(last, _ADMM_MARGIN * _steady(run.lowest))
+    allowed = np.minimum(run.allowed, recurrence.margin * _steady(run.lowest_ordinary))
+    last = min(run.lowest.min(), recurrence.margin * _steady(run.lowest))
     if probes is not None:
         probed, slack = run_trials(recurrence, probes, limit), _PROBE_SHARE / ERROR_SHARE
         allowed, last = np.minimum(allowed, slack * probed.allowed), min(last, slack * probed.lowest.min())
@@ -134,7 +118,7 @@ def converge(recurrence: Recurrence, trials: Trials, limit: int, probes: Trials 
 def steady_convergence(recurrence: Recurrence, trials: Trials, limit: int) -> Convergence:
     """With thresholds that ignore the rarest samples: not safe, but fair to compare recurrences by."""
     run = run_trials(recurrence, trials, limit)
-    early, last = (_ADMM_MARGIN * _steady(lowest) for lowest in (run.lowest_ordinary, run.lowest))
+    early, last = (_STEADY_SHARE * _steady(lowest) for lowest in (run.lowest_ordinary, run.lowest))
     return _under(run, np.full(len(run.residuals), early), last)
 
 

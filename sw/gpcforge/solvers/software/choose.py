@@ -1,30 +1,22 @@
-"""The solver of a run that has no core: the exact one, or a floating-point method."""
+"""The solver of a run that has no core: the exact one, or a software solver."""
 
 from gpcforge.qp.exact import ExactSolver
 from gpcforge.qp.problem import ParametricQP
-from gpcforge.solvers.software import FLOATING_METHODS, TRACKING_METHODS, barrier, pfqp
-from gpcforge.solvers.software.condensed import CondensedSolver
-from gpcforge.solvers.software.tracking import problem as tracking
-from gpcforge.solvers.software.tracking.solver import TrackingSolver
+from gpcforge.solver_registry import has_core
+from gpcforge.solvers.lookup import software_solver_named
+from gpcforge.solvers.protocol import FloatSolver
 from gpcforge.spec import Spec
-
-_CAPS = {"barrier": barrier.MAX_ITERATIONS, "pfqp": pfqp.MAX_ITERATIONS}
-_CAPS |= dict.fromkeys(TRACKING_METHODS, tracking.MAX_ITERATIONS)
 
 
 def needs_core(spec: Spec, backend: str) -> bool:
-    return backend != "exact" and not (backend == "model" and spec.solver.method in FLOATING_METHODS)
+    return backend != "exact" and (backend != "model" or has_core(spec.solver.method))
 
 
 def iteration_cap(spec: Spec) -> int:
-    return spec.solver.max_iterations or _CAPS[spec.solver.method]
+    return spec.solver.max_iterations or software_solver_named(spec.solver.method).default_cap
 
 
-def float_solver(
-    spec: Spec, qp: ParametricQP, backend: str
-) -> ExactSolver | CondensedSolver | TrackingSolver:
+def float_solver(spec: Spec, qp: ParametricQP, backend: str) -> FloatSolver:
     if backend == "exact":
         return ExactSolver(qp)
-    if spec.solver.method in TRACKING_METHODS:
-        return TrackingSolver(spec, qp, iteration_cap(spec))
-    return CondensedSolver(qp, spec.solver.method, iteration_cap(spec))
+    return software_solver_named(spec.solver.method).make(spec, qp, iteration_cap(spec))

@@ -9,12 +9,10 @@ from gpcforge.qp.exact import Solution
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.software.applied import applied_moves
-from gpcforge.solvers.software.barrier import barrier
 from gpcforge.solvers.software.nearest import Found, NearestPoint
-from gpcforge.solvers.software.pfqp import pfqp
 from gpcforge.status import Status
 
-_METHODS: dict[str, Callable[[NearestPoint, int], Found]] = {"barrier": barrier, "pfqp": pfqp}
+NearestPointMethod = Callable[[NearestPoint, int], Found]  # from the problem and the iteration cap
 # Limits that leave a single choice have no inside to start from, so each is eased by this much of the radius.
 _EASED = 1e-6
 
@@ -22,9 +20,9 @@ _EASED = 1e-6
 class CondensedSolver:
     """Starts cold at every sample, and takes no iteration if no limit is active."""
 
-    def __init__(self, qp: ParametricQP, method: str, max_iterations: int) -> None:
+    def __init__(self, qp: ParametricQP, method: NearestPointMethod, max_iterations: int) -> None:
         self._qp = qp
-        self._method, self._max_iterations = _METHODS[method], max_iterations
+        self._method, self._max_iterations = method, max_iterations
         self._problem = problem = whiten(qp).normalised()
         self._radius = float(np.min(qp.signals.tolerance / np.linalg.norm(problem.moves, axis=1)))
         self._rows, self._price = np.vstack([problem.rows, -problem.rows]), np.tile(problem.cap, 2)

@@ -2,10 +2,9 @@
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 
-from gpcforge.fixed.limbs import WORD
+from gpcforge.fixed.limbs import OPEN, WORD
 from gpcforge.solvers.active_set.goldfarb_idnani import FIRST_VIOLATED, SUCCESSOR_FIRST
 from gpcforge.solvers.active_set.pivots.model import Pivots
-from gpcforge.solvers.first_order.rows import OPEN
 from gpcforge_hw.logic import constant, one_hot, subtract, wire
 from gpcforge_hw.solvers.active_set.pivots.cell import Cell
 from gpcforge_hw.solvers.active_set.pivots.strobes import Strobes

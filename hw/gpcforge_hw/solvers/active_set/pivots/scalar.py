@@ -2,11 +2,10 @@
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 
-from gpcforge.fixed.limbs import WORD
+from gpcforge.fixed.limbs import OPEN, WORD
 from gpcforge.solvers.active_set.pivots.inverse_root import ONE_BITS
 from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.solvers.active_set.pivots.timing import SCAN_CYCLES
-from gpcforge.solvers.first_order.rows import OPEN
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import add, constant, delayed, fits, inverted, magnitude, one_hot, subtract, wire
 from gpcforge_hw.matrix.bank import MultiplierBank

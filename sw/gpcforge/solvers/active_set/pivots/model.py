@@ -15,12 +15,11 @@ import numpy as np
 
 from gpcforge.arrays import Bools, Ints
 from gpcforge.fixed.answer import Answer
-from gpcforge.fixed.limbs import WORD, fits, wide_product
+from gpcforge.fixed.limbs import OPEN, WORD, fits, wide_product
 from gpcforge.solvers.active_set.goldfarb_idnani import select
 from gpcforge.solvers.active_set.pivots.inverse_root import ONE_BITS
 from gpcforge.solvers.active_set.pivots.plan import PivotPlan
 from gpcforge.solvers.active_set.pivots.timing import STOP_CYCLES
-from gpcforge.solvers.first_order.rows import OPEN
 from gpcforge.status import Status
 
 _BATCH = 1024

@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
+from gpcforge.fixed.limbs import OPEN
 from gpcforge.solvers.active_set.goldfarb_idnani import FIRST_VIOLATED, SUCCESSOR_FIRST, sweep
 from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.solvers.active_set.pivots.timing import STOP_CYCLES
 from gpcforge.solvers.active_set.proof.cells import Cell, End, plus
-from gpcforge.solvers.first_order.rows import OPEN
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,11 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from gpcforge.arrays import Ints
-from gpcforge.fixed.limbs import WORD
+from gpcforge.fixed.limbs import OPEN, WORD
 from gpcforge.solvers.active_set.goldfarb_idnani import segment_ends
 from gpcforge.solvers.active_set.pivots.inverse_root import InverseRoot
 from gpcforge.solvers.active_set.pivots.timing import STOP_CYCLES, PivotTiming
-from gpcforge.solvers.first_order.rows import OPEN
 
 MULTIPLIERS_PER_LANE = 4
 

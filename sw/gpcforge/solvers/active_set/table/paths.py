@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Bools, Floats, Ints
-from gpcforge.fixed.limbs import LIMB
+from gpcforge.fixed.limbs import LIMB, OPEN
 from gpcforge.solvers.active_set.proof.cells import Cell, End, plus
 from gpcforge.solvers.active_set.table.model import SetTable
-from gpcforge.solvers.first_order.rows import OPEN
 
 
 @dataclass(frozen=True, slots=True)

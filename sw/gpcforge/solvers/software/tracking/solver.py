@@ -14,11 +14,7 @@ from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal
 from gpcforge.status import Status
 
-METHODS: dict[str, type[PlainADMM | BandedADMM | ExtendedADMM]] = {
-    "sparse-admm": PlainADMM,
-    "banded-admm": BandedADMM,
-    "eadmm": ExtendedADMM,
-}
+TrackingMethod = type[PlainADMM | BandedADMM | ExtendedADMM]
 # In tolerances. The error is about the residual times the iterations that it takes to fall by e.
 _THRESHOLD = 1e-4
 
@@ -26,7 +22,7 @@ _THRESHOLD = 1e-4
 class TrackingSolver:
     """Gives the moves of ``qp``, which is the same problem condensed, and softens the same limits."""
 
-    def __init__(self, spec: Spec, qp: ParametricQP, max_iterations: int) -> None:
+    def __init__(self, kind: TrackingMethod, spec: Spec, qp: ParametricQP, max_iterations: int) -> None:
         for key, reason in _obstacles(spec):
             method = spec.solver.method
             raise refusal(spec.source, key, f"{method} {reason}, or choose another solver, such as barrier")
@@ -37,9 +33,7 @@ class TrackingSolver:
         self._low, self._high = problem.bounds()
         # As stiff as the stiffest stage, which has its share of the offset's weight.
         rho = np.diag(problem.stage_weight + problem.offset_weight / data.horizon).max()
-        self._solver = METHODS[spec.solver.method](
-            problem, rho=rho, threshold=_THRESHOLD, max_iterations=max_iterations
-        )
+        self._solver = kind(problem, rho=rho, threshold=_THRESHOLD, max_iterations=max_iterations)
 
     def solve(self, theta: Floats) -> Solution:
         data, state_unit, input_unit = self._data, self._state_unit, self._signals.tolerance

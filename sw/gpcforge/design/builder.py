@@ -1,0 +1,107 @@
+"""The blocks around a solver, in integers."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gpcforge.core.design import Datapath
+from gpcforge.core.formats import Formats
+from gpcforge.design import formats as word_formats
+from gpcforge.design.polygons import quantise_polygons
+from gpcforge.design.predictor import quantise_tasks
+from gpcforge.design.timing import Timing, fit_sample_time
+from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.qp.samples import Workload
+from gpcforge.solvers.lookup import solver_named
+from gpcforge.solvers.protocol import Candidate, Check, Setting
+from gpcforge.spec import Spec
+
+
+class DatapathBuilder:
+    """Every block but the engine, and the samples that an engine is judged on among them."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        qp: ParametricQP,
+        workload: Workload,
+        formats: Formats,
+        *,
+        loadable: bool,
+        built: Datapath | None,
+    ) -> None:
+        self._spec, self._built, multipliers = spec, built, spec.hardware.multipliers
+        self._samples = samples = workload.everything
+        self._formats, self._output = formats, word_formats.output_stage(qp, formats)
+        self._polygons = quantise_polygons(
+            qp.signals, formats, self._output, multipliers, built.polygons if built else None
+        )
+        self._tasks = quantise_tasks(qp.recursion, formats.words, qp.signals.measurements)
+        steps = formats.words[qp.recursion.channel]
+        self._theta = np.rint(samples.theta / steps[samples.columns]).astype(np.int64).T
+        self._last = np.rint(samples.entries(qp.recursion.last_input) / formats.inputs).astype(np.int64).T
+        self._for_polygons = self._polygons.sides.schedule.multipliers if self._polygons else 0
+        spare = multipliers - self._for_polygons - MULTIPLIERS_PER_LANE
+        self.setting = Setting(
+            qp,
+            spec.solver,
+            spec.hardware,
+            workload,
+            steps,
+            formats.inputs,
+            self._check,
+            spare,
+            loadable,
+        )
+
+    def finish(self, candidate: Candidate) -> tuple[Datapath, Timing]:
+        """The whole datapath around ``candidate``, fitted to the sample time."""
+        qp, formats, polygons = self.setting.qp, self._formats, self._polygons
+        timing = fit_sample_time(
+            self._spec,
+            *self._placed(candidate.engine, candidate.offsets),
+            candidate.checked,
+            loop_count=self.setting.loop_count,
+            built=self._built is not None,
+            after=polygons.delay if polygons else 0,
+        )
+        wanted = timing.engine.multipliers + timing.predictor.multipliers + self._for_polygons
+        return Datapath(
+            ports=word_formats.lay_out_ports(qp, formats, self._output, timing.engine.most_iterations),
+            intake=word_formats.intake(qp, formats),
+            predictor=timing.predictor,
+            engine=timing.engine,
+            output=self._output,
+            input_shifts=formats.input_shifts,
+            multipliers=min(wanted, self._spec.hardware.multipliers),
+            polygons=polygons,
+        ), timing
+
+    def _placed(self, engine: Engine, offsets: csr_array) -> tuple[Engine, Predictor]:
+        predictor, built = Predictor(*self._tasks, offsets, lanes=1), self._built
+        if not self.setting.loadable:
+            return engine, predictor
+        return solver_named(engine.method).frame(engine, predictor, self._spec.hardware.multipliers, built)
+
+    def _check(self, engine: Engine, offsets: csr_array, which: slice) -> Check:
+        engine, predictor = self._placed(engine, offsets)
+        samples, output, theta, last = (
+            self._samples,
+            self._output,
+            self._theta[:, which],
+            self._last[:, which],
+        )
+        stored = samples.columns < predictor.states
+        bases = Predictor((), 0, predictor.offsets[:, samples.columns[stored]], 1).model(theta[stored])
+        answer = engine.model(theta[~stored], bases, np.zeros(bases.shape[1], dtype=bool))
+        moves, _ = output.model(last, answer.moves)
+        status = answer.status
+        if self._polygons:
+            moves, verdict, _ = self._polygons.model(output, last, moves)
+            status = np.maximum(status, verdict)
+        # An exact move that would leave the input's range stops at its end.
+        signals, before = self.setting.qp.signals, last.T * self._formats.inputs
+        exact = np.clip(before + samples.moves[which], *signals.u_range.T) - before
+        error = np.abs(moves.T * self._formats.inputs - exact) / signals.tolerance
+        return Check(status, answer.iterations, answer.cycles, error.max(axis=1))

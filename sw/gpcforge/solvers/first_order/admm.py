@@ -1,0 +1,120 @@
+"""ADMM, the alternating direction method of multipliers, over-relaxed and with a rho for each row.
+
+    multiplier = what of ``value`` lies outside the bounds, at most the row's cap
+    operand    = 2 multiplier - (value - free)
+    value     += relaxation (operand - multiplier - factor factor' operand)
+
+where ``factor factor' = rows inv(I + rows' rows) rows'``. It stops when the values have stopped changing.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Self
+
+import numpy as np
+
+from gpcforge.arrays import Floats, Ints
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.qp.whiten import whiten
+from gpcforge.solvers.first_order.recurrence import Excess, Recurrence
+from gpcforge.solvers.first_order.rows import Rows, RowState, magnitude
+from gpcforge.solvers.first_order.scaling import Scaling, admm_steps, dual_spectrum
+from gpcforge.solvers.first_order.search import OTHER_CONSTANTS, descend
+from gpcforge.solvers.first_order.solver import FirstOrder
+
+_GAINS = tuple(2.0 ** (power / 2) for power in range(-6, 22))
+_RELAXATIONS = (1.5, 1.75, 1.875)
+
+
+@dataclass(frozen=True)
+class ADMMRows(Rows):
+    """ADMM's rows in integers."""
+
+    method = "admm"
+
+    @property
+    def adders(self) -> int:
+        return 6  # correction, operand, advance, step, and two for the base
+
+    @property
+    def holds_correction(self) -> bool:
+        return True
+
+    def base(self, state: RowState, free: Ints) -> Ints:
+        return free + state.operand - ((state.operand - state.multiplier) >> self.relaxation_shift)
+
+    def operand(self, multiplier: Ints, correction: Ints, last: RowState | None, iteration: int) -> Ints:
+        return 2 * multiplier - correction
+
+    def residual(self, state: RowState, last: RowState) -> Ints:
+        return magnitude(state.value - last.value)
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """The rhos are the optimal ones, or ``uniform`` ones, times ``gain``."""
+
+    gain: float = 2**0.5
+    uniform: bool = False
+    relaxation: float = 1.75
+
+
+class ADMMRecurrence(Recurrence):
+    """ADMM in floating point."""
+
+    integer_rows = ADMMRows
+    # The residual oscillates, and a rare sample dips early. With this margin, a hundred times more samples
+    # than a design sees kept their share of the tolerance.
+    margin = 0.55
+
+    @classmethod
+    def published(cls, qp: ParametricQP, *, whitened: bool) -> Self:
+        problem = whiten(qp)
+        spectrum = dual_spectrum(problem)
+        rho = 1 / np.sqrt(spectrum[0] * spectrum[-1])
+        return cls(problem.scaled(np.full(len(problem.rows), np.sqrt(rho))))
+
+    @classmethod
+    def tuned(cls, scaling: Scaling, cost: Callable[[Recurrence], float]) -> Recurrence:
+        """Searches the shape and the gain of the rhos, then the relaxation."""
+        optimal = admm_steps(scaling.modes)
+
+        def recurrence_of(choice: _Choice) -> Recurrence:
+            rhos = choice.gain * (np.ones_like(optimal) if choice.uniform else optimal)
+            return cls(*scaling.with_steps(rhos), relaxation=choice.relaxation)
+
+        @cache
+        def cost_of(choice: _Choice) -> float:
+            return cost(recurrence_of(choice))
+
+        def walk(start: _Choice, ladder: Sequence[_Choice]) -> _Choice:
+            return descend(ladder, ladder.index(start), cost_of, OTHER_CONSTANTS)
+
+        # Equal rhos suit long horizons whose slowest samples have nearly every row active.
+        choice = walk(_Choice(), [_Choice(), _Choice(gain=2**1.5, uniform=True)])
+        choice = walk(choice, [replace(choice, gain=gain) for gain in _GAINS])
+        return recurrence_of(walk(choice, [replace(choice, relaxation=each) for each in _RELAXATIONS]))
+
+    def for_a_load(self) -> Self:
+        return replace(self, relaxation=_Choice.relaxation)
+
+    @cached_property
+    def factors(self) -> tuple[Floats, Floats]:
+        rows, moves = self.problem.rows, self.problem.moves
+        root = np.linalg.inv(np.linalg.cholesky(np.eye(rows.shape[1]) + rows.T @ rows)).T
+        return rows @ root, moves @ root
+
+    def first_operand(self, multiplier: Floats) -> Floats:
+        return 2 * multiplier
+
+    def advance(self, state: Floats, product: Floats, excess: Excess, iteration: int) -> Floats:
+        free, value, multiplier, operand = state
+        residual = self.relaxation * (operand - multiplier - product)
+        value += residual
+        multiplier[:] = excess(value)
+        operand[:] = 2 * multiplier - value + free
+        return residual
+
+
+ADMM = FirstOrder(ADMMRecurrence)

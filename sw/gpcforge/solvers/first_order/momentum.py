@@ -1,0 +1,114 @@
+"""What GPAD and FAMA share: projected gradient ascent on the dual, with momentum.
+
+value      = free + operand - rows rows' operand
+multiplier = what of ``value`` lies outside the bounds, at most the row's cap
+operand    = multiplier + momentum (multiplier - previous multiplier)
+"""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Self
+
+import numpy as np
+
+from gpcforge.arrays import Floats, Ints
+from gpcforge.qp.problem import ParametricQP
+from gpcforge.qp.whiten import whiten
+from gpcforge.solvers.first_order.recurrence import Excess, Recurrence, momentum_bits
+from gpcforge.solvers.first_order.rows import Rows, RowState, magnitude
+from gpcforge.solvers.first_order.scaling import Scaling, gradient_steps
+from gpcforge.solvers.first_order.search import LONGER_ITERATIONS, descend
+
+_CEILINGS = (0.5, 0.625, 0.75, 0.875), (15 / 16, 31 / 32, 127 / 128)  # the higher ones add a cycle
+_PUBLISHED_CEILING = 255 / 256
+_STEP_PER_MOMENTUM = 0.3  # momentum near 1 is stable up to a step of 4/3
+_LOADABLE_BITS, _LOADABLE_STEPS = 8, 256
+
+
+@dataclass(frozen=True)
+class MomentumRows(Rows):
+    """The rows of GPAD or FAMA, in integers."""
+
+    @property
+    def adders(self) -> int:
+        return 3 + 2 * self.momentum_bits
+
+    def base(self, state: RowState, free: Ints) -> Ints:
+        return free + state.operand
+
+    def operand(self, multiplier: Ints, correction: Ints, last: RowState | None, iteration: int) -> Ints:
+        if last is None:
+            return multiplier
+        momentum = self.momentum[min(iteration, len(self.momentum) - 1)]
+        return multiplier + ((momentum * (multiplier - last.multiplier)) >> self.momentum_bits)
+
+    def residual(self, state: RowState, last: RowState) -> Ints:
+        return magnitude(state.multiplier - last.operand)
+
+    def padded(self) -> Self:
+        momentum = np.minimum((self.momentum << _LOADABLE_BITS) >> self.momentum_bits, 2**_LOADABLE_BITS - 1)
+        momentum = momentum[np.minimum(np.arange(_LOADABLE_STEPS), len(momentum) - 1)]
+        return replace(super().padded(), momentum=momentum, momentum_bits=_LOADABLE_BITS)
+
+
+class MomentumRecurrence(Recurrence):
+    """GPAD or FAMA in floating point. They differ in their momentum, published step and residual."""
+
+    @staticmethod
+    @abstractmethod
+    def momenta() -> Iterator[float]:
+        """The published sequence, from the first iteration."""
+
+    @staticmethod
+    @abstractmethod
+    def published_step(qp: ParametricQP, *, whitened: bool) -> float: ...
+
+    @classmethod
+    def momentum_table(cls, ceiling: float) -> Floats:
+        """The sequence, rounded as in hardware, up to where it reaches ``ceiling``."""
+        table, momenta, steps = [0.0], cls.momenta(), 2 ** momentum_bits(ceiling)
+        while table[-1] < ceiling:
+            table.append(next(momenta))
+        rounded = np.rint(np.minimum(table, ceiling) * steps) / steps
+        return rounded[: rounded.argmax() + 1]
+
+    @classmethod
+    def published(cls, qp: ParametricQP, *, whitened: bool) -> Self:
+        scale = np.full(len(qp.rows), np.sqrt(cls.published_step(qp, whitened=whitened)))
+        return cls(whiten(qp).scaled(scale), momentum=cls.momentum_table(_PUBLISHED_CEILING))
+
+    @classmethod
+    def tuned(cls, scaling: Scaling, cost: Callable[[Recurrence], float]) -> Recurrence:
+        """Searches the ceiling of the momentum."""
+        optimal = gradient_steps(scaling.problem, scaling.modes)
+
+        def with_ceiling(ceiling: float) -> Recurrence:
+            problem, ordinary = scaling.with_steps(optimal * (1 + _STEP_PER_MOMENTUM * ceiling))
+            return cls(problem, ordinary, momentum=cls.momentum_table(ceiling))
+
+        @cache
+        def cost_of(ceiling: float) -> float:
+            return cost(with_ceiling(ceiling))
+
+        # Momentum rings, so the cost has several dips along it, and a walk would stop in the first.
+        best = [min(ceilings, key=cost_of) for ceilings in _CEILINGS]
+        return with_ceiling(descend(best, 0, cost_of, LONGER_ITERATIONS))
+
+    def first_operand(self, multiplier: Floats) -> Floats:
+        return multiplier
+
+    def advance(self, state: Floats, product: Floats, excess: Excess, iteration: int) -> Floats:
+        free, value, multiplier, operand = state
+        new_value = free + operand - product
+        new_multiplier = excess(new_value)
+        change = new_multiplier - multiplier
+        residual = self.residual(new_multiplier - operand, new_value - value - change)
+        momentum = self.momentum[min(iteration, len(self.momentum) - 1)]
+        value[:], multiplier[:], operand[:] = new_value, new_multiplier, new_multiplier + momentum * change
+        return residual
+
+    def residual(self, primal: Floats, dual: Floats) -> Floats:
+        """What the stopping test sees of the gradient step, and of the change in the clipped values."""
+        return primal

@@ -1,0 +1,47 @@
+"""What GPAD, FAMA and ADMM have in common as solvers."""
+
+from dataclasses import dataclass
+
+from gpcforge.core.design import Datapath, Design
+from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.predictor import Predictor
+from gpcforge.fixed.resources import Resources
+from gpcforge.solvers.first_order import loadable
+from gpcforge.solvers.first_order.design import preconditioned, quantised_candidate
+from gpcforge.solvers.first_order.engine import DECISION_DELAY, FirstOrderEngine
+from gpcforge.solvers.first_order.recurrence import Recurrence
+from gpcforge.solvers.first_order.size import rows_size
+from gpcforge.solvers.protocol import Candidate, Setting, Solver
+from gpcforge.worst_case.budget import Budget
+from gpcforge.worst_case.proof import Proof
+
+
+@dataclass(frozen=True)
+class FirstOrder(Solver[Recurrence, FirstOrderEngine]):
+    """Runs one kind of ``Recurrence`` until its residual is small."""
+
+    recurrence: type[Recurrence]
+
+    loadable = True
+
+    def precondition(self, setting: Setting) -> Recurrence:
+        return preconditioned(setting, self.recurrence)
+
+    def quantise(self, setting: Setting, prepared: Recurrence) -> Candidate:
+        return quantised_candidate(setting, prepared)
+
+    def size(self, engine: FirstOrderEngine) -> Resources:
+        return rows_size(engine.rows, engine.last.widths, engine.front.loadable)
+
+    def prove(self, design: Design, engine: FirstOrderEngine, budget: Budget, *, seen: int) -> Proof:
+        if len(engine.rows):
+            return super().prove(design, engine, budget, seen=seen)
+        return Proof(engine.front.schedule.delay + DECISION_DELAY)
+
+    def frame(
+        self, engine: FirstOrderEngine, predictor: Predictor, multipliers: int, built: Datapath | None
+    ) -> tuple[Engine, Predictor]:
+        if built is None:
+            return loadable.fit_frame(engine, predictor, loadable.make_frame(engine, predictor, multipliers))
+        assert isinstance(built.engine, FirstOrderEngine)
+        return loadable.fit_frame(engine, predictor, (built.engine, built.predictor))
