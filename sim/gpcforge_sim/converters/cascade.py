@@ -7,8 +7,8 @@ import numpy as np
 
 from gpcforge.observer.converter import averaged
 from gpcforge.observer.design import FULL_DUTY
-from gpcforge.observer.floating import Estimate, FloatObserver
-from gpcforge.observer.spec import Change, Gains, Loops, ObserverSpec, Run
+from gpcforge.observer.floating import CurrentEstimate, FloatObserver
+from gpcforge.observer.spec import Gains, Loops, ObserverScenario, ObserverSpec, ScenarioStep
 from gpcforge.spec.messages import refusal
 from gpcforge_sim.loop.closed import Sample
 
@@ -25,7 +25,7 @@ SIGNALS = (
 
 
 class Estimator(Protocol):
-    def observe(self, voltage: float, supply: float, duty: float) -> Estimate: ...
+    def observe(self, voltage: float, supply: float, duty: float) -> CurrentEstimate: ...
 
 
 class PILoop:
@@ -44,7 +44,7 @@ class PILoop:
         return min(max(wanted, self._low), self._high)
 
 
-def loop_tables(spec: ObserverSpec) -> tuple[Loops, Run]:
+def loop_tables(spec: ObserverSpec) -> tuple[Loops, ObserverScenario]:
     if spec.loops is None:
         advice = "add it, with voltage, current and current_limit"
         raise refusal(spec.source, "loops", f"a simulation needs this table; {advice}")
@@ -89,7 +89,7 @@ def cascade(spec: ObserverSpec, estimator: Estimator) -> Iterator[Sample]:
         period = (supply, duty)
 
 
-def _held(changes: Sequence[Change], value: float) -> Iterator[float]:
+def _held(changes: Sequence[ScenarioStep], value: float) -> Iterator[float]:
     k = 0
     for change in changes:
         yield from (value for _ in range(k, change.at))

@@ -9,7 +9,7 @@ from gpcforge.errors import InputError
 from gpcforge.progress import note
 from gpcforge.qp.problem import ParametricQP, Signals
 from gpcforge.spec import Spec, scenario_signals
-from gpcforge.textfiles import Table
+from gpcforge.textfiles import DataTable
 from gpcforge.textfiles.signals import spellings, unread_setpoints
 from gpcforge_sim.loop.closed import Sample, Stepper
 from gpcforge_sim.loop.controllers import Controller
@@ -21,7 +21,7 @@ def recording_columns(signals: Signals) -> tuple[list[str], list[str], dict[str,
     return required, optional, spellings([*required, *optional])
 
 
-def recording_warnings(spec: Spec, table: Table) -> tuple[str, ...]:
+def recording_warnings(spec: Spec, table: DataTable) -> tuple[str, ...]:
     """What the rows so far held that their replay did not follow."""
     warnings = [*_setpoint_warnings(spec, table), *table.warnings]
     if disagreement := table.pace.disagreement(spec.sample_time):
@@ -32,7 +32,7 @@ def recording_warnings(spec: Spec, table: Table) -> tuple[str, ...]:
     return tuple(warnings)
 
 
-def _setpoint_warnings(spec: Spec, table: Table) -> list[str]:
+def _setpoint_warnings(spec: Spec, table: DataTable) -> list[str]:
     if not (unread := unread_setpoints(table.header)):
         return []
     read = [table.header.titles[at].text for name, at in table.header.columns.items() if name[0] == "w"]
@@ -44,7 +44,7 @@ def _setpoint_warnings(spec: Spec, table: Table) -> list[str]:
 
 
 def replay(
-    spec: Spec, qp: ParametricQP, controller: Controller, table: Table, *, live: bool = False
+    spec: Spec, qp: ParametricQP, controller: Controller, table: DataTable, *, live: bool = False
 ) -> Iterator[Sample]:
     """A sample for each row, with a controller that starts at rest.
 

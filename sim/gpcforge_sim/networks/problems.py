@@ -9,7 +9,7 @@ from gpcforge.arrays import Floats
 from gpcforge.distributed.network import Network
 from gpcforge.distributed.parse import parse_network
 from gpcforge.distributed.phase_one import phase_one
-from gpcforge.distributed.terms import Plans, Posed, Term
+from gpcforge.distributed.terms import CostTerm, Plans, Posed
 from gpcforge.qp.exact import dense_optimum
 from gpcforge.reading.files import SpecFile
 
@@ -56,7 +56,7 @@ class SixNodes:
         )
         whose = np.tile(node_of, _HORIZON)
 
-        self.terms: list[Term] = []
+        self.terms: list[CostTerm] = []
         self.posed: list[Posed] = []
         self._constant = 0.0
         for node, size in enumerate(_SIZES):
@@ -67,13 +67,15 @@ class SixNodes:
             q, r = (block_diag(*[z.T @ z] * _HORIZON) for z in rng.uniform(0, 1, (2, size, size)))
             rows, sizes = np.vstack([y, -y, u, -u]), tuple(_HORIZON * _SIZES[owner] for owner in owners)
             hessian = 2 * (y.T @ q @ y + u.T @ r @ u)
-            self.terms.append(Term(tuple(owners), sizes, hessian, rows, np.arange(len(rows)) < 2 * len(y)))
+            self.terms.append(
+                CostTerm(tuple(owners), sizes, hessian, rows, np.arange(len(rows)) < 2 * len(y))
+            )
             bounds = np.r_[_MOST_Y - rest, _MOST_Y + rest, np.full(2 * len(u), _MOST_U)]
             self.posed.append(Posed(2 * y.T @ q @ rest, bounds))
             self._constant += float(rest @ q @ rest)
 
 
-def central_optimum(terms: Sequence[Term], posed: Sequence[Posed], sizes: Sequence[int]) -> Plans:
+def central_optimum(terms: Sequence[CostTerm], posed: Sequence[Posed], sizes: Sequence[int]) -> Plans:
     """The terms summed into one dense QP, and solved by DAQP."""
     whose = np.repeat(np.arange(len(sizes)), sizes)
     picks: list[Floats] = [

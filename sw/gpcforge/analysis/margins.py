@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpcforge.analysis.response import Complexes, Paths, Response, response_at
+from gpcforge.analysis.response import Complexes, HubPaths, Response, response_at
 from gpcforge.arrays import Floats
 
 _WIDEST = 1e6  # a gain margin past this factor counts as none
@@ -27,7 +27,7 @@ class Margins:
     delay_samples: float
 
 
-def margins(paths: Paths, response: Response, channel: int) -> Margins:
+def margins(paths: HubPaths, response: Response, channel: int) -> Margins:
     frequency, gain = response.frequency, response.gain[:, channel]
 
     def least(level: Callable[[Complexes], Floats], margin: Callable[[Floats, Complexes], Floats]) -> float:

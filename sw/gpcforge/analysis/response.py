@@ -19,7 +19,7 @@ _REFINEMENTS, _MOST_REFINED = 24, 256
 
 
 @dataclass(frozen=True)
-class Paths:
+class HubPaths:
     """``I - H(z)``, with ``H`` the paths from hub to hub.
 
     Members
@@ -59,7 +59,7 @@ class Response:
         return round(-self.turns.sum() / np.pi)
 
 
-def hub_paths(loop: Loop) -> Paths:
+def hub_paths(loop: Loop) -> HubPaths:
     hubs, first = loop.hubs, loop.size - loop.hubs
     readers = csr_array(vstack([loop.now[first:, :first], loop.before[first:, :first]]))
     shift, pulse = loop.before[:first, :first], loop.before[:first, first:].toarray()
@@ -76,10 +76,10 @@ def hub_paths(loop: Loop) -> Paths:
     coefficients = -np.roll(stacked[:, entries].toarray(), 1, axis=0)
     coefficients -= np.roll(stacked[:, entries + hubs**2].toarray(), 2, axis=0)
     coefficients[:2] += own[:, entries]
-    return Paths(entries, coefficients * EDGE ** -np.arange(len(coefficients))[:, None], hubs, loop.inputs)
+    return HubPaths(entries, coefficients * EDGE ** -np.arange(len(coefficients))[:, None], hubs, loop.inputs)
 
 
-def response_at(paths: Paths, frequency: Floats) -> Response:
+def response_at(paths: HubPaths, frequency: Floats) -> Response:
     # Horner's rule over blocks of lags needs few exponentials and little memory.
     within, across = np.exp(-1j * np.outer(frequency, np.arange(_BLOCK))), np.exp(-1j * _BLOCK * frequency)
     values = np.zeros((len(frequency), len(paths.entries)), dtype=complex)
@@ -88,7 +88,7 @@ def response_at(paths: Paths, frequency: Floats) -> Response:
     return _solve(paths, frequency, values)
 
 
-def sweep(paths: Paths) -> Response:
+def sweep(paths: HubPaths) -> Response:
     """From 0 to π: even steps that follow the longest lag, and finer ones near 0 and near any pole."""
     count = next_fast_len(max(2 * len(paths.coefficients), 512), real=True)
     even = _solve(paths, np.linspace(0, np.pi, count + 1), rfft(paths.coefficients, 2 * count, axis=0))
@@ -103,7 +103,7 @@ def sweep(paths: Paths) -> Response:
     return response
 
 
-def _solve(paths: Paths, frequency: Floats, values: Complexes) -> Response:
+def _solve(paths: HubPaths, frequency: Floats, values: Complexes) -> Response:
     hubs, inputs = paths.hubs, paths.inputs
     phases, sensitivities = [], []
     for chunk in np.array_split(values, min(len(values), 1 + len(values) * hubs**2 // _CHUNK)):

@@ -13,7 +13,7 @@ from gpcforge.solvers.lookup import solver_named
 from gpcforge.status import Status
 from gpcforge.worst_case.budget import Budget, GaveUp
 from gpcforge.worst_case.proof import Proof
-from gpcforge.worst_case.sampling import CONFIDENCE, DRAWS, SEED, Trials, sample
+from gpcforge.worst_case.sampling import CONFIDENCE, DRAWS, SEED, SampledCycles, sample
 from gpcforge.worst_case.witness import Witness
 
 FORMAT = 1
@@ -68,7 +68,7 @@ def certify(design: Design, *, budget: float, draws: int = DRAWS) -> Certificate
     return Certificate(figures, witness)
 
 
-def _proved(design: Design, trials: dict[str, Trials], budget: Budget) -> Proof:
+def _proved(design: Design, trials: dict[str, SampledCycles], budget: Budget) -> Proof:
     if any((found.status[found.counted] == Status.CAPPED).any() for found in trials.values()):
         raise GaveUp("some sampled inputs end `capped`, and a cap is no bound")
     with stage(f"Searching for a proof, for at most {budget.seconds:g} s"):
@@ -78,7 +78,9 @@ def _proved(design: Design, trials: dict[str, Trials], budget: Budget) -> Proof:
     return replace(proof, cycles=proof.cycles + after)
 
 
-def _slowest_witness(design: Design, trials: dict[str, Trials], proof: Proof | None) -> tuple[Witness, int]:
+def _slowest_witness(
+    design: Design, trials: dict[str, SampledCycles], proof: Proof | None
+) -> tuple[Witness, int]:
     """The slowest history that was found, the earliest of equals, and its cycles."""
     played = [
         (found.slowest, found.slowest.play(design)[-1].cycles) for found in trials.values() if found.slowest
@@ -93,7 +95,7 @@ def _slowest_witness(design: Design, trials: dict[str, Trials], proof: Proof | N
     return max(played, key=lambda entry: entry[1])
 
 
-def _sampled(design: Design, trials: dict[str, Trials], reached: int) -> dict[str, Any]:
+def _sampled(design: Design, trials: dict[str, SampledCycles], reached: int) -> dict[str, Any]:
     sets = {name: found.figures() for name, found in trials.items()}
     worst = max(found.worst for found in trials.values())
     return {

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 from gpcforge.arrays import Floats, Ints
 from gpcforge.controllers.parameters import lay_out, recursion
-from gpcforge.controllers.predictor import Predictor
+from gpcforge.controllers.predictor import OutputPredictor
 from gpcforge.qp.problem import ParametricQP, Signals
 from gpcforge.spec import Spec
 from gpcforge.spec.extras import extra_signals
@@ -16,7 +16,7 @@ from gpcforge.spec.norms import polygon_sides
 from gpcforge.spec.values import per_channel, per_channel_pairs
 
 
-def assemble(spec: Spec, predictor: Predictor) -> ParametricQP:
+def assemble(spec: Spec, predictor: OutputPredictor) -> ParametricQP:
     controller, signals = spec.controller, signals_of(spec)
     theta = lay_out(predictor, signals)
     moves = per_channel(controller.control_horizon, spec.inputs).astype(int)

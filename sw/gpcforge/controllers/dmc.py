@@ -6,14 +6,14 @@ What the first prediction misses of the measurement is taken for a disturbance t
 import numpy as np
 from scipy.sparse import csr_array, hstack
 
-from gpcforge.controllers.predictor import Predictor
+from gpcforge.controllers.predictor import OutputPredictor
 from gpcforge.controllers.settling import model_horizons, require_stable
 from gpcforge.plants import step_responses
 from gpcforge.spec import Spec
 from gpcforge.spec.values import per_channel
 
 
-def dmc_predictor(spec: Spec) -> Predictor:
+def dmc_predictor(spec: Spec) -> OutputPredictor:
     require_stable(spec)
     lengths = model_horizons(spec)
     horizons = per_channel(spec.controller.prediction_horizon, spec.outputs).astype(int)
@@ -36,7 +36,7 @@ def dmc_predictor(spec: Spec) -> Predictor:
         free_response.append(rows)
 
     shift = csr_array((ones, (entries, following)), shape=(size, size + spec.outputs))
-    return Predictor(
+    return OutputPredictor(
         steps=[response[:horizon] for response, horizon in zip(responses, horizons, strict=True)],
         free_response=free_response,
         update=csr_array(hstack([shift, csr_array(np.vstack(responses))])),

@@ -6,11 +6,11 @@ A disturbance's move is the change in its measurement, and no later one is expec
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
 
-from gpcforge.controllers.predictor import Predictor
+from gpcforge.controllers.predictor import OutputPredictor
 from gpcforge.spec import Spec
 
 
-def with_feedforward(predictor: Predictor, spec: Spec) -> Predictor:
+def with_feedforward(predictor: OutputPredictor, spec: Spec) -> OutputPredictor:
     """The memory gains each disturbance's last value, and ``y`` gains its present one."""
     outputs, inputs, measured = spec.outputs, spec.inputs, spec.plant.measured
     if not measured:
@@ -25,7 +25,7 @@ def with_feedforward(predictor: Predictor, spec: Spec) -> Predictor:
     )
     disturbances = outputs + np.arange(measured)
     renumbered = np.r_[np.arange(outputs), outputs + measured + np.arange(inputs), disturbances]
-    return Predictor(
+    return OutputPredictor(
         steps=[steps[:, :inputs] for steps in predictor.steps],
         free_response=[
             np.hstack([free[:, :size], -steps[:, inputs:], free[:, size:], steps[:, inputs:]])

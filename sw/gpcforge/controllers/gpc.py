@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import lil_array
 
 from gpcforge.arrays import Floats
-from gpcforge.controllers.predictor import Predictor
+from gpcforge.controllers.predictor import OutputPredictor
 from gpcforge.plants import OutputModel, output_models, output_step_response
 from gpcforge.spec import Spec
 from gpcforge.spec.values import per_channel, polynomial_at
@@ -28,7 +28,7 @@ class _Line:
 _Layout = dict[_Line, range]
 
 
-def gpc_predictor(spec: Spec) -> Predictor:
+def gpc_predictor(spec: Spec) -> OutputPredictor:
     models = output_models(spec, spec.plant)
     horizons = per_channel(spec.controller.prediction_horizon, spec.outputs).astype(int)
     lines = [_lines_of(spec, output) for output in range(spec.outputs)]
@@ -51,7 +51,7 @@ def gpc_predictor(spec: Spec) -> Predictor:
                 update[entries.start, entry] = -coefficient
 
     rows = list(zip(models, lines, horizons, strict=True))
-    return Predictor(
+    return OutputPredictor(
         steps=[output_step_response(model, horizon) for model, _, horizon in rows],
         free_response=[_free_response(*row, layout, size, spec.outputs) for row in rows],
         update=update.tocsr(),

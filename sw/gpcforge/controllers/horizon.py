@@ -9,7 +9,7 @@ from gpcforge.arrays import Floats, Ints
 from gpcforge.controllers.assemble import assemble, signals_of
 from gpcforge.controllers.kalman import Filter, kalman_filter
 from gpcforge.controllers.parameters import lay_out
-from gpcforge.controllers.predictor import Predictor
+from gpcforge.controllers.predictor import OutputPredictor
 from gpcforge.qp.problem import ParametricQP, Signals
 from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal
@@ -19,7 +19,7 @@ from gpcforge.spec.values import per_channel, per_channel_pairs
 
 
 @dataclass(frozen=True)
-class Plan:
+class HorizonMaps:
     """The last axis of each array runs over the QP's variables, then ``theta``.
 
     Members
@@ -56,7 +56,7 @@ class Plan:
         return some * units, directions * units
 
 
-def state_plan(spec: Spec) -> Plan:
+def state_plan(spec: Spec) -> HorizonMaps:
     signals = signals_of(spec)
     model = kalman_filter(spec, signals)
     predictor = _predictor(spec, model, signals)
@@ -74,7 +74,7 @@ def state_plan(spec: Spec) -> Plan:
     for step in range(int(np.max(spec.controller.prediction_horizon))):
         inputs.append(inputs[-1] + picked(qp.applied + step - moves) * (step < counts)[:, None])
         states.append(model.a @ states[-1] + model.b @ inputs[-1] + model.by_bias @ known)
-    return Plan(
+    return HorizonMaps(
         qp,
         model,
         np.array(inputs[1:]),
@@ -86,7 +86,7 @@ def state_plan(spec: Spec) -> Plan:
     )
 
 
-def _predictor(spec: Spec, model: Filter, signals: Signals) -> Predictor:
+def _predictor(spec: Spec, model: Filter, signals: Signals) -> OutputPredictor:
     horizons = per_channel(spec.controller.prediction_horizon, spec.outputs).astype(int)
     state, stepped, free, steps = model.by_state, np.zeros_like(model.b), [], []
     for _ in range(horizons.max()):
@@ -95,7 +95,7 @@ def _predictor(spec: Spec, model: Filter, signals: Signals) -> Predictor:
         free.append(model.c @ state + model.by_offset)
         steps.append(model.c @ stepped)
     estimates = np.zeros(len(model.update) - spec.inputs, dtype=np.int64)
-    return Predictor(
+    return OutputPredictor(
         steps=[np.array(steps)[:horizon, i] for i, horizon in enumerate(horizons)],
         free_response=[np.array(free)[:horizon, i] for i, horizon in enumerate(horizons)],
         update=csr_array(model.update),

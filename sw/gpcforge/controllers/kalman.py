@@ -17,7 +17,7 @@ from gpcforge.plants.states import state_model
 from gpcforge.qp.problem import Signals
 from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal
-from gpcforge.spec.model import Estimator
+from gpcforge.spec.model import EstimatorOptions
 from gpcforge.spec.state_space import keeps_states
 from gpcforge.spec.values import per_channel
 
@@ -54,7 +54,7 @@ class Filter:
 
 
 def kalman_filter(spec: Spec, signals: Signals) -> Filter:
-    plant, tuning = state_model(spec), spec.estimator or Estimator()
+    plant, tuning = state_model(spec), spec.estimator or EstimatorOptions()
     a, b, c, e = np.asarray(plant.a), plant.b, plant.c, plant.e
     if len(a) > MAX_STATES:
         problem = (

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from gpcforge.arrays import Floats
-from gpcforge.controllers.horizon import Plan, state_limits, state_plan, with_cost, with_soft_limits
+from gpcforge.controllers.horizon import HorizonMaps, state_limits, state_plan, with_cost, with_soft_limits
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal
@@ -50,7 +50,7 @@ def tracking_data(spec: Spec) -> TrackingData:
     return _data(spec, state_plan(spec))
 
 
-def _data(spec: Spec, plan: Plan) -> TrackingData:
+def _data(spec: Spec, plan: HorizonMaps) -> TrackingData:
     controller, (a, b, c), moves = (
         spec.controller,
         (plan.model.a, plan.model.b, plan.model.c),

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gpcforge.arrays import Ints
-from gpcforge.controllers.predictor import Predictor
+from gpcforge.controllers.predictor import OutputPredictor
 from gpcforge.qp.problem import Recursion, Signals
 
 
@@ -29,7 +29,7 @@ class Parameters:
         return self.states + len(self.y) + len(self.setpoints)
 
 
-def lay_out(predictor: Predictor, signals: Signals) -> Parameters:
+def lay_out(predictor: OutputPredictor, signals: Signals) -> Parameters:
     outputs, inputs, memory = signals.outputs, signals.inputs, len(predictor.channel)
     stored = max(signals.preview - 1, 0)
     states = memory + inputs + outputs * stored
@@ -44,7 +44,7 @@ def lay_out(predictor: Predictor, signals: Signals) -> Parameters:
     )
 
 
-def recursion(predictor: Predictor, theta: Parameters) -> Recursion:
+def recursion(predictor: OutputPredictor, theta: Parameters) -> Recursion:
     """The predictor's own rule, joined by those of the last input and the preview chains."""
     measured, inputs = len(theta.y), len(theta.last_input)
     moves = theta.size + np.arange(inputs)

@@ -8,7 +8,7 @@ from gpcforge.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
-class Predictor:
+class OutputPredictor:
     """Predictions of the outputs from a memory of the past, in deviations from the operating point.
 
     Members

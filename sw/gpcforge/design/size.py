@@ -25,7 +25,7 @@ _PRODUCT = 2 * MULTIPLIER_WIDTH
 
 
 @dataclass(frozen=True)
-class _Request:
+class _MultiplierUse:
     """One use of a multiplier. Uses with the same ``operand`` read the same wires."""
 
     operand: Hashable
@@ -78,9 +78,10 @@ def _parts(datapath: Datapath) -> dict[str, Resources]:
     products, solver = [*engine.products.values()], solver_named(engine.method).size(engine)
     products += [datapath.polygons.sides] if datapath.polygons else []
     requests = [request for number, product in enumerate(products) for request in _requests(number, product)]
-    requests += [_Request(("solver", n // 2), _PRODUCT, False) for n in range(solver.multipliers)]
+    requests += [_MultiplierUse(("solver", n // 2), _PRODUCT, False) for n in range(solver.multipliers)]
     requests += [
-        _Request(("predictor", n % 3 > 0), _PRODUCT, False) for n in range(datapath.predictor.multipliers)
+        _MultiplierUse(("predictor", n % 3 > 0), _PRODUCT, False)
+        for n in range(datapath.predictor.multipliers)
     ]
     spared = Resources(registers=-_SPARED_REGISTERS * min(solver.multipliers, datapath.multipliers))
     parts = {
@@ -99,21 +100,21 @@ def _parts(datapath: Datapath) -> dict[str, Resources]:
     }
 
 
-def _requests(number: int, product: Product) -> Iterator[_Request]:
+def _requests(number: int, product: Product) -> Iterator[_MultiplierUse]:
     schedule = product.schedule
     if not schedule.flat:
         yield from (
-            _Request((number, n % schedule.span), _PRODUCT, False) for n in range(schedule.multipliers)
+            _MultiplierUse((number, n % schedule.span), _PRODUCT, False) for n in range(schedule.multipliers)
         )
         return
     for pair, row, column in schedule.terms.tolist():
         low = pair == Pair.LOW_HIGH
         operand = min(product.operand_width, MULTIPLIER_WIDTH) if low else product.operand_width - LIMB
         coefficient = product.limbs[int(pair == Pair.HIGH_LOW)][row, column]
-        yield _Request((number, column, low), operand + width_for(abs(coefficient)), True)
+        yield _MultiplierUse((number, column, low), operand + width_for(abs(coefficient)), True)
 
 
-def _bank(requests: list[_Request], size: int) -> Resources:
+def _bank(requests: list[_MultiplierUse], size: int) -> Resources:
     """The registers on each side of the multipliers, and the multiplexers of those that are shared."""
     shared = [requests[first::size] for first in range(min(size, len(requests)))]
     operands = {tuple(use.operand for use in uses) for uses in shared}  # synthesis merges equal ones

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from gpcforge.arrays import Floats
-from gpcforge.distributed.terms import Posed, Term
+from gpcforge.distributed.terms import CostTerm, Posed
 
 ARMIJO = 0.1  # the share of the slope's promise that a step must deliver
 BACKTRACK = 0.5
@@ -15,7 +15,7 @@ _TRIALS = 60
 
 
 @dataclass(frozen=True)
-class Reply:
+class AgentReply:
     """
     Members
     -------
@@ -42,7 +42,9 @@ class Agent:
     neighbours : whose plans a turn must be given, end to end in this order.
     """
 
-    def __init__(self, number: int, terms: Sequence[Term], *, newton: bool = True, steps: int = 1) -> None:
+    def __init__(
+        self, number: int, terms: Sequence[CostTerm], *, newton: bool = True, steps: int = 1
+    ) -> None:
         sizes = {owner: size for term in terms for owner, size in zip(term.owners, term.sizes, strict=True)}
         self.neighbours = sorted(sizes.keys() - {number})
         whose = np.concatenate([np.full(sizes[owner], owner) for owner in (number, *self.neighbours)])
@@ -80,14 +82,14 @@ class Agent:
         push = (prices * self._shared) @ self._rows
         return float(slope @ self._metric @ slope), float(push @ self._metric @ push)
 
-    def turn(self, plans: Floats, barrier: float, relaxation: float) -> Reply:
+    def turn(self, plans: Floats, barrier: float, relaxation: float) -> AgentReply:
         """``plans`` holds this agent's plan and then its neighbours'. The new plan is strictly feasible."""
         size = len(self._hessian)
         self._operations = self._all_hessian.size + self._all_rows.size + self._metric.size
         first_slope = slope = self._gradient + self._all_hessian @ plans
         first_slack = slack = self._bounds - self._all_rows @ plans
         if slack.min(initial=1) <= 0:  # by rounding alone, in a neighbour's view of a shared limit
-            return Reply(plans[:size], np.inf, self._operations)
+            return AgentReply(plans[:size], np.inf, self._operations)
 
         moved, gain, residual = np.zeros(size), 0.0, 0.0
         for step in range(self._steps):
@@ -116,7 +118,7 @@ class Agent:
                 moved = relaxation * moved
                 break
             relaxation = 1 + 0.8 * (relaxation - 1)
-        return Reply(plans[:size] + moved, residual, self._operations)
+        return AgentReply(plans[:size] + moved, residual, self._operations)
 
     def _direction(self, gradient: Floats, scaled: Floats, barrier: float) -> Floats:
         size = len(gradient)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array, hstack
 
 from gpcforge.arrays import Floats
-from gpcforge.distributed.terms import Plans, Posed, Term, slacks
+from gpcforge.distributed.terms import CostTerm, Plans, Posed, slacks
 
 # In units of the tolerance: how far inside its limits a start is sought, and the least that will do.
 _DEEP, _SHALLOW = 100.0, 1e-5
@@ -22,7 +22,7 @@ class Start:
     widened: bool = False
 
 
-def phase_one(terms: Sequence[Term], posed: Sequence[Posed], plans: Plans, unit: float) -> Start | None:
+def phase_one(terms: Sequence[CostTerm], posed: Sequence[Posed], plans: Plans, unit: float) -> Start | None:
     """``plans`` if they will do. None if the hard rows leave no room. ``unit`` is a negligible distance."""
     slack = slacks(terms, posed, plans)
     if np.all(slack > 0):
@@ -53,7 +53,7 @@ def phase_one(terms: Sequence[Term], posed: Sequence[Posed], plans: Plans, unit:
     return Start(plans, posed, widened) if np.all(slacks(terms, posed, plans) > 0) else None
 
 
-def _unit_rows(terms: Sequence[Term], columns: Sequence[np.ndarray]) -> tuple[csr_array, Floats]:
+def _unit_rows(terms: Sequence[CostTerm], columns: Sequence[np.ndarray]) -> tuple[csr_array, Floats]:
     """Every term's rows over all the plans, each divided by its length; and those lengths."""
     lengths = [np.linalg.norm(term.rows, axis=1) for term in terms]
     entries, first = [], 0

@@ -14,7 +14,7 @@ from gpcforge.controllers.assemble import assemble
 from gpcforge.controllers.gpc import gpc_predictor
 from gpcforge.distributed.lowering import local_spec
 from gpcforge.distributed.network import Network
-from gpcforge.distributed.terms import Plans, Posed, Term
+from gpcforge.distributed.terms import CostTerm, Plans, Posed
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec.messages import refusal
 from gpcforge.spec.values import per_channel
@@ -50,7 +50,7 @@ class Share:
 
     qp: ParametricQP
     inputs: list[int]
-    term: Term
+    term: CostTerm
     gradient: Floats
     bounds: Floats
     settled: Floats
@@ -76,10 +76,10 @@ def plans_holding(network: Network, planned: list[Planned], u: Floats) -> Plans:
     return [np.repeat(u[node.inputs], it.horizons) for node, it in zip(network.nodes, planned, strict=True)]
 
 
-def supply_term(planned: list[Planned]) -> tuple[Term, Posed]:
+def supply_term(planned: list[Planned]) -> tuple[CostTerm, Posed]:
     """What the last node leaves is not negative."""
     size = planned[-1].size
-    term = Term(
+    term = CostTerm(
         (len(planned) - 1,), (size,), np.zeros((size, size)), -np.eye(size), np.zeros(size, dtype=bool)
     )
     return term, Posed(np.zeros(size), np.zeros(size))
@@ -123,5 +123,5 @@ def _share(network: Network, number: int, qp: ParametricQP, planned: list[Planne
     owners = sorted({number, *whose[hessian.any(axis=0) | rows.any(axis=0)].tolist()})
     kept, steerable = np.isin(whose, owners), rows.any(axis=1)
     sizes = tuple(planned[owner].size for owner in owners)
-    term = Term(tuple(owners), sizes, hessian[kept][:, kept], rows[steerable][:, kept], soft[steerable])
+    term = CostTerm(tuple(owners), sizes, hessian[kept][:, kept], rows[steerable][:, kept], soft[steerable])
     return Share(qp, network.inputs_of(sources), term, gradient[kept], bounds[steerable], bounds[~steerable])

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.distributed.agent import Agent, Reply
+from gpcforge.distributed.agent import Agent, AgentReply
 from gpcforge.distributed.phase_one import phase_one
 from gpcforge.distributed.spec import Agents
 from gpcforge.distributed.team import LocalTeam, MakeTeam, Requests
-from gpcforge.distributed.terms import Plans, Posed, Term, colour_classes, terms_by_agent
+from gpcforge.distributed.terms import CostTerm, Plans, Posed, colour_classes, terms_by_agent
 from gpcforge.status import Status
 
 _LAST_BARRIER = 0.05  # of the cost of an error of one tolerance
@@ -25,7 +25,7 @@ _RAMP = 8  # rounds: the over-relaxation rises from 1 towards 2 on this scale
 
 
 @dataclass(frozen=True)
-class Answer:
+class NetworkSolution:
     """
     Members
     -------
@@ -52,7 +52,7 @@ class DistributedSolver:
 
     def __init__(
         self,
-        terms: Sequence[Term],
+        terms: Sequence[CostTerm],
         tolerances: Sequence[Floats],
         options: Agents,
         make_team: MakeTeam = LocalTeam,
@@ -75,11 +75,11 @@ class DistributedSolver:
 
     def solve(
         self, posed: Sequence[Posed], plans: Plans, watch: Callable[[Plans], object] | None = None
-    ) -> Answer:
+    ) -> NetworkSolution:
         """Start from ``plans``, or from Phase I's if they break a limit. ``watch`` sees every iterate."""
         start = phase_one(self._terms, posed, plans, self._unit)
         if start is None:
-            return Answer(plans, Status.INFEASIBLE)
+            return NetworkSolution(plans, Status.INFEASIBLE)
         plans, exchanges, operations = list(start.plans), 1, 0
         barriers, centred = self._barriers(start.posed, plans), True
         for barrier in barriers:
@@ -96,7 +96,7 @@ class DistributedSolver:
                 if centred := residuals.sum() <= self._centred:
                     break
         status = Status.OPTIMAL if centred and not self.lost else Status.CAPPED
-        return Answer(plans, Status.INFEASIBLE if start.widened else status, exchanges, operations)
+        return NetworkSolution(plans, Status.INFEASIBLE if start.widened else status, exchanges, operations)
 
     def _barriers(self, posed: Sequence[Posed], plans: Plans) -> list[float]:
         """Hand out the sample's terms. The nearer ``plans`` lie to the optimum, the fewer the centrings."""
@@ -113,9 +113,11 @@ class DistributedSolver:
         count = int(np.clip(np.log(last / first) / np.log(self._options.shrink) + 0.5, 0, 200))
         return [last / self._options.shrink**power for power in range(count, -1, -1)]
 
-    def _exchange(self, group: Iterable[int], plans: Plans, barrier: float, relaxation: float) -> list[Reply]:
+    def _exchange(
+        self, group: Iterable[int], plans: Plans, barrier: float, relaxation: float
+    ) -> list[AgentReply]:
         requests = {number: (self._seen_by(number, plans), barrier, relaxation) for number in group}
-        replies: dict[int, Reply] = self._ask("turn", requests)
+        replies: dict[int, AgentReply] = self._ask("turn", requests)
         for number, reply in replies.items():
             plans[number] = reply.plan
         return list(replies.values())

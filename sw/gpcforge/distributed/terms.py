@@ -12,7 +12,7 @@ Plans = list[Floats]  # each agent's block of the variables
 
 
 @dataclass(frozen=True)
-class Term:
+class CostTerm:
     """The cost ``x'Hx/2 + gradient'x`` and the limits ``rows @ x <= bounds``, on a few agents' plans.
 
     Members
@@ -40,13 +40,13 @@ class Posed:
     bounds: Floats
 
 
-def slacks(terms: Sequence[Term], posed: Sequence[Posed], plans: Plans) -> Floats:
+def slacks(terms: Sequence[CostTerm], posed: Sequence[Posed], plans: Plans) -> Floats:
     """How far inside each limit the plans lie."""
     pairs = zip(terms, posed, strict=True)
     return np.concatenate([now.bounds - term.rows @ term.gather(plans) for term, now in pairs])
 
 
-def terms_by_agent(terms: Sequence[Term]) -> list[list[int]]:
+def terms_by_agent(terms: Sequence[CostTerm]) -> list[list[int]]:
     held: list[list[int]] = [[] for _ in range(1 + max(max(term.owners) for term in terms))]
     for index, term in enumerate(terms):
         for owner in term.owners:

@@ -11,7 +11,7 @@ from gpcforge.core.design import Design
 from gpcforge.core.device import DeviceController, Move
 from gpcforge.errors import InputError
 from gpcforge.link.folder import read_build
-from gpcforge.link.port import Port
+from gpcforge.link.port import SerialPort
 from gpcforge.link.protocol import CYCLES_BYTES, Command, image_blocks, move_size, parameter_id, payload_bytes
 from gpcforge.link.session import Session
 
@@ -40,7 +40,7 @@ class Board:
         self._build = read_build(Path(build))
         self._controller = DeviceController(self, self.design.ports)
         self.last: Move | None = None
-        self._port = Port(str(port), baud or self._build.baud)
+        self._port = SerialPort(str(port), baud or self._build.baud)
         self._session = Session(self._port, clock=self._build.clock, longest_reply=move_size(self.design))
         try:
             self._identify()

@@ -43,7 +43,7 @@ def _why_closed(error: Exception, baud: int) -> str:
     return f"{reason}." if reason else f"it is no serial port for {baud} baud.{baud_advice(baud)}"
 
 
-class Port:
+class SerialPort:
     """Opened for this program alone, with eight data bits, no parity and one stop bit."""
 
     def __init__(self, name: str, baud: int) -> None:

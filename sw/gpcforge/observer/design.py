@@ -7,7 +7,7 @@ from gpcforge.core.ports import Ports
 from gpcforge.errors import DesignError
 from gpcforge.fixed.limbs import MULTIPLIER_WIDTH
 from gpcforge.fixed.sums import DELAY, Sum, run_sums, saturate, schedule_sums
-from gpcforge.observer.floating import Estimate
+from gpcforge.observer.floating import CurrentEstimate
 from gpcforge.observer.spec import ObserverSpec
 from gpcforge.status import Status
 
@@ -114,7 +114,7 @@ class DeviceObserver:
     def __init__(self, device: Device, ports: Ports) -> None:
         self._device, self._ports = device, ports
 
-    def observe(self, voltage: float, supply: float, duty: float) -> Estimate:
+    def observe(self, voltage: float, supply: float, duty: float) -> CurrentEstimate:
         given, answer = self._ports.input, self._ports.output
         values = {"voltage": voltage, "supply": supply, "duty": duty}
         reply = self._device.exchange(given.pack({f.name: f.encode(values[f.name]) for f in given.fields}))
@@ -122,4 +122,4 @@ class DeviceObserver:
             raise DesignError("the observer gave no estimate for a sample")
         integers = answer.unpack(reply[0])
         current, residual = (answer[name].decode(integers[name]) for name in ("current", "residual"))
-        return Estimate(current, residual, Status(integers["status"]), reply[1])
+        return CurrentEstimate(current, residual, Status(integers["status"]), reply[1])

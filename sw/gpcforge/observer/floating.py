@@ -18,7 +18,7 @@ from gpcforge.status import Status
 
 
 @dataclass(frozen=True)
-class Estimate:
+class CurrentEstimate:
     current: float
     residual: float
     status: Status = Status.OPTIMAL
@@ -70,7 +70,7 @@ class FloatObserver:
         self._step = discretise(spec)
         self._current = self._residual = self._previous = 0.0
 
-    def observe(self, voltage: float, supply: float, duty: float) -> Estimate:
+    def observe(self, voltage: float, supply: float, duty: float) -> CurrentEstimate:
         """``supply`` and ``duty`` are those of the period that ends as ``voltage`` is measured."""
         step, circuit = self._step, self._step.circuit
         mean = (self._previous + voltage) / 2
@@ -83,4 +83,4 @@ class FloatObserver:
         zone = step.reach * abs(mean) + step.margin
         self._residual = drift - min(max(drift, -zone), zone)
         self._previous = voltage
-        return Estimate(self._current, self._residual)
+        return CurrentEstimate(self._current, self._residual)

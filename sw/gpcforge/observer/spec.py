@@ -56,16 +56,16 @@ class Clocking(Table):
     clock: Positive = 50e6
 
 
-class Change(Table):
+class ScenarioStep(Table):
     at: Sample
     value: NotNegative
 
 
-class Run(Table):
+class ObserverScenario(Table):
     steps: Annotated[int, BeforeValidator(whole(1, MAX_STEPS))]
-    reference: tuple[Change, ...]
-    load: tuple[Change, ...] = ()
-    supply: tuple[Change, ...] = ()
+    reference: tuple[ScenarioStep, ...]
+    load: tuple[ScenarioStep, ...] = ()
+    supply: tuple[ScenarioStep, ...] = ()
     initial_current: Number = 0.0
     noise: NotNegative = 0.0
     seed: Annotated[int, BeforeValidator(whole(0, 2**63 - 1))] = 0
@@ -80,7 +80,7 @@ class ObserverSpec(TopTable):
     ranges: Magnitudes
     hardware: Clocking = Clocking()
     loops: Loops | None = None
-    scenario: Run | None = None
+    scenario: ObserverScenario | None = None
 
 
 def parse_observer(file: SpecFile) -> ObserverSpec:

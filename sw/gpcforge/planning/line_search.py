@@ -9,13 +9,13 @@ _MOST_DOUBLINGS = 200
 _MOST_HALVINGS = 60
 
 
-class Point(NamedTuple):
+class LinePoint(NamedTuple):
     step: float
     cost: float
 
 
-Bracket = tuple[Point, Point, Point]  # the middle one is the lowest
-Probe = Callable[[float], Point]
+Bracket = tuple[LinePoint, LinePoint, LinePoint]  # the middle one is the lowest
+Probe = Callable[[float], LinePoint]
 
 
 class LineSearch:
@@ -25,13 +25,15 @@ class LineSearch:
         self._variant = variant
         self._logarithms: list[float] = []  # of the accepted steps
 
-    def minimise(self, along: Callable[[float], float], cost: float, squared_gradient: float) -> Point | None:
+    def minimise(
+        self, along: Callable[[float], float], cost: float, squared_gradient: float
+    ) -> LinePoint | None:
         """A step that lowers ``cost``, which is ``along(0)``, if one is found."""
 
-        def probe(step: float) -> Point:
-            return Point(step, along(step))
+        def probe(step: float) -> LinePoint:
+            return LinePoint(step, along(step))
 
-        bracket = _bracket(probe, Point(0.0, cost), self._trial(cost, squared_gradient))
+        bracket = _bracket(probe, LinePoint(0.0, cost), self._trial(cost, squared_gradient))
         if bracket is None:
             self._logarithms.clear()  # the next search must not inherit a scale that failed
             return None
@@ -51,7 +53,7 @@ class LineSearch:
         return step / caution if self._variant == "cautious" else step
 
 
-def _bracket(probe: Probe, left: Point, step: float) -> Bracket | None:
+def _bracket(probe: Probe, left: LinePoint, step: float) -> Bracket | None:
     middle = probe(step)
     if middle.cost < left.cost:
         right = probe(2 * step)

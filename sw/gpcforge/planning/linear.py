@@ -7,7 +7,7 @@ import numpy as np
 
 from gpcforge.arrays import Floats, Ints
 from gpcforge.planning.hold import ExactSteps
-from gpcforge.planning.model import DIVERGED, Adjoint, Diverged, Run
+from gpcforge.planning.model import DIVERGED, Adjoint, Diverged, Trajectory
 from gpcforge.planning.parse import own_states
 from gpcforge.planning.realise import realise
 from gpcforge.planning.spec import Cost, PlanSpec
@@ -57,7 +57,7 @@ class LinearModel:
             sample_cost = self._step * (after.T @ tracking @ after + effort)
             self._exact, self._sample = None, np.vstack([self._dynamics, sample_cost])
 
-    def run(self, times: Floats, inputs: Floats) -> Run:
+    def run(self, times: Floats, inputs: Floats) -> Trajectory:
         lengths, (maps, which) = np.diff(times), self._maps(times)
         ends = (inputs - self.rest).reshape(len(lengths), 2, -1)
         z = np.zeros((len(times), len(self._running)))
@@ -71,9 +71,9 @@ class LinearModel:
         costs = np.cumsum((z * weighted).sum(axis=1))
         if not (held := (np.abs(z[:, self._x]).max(axis=1) < DIVERGED) & (np.abs(costs) < DIVERGED)).all():
             raise Diverged(times[held.argmin()])
-        return Run(times, inputs, z[:, self._x], float(costs[-1]), weighted)
+        return Trajectory(times, inputs, z[:, self._x], float(costs[-1]), weighted)
 
-    def adjoint(self, run: Run) -> Adjoint:
+    def adjoint(self, run: Trajectory) -> Adjoint:
         (maps, which), slopes = self._maps(run.times), 2 * run.work
         for step in reversed(range(len(which))):
             slopes[step] += slopes[step + 1, self._x] @ maps[which[step], self._x]
@@ -86,7 +86,7 @@ class LinearModel:
         z = np.concatenate([state, (inputs - self.rest).ravel(), np.zeros(inputs.size), [1]])
         return float(z @ self._running @ z + costate @ self._dynamics @ z)
 
-    def signals(self, run: Run) -> tuple[Floats, Floats]:
+    def signals(self, run: Trajectory) -> tuple[Floats, Floats]:
         return self._y0 + run.states @ self._c.T, self._x0 + run.states[:, : len(self._x0)]
 
     def _maps(self, times: Floats) -> tuple[Floats, Ints]:

@@ -14,7 +14,7 @@ class Diverged(Exception):
 
 
 @dataclass(frozen=True)
-class Run:
+class Trajectory:
     """
     Members
     -------
@@ -53,13 +53,13 @@ class Model(Protocol):
     marks: Floats
     width: int
 
-    def run(self, times: Floats, inputs: Floats) -> Run:
+    def run(self, times: Floats, inputs: Floats) -> Trajectory:
         """Raises ``Diverged``."""
 
-    def adjoint(self, run: Run) -> Adjoint: ...
+    def adjoint(self, run: Trajectory) -> Adjoint: ...
 
     def hamiltonian(self, time: float, state: Floats, costate: Floats, inputs: Floats) -> float:
         """The running cost, plus the costate times the state's slope."""
 
-    def signals(self, run: Run) -> tuple[Floats, Floats]:
+    def signals(self, run: Trajectory) -> tuple[Floats, Floats]:
         """The outputs and the states that the user knows, at each node."""

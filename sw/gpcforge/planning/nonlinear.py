@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.planning.model import DIVERGED, Adjoint, Diverged, Run
+from gpcforge.planning.model import DIVERGED, Adjoint, Diverged, Trajectory
 from gpcforge.planning.user_plant import UserPlant, differences
 
 _ROOT = np.sqrt(0.5)
@@ -25,7 +25,7 @@ class NonlinearModel:
         self._plant, self._states = plant, len(plant.initial_state)
         self.width = 4 * (self._states + inputs)
 
-    def run(self, times: Floats, inputs: Floats) -> Run:
+    def run(self, times: Floats, inputs: Floats) -> Trajectory:
         n, call, costed = self._states, self._plant.call, self._plant.has("running_cost")
         points = np.empty((len(inputs), 4, n + len(self.rest)))  # each stage's state and inputs
         points[..., n:] = _BLEND @ inputs[:, :, 0]
@@ -48,9 +48,9 @@ class NonlinearModel:
             cost += point_cost(states[node].copy())[0]
             if not abs(cost) < DIVERGED:
                 raise Diverged(times[node])
-        return Run(times, inputs, states, float(cost), points)
+        return Trajectory(times, inputs, states, float(cost), points)
 
-    def adjoint(self, run: Run) -> Adjoint:
+    def adjoint(self, run: Trajectory) -> Adjoint:
         n, steps, stage_times = self._states, len(run.inputs), _stage_times(run.times)
         sizes = np.abs(run.work).max(axis=(0, 1))
         if self._plant.has("jacobians"):
@@ -75,7 +75,7 @@ class NonlinearModel:
         point = np.concatenate([state, inputs[0]])
         return float(costate @ self._slope(time, point) + self._running_cost(time, point)[0])
 
-    def signals(self, run: Run) -> tuple[Floats, Floats]:
+    def signals(self, run: Trajectory) -> tuple[Floats, Floats]:
         """Without ``outputs``, the states are the outputs."""
         if not self._plant.has("outputs"):
             return run.states, run.states[:, :0]

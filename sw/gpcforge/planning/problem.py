@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.planning.model import Adjoint, Diverged, Model, Run
+from gpcforge.planning.model import Adjoint, Diverged, Model, Trajectory
 from gpcforge.planning.spaces import Continuous, Held, Pulses
 
 _SAME_TIME = 1e-12  # of the duration
@@ -28,7 +28,7 @@ class Problem:
     low: Floats
     high: Floats
 
-    def run(self, decision: Floats) -> Run:
+    def run(self, decision: Floats) -> Trajectory:
         model, end = self.model, self.grid[-1]
         breaks = np.add.outer(model.delays, self.space.breaks(decision)).ravel()
         times = np.sort(np.r_[self.grid, model.marks, breaks[breaks < end]])
@@ -75,7 +75,7 @@ class Problem:
             np.where(side > 0, self.high, np.minimum(self.high, 0)),
         )
 
-    def _by_widths(self, pulses: Pulses, widths: Floats, run: Run, adjoint: Adjoint) -> Floats:
+    def _by_widths(self, pulses: Pulses, widths: Floats, run: Trajectory, adjoint: Adjoint) -> Floats:
         """Widening a pulse costs the jump of the Hamiltonian at its edge."""
         edges, margin = pulses.edges(widths), 2 * _SAME_TIME * self.grid[-1]
 

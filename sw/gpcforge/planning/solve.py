@@ -8,7 +8,7 @@ from gpcforge.arrays import Floats
 from gpcforge.errors import DesignError
 from gpcforge.planning.descent import Descent, descend
 from gpcforge.planning.linear import LinearModel
-from gpcforge.planning.model import DIVERGED, Diverged, Model, Run
+from gpcforge.planning.model import DIVERGED, Diverged, Model, Trajectory
 from gpcforge.planning.nonlinear import NonlinearModel
 from gpcforge.planning.problem import Problem
 from gpcforge.planning.spaces import decision_space
@@ -106,7 +106,7 @@ def _model(spec: PlanSpec, plant: object | None) -> Model:
     )
 
 
-def _integration_error(problem: Problem, decision: Floats, run: Run) -> float:
+def _integration_error(problem: Problem, decision: Floats, run: Trajectory) -> float:
     halved = np.sort(np.r_[run.times, (run.times[:-1] + run.times[1:]) / 2])
     fine = replace(problem, grid=halved).run(decision)
     states = np.column_stack([np.interp(run.times, fine.times, state) for state in fine.states.T])

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, PrivateAttr, StrictStr
 
 from gpcforge.spec import values
 from gpcforge.spec.common import NotNegative, TopTable
-from gpcforge.spec.model import Controller, PlantSpec, Ranges, Spec, Table
+from gpcforge.spec.model import ControllerOptions, PlantSpec, Ranges, Spec, Table
 from gpcforge.spec.values import depth, whole
 
 MAX_INTERVALS = 100_000
@@ -97,6 +97,6 @@ def as_controller(spec: PlanSpec, plant: PlantSpec) -> Spec:
         source=spec.source,
         sample_time=spec.sample_time or spec.duration,
         plant=plant,
-        controller=Controller(prediction_horizon=1, control_horizon=1),
+        controller=ControllerOptions(prediction_horizon=1, control_horizon=1),
         ranges=Ranges(y=(-1, 1), u=(-1, 1)),
     )

@@ -42,7 +42,7 @@ DESCRIPTIONS = {
         "u": "Per input, then per measured disturbance: the title of its column.",
         "y": "Per output: the title of its column.",
     },
-    "Controller": {
+    "ControllerOptions": {
         "kind": "Generalised predictive, dynamic matrix, state-space MPC, or MPC for tracking.",
         "prediction_start": "Per output: the first sample ahead that is costed and limited.",
         "prediction_horizon": "Per output: the last sample ahead that is costed and limited.",
@@ -61,7 +61,7 @@ DESCRIPTIONS = {
         "state_margin": "For MPCT, per state: how far inside its limits the steady state stays.",
         "input_margin": "For MPCT, per input: how far inside its limits the steady input stays.",
     },
-    "Estimator": {
+    "EstimatorOptions": {
         "disturbance": "Where the constant disturbances that remove offset act. Chosen by default.",
         "measurement_noise": "Per output: the standard deviation of its noise.",
         "input_noise": "Per input: the standard deviation of the noise that the plant gets with it.",

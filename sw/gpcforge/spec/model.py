@@ -93,7 +93,7 @@ class PlantSpec(Table):
         return np.trim_zeros(num, "f"), np.trim_zeros(den, "f")
 
 
-class Controller(Table):
+class ControllerOptions(Table):
     kind: Literal["gpc", "dmc", "mpc", "mpct"] = "gpc"
     prediction_start: values.Horizons = 1
     prediction_horizon: values.Horizons
@@ -113,7 +113,7 @@ class Controller(Table):
     input_margin: values.NotNegatives | None = None
 
 
-class Estimator(Table):
+class EstimatorOptions(Table):
     disturbance: Literal["input", "output"] | None = None
     measurement_noise: values.Positives | None = None
     input_noise: values.NotNegatives | None = None
@@ -222,8 +222,8 @@ class Spec(Table):
     name: Annotated[StrictStr, Field(min_length=1, max_length=200), AfterValidator(_one_line)] = "controller"
     sample_time: values.Positive
     plant: PlantSpec
-    controller: Controller
-    estimator: Estimator | None = None
+    controller: ControllerOptions
+    estimator: EstimatorOptions | None = None
     limits: Limits = Limits()
     ranges: Ranges
     solver: SolverOptions

@@ -13,7 +13,7 @@ from gpcforge.spec.counts import Problems
 from gpcforge.spec.messages import refusal
 from gpcforge.spec.model import Scenario, Spec
 from gpcforge.spec.values import LARGEST
-from gpcforge.textfiles import Table, open_table
+from gpcforge.textfiles import DataTable, open_table
 from gpcforge.textfiles.header import TIME
 from gpcforge.textfiles.signals import spellings, unread_setpoints
 
@@ -78,7 +78,7 @@ def _read(path: Path, outputs: int) -> tuple[Floats, list[str]]:
     return rows, [*table.warnings, *(f"{path}: {doubt}" for doubt in _doubts(table))]
 
 
-def _doubts(table: Table) -> Iterator[str]:
+def _doubts(table: DataTable) -> Iterator[str]:
     time = table.header.titles[table.header.columns[TIME]]
     if time.unit and not (table.clock.unit or table.clock.tick):
         yield f"{time.unit!r} is no known unit, so the times were taken for seconds; use ms, s, min or h"

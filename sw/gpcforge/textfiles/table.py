@@ -15,7 +15,7 @@ from gpcforge.textfiles.records import Records, records
 from gpcforge.textfiles.values import decimal_mark, values
 
 
-class Table:
+class DataTable:
     """Each of ``rows`` holds a finite value for each of ``names``. A bad row raises when it is reached.
 
     Members
@@ -54,7 +54,7 @@ class Table:
 @contextmanager
 def open_table(
     path: Path, required: Sequence[str], optional: Sequence[str] = (), spellings: Spellings | None = None
-) -> Iterator[Table]:
+) -> Iterator[DataTable]:
     """A file's columns of these lower-case names. It must hold all of ``optional`` or none."""
     label = str(path)
 
@@ -70,7 +70,7 @@ def open_table(
         return None
 
     with open_bytes(path) as stream:
-        yield Table(*start(stream), label, file_mark)
+        yield DataTable(*start(stream), label, file_mark)
 
 
 def read_table(
@@ -79,7 +79,7 @@ def read_table(
     required: Sequence[str],
     optional: Sequence[str] = (),
     spellings: Spellings | None = None,
-) -> Table:
+) -> DataTable:
     """The same from a live stream. It never waits for more than the row that is asked for."""
     lines = text_lines(stream, label)
-    return Table(*find_header(lines, label, required, optional, spellings or {}, live=True), label, None)
+    return DataTable(*find_header(lines, label, required, optional, spellings or {}, live=True), label, None)

@@ -36,7 +36,7 @@ _DRAWS_PER_BURST, _DRAWS_PER_LOOP = 10, 100
 
 
 @dataclass(frozen=True)
-class Trials:
+class SampledCycles:
     """Independent trials of one or more samples each. Arrays are ``[sample, trial]``.
 
     Members
@@ -81,7 +81,7 @@ class Trials:
         }
 
 
-def sample(design: Design, draws: int = DRAWS) -> dict[str, Trials]:
+def sample(design: Design, draws: int = DRAWS) -> dict[str, SampledCycles]:
     rng = np.random.default_rng(SEED)
     return {
         "region": region_trials(design, rng, draws),
@@ -103,14 +103,14 @@ def region_draws(design: Design, entries: Ints, rng: np.random.Generator, count:
         yield source.draw(rng, min(_BATCH, count - done))
 
 
-def region_trials(design: Design, rng: np.random.Generator, count: int) -> Trials:
+def region_trials(design: Design, rng: np.random.Generator, count: int) -> SampledCycles:
     replies = [replies_to(design, theta) for theta in region_draws(design, seen_entries(design), rng, count)]
     cycles, status, late = (
         np.concatenate([getattr(reply, name) for reply in replies])[None]
         for name in ("cycles", "status", "late")
     )
     denied = np.concatenate(_denied(design, replies))[None]
-    return Trials(cycles, status, late, denied, np.ones_like(late))
+    return SampledCycles(cycles, status, late, denied, np.ones_like(late))
 
 
 def _denied(design: Design, replies: list[Replies]) -> list[Bools]:
@@ -129,7 +129,7 @@ def _denied(design: Design, replies: list[Replies]) -> list[Bools]:
     return denied
 
 
-def _bursts(design: Design, rng: np.random.Generator, count: int) -> Trials:
+def _bursts(design: Design, rng: np.random.Generator, count: int) -> SampledCycles:
     """Short histories from the region, in which the moves are the core's own."""
     region, first = region_of(design.qp), 1 + design.qp.signals.preview
     rest, start_u, share = calm_rests(region, rng, count)
@@ -139,7 +139,7 @@ def _bursts(design: Design, rng: np.random.Generator, count: int) -> Trials:
     return _through_ports(design, replies, np.ones((_BURST, count), dtype=bool), samples, start_u)
 
 
-def _loops(design: Design, rng: np.random.Generator, count: int) -> Trials:
+def _loops(design: Design, rng: np.random.Generator, count: int) -> SampledCycles:
     """The random loops, around the model plant."""
     qp, plant, signals = design.qp, model_plant(design.spec), design.qp.signals
     horizon = int(np.max(design.spec.controller.prediction_horizon))
@@ -169,10 +169,10 @@ def _primed(design: Design, samples: Floats, start_u: Floats) -> Cores:
 
 def _through_ports(
     design: Design, replies: list[Replies], counted: Bools, samples: Floats, start_u: Floats
-) -> Trials:
+) -> SampledCycles:
     cycles, status, late = (
         np.array([getattr(reply, name) for reply in replies]) for name in ("cycles", "status", "late")
     )
     step, trial = np.unravel_index(np.argmax(cycles * counted), cycles.shape)
     slowest = witness_of(design, samples[: len(samples) - len(cycles) + step + 1, trial], start_u[trial])
-    return Trials(cycles, status, late, np.array(_denied(design, replies)), counted, slowest)
+    return SampledCycles(cycles, status, late, np.array(_denied(design, replies)), counted, slowest)

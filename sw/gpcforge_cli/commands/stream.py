@@ -19,7 +19,7 @@ from gpcforge.interrupts import interruptible, uninterrupted
 from gpcforge.link import sample_seconds
 from gpcforge.progress import note, quiet, reset_heartbeat
 from gpcforge.store.design_file import load_design
-from gpcforge.textfiles import Table, open_table, read_table
+from gpcforge.textfiles import DataTable, open_table, read_table
 from gpcforge_cli.connect import VIRTUAL, connect
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_cli.results.run import PLOT, REPORT, SUMMARY, TRACE, WAVES, record, summarise
@@ -96,7 +96,9 @@ def _check_period(design: Design) -> None:
         )
 
 
-def _open_data(design: Design, data: str | Path | None, out: Path) -> AbstractContextManager[Table | None]:
+def _open_data(
+    design: Design, data: str | Path | None, out: Path
+) -> AbstractContextManager[DataTable | None]:
     if data is None:
         return nullcontext()
     columns = recording_columns(design.qp.signals)
@@ -113,7 +115,9 @@ def _open_data(design: Design, data: str | Path | None, out: Path) -> AbstractCo
     return open_table(Path(data), *columns)
 
 
-def _samples(design: Design, controller: Controller, table: Table | None, *, live: bool) -> Iterator[Sample]:
+def _samples(
+    design: Design, controller: Controller, table: DataTable | None, *, live: bool
+) -> Iterator[Sample]:
     if table is None:
         yield from closed_loop(design.spec, design.qp, controller)
         return

@@ -9,12 +9,12 @@ from gpcforge.distributed.controller import NetworkController
 from gpcforge.distributed.solver import DistributedSolver
 from gpcforge.distributed.spec import Agents
 from gpcforge.distributed.team import LocalTeam
-from gpcforge.distributed.terms import Posed, Term, slacks
+from gpcforge.distributed.terms import CostTerm, Posed, slacks
 from gpcforge.status import Status
 from gpcforge_sim.networks.problems import SixNodes, central_optimum, supply_chain
 
 ROWS = np.array([[-1.0, 2], [-1, 0], [1, 0], [0, -1]])
-PAIR = [Term((0, 1), (1, 1), np.array([[1.0, -1], [-1, 2]]), ROWS, np.zeros(4, dtype=bool))]
+PAIR = [CostTerm((0, 1), (1, 1), np.array([[1.0, -1], [-1, 2]]), ROWS, np.zeros(4, dtype=bool))]
 PAIR_POSED = [Posed(np.array([0.0, -4]), np.array([2, -1, 7, -0.5]))]
 
 

@@ -7,7 +7,7 @@ import serial
 
 from gpcforge.errors import ToolError
 from gpcforge.link import session
-from gpcforge.link.port import Port
+from gpcforge.link.port import SerialPort
 from gpcforge_sim.virtual.terminal import serve
 
 # As pyserial's serialwin32.py words them. Windows translates the inner text.
@@ -34,7 +34,7 @@ def test_each_failure_to_open_has_its_own_message(monkeypatch, arguments, expect
 
     monkeypatch.setattr(serial, "Serial", refuse)
     with pytest.raises(ToolError, match=f"^cannot open COM3: .*{expected}"):
-        Port("COM3", 1_000_000)
+        SerialPort("COM3", 1_000_000)
 
 
 @pytest.mark.parametrize("reply", [b"", b"\xf8\x80"], ids=["silence", "noise"])
@@ -42,7 +42,7 @@ def test_each_failure_to_open_has_its_own_message(monkeypatch, arguments, expect
 def test_no_reply_names_slow_adapters_only_at_rates_that_they_lack(monkeypatch, reply, baud, too_fast):
     monkeypatch.setattr(session, "GIVE_UP_SECONDS", 0)
     with serve(lambda data: reply, baud=baud) as name, pytest.raises(ToolError, match="reply on") as raised:
-        port = Port(name, baud)
+        port = SerialPort(name, baud)
         try:
             session.Session(port, clock=50e6, longest_reply=8).identify()
         finally:

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gpcforge.qp.whiten import LeastDistance
-from gpcforge.solvers.active_set.goldfarb_idnani import RULES, Kind, goldfarb_idnani, predecessors
+from gpcforge.solvers.active_set.goldfarb_idnani import RULES, ChangeKind, goldfarb_idnani, predecessors
 from gpcforge.status import Status
 
 
@@ -58,7 +58,7 @@ def test_each_rule_takes_the_rows_in_its_order(rule, order):
     found = goldfarb_idnani(
         problem_of(np.eye(4), -1, 1), np.array([2, 5, 3, 4.0]), rule=rule, previous=previous
     )
-    assert [(change.kind, change.row) for change in found.changes] == [(Kind.ADD, row) for row in order]
+    assert [(change.kind, change.row) for change in found.changes] == [(ChangeKind.ADD, row) for row in order]
 
 
 def test_a_tie_goes_to_the_lowest_row():

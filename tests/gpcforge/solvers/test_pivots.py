@@ -9,7 +9,7 @@ from gpcforge.design.generate import generate
 from gpcforge.fixed.answer import NEVER
 from gpcforge.fixed.limbs import wide_product
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge.solvers.active_set.goldfarb_idnani import Kind, goldfarb_idnani
+from gpcforge.solvers.active_set.goldfarb_idnani import ChangeKind, goldfarb_idnani
 from gpcforge.solvers.active_set.pivots.inverse_root import ONE_BITS, InverseRoot
 from gpcforge.solvers.active_set.unit_rows import unit_rows
 from gpcforge.status import Status
@@ -71,7 +71,7 @@ def test_the_integers_take_the_path_and_the_cycles_of_floating_point(name):
     assert answer.iterations.tolist() == [len(path) for path in paths]
     assert answer.cycles.tolist() == [solver.shortest + solver.timing.path(path) for path in paths]
     assert any(change.blockers > 1 for path in paths for change in path)
-    assert any(change.kind == Kind.FLIP for path in paths for change in path) == solver.softens
+    assert any(change.kind == ChangeKind.FLIP for path in paths for change in path) == solver.softens
 
 
 @pytest.mark.parametrize("name", ["siso", "wood-berry"])

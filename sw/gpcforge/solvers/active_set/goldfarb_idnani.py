@@ -27,7 +27,7 @@ _DEPENDENT = 1e-11  # the pivot of a unit row that the active rows span
 _MOST_CHANGES = 10_000
 
 
-class Kind(Enum):
+class ChangeKind(Enum):
     ADD = "add"
     DROP = "drop"
     FLIP = "flip"  # a multiplier goes straight from zero to its cap, or back
@@ -37,7 +37,7 @@ class Kind(Enum):
 class Change:
     """``blockers`` counts the active rows that the full step would have carried out of their segments."""
 
-    kind: Kind
+    kind: ChangeKind
     row: int
     blockers: int = 0
 
@@ -148,14 +148,14 @@ def goldfarb_idnani(
             # The new row's multiplier stays at its start: the next try takes the same line from there.
             values -= tableau[:, dropped] * back
             pivot(dropped, int(np.sign(crossing[dropped])), -back)
-            changes.append(Change(Kind.DROP, dropped, len(blockers)))
+            changes.append(Change(ChangeKind.DROP, dropped, len(blockers)))
         if np.isinf(step):
             return finish(Status.INFEASIBLE)
         values -= column * step
         if reach > problem.cap[row]:
             segments[row] += 2 * way
-            changes.append(Change(Kind.FLIP, row))
+            changes.append(Change(ChangeKind.FLIP, row))
         else:
             pivot(row, way, step)
-            changes.append(Change(Kind.ADD, row))
+            changes.append(Change(ChangeKind.ADD, row))
     return finish(Status.SOFTENED if beyond_reach.any() or (np.abs(segments) == 2).any() else Status.OPTIMAL)

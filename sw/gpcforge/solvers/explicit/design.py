@@ -15,7 +15,7 @@ from gpcforge.solvers.active_set.unit_rows import WIDEST_VALUE, UnitRows, direct
 from gpcforge.solvers.explicit.layout import KILOBIT, laid_out, within_memory
 from gpcforge.solvers.explicit.model import Explicit
 from gpcforge.solvers.explicit.polytope import Polytopes
-from gpcforge.solvers.explicit.regions import Partition, Region, coordinate_rows
+from gpcforge.solvers.explicit.regions import CriticalRegion, Partition, coordinate_rows
 from gpcforge.solvers.explicit.tables import Grid, tabulate
 from gpcforge.solvers.protocol import Candidate, Setting, Unsuited
 from gpcforge.status import Status
@@ -121,7 +121,7 @@ def _partial(space: _Space, online: Candidate) -> Candidate:
     setting, engine, free_rows = space.setting, online.engine, space.rows.problem.free_rows
     assert isinstance(engine, DirectEngine) and not isinstance(engine.solver, Explicit)
     grid = space.grid(_level_step(space, engine, online), engine.solver.width)
-    regions, plans = list[Region](), list[tuple[int, int, Explicit]]()
+    regions, plans = list[CriticalRegion](), list[tuple[int, int, Explicit]]()
     for region, slowest_left in _slowest_regions(space, grid, online):
         regions.append(region)
         # Every count up to a dozen is tried, and fewer from there on.
@@ -154,7 +154,7 @@ def _partial(space: _Space, online: Candidate) -> Candidate:
     return Candidate(engine, online.offsets, checked, online.report | {"regions": _report(best)})
 
 
-def _slowest_regions(space: _Space, grid: Grid, online: Candidate) -> Iterator[tuple[Region, int]]:
+def _slowest_regions(space: _Space, grid: Grid, online: Candidate) -> Iterator[tuple[CriticalRegion, int]]:
     """The region of the slowest sample not yet held, and the cycles of the slowest one left after it."""
     partition = space.partition(grid.step * 2 ** (grid.width - 1), grid.overlap)
     loops = slice(space.setting.loop_count or None)

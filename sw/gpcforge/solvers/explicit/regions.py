@@ -24,7 +24,7 @@ _CANCELLED = 1e-10  # of the terms of a sum
 
 
 @dataclass(frozen=True)
-class Region:
+class CriticalRegion:
     """Where ``normals @ coordinates <= ends``, the moves change by ``law @ [coordinates, 1]``.
 
     Members
@@ -70,10 +70,10 @@ class Partition:
 
     def explore(
         self, seeds: Iterable[Segments], *, most_regions: int, most_programs: int
-    ) -> list[Region] | None:
+    ) -> list[CriticalRegion] | None:
         """Every solid region, by crossing facets from the seeds. None if it takes more than these counts."""
         queue = deque(dict.fromkeys(seeds))
-        met, found = set(queue), list[Region]()
+        met, found = set(queue), list[CriticalRegion]()
         while queue:
             if len(found) > most_regions or self._polytopes.programs + len(queue) > most_programs:
                 return None
@@ -83,7 +83,7 @@ class Partition:
                 met.update(region.neighbours)
         return found if len(found) <= most_regions else None
 
-    def region(self, held: Segments) -> Region | None:
+    def region(self, held: Segments) -> CriticalRegion | None:
         """None if these segments are nowhere optimal."""
         problem, segments = self._problem, np.array(held)
         rows, resting, capped = problem.rows, np.flatnonzero(segments % 2), np.abs(segments) == 2
@@ -128,7 +128,7 @@ class Partition:
                 neighbours.append(tuple(beyond.tolist()))
                 slopes[index] = max(slopes[index], pivot**-0.5)
         sensitivities = (lengths * np.maximum(slopes, pivots[row] <= _DEPENDENT))[moving][needed]
-        return Region(
+        return CriticalRegion(
             held, normals[needed], limits[needed], sensitivities, law, solid, tuple(dict.fromkeys(neighbours))
         )
 

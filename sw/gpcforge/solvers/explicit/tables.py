@@ -9,7 +9,7 @@ from gpcforge.arrays import Floats, Ints
 from gpcforge.fixed.limbs import LIMB, WORD, best_shifts, round_coefficients
 from gpcforge.fixed.stream import Stream
 from gpcforge.solvers.explicit.model import Explicit
-from gpcforge.solvers.explicit.regions import Region
+from gpcforge.solvers.explicit.regions import CriticalRegion
 from gpcforge.status import Status
 
 _NORMAL_SHIFT = LIMB - 1  # for entries up to 1
@@ -50,11 +50,11 @@ class Grid:
         """The furthest past a facet that the integers may take a point to be inside it."""
         return (2 ** (self.band_bits - 1) + self.rounding) * self.step
 
-    def may_overlap(self, region: Region) -> np.ndarray:
+    def may_overlap(self, region: CriticalRegion) -> np.ndarray:
         """The facets just past which the region's law is still accurate. It keeps clear of the others."""
         return region.sensitivities * self.overlap <= _SHARE * self.tolerance
 
-    def holds_law(self, region: Region) -> bool:
+    def holds_law(self, region: CriticalRegion) -> bool:
         """Whether the law is gentle enough for these steps. A constraint value errs by about one more."""
         gains = np.abs(region.law[:, :-1]).max(axis=1)
         return bool(
@@ -62,7 +62,7 @@ class Grid:
         )
 
 
-def tabulate(regions: Sequence[Region], grid: Grid) -> Explicit:
+def tabulate(regions: Sequence[CriticalRegion], grid: Grid) -> Explicit:
     """A solver of the coordinates alone, on the fewest multipliers, for which a miss is out of range."""
     regions = sorted(regions, key=lambda region: region.softened)
     length = int(np.clip(grid.width + 1, LIMB + 3, WORD))
@@ -84,7 +84,7 @@ def tabulate(regions: Sequence[Region], grid: Grid) -> Explicit:
     )
 
 
-def _facets(regions: Sequence[Region], grid: Grid, length: int) -> tuple[Ints, Ints, Ints]:
+def _facets(regions: Sequence[CriticalRegion], grid: Grid, length: int) -> tuple[Ints, Ints, Ints]:
     """The distinct normals, a row ``[normal, threshold]`` for each distinct facet, and the conditions."""
     normals = np.vstack([region.normals for region in regions])
     # With its leading entry at 1, a normal is the same from either side of its facet.
@@ -109,7 +109,7 @@ def _facets(regions: Sequence[Region], grid: Grid, length: int) -> tuple[Ints, I
     return distinct[order] if len(distinct) else np.zeros((1, grid.size), np.int64), comparisons, conditions
 
 
-def _laws(regions: Sequence[Region], grid: Grid, length: int) -> Stream:
+def _laws(regions: Sequence[CriticalRegion], grid: Grid, length: int) -> Stream:
     laws = np.array([region.law for region in regions]) / grid.move_steps[:, None]
     gains = laws[:, :, :-1] * grid.step
     shifts = best_shifts(np.abs(gains).max(axis=(0, 2)), _LONGEST_SHIFT)

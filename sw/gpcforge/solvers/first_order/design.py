@@ -13,7 +13,7 @@ from gpcforge.solvers.first_order import loadable as frames
 from gpcforge.solvers.first_order.engine import MOST_ITERATIONS, FirstOrderEngine
 from gpcforge.solvers.first_order.precondition import compare, precondition
 from gpcforge.solvers.first_order.probing import probe
-from gpcforge.solvers.first_order.quantise import Budget, Precision, quantise_engine
+from gpcforge.solvers.first_order.quantise import MultiplierBudget, Precision, quantise_engine
 from gpcforge.solvers.first_order.recurrence import Recurrence
 from gpcforge.solvers.first_order.scaling import scaling_for
 from gpcforge.solvers.first_order.sizing import (
@@ -122,7 +122,7 @@ def _quicker_form(setting: Setting, recurrence: Recurrence, sizing: Sizing) -> t
 def _sizing(setting: Setting, recurrence: Recurrence, floating: Convergence) -> Sizing:
     samples, hardware, loadable = setting.workload.everything, setting.hardware, setting.loadable
 
-    def check(precision: Precision, budget: Budget, which: slice) -> Check:
+    def check(precision: Precision, budget: MultiplierBudget, which: slice) -> Check:
         return setting.check(*_quantised(setting, recurrence, precision, budget, TRIAL_ITERATIONS), which)
 
     return Sizing(
@@ -138,7 +138,7 @@ def _sizing(setting: Setting, recurrence: Recurrence, floating: Convergence) -> 
 
 
 def _quantised(
-    setting: Setting, recurrence: Recurrence, precision: Precision, budget: Budget, iterations: int
+    setting: Setting, recurrence: Recurrence, precision: Precision, budget: MultiplierBudget, iterations: int
 ) -> tuple[FirstOrderEngine, csr_array]:
     engine, offsets = quantise_engine(
         recurrence,

@@ -48,7 +48,7 @@ class Precision:
 
 
 @dataclass(frozen=True)
-class Budget:
+class MultiplierBudget:
     """The multipliers, the share of iterations likely to need both limbs, and whether to factor."""
 
     multipliers: int
@@ -59,7 +59,7 @@ class Budget:
 def quantise_engine(
     recurrence: Recurrence,
     precision: Precision,
-    budget: Budget,
+    budget: MultiplierBudget,
     *,
     theta_steps: Floats,
     move_steps: Floats,
@@ -108,7 +108,7 @@ def _rows(recurrence: Recurrence, precision: Precision, steps: Floats, soft: np.
 
 
 def _iteration(
-    contract: Floats, expand: Floats, bases: Floats, precision: Precision, budget: Budget
+    contract: Floats, expand: Floats, bases: Floats, precision: Precision, budget: MultiplierBudget
 ) -> tuple[Product, ...]:
     """``expand @ contract`` as one product, or as two if the budget says so and their words allow."""
 

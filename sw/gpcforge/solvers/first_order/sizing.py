@@ -8,7 +8,7 @@ import numpy as np
 
 from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, WIDEST_OPERAND, WORD, width_for
-from gpcforge.solvers.first_order.quantise import Budget, Precision
+from gpcforge.solvers.first_order.quantise import MultiplierBudget, Precision
 from gpcforge.solvers.first_order.recurrence import Recurrence
 from gpcforge.solvers.first_order.stopping import Convergence
 from gpcforge.solvers.protocol import ACCEPTED_ERROR, Check
@@ -50,7 +50,7 @@ class Sizing:
     width, coefficient_length : the bits of operands and coefficients, where they are not free.
     """
 
-    check: Callable[[Precision, Budget, slice], Check]
+    check: Callable[[Precision, MultiplierBudget, slice], Check]
     floating: Convergence
     peaks: Floats
     loop_count: int
@@ -63,7 +63,7 @@ class Sizing:
     def some(self) -> slice:
         return slice(min(self.loop_count or len(self.peaks), _GUARD_TRIALS))
 
-    def words(self, guard: int, factored: bool, halvings: int = 0) -> tuple[Precision, Budget]:
+    def words(self, guard: int, factored: bool, halvings: int = 0) -> tuple[Precision, MultiplierBudget]:
         """``halvings`` lower the measured threshold."""
         threshold, tightenings = _halvings(
             self.floating.thresholds, self.floating.iterations[: self.loop_count]
@@ -77,7 +77,7 @@ class Sizing:
         )
         wide = np.mean(self.peaks[self.some] > step * 2 ** (MULTIPLIER_WIDTH - 2))
         precision = Precision(threshold, tightenings, guard, width, self.coefficient_length or WORD)
-        return precision, Budget(self.multipliers, float(np.clip(5 * wide, 0.1, 1)), factored)
+        return precision, MultiplierBudget(self.multipliers, float(np.clip(5 * wide, 0.1, 1)), factored)
 
     def typical_iterations(self, factored: bool) -> float:
         """The iterations in random loops, with guard bits to spare, as a root mean square.
@@ -90,13 +90,13 @@ class Sizing:
         return float(np.sqrt(np.mean(iterations**2.0)))
 
 
-def choose_precision(sizing: Sizing, factored: bool) -> tuple[Precision, Budget, Check]:
+def choose_precision(sizing: Sizing, factored: bool) -> tuple[Precision, MultiplierBudget, Check]:
     """Take the fewest guard bits that settle, and lower the threshold if the engine then errs."""
     check, floating, loop_count, guards = sizing.check, sizing.floating, sizing.loop_count, sizing.guards
     settles = floating.iterations < TRIAL_ITERATIONS / 4
 
     @cache
-    def with_guard(guard: int) -> tuple[Precision, Budget, Check]:
+    def with_guard(guard: int) -> tuple[Precision, MultiplierBudget, Check]:
         choice = sizing.words(guard, factored)
         return *choice, check(*choice, slice(None))
 

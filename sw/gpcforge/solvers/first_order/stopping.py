@@ -69,7 +69,7 @@ class Convergence:
 
 
 @dataclass(frozen=True)
-class Run:
+class Residuals:
     """Residuals as shares of ``unit``. One *misleads* if it comes with an inaccurate move.
 
     Members
@@ -122,13 +122,13 @@ def steady_convergence(recurrence: Recurrence, trials: Trials, limit: int) -> Co
     return _under(run, np.full(len(run.residuals), early), last)
 
 
-def _under(run: Run, thresholds: Floats, last: float) -> Convergence:
+def _under(run: Residuals, thresholds: Floats, last: float) -> Convergence:
     early = run.ordinary_residuals / thresholds[:, None].astype(np.float32)
     iterations = _crossings(np.minimum(early, run.residuals / np.float32(last)))
     return Convergence(np.r_[thresholds, last] * run.unit, iterations)
 
 
-def run_trials(recurrence: Recurrence, trials: Trials, limit: int) -> Run:
+def run_trials(recurrence: Recurrence, trials: Trials, limit: int) -> Residuals:
     """Until each residual is well under any that misled."""
     problem, count = recurrence.problem, trials.free.shape[1]
     reach = np.linalg.norm(problem.moves @ np.linalg.pinv(problem.rows, rcond=1e-3), axis=1) + 1e-300
@@ -155,7 +155,7 @@ def run_trials(recurrence: Recurrence, trials: Trials, limit: int) -> Run:
         if busy.mean() < 0.75:
             iteration.keep(busy)
             trials, running = trials[busy], running[busy]
-    return Run(unit, stricts[:done], earlies[:done], allowed, lowest[0], lowest[1])
+    return Residuals(unit, stricts[:done], earlies[:done], allowed, lowest[0], lowest[1])
 
 
 def _steady(misleading: Floats) -> float:

@@ -27,7 +27,7 @@ class OneSidedQP:
 
 
 @dataclass(frozen=True)
-class Solution:
+class PublishedSolution:
     x: Floats
     iterations: int
     converged: bool
@@ -54,7 +54,7 @@ def gpad(
     optimality: float,
     spectral: bool = False,
     max_iterations: int = MAX_ITERATIONS,
-) -> Solution:
+) -> PublishedSolution:
     """Accelerated dual gradient projection. Its step uses the Frobenius norm, or else the spectral one."""
     inverse = np.linalg.inv(qp.hessian)
     x = -inverse @ qp.gradient
@@ -67,12 +67,14 @@ def gpad(
         x = -inverse @ (qp.rows.T @ extrapolated + qp.gradient)
         violation = qp.rows @ x - qp.bounds
         if violation.max() <= feasibility and -extrapolated @ violation < optimality:
-            return Solution(x, step + 1, True)
+            return PublishedSolution(x, step + 1, True)
         previous, dual = dual, np.maximum(extrapolated + violation / lipschitz, 0)
-    return Solution(x, max_iterations, False)
+    return PublishedSolution(x, max_iterations, False)
 
 
-def fama(qp: OneSidedQP, *, primal: float, dual: float, max_iterations: int = MAX_ITERATIONS) -> Solution:
+def fama(
+    qp: OneSidedQP, *, primal: float, dual: float, max_iterations: int = MAX_ITERATIONS
+) -> PublishedSolution:
     """Fast alternating minimisation. ``primal`` and ``dual`` bound the two residuals."""
     inverse = np.linalg.inv(qp.hessian)
     x = -inverse @ qp.gradient
@@ -87,16 +89,16 @@ def fama(qp: OneSidedQP, *, primal: float, dual: float, max_iterations: int = MA
         previous_slack, slack = slack, np.minimum(violation + extrapolated / rho, 0)
         previous, multiplier = multiplier, extrapolated + rho * (violation - slack)
         if _settled(violation - slack, rho * qp.rows.T @ (slack - previous_slack), primal, dual):
-            return Solution(x, step + 1, True)
+            return PublishedSolution(x, step + 1, True)
         next_momentum = (1 + math.sqrt(4 * momentum**2 + 1)) / 2
         extrapolated = multiplier + (momentum - 1) * (multiplier - previous) / next_momentum
         momentum = next_momentum
-    return Solution(x, max_iterations, False)
+    return PublishedSolution(x, max_iterations, False)
 
 
 def admm(
     qp: OneSidedQP, *, rho: float, primal: float, dual: float, max_iterations: int = MAX_ITERATIONS
-) -> Solution:
+) -> PublishedSolution:
     """The alternating direction method of multipliers, with FAMA's stopping rule."""
     inverse = np.linalg.inv(qp.hessian + rho * qp.rows.T @ qp.rows)
     x, slack, scaled_dual = np.zeros(len(inverse)), -qp.bounds, np.zeros(len(qp.bounds))
@@ -106,8 +108,8 @@ def admm(
         previous_slack, slack = slack, np.minimum(violation + scaled_dual, 0)
         scaled_dual = scaled_dual + violation - slack
         if _settled(violation - slack, rho * qp.rows.T @ (slack - previous_slack), primal, dual):
-            return Solution(x, step + 1, True)
-    return Solution(x, max_iterations, False)
+            return PublishedSolution(x, step + 1, True)
+    return PublishedSolution(x, max_iterations, False)
 
 
 def cycles(method: str, iterations: int, *, moves: int, rows: int) -> int:
@@ -126,6 +128,6 @@ def _settled(primal_residual: Floats, dual_residual: Floats, primal: float, dual
     return bool(np.linalg.norm(primal_residual) <= primal and np.linalg.norm(dual_residual) <= dual)
 
 
-def _without_rows(qp: OneSidedQP) -> Solution:
+def _without_rows(qp: OneSidedQP) -> PublishedSolution:
     """No row depends on ``x``, so the dual methods have no step size, and need none."""
-    return Solution(-np.linalg.inv(qp.hessian) @ qp.gradient, 1, bool((qp.bounds >= 0).all()))
+    return PublishedSolution(-np.linalg.inv(qp.hessian) @ qp.gradient, 1, bool((qp.bounds >= 0).all()))

@@ -27,14 +27,16 @@ _NOTHING_LEFT = 1e-32  # of a squared residual
 
 
 @dataclass(frozen=True)
-class Point:
+class InteriorPoint:
     x: Floats
     slack: Floats
     multipliers: Floats
     gap: float
 
 
-def central_path(problem: NearestPoint, x: Floats, slack: Floats, sharpness: float) -> Iterator[Point]:
+def central_path(
+    problem: NearestPoint, x: Floats, slack: Floats, sharpness: float
+) -> Iterator[InteriorPoint]:
     """The start, which must be strictly inside the hard rows, and then the point after each Newton step.
 
     The path ends only where rounding leaves no step that lowers the cost. Slacks are carried along, since
@@ -50,7 +52,7 @@ def central_path(problem: NearestPoint, x: Floats, slack: Floats, sharpness: flo
             decrement = sharpness * direction @ direction + np.sum((push / spread) ** 2)
             # The multipliers that the step predicts are nearly stationary long before the point is centred.
             multipliers = np.clip((1 / room + push / spread**2) / sharpness, 0, problem.price)
-            yield Point(x, slack, multipliers, problem.gap(x, slack, multipliers))
+            yield InteriorPoint(x, slack, multipliers, problem.gap(x, slack, multipliers))
 
             length = 1.0
             while decrement > _INEXACT and not (

@@ -11,11 +11,11 @@ from gpcforge.fixed.limbs import OPEN
 from gpcforge.solvers.active_set.goldfarb_idnani import FIRST_VIOLATED, SUCCESSOR_FIRST, sweep
 from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.solvers.active_set.pivots.timing import STOP_CYCLES
-from gpcforge.solvers.active_set.proof.cells import Cell, End, plus
+from gpcforge.solvers.active_set.proof.cells import End, Polyhedron, plus
 
 
 @dataclass(frozen=True, slots=True)
-class Decision:
+class PivotState:
     """The solver between two steps. Members are named as in ``Pivots``; ``values`` are forms.
 
     ``adding`` is the row and the way to try next, or nothing if they are yet to be selected.
@@ -32,7 +32,7 @@ class Decision:
     iterations: int = 0
 
 
-Branches = Iterator[tuple[Cell, Decision | End]]
+Branches = Iterator[tuple[Polyhedron, PivotState | End]]
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,9 @@ class PivotPaths:
     deadline: int
 
     @property
-    def first(self) -> Decision:
+    def first(self) -> PivotState:
         nothing = np.zeros(len(self.solver), dtype=np.int64)
-        return Decision(self.gram, self.constraint_values, nothing, nothing - 1, self.solver.shortest)
+        return PivotState(self.gram, self.constraint_values, nothing, nothing - 1, self.solver.shortest)
 
     @cached_property
     def _ends(self) -> Floats:
@@ -62,7 +62,7 @@ class PivotPaths:
         coarser = 2.0 ** (self.solver.root.scale * (np.arange(ends.shape[1]) % 2))
         return np.where(np.abs(ends) < OPEN, ends * coarser[:, None], np.copysign(np.inf, ends))
 
-    def branches(self, cell: Cell, at: Decision) -> Branches:
+    def branches(self, cell: Polyhedron, at: PivotState) -> Branches:
         return self._try(cell, at, *at.adding) if at.adding else self._select(cell, at)
 
     def _excesses(self, values: Floats, segments: Ints, rows: Ints) -> tuple[Ints, Ints, Floats]:
@@ -72,7 +72,7 @@ class PivotPaths:
         ways = 2 * upper - 1
         return rows[which], ways, plus(values[rows[which]], -ends[which, upper]) * ways[:, None]
 
-    def _select(self, cell: Cell, at: Decision) -> Branches:
+    def _select(self, cell: Polyhedron, at: PivotState) -> Branches:
         solver = self.solver
         rows, ways, excess = self._excesses(at.values, at.segments, np.flatnonzero(at.segments % 2 == 0))
         if part := cell.cut(-excess):
@@ -89,7 +89,7 @@ class PivotPaths:
             if part := cell.cut(lead[classes <= rank]):
                 yield part, self._unless_capped(replace(at, adding=(int(rows[index]), int(ways[index]))))
 
-    def _try(self, cell: Cell, at: Decision, row: int, way: int) -> Branches:
+    def _try(self, cell: Polyhedron, at: PivotState, row: int, way: int) -> Branches:
         solver, column, segment = self.solver, at.tableau[:, row], at.segments[row]
         longest = plus(np.zeros_like(at.values[row]), solver.longest_steps[row])
         lengths = [(cell, longest, True)]
@@ -114,7 +114,7 @@ class PivotPaths:
                     flipped = replace(tried, values=values, segments=segments, iterations=at.iterations + 1)
                     yield part, replace(flipped, adding=None)
 
-    def _drop(self, cell: Cell, at: Decision, column: Floats, rows: Ints, ways: Ints) -> Branches:
+    def _drop(self, cell: Polyhedron, at: PivotState, column: Floats, rows: Ints, ways: Ints) -> Branches:
         if isinstance(end := self._unless_capped(at), End):
             yield cell, end
             return
@@ -127,12 +127,12 @@ class PivotPaths:
                 dropped = self._pivoted(self._stepped(at, row, len(rows)), values, row, ways[index], -back)
                 yield part, self._unless_capped(dropped)
 
-    def _stepped(self, at: Decision, row: int, blockers: int = 0) -> Decision:
+    def _stepped(self, at: PivotState, row: int, blockers: int = 0) -> PivotState:
         timing = self.solver.timing
         cycles = timing.step(int(timing.terms(at.slot, at.oldest[row])), blockers)
         return replace(at, cycles=at.cycles + cycles, slot=at.top)
 
-    def _pivoted(self, at: Decision, values: Floats, row: int, way: int, step: Floats) -> Decision:
+    def _pivoted(self, at: PivotState, values: Floats, row: int, way: int, step: Floats) -> PivotState:
         values, segments, oldest = values.copy(), at.segments.copy(), at.oldest.copy()
         segments[row], oldest[row] = segments[row] + way, at.top
         values[row] = plus(step, self._ends[row, segments[row] + 2, int(way < 0)])
@@ -146,7 +146,7 @@ class PivotPaths:
             iterations=at.iterations + 1,
         )
 
-    def _unless_capped(self, at: Decision) -> Decision | End:
+    def _unless_capped(self, at: PivotState) -> PivotState | End:
         if at.iterations >= self.solver.iteration_cap:
             return End(at.cycles, "iteration")
         return End(at.cycles, "cycle") if at.cycles - STOP_CYCLES >= self.deadline else at

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpcforge.solvers.active_set.goldfarb_idnani import Change, Kind
+from gpcforge.solvers.active_set.goldfarb_idnani import Change, ChangeKind
 
 STOP_CYCLES = 3  # from the decision to stop until the answer
 SCAN_CYCLES = 8  # for each row, when several block a step
@@ -56,11 +56,11 @@ class PivotTiming:
         remaining, oldest = list(changes), dict[int, int]()
         cycles = slot = top = 0
         for place, change in enumerate(remaining):
-            if change.kind == Kind.DROP:  # after a try at the row that is being added
-                adding = next(later.row for later in remaining[place:] if later.kind != Kind.DROP)
+            if change.kind == ChangeKind.DROP:  # after a try at the row that is being added
+                adding = next(later.row for later in remaining[place:] if later.kind != ChangeKind.DROP)
                 cycles, slot = cycles + self.step(self.terms(slot, oldest.get(adding, -1))), top
             cycles += self.step(self.terms(slot, oldest.get(change.row, -1)), change.blockers)
             slot = top
-            if change.kind != Kind.FLIP:
+            if change.kind != ChangeKind.FLIP:
                 oldest[change.row], top = top, top + 1
         return int(cycles)

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpcforge.arrays import Bools, Floats
 from gpcforge.core.design import Design
-from gpcforge.solvers.active_set.proof.cells import Cell
+from gpcforge.solvers.active_set.proof.cells import Polyhedron
 from gpcforge.solvers.active_set.proof.image import RegionImage
 from gpcforge.worst_case.cores import Cores
 from gpcforge.worst_case.region import Histories, histories
@@ -17,7 +17,9 @@ _STEERED_MOVES = (2, 8, 32)
 _CANDIDATES, _ROUNDS = 256, 10
 
 
-def aimed_witnesses(design: Design, image: RegionImage, slowest: list[tuple[int, Cell]]) -> Iterator[Witness]:
+def aimed_witnesses(
+    design: Design, image: RegionImage, slowest: list[tuple[int, Polyhedron]]
+) -> Iterator[Witness]:
     """Histories for the cells, in their order. Rounding may carry one out of its cell, so play each."""
     direct = histories(design.qp, image.matrix, 0)
     for _, cell in slowest[:_AIMED_CELLS]:

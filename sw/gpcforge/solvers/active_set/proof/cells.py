@@ -12,7 +12,7 @@ _CONSTANT = 1e-9  # a form that varies by less, in a constraint value's steps, h
 
 
 @dataclass(frozen=True, slots=True)
-class Cell:
+class Polyhedron:
     """Where every row of ``forms`` is at least zero.
 
     Members
@@ -25,15 +25,15 @@ class Cell:
     point: Floats
     inset: float
 
-    def cut(self, forms: Floats) -> "Cell | None":
+    def cut(self, forms: Floats) -> "Polyhedron | None":
         """The part where ``forms`` are at least zero too, or nothing if that is proved to be empty."""
         forms = unit_forms(forms)
         forms[:, -1] -= self.inset
         joined = np.concatenate([self.forms, forms])
         point = self.point if (forms @ self.point).min(initial=0) >= 0 else _point_in(joined)
-        return None if point is None else Cell(joined, point, self.inset)
+        return None if point is None else Polyhedron(joined, point, self.inset)
 
-    def choices(self, options: Sequence[Sequence[Floats]]) -> Iterator[tuple["Cell", tuple[int, ...]]]:
+    def choices(self, options: Sequence[Sequence[Floats]]) -> Iterator[tuple["Polyhedron", tuple[int, ...]]]:
         """Each way to take one cut from every list of ``options`` that leaves something."""
         if not options:
             yield self, ()
@@ -52,9 +52,9 @@ class End:
     cap: str = ""
 
 
-def cube(size: int, inset: float) -> Cell:
+def cube(size: int, inset: float) -> Polyhedron:
     sides = np.vstack([np.eye(size), -np.eye(size)])
-    return Cell(np.c_[sides, np.ones(len(sides))], np.r_[np.zeros(size), 1.0], inset)
+    return Polyhedron(np.c_[sides, np.ones(len(sides))], np.r_[np.zeros(size), 1.0], inset)
 
 
 def plus(forms: Floats, constant: Floats | float) -> Floats:

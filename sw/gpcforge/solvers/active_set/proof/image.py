@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, diags_array, hstack, vstack
 from gpcforge.arrays import Floats
 from gpcforge.core.design import Design
 from gpcforge.fixed.limbs import LIMB
-from gpcforge.solvers.active_set.proof.cells import Cell, cube, plus, unit_forms
+from gpcforge.solvers.active_set.proof.cells import Polyhedron, cube, plus, unit_forms
 from gpcforge.solvers.active_set.unit_rows import unit_rows
 from gpcforge.worst_case.budget import Budget, GaveUp
 from gpcforge.worst_case.cores import LARGEST_WORD, input_steps, theta_steps
@@ -40,7 +40,7 @@ class RegionImage:
     error: Floats
     last: Floats
 
-    def outline(self, inset: float, budget: Budget) -> Cell:
+    def outline(self, inset: float, budget: Budget) -> Polyhedron:
         """A cell that holds the region, and touches it along each constraint value."""
         cell, slopes = cube(len(self.origin), inset), unit_forms(self.forms)[:, :-1]
         sides = [self.side(way * slope) for slope in budget.each(slopes) if slope.any() for way in (1, -1)]
@@ -51,12 +51,12 @@ class RegionImage:
         least = _least(self.source, self.last, slope @ self.source.image) - slope @ self.origin
         return np.r_[slope, np.abs(slope @ self.error).sum() + _LP_ERROR - least]
 
-    def separate(self, cell: Cell) -> Floats | None:
+    def separate(self, cell: Polyhedron) -> Floats | None:
         """A side of the region that shuts the cell out, if they do not meet."""
         depth, _, slope = self._deepest(cell.forms, np.ones(len(cell.forms)), self.source, self.error)
         return self.side(slope) if depth < -_LP_ERROR else None
 
-    def middle(self, cell: Cell, source: Histories) -> Floats | None:
+    def middle(self, cell: Polyhedron, source: Histories) -> Floats | None:
         """The history whose constraint values lie the most steps inside the cell, if any lies inside."""
         per_step = np.linalg.norm(cell.forms[:, :-1] @ np.linalg.pinv(self.forms[:, :-1]), axis=1)
         depth, history, _ = self._deepest(cell.forms, per_step / per_step.max(), source, 0 * self.error)

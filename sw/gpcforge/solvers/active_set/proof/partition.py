@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gpcforge.solvers.active_set.proof.cells import Cell, End
+from gpcforge.solvers.active_set.proof.cells import End, Polyhedron
 from gpcforge.solvers.active_set.proof.image import RegionImage
 from gpcforge.worst_case.budget import Budget, GaveUp
 
@@ -21,18 +21,20 @@ class Paths(Protocol):
     @property
     def first(self) -> Any: ...
 
-    def branches(self, cell: Cell, state: Any, /) -> Iterator[tuple[Cell, Any]]: ...
+    def branches(self, cell: Polyhedron, state: Any, /) -> Iterator[tuple[Polyhedron, Any]]: ...
 
 
 @dataclass(frozen=True)
-class Partition:
+class SlowestCells:
     """``slowest`` lists cells with their cycles, slowest first. The first of them meets the region."""
 
     cells: int
-    slowest: list[tuple[int, Cell]]
+    slowest: list[tuple[int, Polyhedron]]
 
 
-def partition(paths: Paths, image: RegionImage, outline: Cell, budget: Budget, *, floor: int) -> Partition:
+def partition(
+    paths: Paths, image: RegionImage, outline: Polyhedron, budget: Budget, *, floor: int
+) -> SlowestCells:
     """Keeps only the cells that take at least ``floor`` cycles.
 
     The search covers an ``outline`` of the region, in a few dimensions. Only the cells that could set the
@@ -41,7 +43,7 @@ def partition(paths: Paths, image: RegionImage, outline: Cell, budget: Budget, *
     _forecast(paths, outline, budget)
     sides = outline.forms[:0]
 
-    def in_region(cell: Cell) -> bool:
+    def in_region(cell: Polyhedron) -> bool:
         nonlocal sides
         if not cell.cut(sides):
             return False
@@ -59,11 +61,11 @@ def partition(paths: Paths, image: RegionImage, outline: Cell, budget: Budget, *
     slow.sort(key=lambda entry: -entry[0])
     for place, (_, cell) in enumerate(budget.each(slow)):
         if in_region(cell):
-            return Partition(count, slow[place:])
+            return SlowestCells(count, slow[place:])
     raise GaveUp("a sampled input took longer than any path in exact arithmetic, so rounding matters here")
 
 
-def _ends(paths: Paths, outline: Cell, budget: Budget) -> Iterator[tuple[Cell, End]]:
+def _ends(paths: Paths, outline: Polyhedron, budget: Budget) -> Iterator[tuple[Polyhedron, End]]:
     waiting = [(outline, paths.first)]
     while waiting:
         for cell, state in budget.each(paths.branches(*waiting.pop())):
@@ -73,7 +75,7 @@ def _ends(paths: Paths, outline: Cell, budget: Budget) -> Iterator[tuple[Cell, E
                 waiting.append((cell, state))
 
 
-def _forecast(paths: Paths, outline: Cell, budget: Budget) -> None:
+def _forecast(paths: Paths, outline: Polyhedron, budget: Budget) -> None:
     """Knuth's estimate of the search's time: a random descent stands for every branch that it passes."""
     rng, seconds, cells = np.random.default_rng(0), 0.0, 0.0
     for _ in range(_PROBES):

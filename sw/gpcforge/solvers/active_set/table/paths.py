@@ -7,7 +7,7 @@ import numpy as np
 
 from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.fixed.limbs import LIMB, OPEN
-from gpcforge.solvers.active_set.proof.cells import Cell, End, plus
+from gpcforge.solvers.active_set.proof.cells import End, Polyhedron, plus
 from gpcforge.solvers.active_set.table.model import SetTable
 
 
@@ -32,7 +32,7 @@ class TablePaths:
     def first(self) -> Trial:
         return Trial(0, np.zeros(len(self.table), dtype=np.int64), np.ones(len(self.table), dtype=bool))
 
-    def branches(self, cell: Cell, trial: Trial) -> Iterator[tuple[Cell, Trial | End]]:
+    def branches(self, cell: Polyhedron, trial: Trial) -> Iterator[tuple[Polyhedron, Trial | End]]:
         table, sides = self.table, trial.sides
         verdicts = self._verdicts(sides)
         cycles = table.cycles(trial.number)

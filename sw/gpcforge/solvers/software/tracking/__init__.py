@@ -2,6 +2,6 @@
 
 from gpcforge.solvers.software.tracking.admm import BandedADMM, PlainADMM
 from gpcforge.solvers.software.tracking.extended import ExtendedADMM
-from gpcforge.solvers.software.tracking.problem import Plan, TrackingProblem
+from gpcforge.solvers.software.tracking.problem import TrackingPlan, TrackingProblem
 
-__all__ = ["BandedADMM", "ExtendedADMM", "PlainADMM", "Plan", "TrackingProblem"]
+__all__ = ["BandedADMM", "ExtendedADMM", "PlainADMM", "TrackingPlan", "TrackingProblem"]

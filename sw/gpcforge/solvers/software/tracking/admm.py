@@ -7,7 +7,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from gpcforge.arrays import Floats
 from gpcforge.solvers.software.tracking.banded import BandedCholesky, block_diagonal
-from gpcforge.solvers.software.tracking.problem import MAX_ITERATIONS, Plan, TrackingProblem, boxed_in
+from gpcforge.solvers.software.tracking.problem import MAX_ITERATIONS, TrackingPlan, TrackingProblem, boxed_in
 
 
 class _ADMM(ABC):
@@ -39,7 +39,7 @@ class _ADMM(ABC):
 
     def solve(
         self, state: Floats, state_reference: Floats, input_reference: Floats, drift: Floats | None = None
-    ) -> Plan:
+    ) -> TrackingPlan:
         """``drift`` is the constant ``c`` of the dynamics."""
         problem, rho, boxed = self._problem, self._rho, self._boxed
         drift = np.zeros(problem.states) if drift is None else drift
@@ -58,7 +58,7 @@ class _ADMM(ABC):
             iterations += 1
         self._boxed = boxed
         stages = boxed.reshape(problem.horizon + 1, -1).copy()
-        return Plan(stages[:, : problem.states], stages[:, problem.states :], iterations, converged)
+        return TrackingPlan(stages[:, : problem.states], stages[:, problem.states :], iterations, converged)
 
     @abstractmethod
     def _factor(self, stage: Floats, steady: Floats, left: Floats, right: Floats) -> None: ...

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpcforge.arrays import Floats
 from gpcforge.solvers.software.tracking.banded import BandedCholesky, block_diagonal
-from gpcforge.solvers.software.tracking.problem import MAX_ITERATIONS, Plan, TrackingProblem, boxed_in
+from gpcforge.solvers.software.tracking.problem import MAX_ITERATIONS, TrackingPlan, TrackingProblem, boxed_in
 
 
 class ExtendedADMM:
@@ -49,7 +49,7 @@ class ExtendedADMM:
 
     def solve(
         self, state: Floats, state_reference: Floats, input_reference: Floats, drift: Floats | None = None
-    ) -> Plan:
+    ) -> TrackingPlan:
         """``drift`` is the constant ``c`` of the dynamics. It cancels in the deviations."""
         states, rho = self._problem.states, self._rho
         aim = self._problem.offset_weight @ np.r_[state_reference, input_reference]
@@ -75,7 +75,7 @@ class ExtendedADMM:
         self._steady, self._deviations = steady, deviations
         if not converged:  # on a problem with no solution they grow without end, and would spoil the next
             self._multipliers = 0 * on_first, 0 * on_stages, 0 * on_last
-        return Plan(plan[:, :states], plan[:, states:], iterations, converged)
+        return TrackingPlan(plan[:, :states], plan[:, states:], iterations, converged)
 
     def _follow_dynamics(self, pulls: Floats) -> Floats:
         free = self._inverse @ pulls.ravel()

@@ -102,7 +102,7 @@ class TrackingProblem:
 
 
 @dataclass(frozen=True)
-class Plan:
+class TrackingPlan:
     """A row for each stage. Hard boxes hold even if it has not ``converged``."""
 
     states: Floats
