@@ -24,6 +24,8 @@ _SOLVERS = (
 
 
 class _Parser(ArgumentParser):
+    """An argument parser that reports a mistake as gpcforge does any other."""
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
 

@@ -18,6 +18,8 @@ _RESULTS = {
 
 
 class Named(Protocol):
+    """Whatever has a name to call its results after."""
+
     @property
     def name(self) -> str: ...
 

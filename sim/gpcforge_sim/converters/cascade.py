@@ -25,6 +25,8 @@ SIGNALS = (
 
 
 class Estimator(Protocol):
+    """Whatever estimates a converter's current from its voltage and duty."""
+
     def observe(self, voltage: float, supply: float, duty: float) -> CurrentEstimate: ...
 
 

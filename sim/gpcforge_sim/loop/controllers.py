@@ -12,7 +12,10 @@ from gpcforge.solvers.protocol import FloatSolver
 
 
 class Controller(Protocol):
-    """``w`` is the setpoint ``preview`` samples ahead."""
+    """Whatever turns measurements and setpoints into moves.
+
+    ``w`` is the setpoint ``preview`` samples ahead.
+    """
 
     def prime(self, w: Floats) -> None: ...
 

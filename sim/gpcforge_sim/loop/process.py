@@ -16,6 +16,8 @@ _TAKEN = re.compile(r"k|t|iterations|cycles|status|(w|y|u|du|d|r)\d*")
 
 
 class LinearProcess:
+    """The spec's true plant, with the scenario's disturbances."""
+
     def __init__(self, spec: Spec, scenario: ScenarioSignals) -> None:
         self._plant, self._scenario = true_plant(spec), scenario
         self._state = np.zeros(len(self._plant.b))

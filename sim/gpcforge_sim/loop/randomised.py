@@ -41,6 +41,8 @@ class Audit:
 
 
 class _Auditor:
+    """Steps a core beside the exact QP, and counts what it gets wrong."""
+
     def __init__(self, design: Design, device: Device) -> None:
         self.audit = Audit()
         self._signals = design.qp.signals

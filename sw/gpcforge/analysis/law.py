@@ -15,7 +15,10 @@ from gpcforge.qp.problem import ParametricQP
 
 @dataclass(frozen=True)
 class Law:
-    """``du = gain @ [state, y]`` and ``next state = update @ [state, y, du]``, in the plant's units."""
+    """The controller while no limit is active.
+
+    ``du = gain @ [state, y]`` and ``next state = update @ [state, y, du]``, in the plant's units.
+    """
 
     gain: Floats
     update: csr_array

@@ -13,7 +13,9 @@ from gpcforge.plants.plant import Plant
 
 @dataclass(frozen=True)
 class Loop:
-    """``v(k) = now @ v(k) + before @ v(k-1)``, where ``v`` holds every state and signal.
+    """The closed loop as one linear system.
+
+    ``v(k) = now @ v(k) + before @ v(k-1)``, where ``v`` holds every state and signal.
 
     Members
     -------

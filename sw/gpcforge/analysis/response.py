@@ -20,7 +20,9 @@ _REFINEMENTS, _MOST_REFINED = 24, 256
 
 @dataclass(frozen=True)
 class HubPaths:
-    """``I - H(z)``, with ``H`` the paths from hub to hub.
+    """The loop's response, reduced to its hubs.
+
+    ``I - H(z)``, with ``H`` the paths from hub to hub.
 
     Members
     -------
@@ -36,7 +38,8 @@ class HubPaths:
 
 @dataclass(frozen=True)
 class Response:
-    """
+    """The loop's frequency response.
+
     Members
     -------
     frequency : radians a sample, rising.

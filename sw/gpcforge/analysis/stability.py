@@ -25,7 +25,8 @@ _RETUNE = (
 
 @dataclass(frozen=True)
 class LoopAnalysis:
-    """
+    """The poles and margins of one loop.
+
     Members
     -------
     plant : ``model`` or ``true``.

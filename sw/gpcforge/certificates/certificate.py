@@ -22,7 +22,10 @@ MARGIN = 0.25  # what a sampled certificate adds to the worst that it saw
 
 @dataclass(frozen=True)
 class Certificate:
-    """``figures`` is ``certificate.json``, but for the witness's replay on the hardware."""
+    """A design's worst case, with the slowest history that was found.
+
+    ``figures`` is ``certificate.json``, but for the witness's replay on the hardware.
+    """
 
     figures: dict[str, Any]
     witness: Witness

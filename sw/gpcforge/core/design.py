@@ -43,7 +43,8 @@ class Datapath:
 
 @dataclass(frozen=True)
 class Design:
-    """
+    """A finished controller: its spec, its QP and its integers.
+
     Members
     -------
     faults : why the design cannot meet its sample time or device. ``build`` refuses it.

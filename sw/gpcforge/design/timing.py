@@ -20,6 +20,8 @@ _ADVICE = (
 
 @dataclass(frozen=True)
 class Timing:
+    """An engine and a predictor, fitted to the sample time."""
+
     engine: Engine
     predictor: Predictor
     faults: tuple[str, ...] = ()

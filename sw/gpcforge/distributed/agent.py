@@ -16,7 +16,8 @@ _TRIALS = 60
 
 @dataclass(frozen=True)
 class AgentReply:
-    """
+    """What an agent answers when its turn is over.
+
     Members
     -------
     residual : the gradient's squared length before the turn, in units of cost.

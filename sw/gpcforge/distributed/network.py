@@ -15,7 +15,8 @@ from gpcforge.spec.values import MAX_CHANNELS, Vector, per_channel
 
 @dataclass(frozen=True)
 class Node:
-    """
+    """One plant of a network, with its place among the network's signals.
+
     Members
     -------
     spec : the node on its own. Copies made by ``count`` share one.

@@ -15,7 +15,10 @@ _DEEP, _SHALLOW = 100.0, 1e-5
 
 @dataclass(frozen=True)
 class Start:
-    """``widened`` if no plan keeps the soft rows, which ``posed`` then moves out as little as it can."""
+    """The plans that the agents start from.
+
+    ``widened`` if no plan keeps the soft rows, which ``posed`` then moves out as little as it can.
+    """
 
     plans: Plans
     posed: Sequence[Posed]

@@ -39,7 +39,8 @@ class Planned:
 
 @dataclass(frozen=True)
 class Share:
-    """
+    """One agent's part of the network's QP.
+
     Members
     -------
     qp : the node's local QP, which defines ``theta``.

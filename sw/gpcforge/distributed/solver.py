@@ -26,7 +26,8 @@ _RAMP = 8  # rounds: the over-relaxation rises from 1 towards 2 on this scale
 
 @dataclass(frozen=True)
 class NetworkSolution:
-    """
+    """The agents' plans for one sample, and what it took to agree on them.
+
     Members
     -------
     exchanges : how often a group of agents was sent its neighbours' plans.

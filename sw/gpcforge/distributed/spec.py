@@ -38,6 +38,8 @@ UpToMaxNodes = Annotated[int, BeforeValidator(whole(1, MAX_NODES))]
 
 
 class Agents(Table):
+    """The table ``[agents]``: how they search."""
+
     direction: Literal["newton", "gradient"] = "newton"
     steps: Annotated[int, BeforeValidator(whole(1, 1000))] = 1
     shrink: Annotated[float, BeforeValidator(_share)] = 0.1
@@ -46,10 +48,14 @@ class Agents(Table):
 
 
 class Supply(Table):
+    """The table ``[supply]``: what all nodes together may draw."""
+
     max: values.Positive
 
 
 class NodeEntry(Table):
+    """One ``[[node]]``."""
+
     count: UpToMaxNodes = 1
     draw: values.Positive | None = None
     plant: SomeKeys = {}
@@ -59,6 +65,8 @@ class NodeEntry(Table):
 
 
 class Coupling(Table):
+    """One ``[[coupling]]``: how a node acts on another."""
+
     from_node: UpToMaxNodes
     to_node: UpToMaxNodes
     a: values.Rows | None = None
@@ -70,6 +78,8 @@ class Coupling(Table):
 
 
 class NetworkSpec(TopTable):
+    """A network's spec file."""
+
     sample_time: values.Positive
     plant: SomeKeys = {}
     controller: SomeKeys = {}

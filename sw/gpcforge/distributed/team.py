@@ -13,6 +13,8 @@ Requests = Mapping[int, tuple[Any, ...]]
 
 
 class Team(Protocol):
+    """The agents, wherever they run."""
+
     def ask(self, method: str, requests: Requests) -> dict[int, Any]:
         """Call a method of some agents, each with its own arguments. A lost agent gives no answer."""
 
@@ -21,6 +23,8 @@ MakeTeam = Callable[[Sequence[Agent]], Team]
 
 
 class LocalTeam:
+    """All agents in this process."""
+
     def __init__(self, agents: Sequence[Agent]) -> None:
         self._agents = agents
 

@@ -9,7 +9,8 @@ from gpcforge.arrays import Ints
 
 @dataclass(frozen=True)
 class Intake:
-    """
+    """Saturates a sample to its ranges, and says for how long that taints the moves.
+
     Members
     -------
     range : a row ``[low, high]`` for each measurement, then each setpoint.

@@ -20,7 +20,8 @@ TRY_OVERHEAD = 4  # cycles around the product: aim, clip, compare, decide
 
 @dataclass(frozen=True)
 class Polygons:
-    """
+    """Checks a move against the norm limits, and pulls it inside them.
+
     Members
     -------
     sides : from the inputs to their distance along each side's normal.

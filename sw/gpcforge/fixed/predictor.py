@@ -15,6 +15,8 @@ PIPELINE = 7  # cycles from fetching an instruction to storing its result
 
 
 class Task(IntEnum):
+    """What the predictor does with a sample."""
+
     STEP = 0
     PRIME = 1
     START = 2
@@ -41,7 +43,8 @@ class Program:
 
 @dataclass(frozen=True)
 class Predictor:
-    """
+    """Updates the state between samples, and sums all that the next sample cannot change.
+
     Members
     -------
     tasks : for each ``Task``, the matrix from ``[state, y, w, du, u]`` to the next state.

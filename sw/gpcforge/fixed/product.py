@@ -20,7 +20,9 @@ from gpcforge.fixed.schedule import Schedule
 
 @dataclass(frozen=True)
 class Product:
-    """``result = base + round(coefficients @ operand / 2**(LIMB + shifts))``.
+    """A constant matrix times a vector, in integers.
+
+    ``result = base + round(coefficients @ operand / 2**(LIMB + shifts))``.
 
     Members
     -------

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Resources:
+    """What a piece of logic takes of an FPGA."""
+
     luts: int = 0
     registers: int = 0
     m9k_blocks: int = 0

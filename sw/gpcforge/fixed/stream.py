@@ -16,7 +16,9 @@ SUM_DELAY = 4  # from a coefficient to a total that holds its product
 
 @dataclass(frozen=True)
 class Stream:
-    """``result = (bases + coefficients @ operand / 2**LIMB) >> shifts``, on one page of the tables.
+    """A matrix-vector product whose coefficients come from a table, a page at a time.
+
+    ``result = (bases + coefficients @ operand / 2**LIMB) >> shifts``, on one page of the tables.
 
     Each lane takes a run of rows, one in each *slot*. A row takes a *pass* for each ``span`` columns.
 

@@ -10,7 +10,10 @@ Operand = str | int  # the name of a word, or a constant
 
 @dataclass(frozen=True)
 class Term:
-    """``floor(coefficient * signal / 2**shift)``. A coefficient has at most 18 bits, and a signal 35."""
+    """One product of a sum.
+
+    ``floor(coefficient * signal / 2**shift)``. A coefficient has at most 18 bits, and a signal 35.
+    """
 
     coefficient: Operand
     signal: Operand

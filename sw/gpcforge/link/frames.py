@@ -17,7 +17,10 @@ _BITS_PER_BYTE = 10  # with the start and stop bits
 
 @dataclass(frozen=True)
 class Frame:
-    """``code`` is a ``Command`` or a ``Reply``."""
+    """One message on the link.
+
+    ``code`` is a ``Command`` or a ``Reply``.
+    """
 
     code: int
     sequence: int

@@ -19,6 +19,8 @@ BLOCK_NUMBER_BYTES = 2
 
 
 class Command(IntEnum):
+    """What a host can ask of a board."""
+
     IDENTIFY = 0x01
     RESET = 0x02
     SAMPLE = 0x03

@@ -16,7 +16,10 @@ _ALIKE = 0.2  # Powell's test: successive gradients this far from orthogonal hav
 
 @dataclass(frozen=True)
 class Descent:
-    """``history`` has the cost at the start and after each iteration."""
+    """Where a search ended, and how it got there.
+
+    ``history`` has the cost at the start and after each iteration.
+    """
 
     decision: Floats
     history: tuple[float, ...]

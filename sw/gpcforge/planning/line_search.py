@@ -10,6 +10,8 @@ _MOST_HALVINGS = 60
 
 
 class LinePoint(NamedTuple):
+    """A step along a search direction, and its cost."""
+
     step: float
     cost: float
 

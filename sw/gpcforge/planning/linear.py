@@ -19,6 +19,8 @@ MAX_ENTRIES = 20_000_000  # of the matrices or the vectors of all steps
 
 
 class LinearModel:
+    """A linear plant with dead times, run forwards and backwards in time."""
+
     def __init__(self, spec: PlanSpec, plant: PlantSpec, cost: Cost) -> None:
         system, (outputs, inputs), own = realise(spec, plant), plant.shape, own_states(plant)
         self.delays, self.rest, self.marks = system.delays, per_channel(plant.u0, inputs), np.empty(0)

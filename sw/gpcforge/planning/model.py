@@ -9,13 +9,16 @@ DIVERGED = 1e60  # a state or a cost past this is lost, and its square still fit
 
 
 class Diverged(Exception):
+    """A plant's states ran away during a run."""
+
     def __init__(self, time: float) -> None:
         self.time = time
 
 
 @dataclass(frozen=True)
 class Trajectory:
-    """
+    """One run of a plant, and its cost.
+
     Members
     -------
     times, states : at each node of the grid.
@@ -39,7 +42,8 @@ class Adjoint:
 
 
 class Model(Protocol):
-    """
+    """A plant that a plan can be made for.
+
     Members
     -------
     delays : the dead times at which it reads the inputs. The first is zero.

@@ -20,6 +20,8 @@ _JACOBIAN_CHECKS = 5
 
 
 class NonlinearModel:
+    """A user's nonlinear plant, run forwards and backwards in time."""
+
     def __init__(self, plant: UserPlant, inputs: int) -> None:
         self.delays, self.rest, self.marks = np.zeros(1), np.zeros(inputs), plant.measurement_times
         self._plant, self._states = plant, len(plant.initial_state)

@@ -13,7 +13,8 @@ _SAME_TIME = 1e-12  # of the duration
 
 @dataclass(frozen=True)
 class Problem:
-    """
+    """A plan's cost as a function of its decision, with the decision's bounds.
+
     Members
     -------
     grid : even times from zero to the end. A run adds the model's marks and the waveform's breaks.

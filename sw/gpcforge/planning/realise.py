@@ -19,7 +19,10 @@ Block = tuple[Floats, Floats, Floats]  # a, b as [state, dead time, input], and 
 
 @dataclass(frozen=True)
 class Realisation:
-    """``b`` has a column for each input at each of ``delays``. A discrete plant's dead time is in ``a``."""
+    """A plant in state space, with its dead times apart.
+
+    ``b`` has a column for each input at each of ``delays``. A discrete plant's dead time is in ``a``.
+    """
 
     a: Floats
     b: Floats

@@ -24,7 +24,8 @@ _UNSTABLE = 0.5  # an integration error that leaves no digit right
 
 @dataclass(frozen=True)
 class Plan:
-    """
+    """The best inputs that were found, and the plant's response to them.
+
     Members
     -------
     times, outputs, states : a row for each node.

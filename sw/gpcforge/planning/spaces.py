@@ -14,7 +14,10 @@ from gpcforge.spec.values import per_channel
 
 @dataclass(frozen=True)
 class Space:
-    """``count`` periods, each of ``period`` seconds."""
+    """How a decision's numbers become inputs over time.
+
+    ``count`` periods, each of ``period`` seconds.
+    """
 
     period: float
     count: int

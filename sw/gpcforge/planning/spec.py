@@ -26,6 +26,8 @@ def _names(value: Any) -> tuple[str, ...]:
 
 
 class Decision(Table):
+    """The table ``[decision]``: what a plan may choose."""
+
     kind: Literal["continuous", "samples", "bipolar", "unipolar", "parameters"] = "continuous"
     start: values.Numbers | None = None
     limits: values.LimitPairs | None = None
@@ -34,6 +36,8 @@ class Decision(Table):
 
 
 class Cost(Table):
+    """The table ``[cost]``: what a plan minimises."""
+
     target: values.Numbers | None = None
     output_weight: values.NotNegatives = 1.0
     input_weight: values.NotNegatives = 0.0
@@ -43,6 +47,8 @@ class Cost(Table):
 
 
 class Search(Table):
+    """The table ``[search]``: how long a plan is searched for, and how."""
+
     iterations: Count = 500
     tolerance: NotNegative = 1e-8
     restart: Count | None = None

@@ -18,7 +18,10 @@ _STEP = 6e-6  # the cube root of a double's precision suits a central difference
 
 
 class UserPlant:
-    """``key`` names it in messages."""
+    """A user's own plant object, with each call checked.
+
+    ``key`` names it in messages.
+    """
 
     def __init__(self, spec: PlanSpec, plant: object, key: str) -> None:
         self._source, self._key = spec.source, key

@@ -17,7 +17,9 @@ from gpcforge.spec.values import per_channel
 
 @dataclass(frozen=True)
 class Plant:
-    """``x(k+1) = a x(k) + b (u(k) - u0) + e (d(k) - d0)`` and ``y(k) = y0 + c x(k)``, dead time included.
+    """A sampled linear plant about its operating point.
+
+    ``x(k+1) = a x(k) + b (u(k) - u0) + e (d(k) - d0)`` and ``y(k) = y0 + c x(k)``, dead time included.
 
     No mode but a delay is out of the inputs' reach or the outputs' sight.
     A measured response has a state for each sample, so its ``a`` is sparse.

@@ -22,7 +22,9 @@ class _CrowdedPoles(Exception):
 
 @dataclass(frozen=True)
 class OutputModel:
-    """``den(q) y = sum(nums[j](q) u_j)``, in ascending powers of ``q = 1/z``.
+    """One output as a difference equation.
+
+    ``den(q) y = sum(nums[j](q) u_j)``, in ascending powers of ``q = 1/z``.
 
     ``den`` starts with 1. Each of ``nums`` holds its dead time as leading zeros, and starts with 0.
     """

@@ -102,7 +102,9 @@ class Recursion:
 
 @dataclass(frozen=True)
 class ParametricQP:
-    """``min x'Hx/2 + (F theta)'x`` subject to ``low + E theta <= R x <= high + E theta``.
+    """A controller as a QP whose vectors are linear in ``theta``.
+
+    ``min x'Hx/2 + (F theta)'x`` subject to ``low + E theta <= R x <= high + E theta``.
 
     Members
     -------

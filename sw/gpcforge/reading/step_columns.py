@@ -35,7 +35,8 @@ class Unclear(Exception):
 
 @dataclass(frozen=True)
 class Log:
-    """
+    """A step test as its logger wrote it.
+
     Members
     -------
     times : in seconds, as far as ``clock`` knows their unit; None if each row is a sample.

@@ -24,7 +24,10 @@ _SHORTEN = "cut the settled end, or keep fewer rows a sample"
 
 @dataclass(frozen=True)
 class Sheet:
-    """``lines`` are those under the header. If the file has none, the titles are blank."""
+    """The cells of a step test's file.
+
+    ``lines`` are those under the header. If the file has none, the titles are blank.
+    """
 
     path: Path
     header: Header

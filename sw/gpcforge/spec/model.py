@@ -37,6 +37,8 @@ def _one_line(name: str) -> str:
 
 
 class Table(BaseModel):
+    """A table of a spec file, which refuses keys that it does not know."""
+
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     @model_validator(mode="before")
@@ -46,6 +48,8 @@ class Table(BaseModel):
 
 
 class Columns(Table):
+    """Which columns of a step test to read."""
+
     time: StrictStr | None = None
     time_unit: Literal["us", "ms", "s", "min", "h", "d"] | None = None
     u: values.Titles | None = None
@@ -53,6 +57,8 @@ class Columns(Table):
 
 
 class PlantSpec(Table):
+    """A plant's model, in any of its forms."""
+
     kind: Literal["tf", "ss", "step"] = "tf"
     continuous: StrictBool = False
     variable: Literal["s", "z", "z^-1"] | None = None
@@ -94,6 +100,8 @@ class PlantSpec(Table):
 
 
 class ControllerOptions(Table):
+    """The controller's kind, horizons and weights."""
+
     kind: Literal["gpc", "dmc", "mpc", "mpct"] = "gpc"
     prediction_start: values.Horizons = 1
     prediction_horizon: values.Horizons
@@ -114,6 +122,8 @@ class ControllerOptions(Table):
 
 
 class EstimatorOptions(Table):
+    """How a state-space controller estimates its state."""
+
     disturbance: Literal["input", "output"] | None = None
     measurement_noise: values.Positives | None = None
     input_noise: values.NotNegatives | None = None
@@ -121,6 +131,8 @@ class EstimatorOptions(Table):
 
 
 class NormLimit(Table):
+    """A bound on the length of a pair of inputs or states."""
+
     inputs: values.InputPair | None = None
     states: values.StatePair | None = None
     max: values.Positive
@@ -128,11 +140,15 @@ class NormLimit(Table):
 
 
 class SumLimit(Table):
+    """A bound on a weighted sum of the inputs."""
+
     weights: values.NotNegatives = 1.0
     max: values.Positive
 
 
 class Limits(Table):
+    """The limits on moves, inputs, outputs and states."""
+
     du: values.LimitPairs | None = None
     u: values.LimitPairs | None = None
     y: values.LimitPairs | None = None
@@ -144,6 +160,8 @@ class Limits(Table):
 
 
 class Ranges(Table):
+    """How far each signal can reach, which sizes the words."""
+
     y: values.RangePairs
     u: values.RangePairs
     d: values.RangePairs | None = None
@@ -156,6 +174,8 @@ else:
 
 
 class SolverOptions(Table):
+    """The solver and its tolerance."""
+
     method: _Method = AUTO
     tolerance: values.Positives
     precondition: Literal["none", "cholesky", "auto"] = "auto"
@@ -166,6 +186,8 @@ class SolverOptions(Table):
 
 
 class Hardware(Table):
+    """The clock, the link and the budget of the core."""
+
     clock: values.Positive = 50e6
     baud: Annotated[int, BeforeValidator(whole(1, 1_000_000_000))] = 1_000_000
     multipliers: Annotated[int, BeforeValidator(whole(4, 1_000_000))] = 144
@@ -174,12 +196,16 @@ class Hardware(Table):
 
 
 class Setpoint(Table):
+    """A setpoint that holds from a sample on."""
+
     at: Sample
     value: values.Numbers | None = None
     input: values.Numbers | None = None
 
 
 class Disturbance(Table):
+    """A disturbance that holds from a sample on."""
+
     at: Sample
     input: values.Numbers | None = None
     output: values.Numbers | None = None
@@ -187,6 +213,8 @@ class Disturbance(Table):
 
 
 class Scenario(Table):
+    """The run that a simulation plays."""
+
     steps: Annotated[int, BeforeValidator(whole(1, MAX_STEPS))] = 200
     reference: tuple[Setpoint, ...] = ()
     trajectory: StrictStr | None = None

@@ -22,7 +22,8 @@ Spellings = Mapping[str, Sequence[str]]
 
 @dataclass(frozen=True)
 class Header:
-    """
+    """How a data file is laid out, as its first lines show.
+
     Members
     -------
     titles : of every column. A row of units completes them once it has been read.

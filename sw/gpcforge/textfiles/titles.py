@@ -24,7 +24,10 @@ _SAMPLE_NUMBERS = ("k", "n", "sample", "samples", "index")
 
 @dataclass(frozen=True)
 class Title:
-    """``name`` is ``text`` in lower case, without the ``unit`` that brackets or a row of units give."""
+    """A column's title, taken apart.
+
+    ``name`` is ``text`` in lower case, without the ``unit`` that brackets or a row of units give.
+    """
 
     text: str
     name: str

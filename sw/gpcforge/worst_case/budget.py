@@ -12,6 +12,8 @@ class GaveUp(Exception):
 
 
 class Budget:
+    """The time that a search for a proof has left."""
+
     def __init__(self, seconds: float) -> None:
         self.seconds, self._end = seconds, time.monotonic() + seconds
 

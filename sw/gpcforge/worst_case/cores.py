@@ -16,7 +16,8 @@ LARGEST_WORD = (1 << (WORD - 1)) - 1
 
 @dataclass(frozen=True)
 class Replies:
-    """
+    """What many golden models answered to one sample each.
+
     Members
     -------
     late : the samples that the solver gave up because the sample time was over.

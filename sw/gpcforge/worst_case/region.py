@@ -36,7 +36,9 @@ def region_of(qp: ParametricQP) -> Region:
 
 @dataclass(frozen=True)
 class Histories:
-    """``matrix @ theta`` after a start, a prime for each previewed setpoint, and some samples.
+    """The region's histories, as a linear map from their samples and inputs.
+
+    ``matrix @ theta`` after a start, a prime for each previewed setpoint, and some samples.
 
     As a polytope, a history is its ``used`` sample entries and then its inputs, each in time order.
 

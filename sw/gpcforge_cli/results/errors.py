@@ -12,7 +12,10 @@ from gpcforge_sim.loop.closed import Sample
 
 @dataclass(frozen=True)
 class ErrorOutline:
-    """``worst[stretch, input]`` is the largest error in each stretch of ``stride`` samples."""
+    """A run's errors, thinned for a plot.
+
+    ``worst[stretch, input]`` is the largest error in each stretch of ``stride`` samples.
+    """
 
     stride: int
     worst: Floats

@@ -26,7 +26,8 @@ _MOST_LINES = 6  # in a panel, spread evenly over the channels
 
 
 class NetworkRun:
-    """
+    """Gathers and judges a network's run, a sample at a time.
+
     Members
     -------
     columns : of the trace.

@@ -24,7 +24,8 @@ _LINES = ("-", "--", ":", "-.")  # so that a column still shows where it lies on
 
 @dataclass(frozen=True)
 class Panel:
-    """
+    """One panel of a plot.
+
     Members
     -------
     columns : of the trace; each is a line.

@@ -21,7 +21,10 @@ _TRUE_PLANT = "scenario.plant"
 
 @dataclass(frozen=True)
 class Point:
-    """``spec`` is None if these values were refused, and ``refusal`` then says why."""
+    """One point of a sweep.
+
+    ``spec`` is None if these values were refused, and ``refusal`` then says why.
+    """
 
     values: dict[str, Any]
     spec: Spec | None

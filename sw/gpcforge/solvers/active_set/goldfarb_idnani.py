@@ -28,6 +28,8 @@ _MOST_CHANGES = 10_000
 
 
 class ChangeKind(Enum):
+    """What a change does to the working set."""
+
     ADD = "add"
     DROP = "drop"
     FLIP = "flip"  # a multiplier goes straight from zero to its cap, or back
@@ -35,7 +37,10 @@ class ChangeKind(Enum):
 
 @dataclass(frozen=True)
 class Change:
-    """``blockers`` counts the active rows that the full step would have carried out of their segments."""
+    """One change of the working set.
+
+    ``blockers`` counts the active rows that the full step would have carried out of their segments.
+    """
 
     kind: ChangeKind
     row: int
@@ -44,7 +49,10 @@ class Change:
 
 @dataclass(frozen=True)
 class ActiveSetSolution:
-    """``correction`` is the least-distance problem's, and ``changes`` led to it."""
+    """The optimum that the active-set method found.
+
+    ``correction`` is the least-distance problem's, and ``changes`` led to it.
+    """
 
     correction: Floats
     segments: Ints

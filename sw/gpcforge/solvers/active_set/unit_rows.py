@@ -21,7 +21,8 @@ _SMALL_FRONT = 16  # multipliers
 
 @dataclass(frozen=True)
 class UnitRows:
-    """
+    """The preconditioned QP of an active-set solver: whitened, with rows of unit length.
+
     Members
     -------
     problem : only the rows that a move can steer, at unit length.

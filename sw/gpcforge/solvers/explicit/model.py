@@ -26,7 +26,8 @@ _BATCH = 512
 
 @dataclass(frozen=True)
 class Explicit:
-    """
+    """The explicit solver in integers: finds the sample's region, and applies its law.
+
     Members
     -------
     count, width : how many constraint values there are, and their bits.

@@ -28,7 +28,8 @@ _SMALL_FRONT = 16  # multipliers
 
 @dataclass(frozen=True)
 class Precision:
-    """
+    """The stopping thresholds and word lengths of a first-order engine.
+
     Members
     -------
     threshold : the last stopping threshold, which is ``2**guard`` steps of a row.

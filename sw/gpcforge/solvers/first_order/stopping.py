@@ -56,7 +56,8 @@ class Trials:
 
 @dataclass(frozen=True)
 class Convergence:
-    """
+    """A recurrence's stopping thresholds, and how long each sample takes with them.
+
     Members
     -------
     thresholds : for each iteration from the first; the last holds from there on, and wherever a multiplier

@@ -18,7 +18,10 @@ CYCLES_PER_SAMPLE = 49
 
 @dataclass(frozen=True)
 class OneSidedQP:
-    """``min x'Hx/2 + gradient'x`` subject to ``rows @ x <= bounds``."""
+    """One sample's QP, as the published solvers take it.
+
+    ``min x'Hx/2 + gradient'x`` subject to ``rows @ x <= bounds``.
+    """
 
     hessian: Floats
     gradient: Floats
@@ -28,6 +31,8 @@ class OneSidedQP:
 
 @dataclass(frozen=True)
 class PublishedSolution:
+    """Where a published solver stopped."""
+
     x: Floats
     iterations: int
     converged: bool

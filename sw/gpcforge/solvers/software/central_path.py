@@ -28,6 +28,8 @@ _NOTHING_LEFT = 1e-32  # of a squared residual
 
 @dataclass(frozen=True)
 class InteriorPoint:
+    """A point on the way along the central path."""
+
     x: Floats
     slack: Floats
     multipliers: Floats

@@ -12,7 +12,9 @@ _AT_PRICE = 0.999
 
 @dataclass(frozen=True)
 class NearestPoint:
-    """``min |x|^2/2 + price'max(rows x - bounds, 0)``: the whitened QP, with one-sided rows of unit length.
+    """One sample's QP, as the barrier method and PFQP take it.
+
+    ``min |x|^2/2 + price'max(rows x - bounds, 0)``: the whitened QP, with one-sided rows of unit length.
 
     Members
     -------
@@ -43,6 +45,8 @@ class NearestPoint:
 
 @dataclass(frozen=True)
 class Found:
+    """Where a software solver stopped."""
+
     x: Floats
     status: Status
     iterations: int

@@ -14,7 +14,8 @@ ONE_BITS = 33  # 1.0 in the tableau, so that a word holds up to 2
 
 @dataclass(frozen=True)
 class InverseRoot:
-    """
+    """The inverse square root of a pivot, from a table of chords.
+
     Members
     -------
     scale : the pivot has this many fraction bits more than ``ONE_BITS``, and its root this many fewer.

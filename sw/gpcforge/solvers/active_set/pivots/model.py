@@ -62,6 +62,8 @@ class _Solves:
 
 @dataclass(frozen=True)
 class Pivots(PivotPlan):
+    """The pivoting solver in integers, bit for bit and cycle for cycle."""
+
     def model(self, free: Ints, halt: Bools, now: Ints, deadline: int) -> Answer:
         """A column for each sample, whose values came in cycle ``now``. ``halt`` stops it at once."""
         status, iterations, cycles = np.zeros((3, len(now)), dtype=np.int64)

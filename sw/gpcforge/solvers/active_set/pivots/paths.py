@@ -37,7 +37,10 @@ Branches = Iterator[tuple[Polyhedron, PivotState | End]]
 
 @dataclass(frozen=True)
 class PivotPaths:
-    """``gram`` holds the products of the unit rows. ``deadline`` counts from the constraint values."""
+    """The pivoting solver's decisions, followed on affine forms.
+
+    ``gram`` holds the products of the unit rows. ``deadline`` counts from the constraint values.
+    """
 
     solver: Pivots
     gram: Floats

@@ -16,7 +16,8 @@ MULTIPLIERS_PER_LANE = 4
 
 @dataclass(frozen=True)
 class PivotPlan:
-    """
+    """The constants of a pivoting solver.
+
     Members
     -------
     matrix : ``[row or move, row]``: products of unit rows, with ``ONE_BITS`` fraction bits.

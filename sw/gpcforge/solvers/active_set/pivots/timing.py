@@ -14,7 +14,10 @@ SCAN_CYCLES = 8  # for each row, when several block a step
 
 @dataclass(frozen=True)
 class PivotTiming:
-    """``passes`` is how many rows and moves share a lane. Methods take numbers or arrays."""
+    """The cycles that each step of the pivoting solver takes.
+
+    ``passes`` is how many rows and moves share a lane. Methods take numbers or arrays.
+    """
 
     rows: int
     passes: int

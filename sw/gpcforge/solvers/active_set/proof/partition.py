@@ -26,7 +26,10 @@ class Paths(Protocol):
 
 @dataclass(frozen=True)
 class SlowestCells:
-    """``slowest`` lists cells with their cycles, slowest first. The first of them meets the region."""
+    """What a search of the region found.
+
+    ``slowest`` lists cells with their cycles, slowest first. The first of them meets the region.
+    """
 
     cells: int
     slowest: list[tuple[int, Polyhedron]]

@@ -24,7 +24,8 @@ _GUARD = 3
 
 @dataclass(frozen=True)
 class SetTable:
-    """
+    """The solver with a table of every working set, in integers.
+
     Members
     -------
     low, high : the bounds; ``OPEN`` where there is none.

@@ -13,7 +13,10 @@ from gpcforge.solvers.active_set.table.model import SetTable
 
 @dataclass(frozen=True, slots=True)
 class Trial:
-    """``allowed`` marks the rows that may change after it."""
+    """The table solver between two trials.
+
+    ``allowed`` marks the rows that may change after it.
+    """
 
     number: int
     sides: Ints
@@ -22,7 +25,10 @@ class Trial:
 
 @dataclass(frozen=True)
 class TablePaths:
-    """``constraint_values`` has a form for each row. ``deadline`` counts from the constraint values."""
+    """The table solver's decisions, followed on affine forms.
+
+    ``constraint_values`` has a form for each row. ``deadline`` counts from the constraint values.
+    """
 
     table: SetTable
     constraint_values: Floats

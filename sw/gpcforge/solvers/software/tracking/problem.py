@@ -20,7 +20,8 @@ MAX_ITERATIONS = 100_000
 
 @dataclass(frozen=True)
 class TrackingProblem:
-    """
+    """MPC for tracking, with the states as variables.
+
     Members
     -------
     state_weight, input_weight, state_offset_weight, input_offset_weight : ``Q``, ``R``, ``T`` and ``S``.
