@@ -12,8 +12,9 @@ from gpcforge_boards.flows.flow import Flow
 
 
 @dataclass(frozen=True)
-class Board:
-    """
+class FpgaBoard:
+    """A kind of FPGA board: its pins, and the tools that build for it.
+
     Members
     -------
     platform : from amaranth-boards, with a default clock, ``uart`` 0 and ``button`` 0. Any ``led`` and
@@ -29,7 +30,10 @@ class Board:
     held_high: tuple[Resource, ...] = ()
 
 
-def find_board(name: str) -> Board:
+Board = FpgaBoard  # its released name; ``gpcforge.Board`` is the host's end of the link
+
+
+def find_board(name: str) -> FpgaBoard:
     if name not in board_names()[:-1]:
         raise InputError(f"there is no board '{name}'; choose from {', '.join(board_names())}")
     return import_module(f"gpcforge_boards.catalog.{name.replace('-', '_')}").BOARD

@@ -6,7 +6,7 @@ from amaranth.build import Platform
 from amaranth.hdl import Cat, ClockDomain, Const, Elaboratable, Fragment, Module, Signal, Value
 from amaranth.lib import io
 
-from gpcforge_boards.board import Board
+from gpcforge_boards.board import FpgaBoard
 from gpcforge_boards.display import SEGMENTS
 
 RESET_CYCLES = 4  # after the clock is steady
@@ -15,7 +15,7 @@ RESET_CYCLES = 4  # after the clock is steady
 class PinnedTop(Elaboratable):
     """``top`` has the members of ``BoardTop``, and runs at ``clock`` hertz."""
 
-    def __init__(self, top: Any, board: Board, clock: float) -> None:
+    def __init__(self, top: Any, board: FpgaBoard, clock: float) -> None:
         self._top, self._board, self._clock = top, board, clock
 
     def elaborate(self, platform: Platform) -> Module:

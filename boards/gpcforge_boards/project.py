@@ -8,7 +8,7 @@ from gpcforge.core.design import Design
 from gpcforge.errors import InputError
 from gpcforge.progress import stage
 from gpcforge.spec import Spec
-from gpcforge_boards.board import Board
+from gpcforge_boards.board import FpgaBoard
 from gpcforge_boards.pins import PinnedTop
 from gpcforge_boards.top import BoardTop
 
@@ -17,7 +17,7 @@ LEAST_CLOCKS_PER_BIT = 8
 _USUAL_BAUDS = (3_000_000, 2_000_000, 1_000_000, 500_000, 230_400, 115_200, 57_600, 9_600)
 
 
-def check_rates(spec: Spec, board: Board) -> None:
+def check_rates(spec: Spec, board: FpgaBoard) -> None:
     """Refuse a clock or a baud rate that ``board`` cannot make."""
     clock, baud = spec.hardware.clock, spec.hardware.baud
     if problem := board.flow.clock_problem(board.platform().default_clk_frequency, clock):
@@ -34,7 +34,7 @@ def check_rates(spec: Spec, board: Board) -> None:
         )
 
 
-def write_project(design: Design, board: Board, project: Path) -> None:
+def write_project(design: Design, board: FpgaBoard, project: Path) -> None:
     clock, baud = design.spec.hardware.clock, design.spec.hardware.baud
     with stage(f"Generating the {board.title} project"):
         write_sources(
@@ -42,7 +42,7 @@ def write_project(design: Design, board: Board, project: Path) -> None:
         )
 
 
-def write_sources(top: wiring.Component, board: Board, clock: float, project: Path) -> None:
+def write_sources(top: wiring.Component, board: FpgaBoard, clock: float, project: Path) -> None:
     """A project for anything with the members of ``BoardTop``."""
     project.mkdir(exist_ok=True)
     for name, text in board.flow.sources(board.platform(), PinnedTop(top, board, clock)).items():

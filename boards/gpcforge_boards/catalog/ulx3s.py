@@ -3,10 +3,10 @@
 from amaranth.build import Attrs, Pins, Resource
 from amaranth_boards.ulx3s import ULX3S_85F_Platform
 
-from gpcforge_boards.board import Board
+from gpcforge_boards.board import FpgaBoard
 from gpcforge_boards.flows.trellis import Ecp5Flow
 
-BOARD = Board(
+BOARD = FpgaBoard(
     "ULX3S",
     ULX3S_85F_Platform,
     Ecp5Flow(device="--85k --package CABGA381 --speed 6"),
