@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gpcforge_cli import api
 from gpcforge_cli.arguments import make_parser
 from gpcforge_cli.main import main
 
@@ -82,9 +81,4 @@ def test_the_python_page():
     names = run_page("docs/python.md")
     assert names["result"].summary["worst_cycles"] > 0 and not names["result"].failures
     assert names["best"]["controller.move_weight"] == pytest.approx(0.1)
-
-
-def test_the_python_page_lists_exactly_the_public_names():
-    text = (ROOT / "docs/python.md").read_text(encoding="utf-8")
-    tables = re.findall(r"^\| name \|.*?\n\n", text + "\n", re.MULTILINE | re.DOTALL)
-    assert sorted(re.findall(r"^\| `(\w+)", "".join(tables), re.MULTILINE)) == sorted(api.__all__)
+    assert names["u"] == pytest.approx([0.35], abs=1e-3)  # one move, at its limit

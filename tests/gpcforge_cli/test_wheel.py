@@ -27,8 +27,8 @@ def test_the_wheel_holds_every_package_data_file_and_example(wheel):
         return [f.relative_to(ROOT / folder) for f in found if f.is_file() and "__pycache__" not in f.parts]
 
     expected = {file.as_posix() for folder in ("sw", "hw", "boards", "sim") for file in files(folder)}
-    expected |= {f"gpcforge/examples/{file.as_posix()}" for file in files("examples")}
-    assert {"gpcforge_sim/backends/harness.cpp", "gpcforge/examples/siso.toml"} <= expected
+    expected |= {f"gpcforge/example_specs/{file.as_posix()}" for file in files("examples")}
+    assert {"gpcforge_sim/backends/harness.cpp", "gpcforge/example_specs/siso.toml"} <= expected
     assert {name for name in wheel.namelist() if ".dist-info/" not in name} == expected
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 def examples_folder() -> Path:
     package = Path(__file__).resolve().parents[1]
-    bundled = package / "examples"
+    bundled = package / "example_specs"  # not "examples", which would hide the API's function
     return bundled if bundled.is_dir() else package.parents[1] / "examples"
 
 
