@@ -14,7 +14,7 @@ from gpcforge.core.block import Block
 from gpcforge.core.design import Design
 from gpcforge.core.ports import Ports
 from gpcforge.progress import stage
-from gpcforge.store.design_file import fingerprint
+from gpcforge.store.fingerprint import fingerprint
 
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component

@@ -15,7 +15,7 @@ from gpcforge.errors import InputError, ToolError
 from gpcforge.link.folder import BuildFolder, read_build
 from gpcforge.link.protocol import move_size
 from gpcforge.progress import stage
-from gpcforge.store.design_file import fingerprint
+from gpcforge.store.fingerprint import fingerprint
 from gpcforge_hw.verilog import Verilog, convert
 from gpcforge_sim.verilator import compile_simulator, missing_tool
 from gpcforge_sim.virtual.terminal import Respond, require_terminals, serve

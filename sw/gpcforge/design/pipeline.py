@@ -23,7 +23,7 @@ from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.auto import make_engine
 from gpcforge.solvers.protocol import Candidate, Unsuited
 from gpcforge.spec import Spec
-from gpcforge.store.design_file import fingerprint
+from gpcforge.store.design_file import identity_of
 
 
 def make_design(
@@ -44,7 +44,7 @@ def make_design(
         faults=timing.faults,
         warnings=timing.faults + doubts,
         report=describe(datapath, candidate, loop_count),
-        identity=int(fingerprint(datapath)[:16], 16),
+        identity=identity_of(datapath),
     )
 
 

@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 
 from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.core.design import Datapath, Design
+from gpcforge.core.record import Record
 from gpcforge.errors import InputError
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.predictor import Predictor
@@ -108,6 +109,11 @@ class Solver(ABC, Generic[Prepared, OwnEngine]):
     """
 
     loadable: ClassVar[bool] = False  # whether it has a ``frame``
+
+    @property
+    @abstractmethod
+    def records(self) -> tuple[Record, ...]:
+        """How a build folder stores its engine, and each dataclass of its own inside that."""
 
     def design(self, setting: Setting) -> Candidate:
         """Raises ``Unsuited`` if the method cannot serve this problem."""

@@ -1,1 +1,1 @@
-"""Build folders."""
+"""Build folders, in the format that docs/build-folder.md describes."""

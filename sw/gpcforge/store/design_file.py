@@ -1,35 +1,36 @@
-"""Designs on disk. A build folder keeps its integers, since tuning again could give other ones.
-
-The file is a NumPy archive: the arrays, and a JSON tree of dataclasses that refers to them by name.
-A field added later needs a default, so that older files still open.
-"""
+"""Designs on disk. A build folder keeps its integers, since tuning again could give other ones."""
 
 import json
 import zipfile
 import zlib
-from dataclasses import fields, is_dataclass
 from pathlib import Path
-from typing import Any, get_args, get_type_hints
+from tokenize import TokenError
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from gpcforge.cache import digest
-from gpcforge.core.design import Design
+from gpcforge.core.design import Datapath, Design
 from gpcforge.errors import InputError
 from gpcforge.reading import load_spec, spec_to_toml
-from gpcforge.solvers.active_set.engine import DirectEngine
-from gpcforge.solvers.explicit.model import Explicit
-from gpcforge.solvers.first_order.admm import ADMMRows
-from gpcforge.solvers.first_order.engine import FirstOrderEngine
-from gpcforge.solvers.first_order.fama import FAMARows
-from gpcforge.solvers.first_order.gpad import GPADRows
+from gpcforge.solver_registry import SOLVERS
 from gpcforge.spec import Spec
+from gpcforge.store.encoding import Arrays, checksum, decode, encode
+from gpcforge.store.migrations import FORMAT, migrate
+from gpcforge.store.records import records_of
 
-FORMAT = 1
 DESIGN_FILE = "design.npz"
 SPEC_FILE = "spec.toml"
-_RENAMED = {"facts": "report", "vital": "hard"}
+_TREE = "tree"
+# What reading a broken archive, or a tree of another shape, can raise.
+_DAMAGE = (
+    *(OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, TokenError),
+    *(ValueError, LookupError, TypeError, AttributeError),
+)
+
+
+def identity_of(datapath: Datapath) -> int:
+    """64 bits that depend on the datapath's written form, and on no name in the code."""
+    return int(checksum(*encode({"datapath": datapath}, records_of(datapath.engine.method)))[:16], 16)
 
 
 def save_design(design: Design, folder: Path) -> None:
@@ -43,100 +44,67 @@ def load_design(folder: Path) -> Design:
             f"{folder}: no {DESIGN_FILE}, so this is no build folder; "
             "make one with `gpcforge build`, from a controller's spec"
         )
-    return read_design(folder / DESIGN_FILE, load_spec(folder / SPEC_FILE))
+    # The design comes first: a newer gpcforge's spec may have keys that this one would call mistakes.
+    parts = _read_parts(folder / DESIGN_FILE)
+    return Design(load_spec(folder / SPEC_FILE), **parts)
 
 
 def write_design(design: Design, file: Path) -> None:
-    arrays: dict[str, Any] = {}
+    records, arrays = encode({"qp": design.qp, "datapath": design.datapath}, records_of(design.solver))
     tree = {
-        field.name: _encode(getattr(design, field.name), arrays)
-        for field in fields(design)
-        if field.name != "spec"
+        "format": FORMAT,
+        "solver": design.solver,
+        "identity": f"{design.identity:016x}",
+        **records,
+        "faults": design.faults,
+        "warnings": design.warnings,
+        "report": json.loads(json.dumps(design.report)),  # as a reader will see it
     }
-    text = json.dumps({"format": FORMAT, "design": tree})
+    text = json.dumps(tree | {"checksum": checksum(tree, arrays)})
+    members: dict[str, Any] = {_TREE: np.frombuffer(text.encode(), dtype=np.uint8), **arrays}
     with file.open("wb") as stream:
-        np.savez_compressed(stream, tree=np.frombuffer(text.encode(), dtype=np.uint8), **arrays)
+        np.savez_compressed(stream, **members)
 
 
 def read_design(file: Path, spec: Spec) -> Design:
+    return Design(spec, **_read_parts(file))
+
+
+def _read_parts(file: Path) -> dict[str, Any]:
+    """All of a design but its spec."""
     try:
-        with np.load(file, allow_pickle=False) as arrays:
-            stored = json.loads(arrays["tree"].tobytes())
-            if stored["format"] > FORMAT:
-                raise InputError(f"{file}: a newer gpcforge wrote this design; upgrade, or build it again")
-            classes = _dataclasses_within(
-                Design | DirectEngine | FirstOrderEngine | Explicit | ADMMRows | FAMARows | GPADRows
+        tree, arrays = _read_current_form(file)
+        if tree["solver"] not in SOLVERS:
+            raise InputError(
+                f"{file}: this design's solver is '{tree['solver']}', which this gpcforge lacks; "
+                "upgrade, or build it again with another solver"
             )
-            return Design(
-                spec,
-                **{
-                    _RENAMED.get(name, name): _decode(v, arrays, classes)
-                    for name, v in stored["design"].items()
-                },
-            )
-    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{file}: cannot read this design ({error}); build it again") from error
-
-
-def fingerprint(value: Any) -> str:
-    """A digest of any part of a design, the same wherever and whenever it is computed."""
-    arrays: dict[str, Any] = {}
-    tree = json.dumps(_encode(value, arrays))
-    return digest(
-        tree, *(f"{array.shape}".encode() + array.astype(np.float64).tobytes() for array in arrays.values())
-    )
-
-
-def _encode(value: Any, arrays: dict[str, Any]) -> Any:
-    """``value`` as JSON, with its arrays moved into ``arrays``."""
-    if isinstance(value, np.ndarray):
-        name = f"array{len(arrays)}"
-        arrays[name] = np.ascontiguousarray(value)
-        return {"array": name}
-    if isinstance(value, csr_array):
+        qp, datapath = decode([tree["qp"], tree["datapath"]], arrays, records_of(tree["solver"]))
         return {
-            "sparse": _encode((value.data, value.indices, value.indptr), arrays),
-            "shape": [int(n) for n in value.shape],
+            "qp": qp,
+            "datapath": datapath,
+            "faults": tuple(tree["faults"]),
+            "warnings": tuple(tree["warnings"]),
+            "report": tree["report"],
+            "identity": int(tree["identity"], 16),
         }
-    if is_dataclass(value):
-        members = {field.name: _encode(getattr(value, field.name), arrays) for field in fields(value)}
-        return {"class": type(value).__name__, "members": members}
-    if isinstance(value, tuple):
-        return [_encode(item, arrays) for item in value]
-    if isinstance(value, dict):
-        return {"json": value}
-    return value.item() if isinstance(value, np.generic) else value
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{file}: cannot read this design ({reason}); build it again") from error
 
 
-def _decode(value: Any, arrays: Any, classes: dict[str, type]) -> Any:
-    match value:
-        case {"array": name}:
-            return arrays[name]
-        case {"sparse": parts, "shape": shape}:
-            return csr_array(_decode(parts, arrays, classes), shape=tuple(shape))
-        case {"class": "Rows", "members": members}:
-            return _decode(
-                {"class": f"{members.pop('method').upper()}Rows", "members": members}, arrays, classes
-            )
-        case {"class": "Engine", "members": members}:
-            return _decode({"class": "FirstOrderEngine", "members": members}, arrays, classes)
-        case {"class": name, "members": members}:
-            return classes[name](
-                **{_RENAMED.get(key, key): _decode(item, arrays, classes) for key, item in members.items()}
-            )
-        case {"json": plain}:
-            return plain
-        case list():
-            return tuple(_decode(item, arrays, classes) for item in value)
-    return value
-
-
-def _dataclasses_within(hint: Any) -> dict[str, type]:
-    """Only the classes that a design can hold are ever built from a file."""
-    found: dict[str, type] = {}
-    inner = list(get_args(hint))
-    if isinstance(hint, type) and is_dataclass(hint):
-        found, inner = {hint.__name__: hint}, list(get_type_hints(hint).values())
-    for part in inner:
-        found |= _dataclasses_within(part)
-    return found
+def _read_current_form(file: Path) -> tuple[dict[str, Any], Arrays]:
+    with file.open("rb") as stream:
+        if not zipfile.is_zipfile(stream):
+            raise ValueError("it is no archive, or is cut short")
+        stream.seek(0)
+        with np.load(stream, allow_pickle=False) as archive:
+            tree = json.loads(archive[_TREE].tobytes())
+            if tree["format"] > FORMAT:
+                raise InputError(f"{file}: a newer gpcforge wrote this design; upgrade, or build it again")
+            arrays = {name: archive[name] for name in archive.files if name != _TREE}
+    if tree["format"] > 1 and tree.pop("checksum") != checksum(tree, arrays):
+        raise ValueError("its content does not match its checksum")
+    return migrate(tree), arrays

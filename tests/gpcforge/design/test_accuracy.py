@@ -14,7 +14,8 @@ from gpcforge.design.pipeline import make_design
 from gpcforge.qp import samples
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge.status import Status
-from gpcforge.store.design_file import fingerprint, load_design, save_design
+from gpcforge.store.design_file import load_design, save_design
+from gpcforge.store.fingerprint import fingerprint
 from gpcforge_sim.loop.closed import closed_loop
 from gpcforge_sim.loop.randomised import audit_loops, audit_region
 

@@ -5,6 +5,7 @@ from gpcforge.fixed.resources import Resources
 from gpcforge.solvers.active_set.certificate import prove_paths
 from gpcforge.solvers.active_set.design import active_set
 from gpcforge.solvers.active_set.engine import DirectEngine, RowSolver
+from gpcforge.solvers.active_set.records import ACTIVE_SET_RECORDS
 from gpcforge.solvers.active_set.size import row_solver_size
 from gpcforge.solvers.active_set.unit_rows import UnitRows, unit_rows
 from gpcforge.solvers.protocol import Candidate, Setting, Solver
@@ -14,6 +15,8 @@ from gpcforge.worst_case.proof import Proof
 
 class ActiveSet(Solver[UnitRows, DirectEngine[RowSolver]]):
     """Changes the working set until it is the optimal one."""
+
+    records = ACTIVE_SET_RECORDS
 
     def precondition(self, setting: Setting) -> UnitRows:
         return unit_rows(setting.qp)

@@ -9,6 +9,7 @@ from gpcforge.solvers.active_set.engine import DirectEngine
 from gpcforge.solvers.active_set.unit_rows import UnitRows, unit_rows
 from gpcforge.solvers.explicit.design import explicit
 from gpcforge.solvers.explicit.model import Explicit
+from gpcforge.solvers.explicit.records import EXPLICIT_RECORDS
 from gpcforge.solvers.explicit.size import explicit_size
 from gpcforge.solvers.protocol import Candidate, Setting, Solver
 from gpcforge.worst_case.budget import Budget
@@ -19,6 +20,8 @@ _COMPLETE = "The stored regions hold every feasible input. One that none holds i
 
 class Enumeration(Solver[UnitRows, DirectEngine[Explicit]]):
     """Looks up the region that holds the sample, and applies its law."""
+
+    records = EXPLICIT_RECORDS
 
     def precondition(self, setting: Setting) -> UnitRows:
         return unit_rows(setting.qp)

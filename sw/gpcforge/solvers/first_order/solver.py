@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 
 from gpcforge.core.design import Datapath, Design
+from gpcforge.core.record import Record
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.resources import Resources
 from gpcforge.solvers.first_order import loadable
 from gpcforge.solvers.first_order.design import preconditioned, quantised_candidate
 from gpcforge.solvers.first_order.engine import DECISION_DELAY, FirstOrderEngine
+from gpcforge.solvers.first_order.records import first_order_records
 from gpcforge.solvers.first_order.recurrence import Recurrence
 from gpcforge.solvers.first_order.size import rows_size
 from gpcforge.solvers.protocol import Candidate, Setting, Solver
@@ -23,6 +25,10 @@ class FirstOrder(Solver[Recurrence, FirstOrderEngine]):
     recurrence: type[Recurrence]
 
     loadable = True
+
+    @property
+    def records(self) -> tuple[Record, ...]:
+        return first_order_records(self.recurrence.integer_rows)
 
     def precondition(self, setting: Setting) -> Recurrence:
         return preconditioned(setting, self.recurrence)

@@ -1,0 +1,14 @@
+"""How a first-order engine is written into a design file."""
+
+from gpcforge.core.record import Record
+from gpcforge.solvers.first_order.engine import FirstOrderEngine
+from gpcforge.solvers.first_order.rows import Rows
+
+_ENGINE = Record("first-order.engine", FirstOrderEngine, "front cycle_cap stages rows iteration_cap")
+_ROW_KEYS = (
+    "low high cap hard width guard tightenings ordinary relaxation_shift momentum momentum_bits warm_start"
+)
+
+
+def first_order_records(rows: type[Rows]) -> tuple[Record, ...]:
+    return _ENGINE, Record(f"{rows.method}.rows", rows, _ROW_KEYS)

@@ -1,0 +1,17 @@
+"""From every earlier format of the design file to the current one, a step at a time and only in memory."""
+
+from typing import Any
+
+from gpcforge.store.migrations import format_1
+
+FORMAT = 2
+_STEPS = {1: format_1.upgrade}
+
+
+def migrate(tree: dict[str, Any]) -> dict[str, Any]:
+    """A step changes the tree alone, and knows no class. The arrays keep their names."""
+    while tree["format"] != FORMAT:
+        if tree["format"] not in _STEPS:
+            raise ValueError(f"there is no format {tree['format']!r}")
+        tree = _STEPS[tree["format"]](tree)
+    return tree
