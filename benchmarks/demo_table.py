@@ -4,7 +4,9 @@ import json
 import sys
 from pathlib import Path
 
-PUBLISHED_CYCLES = 577  # GPCADMM, the fastest design in Peccin 2021
+from harness import thesis
+
+PUBLISHED_CYCLES = min(thesis.CYCLES.values())
 
 
 def main(folders: list[Path]) -> None:
@@ -16,6 +18,7 @@ def main(folders: list[Path]) -> None:
             f"{summary['solver']:<12}{cycles:>12}{PUBLISHED_CYCLES:>11}{PUBLISHED_CYCLES / cycles:>9.1f}x"
             f"{summary['worst_error']:>13.1e}  {folder / 'plot.png'}"
         )
+    print("published: the thesis's quickest design, ADMM on far fewer multipliers; see docs/performance.md")
 
 
 if __name__ == "__main__":

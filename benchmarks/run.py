@@ -1,4 +1,4 @@
-"""Measure every figure in docs/performance.md, and write the page."""
+"""Measure every figure of the manual, and write its pages of figures and the README's speed table."""
 
 import argparse
 import os
@@ -9,8 +9,8 @@ from dataclasses import fields
 from pathlib import Path
 
 from harness import results
-from harness.page import write_page
 from harness.section import CASES, DRIVES, Options
+from pages import write_pages
 from sections import SECTIONS
 from sections.plants import USUAL_PLANTS
 from stream import ROWS
@@ -46,7 +46,12 @@ def parse() -> argparse.Namespace:
     add("--workers", type=at_least(1), default=2, help="processes at once")
     add("--patience", type=at_least(1), default=1800, help="seconds after which a worker gives a job up")
     add("--results", type=Path, default=ROOT / "benchmarks/results.json", help="where results are kept")
-    add("--page", type=Path, default=ROOT / "docs/performance.md", help="the page; plots go beside it")
+    add(
+        "--page",
+        type=Path,
+        default=ROOT / "docs/performance.md",
+        help="the first page; the rest go beside it, and a README above it gets the speed table",
+    )
     arguments = parser.parse_args()
     if arguments.lipmwalk and not arguments.lipmwalk.is_dir():
         parser.error(f"--lipmwalk: {arguments.lipmwalk} is not a folder")
@@ -68,7 +73,7 @@ def main() -> int:
                 failures += "error" in row
                 note(f"{name} {key}: {row.get('error', 'saved')} ({time.monotonic() - started:.0f} s)")
     finally:
-        write_page(SECTIONS, results.read(options.results), arguments.page)
+        write_pages(results.read(options.results), arguments.page)
     return int(failures > 0)
 
 

@@ -1,46 +1,28 @@
-"""The page of figures, rendered from the saved results alone."""
+"""The pages of figures, rendered from the saved results alone."""
 
+import re
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from harness.runs import passed
-from harness.section import CASES, SOLVERS, Rows, Section, key
-from harness.tables import NOT_MEASURED, markdown
+from harness.section import Rows, Section
+from harness.tables import joined
 
-INTRODUCTION = """\
-# Performance
+Results = Mapping[str, Rows]
 
-`make bench` measures every figure here and writes this page from `benchmarks/results.json`.
-No figure comes from a physical board.
-
-    make bench LIPMWALK=FOLDER                              # everything
-    make bench BENCH="--only solvers routing --cases siso"  # some; the others keep their last results
-    make bench BENCH="--only"                               # only write this page
-
-`python benchmarks/run.py --help` lists the options that shorten a run. Cycles count clock edges from a
-sample to its move, on the emitted Verilog in Verilator. An error is the distance of an applied move from
-DAQP's optimum of the same sample's QP.
-
-## Summary
-
-Worst cases over each example's scenario. The solver is the one that `auto` picks. The published method is
-the fastest of the three that converged. The sections below give each column's method."""
+_README_TABLE = re.compile(r"(<!-- speed:[^\n]*-->\n).*?(<!-- end of speed -->)", re.DOTALL)
 
 
-def write_page(sections: Mapping[str, Section], results: Mapping[str, Rows], file: Path) -> None:
-    header = ["case", "solver", "cycles", "published method", "speed-up", "µs at 50 MHz", "DAQP, µs"]
-    header += ["OSQP, µs", "fits at 60 MHz"]
-    parts = [INTRODUCTION, markdown(header, (_summary(case, results) for case in CASES))]
+def render_sections(sections: Mapping[str, Section], results: Results, folder: Path) -> str:
+    """Each section that has results. Its plot goes under the pages' ``folder``."""
+    parts = []
     for name, section in sections.items():
-        parts += [f"## {section.title}", textwrap.fill(section.method, 110, break_on_hyphens=False)]
-        if not (rows := results.get(name)):
-            parts.append(f"This section (`--only {name}`) is {NOT_MEASURED}.")
+        rows = results.get(name)
+        if not rows or not (tables := section.render(rows)):
             continue
-        parts.append(section.render(rows))
+        parts += [f"## {section.title}", paragraph(section.method), tables]
         if section.plot and any("error" not in row for row in rows.values()):
-            picture = file.parent / "figures" / f"{name}.png"
+            picture = folder / "figures" / f"{name}.png"
             picture.parent.mkdir(exist_ok=True)
             section.plot(rows, picture)
             parts.append(f"![{section.title}](figures/{picture.name})")
@@ -48,26 +30,17 @@ def write_page(sections: Mapping[str, Section], results: Mapping[str, Rows], fil
             " and ".join(sorted({row[field] for row in rows.values()})) for field in ("date", "cpu")
         )
         parts.append(f"Measured by `--only {name}` on {dates}, on {cpus}.")
-    file.write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+    return joined(*parts)
 
 
-def _summary(case: str, results: Mapping[str, Rows]) -> list[Any]:
-    def row(section: str, *parts: str) -> dict[str, Any]:
-        return results.get(section, {}).get(key(case, *parts), {})
+def write_readme(table: str, file: Path) -> None:
+    """Replace what stands between the README's two markers."""
+    text, found = _README_TABLE.subn(
+        lambda match: f"{match[1]}\n{table}\n\n{match[2]}", file.read_text(encoding="utf-8")
+    )
+    if found:
+        file.write_text(text, encoding="utf-8")
 
-    routed, best = row("routing", "auto"), row("solvers", "auto")
-    if "worst_cycles" not in best:
-        return [case, NOT_MEASURED]
-    cycles = best["worst_cycles"]
-    converged = [r["cycles"] for solver in SOLVERS if (r := row("published", solver)).get("converged")]
-    baseline = min(converged, default=None)
-    return [
-        case,
-        best["solver"] + ("" if passed(best) else " (misses its tolerance or time)"),
-        cycles,
-        baseline,
-        baseline and baseline / cycles,
-        cycles / 50,
-        *(row("cpu", peer).get("worst_us") for peer in ("daqp", "osqp")),
-        not routed["misses"] if "misses" in routed else None,
-    ]
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(text, 110, break_on_hyphens=False)

@@ -31,12 +31,13 @@ class Options:
 
 @dataclass(frozen=True)
 class Section:
-    """
+    """One kind of measurement, and its part of a page.
+
     Members
     -------
     method : how the figures are measured, for the page.
     measure : yields rows by key. Each is saved as it comes, in place of the last with that key.
-    render : the saved rows as Markdown.
+    render : the saved rows as Markdown; empty if it has none to show.
     plot : draws the saved rows to a file.
     """
 

@@ -1,4 +1,4 @@
-"""The benchmark's sections, in the order of the page. Each runs without the others."""
+"""The benchmark's sections, in the order in which they run. Each runs without the others."""
 
 from sections import (
     certificates,

@@ -67,7 +67,7 @@ SECTION = Section(
     "Certificates",
     f"Each example with solver `auto` and a budget of {BUDGET} s, then {INPUTS:,} fresh draws from the "
     "region on the golden model. The witness of an `exact` or `bound` certificate is replayed on the `rtl` "
-    "back end. The seconds leave out the design and that replay.",
+    "back end; a `sampled` one is not a proof. The seconds leave out the design and that replay.",
     measure,
     render,
 )

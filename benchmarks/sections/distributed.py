@@ -1,11 +1,12 @@
 """Distributed MPC: the agents' cost against the central QP's, and the work of a round."""
 
 import time
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 from harness.jobs import attempt
 from harness.section import Measured, Options, Row, Rows, Section, key
-from harness.tables import cells, markdown
+from harness.tables import Column, by_key, joined
 
 from gpcforge.distributed.controller import NetworkController
 from gpcforge.distributed.solver import DistributedSolver
@@ -68,9 +69,12 @@ def measure(options: Options) -> Measured:
 
 
 def render(rows: Rows) -> str:
-    costs = [[name, *cells(rows.get(key("cost", name)), COSTS.values())] for name in AGENTS]
-    rounds = [[count, *cells(rows.get(key("round", count)), ROUNDS.values())] for count in COUNTS]
-    return f"{markdown(['agents', *COSTS], costs)}\n\n{markdown(['agents', *ROUNDS], rounds)}"
+    def table(kind: str, columns: Mapping[str, Column], agents: Iterable[object]) -> str:
+        return by_key(
+            {name.removeprefix(f"{kind}/"): row for name, row in rows.items()}, columns, agents=agents
+        )
+
+    return joined(table("cost", COSTS, AGENTS), table("round", ROUNDS, COUNTS))
 
 
 SECTION = Section(

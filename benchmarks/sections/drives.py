@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from harness.jobs import in_workers
 from harness.section import DRIVES, Measured, Options, Row, Rows, Section
-from harness.tables import Column, cells, markdown
+from harness.tables import Column, by_key, coverage, joined
 
 from gpcforge.arrays import Floats
 from gpcforge_cli import api
@@ -52,7 +52,7 @@ def measure(options: Options) -> Measured:
 
 
 def render(rows: Rows) -> str:
-    return markdown(["case", *COLUMNS], ([case, *cells(rows.get(case), COLUMNS.values())] for case in DRIVES))
+    return joined(by_key(rows, COLUMNS, case=DRIVES), coverage(rows, DRIVES))
 
 
 SECTION = Section(

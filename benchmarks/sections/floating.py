@@ -8,8 +8,8 @@ import daqp
 import numpy as np
 from harness.jobs import in_workers
 from harness.runs import case_spec, exact_samples
-from harness.section import CASES, SOLVERS, Measured, Options, Row, Rows, Section, key
-from harness.tables import Column, cells, markdown
+from harness.section import CASES, SOLVERS, Measured, Options, Row, Rows, Section
+from harness.tables import Column, by_key, coverage, joined
 
 from gpcforge.arrays import Floats
 from gpcforge.qp.problem import ParametricQP
@@ -81,9 +81,7 @@ def measure(options: Options) -> Measured:
 
 
 def render(rows: Rows) -> str:
-    pairs = product(SISO_CASES, COMPARED)
-    lines = ([*pair, *cells(rows.get(key(*pair)), COLUMNS.values())] for pair in pairs)
-    return markdown(["case", "solver", *COLUMNS], lines)
+    return joined(by_key(rows, COLUMNS, case=SISO_CASES, solver=COMPARED), coverage(rows))
 
 
 SECTION = Section(

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from harness.jobs import in_workers
 from harness.section import Measured, Options, Row, Rows, Section, key
-from harness.tables import cells, markdown
+from harness.tables import cell, markdown, swept
 
 from gpcforge.controllers.mpct import tracking_data
 from gpcforge.reading import load_spec
@@ -43,8 +43,8 @@ def measure(options: Options) -> Measured:
 
 def render(rows: Rows) -> str:
     lines = (
-        [horizon, *(cells(rows.get(key(method, horizon)), ["iteration_us"])[0] for method in METHODS)]
-        for horizon in HORIZONS
+        [horizon, *(cell(rows.get(key(method, horizon)), "iteration_us") for method in METHODS)]
+        for horizon in swept(rows)
     )
     return markdown(["horizon", *(f"`{method}`, µs" for method in METHODS)], lines)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from harness.jobs import attempt
 from harness.section import Measured, Options, Row, Rows, Section, key
-from harness.tables import Column, cells, markdown
+from harness.tables import Column, cell, markdown
 from scipy.optimize import Bounds, minimize
 
 from gpcforge.arrays import Floats
@@ -76,7 +76,7 @@ def measure(options: Options) -> Measured:
 
 def render(rows: Rows) -> str:
     def figures(name: str, method: str, column: Column) -> Any:
-        return cells(rows.get(key(name, method)), [column])[0]
+        return cell(rows.get(key(name, method)), column)
 
     lines = [
         [

@@ -21,7 +21,7 @@ METHODS: dict[str, Callable[[published.OneSidedQP], published.Solution]] = {
 }
 COLUMNS: dict[str, Column] = {
     "worst iterations": "iterations",
-    "worst cycles": "cycles",
+    "worst cycles, our count": "cycles",
     "error / tolerance": "error_in_tolerances",
     "always converged": "converged",
 }
@@ -53,8 +53,9 @@ SECTION = Section(
     "The published solvers",
     "The solvers of Peccin (2021) in floating point, started cold on each feasible QP of the exact closed "
     "loop, with the settings published for `siso`: ε = 0.001 for GPAD, 0.001·√5 for FAMA and ADMM, and "
-    f"ρ = 50. They stop at {published.MAX_ITERATIONS:,} iterations. Their cycles are computed, not "
-    "simulated: with `p(n) = ceil(log10 n) + 1`, `n` moves and `m` one-sided rows, an iteration takes "
+    f"ρ = 50. They stop at {published.MAX_ITERATIONS:,} iterations. The cycles are our count, not "
+    "a measurement: the iterations go through the thesis's formula. With `p(n) = ceil(log10 n) + 1`, "
+    "`n` moves and `m` one-sided rows, an iteration takes "
     "`8 + 2p(n) + 2p(m)` (GPAD) or `8 + p(n) + 3p(m)`, and a sample adds 49. The formula sets no limit on "
     "multipliers.",
     measure,

@@ -62,8 +62,8 @@ def render(rows: Rows) -> str:
 
 SECTION = Section(
     "Selection rules",
-    f"Mean and worst changes of the active set, in floating point, on {SAMPLES} samples with an active limit "
-    "from random loops. The factor multiplies the prediction and control horizons.",
+    f"Mean and worst changes of the working set, in floating point, on {SAMPLES} samples with an active "
+    "limit from random loops. The factor multiplies the prediction and control horizons.",
     measure,
     render,
 )

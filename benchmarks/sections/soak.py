@@ -5,7 +5,7 @@ from functools import partial
 from harness.jobs import in_workers
 from harness.runs import case_spec
 from harness.section import Measured, Options, Row, Rows, Section
-from harness.tables import Column, cells, markdown
+from harness.tables import Column, cell, markdown
 
 from gpcforge.design.generate import generate
 from gpcforge_sim.backends.choose import open_device
@@ -19,7 +19,7 @@ FIGURES: dict[str, Column] = {
     "samples": lambda row: sum(row["statuses"].values()),
     "statuses": "statuses",
     "outside the ranges": "out_of_range",
-    "range, inside them": "range_inside",
+    "`range`, inside the ranges": "range_inside",
     "optimal, of feasible": lambda row: f"{100 * row['feasible_optimal'] / row['feasible']:.3f}%",
     "untrue statuses": "untrue",
     "broken limits": "broken_limits",
@@ -40,14 +40,18 @@ def measure(options: Options) -> Measured:
 
 
 def render(rows: Rows) -> str:
-    return markdown(["case", *FIGURES], ([case, *cells(rows.get(case), FIGURES.values())] for case in PLANTS))
+    """A column for each plant."""
+    cases = [case for case in PLANTS if case in rows]
+    lines = ([name, *(cell(rows[case], figure) for case in cases)] for name, figure in FIGURES.items())
+    return markdown(["figure", *cases], lines) if cases else ""
 
 
 SECTION = Section(
     "A long run",
     "Each plant has ADMM on the `rtl` back end, in one loop of random setpoints, disturbances and noise of "
     f"{NOISE:.2%} of the range. The exact QP keeps its own history in floating point, so any drift of the "
-    "core's state would show as error. A hang ends the run as a failure.",
+    "core's state would show as error. A hang ends the run as a failure. The figures mean what they do in "
+    "the table of statuses.",
     measure,
     render,
 )

@@ -31,7 +31,7 @@ def render(rows: Rows) -> str:
 SECTION = Section(
     "Cycles and errors",
     "Each example's scenario in closed loop on the `rtl` back end, with only the solver changed. "
-    "The explicit solver has a section of its own.",
+    "The explicit solver is in the [sweeps](sweeps.md).",
     measure,
     render,
 )

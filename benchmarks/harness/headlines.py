@@ -1,0 +1,88 @@
+"""The tables that draw on several sections: the summary, and the README's."""
+
+from typing import Any
+
+from harness import thesis
+from harness.page import Results, paragraph
+from harness.runs import passed
+from harness.section import CASES, SOLVERS, Row, key
+from harness.tables import in_words, joined, markdown
+
+_MEGAHERTZ = 50  # the DE10-Lite's clock
+
+
+def summary(results: Results) -> str:
+    """A line for each example, with the solver that ``auto`` picks."""
+    header = ["case", "solver", "cycles, scenario", "cycles, random inputs", "routed"]
+    header += [f"µs at {_MEGAHERTZ} MHz", "DAQP, µs", "OSQP, µs", "published method, our count"]
+    lines = []
+    for case in CASES:
+        if "worst_cycles" in (best := _row(results, "solvers", case, "auto")):
+            counts = (_row(results, "published", case, solver) for solver in SOLVERS)
+            lines.append(
+                [
+                    case,
+                    best["solver"] + _misses(best),
+                    best["worst_cycles"],
+                    _worst_on_random_inputs(results, case, "auto"),
+                    _routing(results, case, best["solver"]),
+                    best["worst_cycles"] / _MEGAHERTZ,
+                    *(_row(results, "cpu", case, peer).get("worst_us") for peer in ("daqp", "osqp")),
+                    min((row["cycles"] for row in counts if row.get("converged")), default=None),
+                ]
+            )
+    return markdown(header, lines)
+
+
+def readme_table(results: Results) -> str:
+    """A line for each solver on ``siso``, and which of them are provisional."""
+    header = ["solver", "one scenario", "random inputs", "18×18 multipliers", "the thesis's measurement"]
+    lines: list[list[Any]] = []
+    provisional = []
+    for method in ("auto", *SOLVERS):
+        if "worst_cycles" not in (row := _row(results, "solvers", "siso", method)):
+            continue
+        name = row["solver"].upper() if row["solver"] in SOLVERS else row["solver"]
+        lines.append(
+            [
+                name + ", which `auto` picks" * (method == "auto") + _misses(row),
+                row["worst_cycles"],
+                _worst_on_random_inputs(results, "siso", method),
+                row["multipliers"],
+                thesis.CYCLES.get(method),
+            ]
+        )
+        if not _routing(results, "siso", row["solver"]).startswith("yes"):
+            provisional.append(name)
+    notes = []
+    if (certificate := _row(results, "certificates", "siso")).get("kind") in ("exact", "bound"):
+        notes.append(
+            f"With `auto`, no input in range takes more than {certificate['cycles']} cycles, which is "
+            "[proved](docs/certificates.md)."
+        )
+    if provisional:
+        notes.append(
+            f"The counts for {in_words(provisional)} are provisional: no routing has shown that they fit."
+        )
+    return joined(markdown(header, lines), paragraph(" ".join(notes)))
+
+
+def _row(results: Results, section: str, *parts: str) -> Row:
+    return results.get(section, {}).get(key(*parts), {})
+
+
+def _misses(row: Row) -> str:
+    return "" if passed(row) else " (misses its tolerance or time)"
+
+
+def _worst_on_random_inputs(results: Results, case: str, method: str) -> int | None:
+    """Over both sets, or not at all: either alone would understate it."""
+    rows = [_row(results, "statuses", case, method, inputs) for inputs in ("loops", "region")]
+    return max(row["worst_cycles"] for row in rows) if all("worst_cycles" in row for row in rows) else None
+
+
+def _routing(results: Results, case: str, solver: str) -> str:
+    for design in ("auto", "first-order"):
+        if (row := _row(results, "routing", case, design)).get("solver") == solver:
+            return "misses a limit" if row["misses"] else f"yes, {row['fmax_mhz']:.1f} MHz"
+    return "no: provisional"

@@ -1,0 +1,36 @@
+"""Which section stands on which page. ``templates`` has the text around them."""
+
+from pathlib import Path
+
+from harness import headlines
+from harness.page import Results, render_sections, write_readme
+from sections import SECTIONS
+
+TEMPLATES = Path(__file__).with_name("templates")
+
+_PERFORMANCE = "solvers certificates routing placement bitstream published cpu".split()
+_SWEEPS = (
+    "multipliers horizon enumeration selection warm-start repeatability generation long-horizons".split()
+)
+_FIRST_STUDIES = "statuses soak plants drives".split()
+PAGES = {
+    "performance.md": _PERFORMANCE,
+    "sweeps.md": _SWEEPS,
+    "studies.md": [
+        *_FIRST_STUDIES,
+        *(n for n in SECTIONS if n not in _PERFORMANCE + _SWEEPS + _FIRST_STUDIES),
+    ],
+}
+
+
+def write_pages(results: Results, first: Path) -> None:
+    """``first`` is the file of the performance page."""
+    for page, names in PAGES.items():
+        sections = render_sections({name: SECTIONS[name] for name in names}, results, first.parent)
+        template = (TEMPLATES / page).read_text(encoding="utf-8")
+        file = first if names is _PERFORMANCE else first.with_name(page)
+        file.write_text(
+            template.format(summary=headlines.summary(results), sections=sections), encoding="utf-8"
+        )
+    if (readme := first.resolve().parent.parent / "README.md").is_file():
+        write_readme(headlines.readme_table(results), readme)
