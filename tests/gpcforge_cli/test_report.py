@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from gpcforge.controllers import condense
 from gpcforge.errors import DesignError
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge_cli.commands.simulate import simulate
@@ -56,3 +57,13 @@ def test_a_long_run_keeps_its_worst_error_in_little_memory():
     assert sum(1 for _ in outlined(samples, outline)) == steps
     assert len(outline.worst) <= BUCKETS
     assert outline.worst.sum() == outline.worst[-1, 0] == 1
+
+
+def test_the_report_gives_the_true_condition_of_the_hessian(tmp_path):
+    spec = siso({"solver.method": "admm"})
+    outcome = simulate(spec, tmp_path, backend="model")
+    spectrum = np.linalg.eigvalsh(condense(spec).hessian)
+    condition = spectrum[-1] / spectrum[0]
+    reported = [effect["hessian_condition"] for effect in outcome.summary["facts"]["preconditioning"]]
+    assert condition > 10 and reported == pytest.approx([condition] * 3)
+    assert f"Hessian condition {condition:.3g}\n" in (tmp_path / "report.html").read_text(encoding="utf-8")

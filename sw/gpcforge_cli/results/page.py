@@ -25,6 +25,8 @@ _WORDS = {
     "measurement": "measurements and setpoints",
     "state": "predictor state",
     "operand": "solver operands",
+    "level": "constraint values",
+    "tableau": "entries of the pivots' tableau",
     "coefficient": "solver coefficients",
     "guard": "guard bits under the stopping threshold",
     "input": "inputs",

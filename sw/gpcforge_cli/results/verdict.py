@@ -98,14 +98,6 @@ def _report(summary: dict[str, Any]) -> tuple[str, ...]:
     microseconds = 1e6 * summary["worst_cycles"] / summary["clock"]
     time = f"{microseconds:.3g} us at {summary['clock'] / 1e6:g} MHz"
     place = PLACES.get(summary["backend"], f"the {summary['backend']} back end")
-    preconditioning = [
-        row(
-            "" if index else "preconditioning",
-            "{name:<10}condition {condition:<9.3g} iterations: worst {worst_iterations:g}, "
-            "mean {mean_iterations:.1f}".format(**effect),
-        )
-        for index, effect in enumerate(summary["facts"].get("preconditioning", ()))
-    ]
     compared = [
         row(
             "" if index else "auto compared",
@@ -117,7 +109,7 @@ def _report(summary: dict[str, Any]) -> tuple[str, ...]:
     return (
         f"{summary['name']}: {summary['solver']} on {place}",
         *compared,
-        *preconditioning,
+        *_preconditioning_rows(summary["facts"].get("preconditioning", [])),
         row("multipliers", summary["multipliers"]),
         _status_row(summary),
         row(
@@ -125,6 +117,19 @@ def _report(summary: dict[str, Any]) -> tuple[str, ...]:
         ),
         *_accuracy_rows(summary),
     )
+
+
+def _preconditioning_rows(effects: list[dict[str, Any]]) -> list[str]:
+    if not effects:
+        return []
+    line = (
+        "{name:<10}dual condition {condition:<9.3g} iterations: worst {worst_iterations:g}, "
+        "mean {mean_iterations:.1f}"
+    )
+    # The first is `none`. In a design from version 0.1.0 the others hold 1.
+    return [row("Hessian condition", f"{effects[0]['hessian_condition']:.3g}")] + [
+        row("" if index else "preconditioning", line.format(**effect)) for index, effect in enumerate(effects)
+    ]
 
 
 def _accuracy_rows(summary: dict[str, Any]) -> tuple[str, ...]:
