@@ -14,7 +14,7 @@ from harness.tables import Column, by_case
 from gpcforge.solvers.published import listings as published
 
 RESIDUAL = 1e-3 * math.sqrt(5)
-METHODS: dict[str, Callable[[published.OneSidedQP], published.Solution]] = {
+METHODS: dict[str, Callable[[published.OneSidedQP], published.PublishedSolution]] = {
     "gpad": partial(published.gpad, feasibility=1e-3, optimality=1e-3),
     "fama": partial(published.fama, primal=RESIDUAL, dual=RESIDUAL),
     "admm": partial(published.admm, rho=50, primal=RESIDUAL, dual=RESIDUAL),
