@@ -10,6 +10,7 @@ from gpcforge.reading import load_spec, with_overrides
 from gpcforge_hw.cores.controller import Core
 
 SETTLING = 4  # what the proofs of the output stage assume
+STATES = 5  # of the core
 TINY = {
     "plant.num": [0.2],
     "plant.den": [1, -0.8],
@@ -72,13 +73,24 @@ def state_protocol(proof, design, *, latency, recovery):
     def any_of(pattern):
         return Cat(register for name, register in inner.items() if re.fullmatch(pattern, name)).any()
 
+    def in_state(machine, *names):
+        state = inner[f"{machine}_state"]
+        codes = [code for code in range(STATES) if state.decoder(code).split("/")[0] in names]
+        assert len(codes) == len(names)
+        return state.matches(*codes)
+
     # The core may wait for any length of time, so the induction must know that nothing stirs meanwhile.
-    engine = any_of(r"engine\.(update|deciding|iterate|\w+\.(age|busy|done|comparing|deciding|summing))")
+    engine = any_of(
+        r"engine\.(update|first|deciding|\w+_state|[\w.]+\.(age|busy|done|comparing|deciding|summing))"
+    )
     predictor = any_of(r"starting|priming|answered|predictor\.(running|drained\w*)")
+    waiting = inner["idle"] | recovered
     proof.lemmas |= {
         "the engine rests": solving | answer | ~engine,
-        "the predictor rests": ~(solving | recovered | inner["idle"]) | ~predictor,
-        "predicting": ~(solving | recovered | inner["idle"]) | (inner["predicting"] == solving),
+        "the predictor rests": ~(solving | waiting) | ~predictor,
+        "idle": inner["idle"] == in_state("core", "IDLE"),
+        "solving": (solving | answer) == in_state("core", "SOLVING"),
+        "waiting": solving | ~waiting | in_state("core", "IDLE", "HANDING_OVER"),
     }
     proof.examples |= {
         "a late answer": solving & (cycles == latency - 1),

@@ -26,6 +26,16 @@ def payload_layout(payload: Payload) -> data.StructLayout:
 class Core(wiring.Component):
     """Takes measurements and setpoints, and answers with the plant's inputs.
 
+    ============  ==========================================================================================
+    state         what happens
+    ============  ==========================================================================================
+    IDLE          It waits for a sample, or for a load.
+    SOLVING       The engine solves the QP, and the output stage limits the move and offers it.
+    LOADING       It stores the words of a load.
+    PREDICTING    The predictor prepares the next sample. A ``prime`` or ``start`` comes straight here.
+    HANDING_OVER  It waits until the move has been taken, and one cycle at least.
+    ============  ==========================================================================================
+
     Members
     -------
     i : samples, laid out by ``design.ports.input``.
@@ -50,8 +60,7 @@ class Core(wiring.Component):
         m.submodules.engine = engine = engine_unit(path.engine, bank, constants)
         m.submodules.output = output = OutputUnit(path.output, path.polygons, bank, constants, engine.moves)
 
-        idle = Signal(init=1)
-        predicting = Signal()
+        idle = Signal(init=1)  # the state IDLE, in a register of its own because long paths start from it
         awake = delayed(m, "awake", Const(1))  # at power-on, the tables need an edge to be read
         accept = wire(m, "accept", self.i.ready & self.i.valid)
         held, beyond = self._take_sample(m, engine.sample, idle)
@@ -107,12 +116,25 @@ class Core(wiring.Component):
         with m.Elif(self.o.ready):
             m.d.sync += self.o.valid.eq(0)
 
-        with m.If(accept | load):
-            m.d.sync += [idle.eq(0), predicting.eq(1)]
-        with m.Elif(predictor.done):
-            m.d.sync += predicting.eq(0)
-        with m.Elif(~predicting & ~self.o.valid):
-            m.d.sync += idle.eq(1)
+        with m.FSM(name="core"):
+            with m.State("IDLE"):
+                with m.If(accept | load):
+                    m.d.sync += idle.eq(0)
+                with m.If(engine.start):
+                    m.next = "SOLVING"
+                with m.Elif(accept):
+                    m.next = "PREDICTING"
+                with m.Elif(load):
+                    m.next = "LOADING"
+            with m.State("SOLVING"), m.If(answered):
+                m.next = "PREDICTING"
+            with m.State("LOADING"), m.If(loaded):
+                m.next = "PREDICTING"
+            with m.State("PREDICTING"), m.If(predictor.done):
+                m.next = "HANDING_OVER"
+            with m.State("HANDING_OVER"), m.If(~self.o.valid):
+                m.d.sync += idle.eq(1)
+                m.next = "IDLE"
         return m
 
     def _load(self, m: Module, idle: Value) -> tuple[Value, Value]:

@@ -14,7 +14,8 @@ from gpcforge_hw.solvers.registry import engine_unit
 
 
 class QPCore(wiring.Component):
-    """
+    """Takes the vectors of a QP whose matrices are fixed, and answers with its solution.
+
     Members
     -------
     i : the vectors, laid out by ``design.ports.input``.
@@ -34,7 +35,7 @@ class QPCore(wiring.Component):
         m.submodules.multipliers = bank
         m.submodules.constants = constants
 
-        idle, solving = Signal(init=1), Signal()
+        idle = Signal(init=1)  # the state IDLE, in a register of its own because long paths start from it
         awake = delayed(m, "awake", Const(1))  # at power-on, the tables need an edge to be read
         accept = wire(m, "accept", self.i.ready & self.i.valid)
         beyond, broken = self._take_vectors(m, engine.sample, idle)
@@ -47,21 +48,23 @@ class QPCore(wiring.Component):
             answer.iterations.eq(engine.iterations),
         ]
 
-        with m.If(solving & ~engine.done):
-            m.d.sync += [answer[f"x{j + 1}"].eq(entry) for j, entry in enumerate(engine.moves)]
-        with m.If(engine.done):
-            m.d.sync += [
-                answer.status.eq(Mux(saturated, Status.RANGE, engine.status)),
-                self.o.valid.eq(1),
-                solving.eq(0),
-            ]
-        with m.Elif(self.o.ready):
-            m.d.sync += self.o.valid.eq(0)
-
-        with m.If(accept):
-            m.d.sync += [idle.eq(0), solving.eq(1)]
-        with m.Elif(~solving & ~self.o.valid):
-            m.d.sync += idle.eq(1)
+        with m.FSM(name="core"):
+            with m.State("IDLE"), m.If(accept):
+                m.d.sync += idle.eq(0)
+                m.next = "SOLVING"
+            with m.State("SOLVING"):
+                with m.If(engine.done):
+                    m.d.sync += answer.status.eq(Mux(saturated, Status.RANGE, engine.status))
+                    m.d.sync += self.o.valid.eq(1)
+                    m.next = "HANDING_OVER"
+                with m.Else():
+                    m.d.sync += [answer[f"x{j + 1}"].eq(entry) for j, entry in enumerate(engine.moves)]
+            with m.State("HANDING_OVER"):
+                with m.If(~self.o.valid):
+                    m.d.sync += idle.eq(1)
+                    m.next = "IDLE"
+                with m.Elif(self.o.ready):
+                    m.d.sync += self.o.valid.eq(0)
         return m
 
     def _take_vectors(self, m: Module, ports: list[Signal], idle: Signal) -> tuple[Signal, Signal]:

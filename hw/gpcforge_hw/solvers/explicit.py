@@ -13,19 +13,26 @@ from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import delayed, subtract, wire
 from gpcforge_hw.matrix.bank import MultiplierBank
 from gpcforge_hw.matrix.stream import StreamUnit, packed
+from gpcforge_hw.solvers.active_set.engine import DirectUnit, active_set_solver
 from gpcforge_hw.solvers.active_set.row_solver import RowSolverUnit
 
 _GROUP = 32  # regions in one vector; simulators compile wider ones slowly
 
 
-class ExplicitUnit(RowSolverUnit):
-    """``online`` is the unit for ``plan.online``."""
+class ExplicitUnit(DirectUnit):
+    """Solves the QP by looking up its solution, which was worked out beforehand for each region."""
 
-    def __init__(
-        self, plan: Explicit, bank: MultiplierBank, constants: Constants, online: RowSolverUnit | None
-    ) -> None:
+    def row_solver(self) -> RowSolverUnit:
+        return RegionUnit(self.plan.solver, self.bank, self.constants)
+
+
+class RegionUnit(RowSolverUnit):
+    """Finds the sample's region and applies its affine law. Outside them, ``plan.online`` solves, if any."""
+
+    def __init__(self, plan: Explicit, bank: MultiplierBank, constants: Constants) -> None:
         super().__init__(plan)
-        self._plan, self._constants, self._online = plan, constants, online
+        self._plan, self._constants = plan, constants
+        self._online = None if plan.online is None else active_set_solver(plan.online, bank, constants)
         self._normals, self._laws = (StreamUnit(part, bank, constants) for part in (plan.normals, plan.laws))
 
     def elaborate(self, platform: object) -> Module:

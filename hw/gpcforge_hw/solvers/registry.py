@@ -1,22 +1,23 @@
-"""The hardware of each solver that has a core."""
+"""The hardware of each solver that has a core, under its name in ``gpcforge.solver_registry``."""
 
-from collections.abc import Callable
+from importlib import import_module
 from typing import Any
 
 from gpcforge.fixed.engine import Engine
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.matrix.bank import MultiplierBank
-from gpcforge_hw.solvers.active_set.engine import DirectUnit
-from gpcforge_hw.solvers.first_order.datapath import EngineUnit
+from gpcforge_hw.solvers.unit import EngineUnit
 
-UNITS: dict[str, Callable[[Any, MultiplierBank, Constants], EngineUnit | DirectUnit]] = {
-    "gpad": EngineUnit,
-    "fama": EngineUnit,
-    "admm": EngineUnit,
-    "active-set": DirectUnit,
-    "explicit": DirectUnit,
+# Each is ``module:name`` under ``gpcforge_hw.solvers``, and extends ``EngineUnit``.
+UNITS = {
+    "gpad": "gpad:GPCGPAD",
+    "fama": "fama:GPCFAMA",
+    "admm": "admm:GPCADMM",
+    "active-set": "active_set.engine:ActiveSetUnit",
+    "explicit": "explicit:ExplicitUnit",
 }
 
 
-def engine_unit(engine: Engine, bank: MultiplierBank, constants: Constants) -> EngineUnit | DirectUnit:
-    return UNITS[engine.method](engine, bank, constants)
+def engine_unit(engine: Engine, bank: MultiplierBank, constants: Constants) -> EngineUnit[Any]:
+    module, name = UNITS[engine.method].split(":")
+    return getattr(import_module(f"gpcforge_hw.solvers.{module}"), name)(engine, bank, constants)

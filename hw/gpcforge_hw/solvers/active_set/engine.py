@@ -3,53 +3,49 @@
 Its model is ``gpcforge.solvers.active_set.engine.DirectEngine``.
 """
 
-from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, signed
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+from amaranth.hdl import Cat, Module, Mux, Signal
 
 from gpcforge.solvers.active_set.engine import DirectEngine, RowSolver
 from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.solvers.active_set.table.model import SetTable
-from gpcforge.solvers.explicit.model import Explicit
 from gpcforge.status import Status
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import add, delayed, fits, outside
 from gpcforge_hw.matrix.bank import MultiplierBank
-from gpcforge_hw.matrix.product import ProductUnit
 from gpcforge_hw.solvers.active_set.pivots.unit import PivotUnit
 from gpcforge_hw.solvers.active_set.row_solver import RowSolverUnit
 from gpcforge_hw.solvers.active_set.table import SetTableUnit
-from gpcforge_hw.solvers.explicit import ExplicitUnit
+from gpcforge_hw.solvers.unit import EngineUnit
+
+_FORMS: dict[type, Callable[[Any, MultiplierBank, Constants], RowSolverUnit]] = {
+    SetTable: SetTableUnit,
+    Pivots: PivotUnit,
+}
 
 
-def solver_unit(plan: RowSolver, bank: MultiplierBank, constants: Constants) -> RowSolverUnit:
-    if isinstance(plan, Explicit):
-        online = None if plan.online is None else solver_unit(plan.online, bank, constants)
-        return ExplicitUnit(plan, bank, constants, online)
-    if isinstance(plan, Pivots):
-        return PivotUnit(plan, bank, constants)
-    assert isinstance(plan, SetTable)
-    return SetTableUnit(plan, bank)
+def active_set_solver(plan: RowSolver, bank: MultiplierBank, constants: Constants) -> RowSolverUnit:
+    """The hardware of either form of the active-set method."""
+    return _FORMS[type(plan)](plan, bank, constants)
 
 
-class DirectUnit(Elaboratable):
-    """Its members are those of ``EngineUnit``. Every start is cold, so ``forget`` does nothing."""
+class DirectUnit(EngineUnit[DirectEngine[Any]]):
+    """Hands the rows' unconstrained values to a ``row_solver``, and adds its answer to the moves.
 
-    def __init__(self, plan: DirectEngine, bank: MultiplierBank, constants: Constants) -> None:
-        self._plan = plan
-        self._front = front = ProductUnit(plan.front, bank, constants)
-        self._solver = solver = solver_unit(plan.solver, bank, constants)
-        self.idle, self.start, self.sample, self.offsets = front.armed, front.start, front.operand, front.base
-        self.infeasible = Signal()
-        self.forget = Signal()
-        self._free_moves = front.result[len(plan.solver) + len(plan.watched) :]
-        self.moves = [Signal(signed(width), name=f"move{j + 1}") for j, width in enumerate(plan.move_widths)]
-        self.done, self.iterations = solver.done, solver.iterations
-        self.status = Signal(3)
+    It also watches the limits that no move reaches. Every start is cold, so ``forget`` does nothing.
+    """
 
-    def elaborate(self, platform: object) -> Module:
-        m = Module()
-        plan, count = self._plan, len(self._plan.solver)
-        m.submodules.front = front = self._front
-        m.submodules.solver = solver = self._solver
+    @abstractmethod
+    def row_solver(self) -> RowSolverUnit:
+        """The hardware of ``plan.solver``."""
+
+    def solve(self, m: Module) -> None:
+        plan, front, count = self.plan, self.front, len(self.plan.solver)
+        m.submodules.solver = solver = self.row_solver()
+        m.d.comb += [self.done.eq(solver.done), self.iterations.eq(solver.iterations)]
         constraint_values, watched = front.result[:count], front.result[count : count + len(plan.watched)]
         broken = [
             outside(constraint_value, *ends)
@@ -75,7 +71,8 @@ class DirectUnit(Elaboratable):
             port.eq(constraint_value)
             for port, constraint_value in zip(solver.constraint_values, constraint_values, strict=True)
         ]
-        for move, free, change in zip(self.moves, self._free_moves, solver.changes, strict=True):
+        free_moves = front.result[count + len(plan.watched) :]
+        for move, free, change in zip(self.moves, free_moves, solver.changes, strict=True):
             m.d.comb += move.eq(add(free, change))
 
         with m.If(conflict):
@@ -84,4 +81,10 @@ class DirectUnit(Elaboratable):
             m.d.comb += self.status.eq(Status.RANGE)
         with m.Else():
             m.d.comb += self.status.eq(Mux(solver.status == Status.OPTIMAL, gives_way, solver.status))
-        return m
+
+
+class ActiveSetUnit(DirectUnit):
+    """Solves the QP by the active-set method, from a table of sets or by pivots."""
+
+    def row_solver(self) -> RowSolverUnit:
+        return active_set_solver(self.plan.solver, self.bank, self.constants)

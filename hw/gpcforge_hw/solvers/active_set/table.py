@@ -6,13 +6,16 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, OPEN
 from gpcforge.solvers.active_set.table.model import SetTable
 from gpcforge.status import Status
+from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import delayed, less, limbs, tree_sum, wire
 from gpcforge_hw.matrix.bank import MultiplierBank
 from gpcforge_hw.solvers.active_set.row_solver import RowSolverUnit
 
 
 class SetTableUnit(RowSolverUnit):
-    def __init__(self, plan: SetTable, bank: MultiplierBank) -> None:
+    """Guesses the active set, looks up that set's solution, and corrects the guess until no row is wrong."""
+
+    def __init__(self, plan: SetTable, bank: MultiplierBank, constants: Constants) -> None:
         super().__init__(plan)
         self._plan, self._bank = plan, bank
 

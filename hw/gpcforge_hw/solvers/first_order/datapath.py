@@ -1,119 +1,109 @@
-"""The GPAD, FAMA and ADMM state machine.
+"""The datapath under GPCGPAD, GPCFAMA and GPCADMM.
 
 Its model is ``gpcforge.solvers.first_order.engine.FirstOrderEngine``.
-
-The next iteration starts while the stopping test is still being gathered, and is dropped if it passes.
 """
 
-from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
+from collections.abc import Callable
+
+from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, Value
 
 from gpcforge.solvers.first_order.engine import DECISION_DELAY, FirstOrderEngine
 from gpcforge.status import Status
-from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import delayed
-from gpcforge_hw.matrix.bank import MultiplierBank
 from gpcforge_hw.matrix.product import ProductUnit
-from gpcforge_hw.solvers.first_order.row import RowControl, RowUnit
+from gpcforge_hw.solvers.first_order.row import IterationStrobes, RowControl, RowUnit
+from gpcforge_hw.solvers.unit import EngineUnit
 
 
-class EngineUnit(Elaboratable):
-    """
+class FirstOrderDatapath(Elaboratable):
+    """Joins a ``row`` unit for each constraint row, the iteration's product and the stopping test in a loop.
+
+    It obeys the ``strobes`` of a solver's state machine, and drives the outputs of that solver's ``unit``.
+    The next product starts before the stopping test is in, and is dropped if the test passes.
+
+    ``F`` is the delay of the front product, and ``P`` that of the iteration's, three cycles or more.
+    ``D`` is ``Rows.delay``: 1 if the momentum has more than three bits, else 0.
+
+    =============  =============  ==================  ====================================================
+    cycle          state          strobe              what happens
+    =============  =============  ==================  ====================================================
+    0              IDLE           start               the front product takes the sample
+    F              UNCONSTRAINED  front.done          its results pass to the iteration's accumulators
+    U = F + 1      PROJECT        update, first       the rows project their values; the moves are read
+    U + D                         iterate             the iteration's product takes the rows' operands
+    U + 1          DECIDE         deciding            ``done``, if the test passes or a cap is reached
+    U + D + P - 1  (the product)  finishing           the state machine leaves for PROJECT
+    U + D + P      PROJECT        update              the next iteration's ``U``
+    =============  =============  ==================  ====================================================
+
+    The move is valid a cycle after ``done``, so ``n`` iterations take ``F + 3 + n (D + P)`` cycles.
+    A folded product is quicker while its operands are small, so ``F`` and ``P`` may vary.
+
     Members
     -------
-    idle : the engine may take its multipliers.
-    start, sample : ``sample`` is read in the cycle of ``start``.
-    offsets : the predictor's, steady from ``start`` on.
-    infeasible : no move is feasible; steady from two cycles after ``start``.
-    forget : the next start is cold.
-    moves : the unclipped moves, in the cycle before ``done``.
-    done, status, iterations : the decision to stop.
+    finishing : Out(1). The rows have new values in the next cycle.
     """
 
-    def __init__(self, plan: FirstOrderEngine, bank: MultiplierBank, constants: Constants) -> None:
-        self._plan, self._constants = plan, constants
-        self._front = front = ProductUnit(plan.front, bank, constants)
-        self._stages = [ProductUnit(stage, bank, constants) for stage in plan.stages]
-        self.idle, self.start, self.sample, self.offsets = front.armed, front.start, front.operand, front.base
-        self.infeasible = Signal()
-        self.forget = Signal()
+    def __init__(
+        self, unit: EngineUnit[FirstOrderEngine], strobes: IterationStrobes, row: Callable[..., RowUnit]
+    ) -> None:
+        self._unit, self._plan, self._strobes, self._row = unit, unit.plan, strobes, row
         self._warm = Signal(name="warm")
-        self.moves = [Signal(signed(width), name=f"move{j + 1}") for j, width in enumerate(plan.move_widths)]
-        self.done = Signal()
-        self.status = Signal(3)
-        self.iterations = Signal(range(max(plan.most_iterations, 1) + 1))
+        self.finishing = Signal()
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        plan, count = self._plan, len(self._plan.rows)
-        m.submodules.front = front = self._front
-        last = [front, *self._stages][-1]
-        # The unconstrained values pass through the iteration's accumulators, which costs a cycle but
-        # spares every iteration a multiplexer on its longest path.
-        first = delayed(m, "first", front.done, reset=True)
-        update = Signal()
-        m.d.sync += update.eq(front.done | (last.finishing if self._stages else 0))
-        m.d.comb += [move.eq(value) for move, value in zip(self.moves, last.result[count:], strict=True)]
+        unit, plan, count = self._unit, self._plan, len(self._plan.rows)
+        stages = [ProductUnit(stage, unit.bank, unit.constants) for stage in plan.stages]
+        last = [unit.front, *stages][-1]
+        m.d.comb += [move.eq(value) for move, value in zip(unit.moves, last.result[count:], strict=True)]
 
         tightenings = plan.rows.tightenings.tolist()[::-1]
-        strict = delayed(
-            m, "strict", Cat(self.iterations >= self._count("tightening", when - 1) for when in tightenings)
-        )
+        strict = Cat(unit.iterations >= self._count("tightening", when - 1) for when in tightenings)
         control = RowControl(
-            delayed(m, "resting", self.idle), update, first, self._warm, self._momentum(m, update), strict
+            self._strobes, delayed(m, "resting", unit.idle), self._warm, delayed(m, "strict", strict)
         )
         rows = [
-            RowUnit(plan.rows, i, control, self._constants, value=last.result[i], free=front.result[i])
+            self._row(plan.rows, i, control, unit.constants, value=last.result[i], free=unit.front.result[i])
             for i in range(count)
         ]
         for i, row in enumerate(rows):
             m.submodules[f"row{i}"] = row
-        start, operands = (
-            delayed(m, "iterate", update, plan.rows.delay, reset=True),
-            [row.operand for row in rows],
-        )
-        stopped = delayed(m, "stopped", self.done, reset=True)  # in time still: no product ends that soon
-        for name, stage in zip(["contract", "iteration"][-len(self._stages) :], self._stages, strict=False):
+        if stages:
+            self._multiply(m, rows, stages)
+        self._decide(m, rows)
+        return m
+
+    def _multiply(self, m: Module, rows: list[RowUnit], stages: list[ProductUnit]) -> None:
+        """The iteration's product, whole or as two thin factors."""
+        front, last = self._unit.front, stages[-1]
+        start, operands = self._strobes.iterate, [row.operand for row in rows]
+        stopped = delayed(m, "stopped", self._unit.done, reset=True)  # in time: no product ends that soon
+        for name, stage in zip(["contract", "iteration"][-len(stages) :], stages, strict=True):
             m.submodules[name] = stage
             m.d.comb += [stage.start.eq(start), stage.armed.eq(start), stage.clear.eq(stopped)]
             m.d.comb += [port.eq(operand) for port, operand in zip(stage.operand, operands, strict=True)]
             start, operands = stage.done, stage.result
-        if self._stages:
-            m.d.comb += last.preload.eq(front.done)
-            bases = [row.base for row in rows] + front.result[count:]
-            m.d.comb += [port.eq(base) for port, base in zip(last.base, bases, strict=True)]
-
-        self._decide(m, rows, update, first)
-        return m
+        # The unconstrained values pass through the iteration's accumulators, which costs a cycle but
+        # spares every iteration a multiplexer on its longest path.
+        m.d.comb += [last.preload.eq(front.done), self.finishing.eq(last.finishing)]
+        bases = [row.base for row in rows] + front.result[len(rows) :]
+        m.d.comb += [port.eq(base) for port, base in zip(last.base, bases, strict=True)]
 
     def _count(self, name: str, iterations: int) -> Value:
-        return self._constants.number(name, iterations, len(self.iterations) + 1)
+        return self._unit.constants.number(name, iterations, len(self._unit.iterations) + 1)
 
-    def _momentum(self, m: Module, update: Value) -> Value:
-        """The momentum for the next operand."""
-        rows = self._plan.rows
-        if not rows.momentum_bits:
-            return Const(0, 0)
-        # Registered again: an iteration takes three cycles or more, so there is time.
-        index = Signal(range(max(len(rows.momentum), 2)), name="momentum_index")
-        advance = update & (index != len(rows.momentum) - 1)
-        next_index = Mux(self.start, 0, index + advance)
-        m.d.sync += index.eq(next_index)
-        entry = self._constants.table(
-            m, "momentum_table", rows.momentum_bits, rows.momentum.tolist(), next_index
-        )
-        return delayed(m, "momentum", entry)
-
-    def _decide(self, m: Module, rows: list[RowUnit], update: Value, first: Value) -> None:
-        plan = self._plan
-        deciding = delayed(m, "deciding", update, reset=True)
+    def _decide(self, m: Module, rows: list[RowUnit]) -> None:
+        unit, plan = self._unit, self._plan
+        update, first, deciding = self._strobes.update, self._strobes.first, self._strobes.deciding
         longest = plan.front.schedule.delay + DECISION_DELAY + plan.most_iterations * plan.period
         elapsed = Signal(range(longest + 2), reset_less=True)  # the cycles, were the next one the last
-        m.d.sync += elapsed.eq(Mux(self.idle, 3, elapsed + 1))
-        cycle_cap = self._constants.number("cycle_cap", plan.cycle_cap, len(elapsed) + 1)
+        m.d.sync += elapsed.eq(Mux(unit.idle, 3, elapsed + 1))
+        cycle_cap = unit.constants.number("cycle_cap", plan.cycle_cap, len(elapsed) + 1)
         with m.If(update):
-            m.d.sync += self.iterations.eq(Mux(first, 0, self.iterations + 1))
+            m.d.sync += unit.iterations.eq(Mux(first, 0, unit.iterations + 1))
         last_iteration = Mux(
-            first, plan.iteration_cap == 0, self.iterations == self._count("last", plan.iteration_cap - 1)
+            first, plan.iteration_cap == 0, unit.iterations == self._count("last", plan.iteration_cap - 1)
         )
         exhausted = delayed(m, "exhausted", last_iteration | (elapsed >= cycle_cap))
 
@@ -121,19 +111,19 @@ class EngineUnit(Elaboratable):
         settled = strictly | (Cat(row.settled_early for row in rows).all() & ~self._warm)
         in_range = Cat(row.in_range for row in rows).all()
         conflict = Cat(row.gives_way for row, hard in zip(rows, plan.rows.hard, strict=True) if hard).any()
-        m.d.comb += self.done.eq(deciding & (settled | ~in_range | conflict | self.infeasible | exhausted))
-        with m.If(~in_range & ~self.infeasible):
-            m.d.comb += self.status.eq(Status.RANGE)
-        with m.Elif(conflict | self.infeasible):
-            m.d.comb += self.status.eq(Status.INFEASIBLE)
+        m.d.comb += unit.done.eq(deciding & (settled | ~in_range | conflict | unit.infeasible | exhausted))
+        with m.If(~in_range & ~unit.infeasible):
+            m.d.comb += unit.status.eq(Status.RANGE)
+        with m.Elif(conflict | unit.infeasible):
+            m.d.comb += unit.status.eq(Status.INFEASIBLE)
         with m.Elif(~settled):
-            m.d.comb += self.status.eq(Status.CAPPED)
+            m.d.comb += unit.status.eq(Status.CAPPED)
         with m.Elif(Cat(row.gives_way for row in rows).any()):
-            m.d.comb += self.status.eq(Status.SOFTENED)
+            m.d.comb += unit.status.eq(Status.SOFTENED)
 
         if plan.rows.warm_start:
             useful = Cat(row.active for row in rows).any() & Cat(row.corrected for row in rows).any()
-            with m.If(self.forget):
+            with m.If(unit.forget):
                 m.d.sync += self._warm.eq(0)
-            with m.Elif(self.done):
-                m.d.sync += self._warm.eq(useful & (self.status <= Status.CAPPED))
+            with m.Elif(unit.done):
+                m.d.sync += self._warm.eq(useful & (unit.status <= Status.CAPPED))

@@ -1,56 +1,80 @@
 """One constraint row between two products. Its model is ``gpcforge.solvers.first_order.rows.Rows``."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 
 from gpcforge.fixed.limbs import OPEN
-from gpcforge.solvers.first_order.fama import DUAL_BITS
 from gpcforge.solvers.first_order.rows import Rows
 from gpcforge_hw.constants import Constants
-from gpcforge_hw.logic import add, fits, magnitude, subtract, tree_sum, wire
+from gpcforge_hw.logic import fits, magnitude, subtract, wire
+
+
+class IterationStrobes:
+    """What a solver's state machine tells the datapath.
+
+    Each is a register that the state machine sets on entering a state, so that no decoder lies on a path.
+
+    Members
+    -------
+    update : the rows' values are new in this cycle.
+    first : they are the unconstrained ones, before any iteration.
+    deciding : the rows' verdicts are in, a cycle after ``update``.
+    iterate : the next product starts. It is ``update``, or ``deciding`` if a long momentum takes a cycle.
+    """
+
+    def __init__(self, rows: Rows) -> None:
+        self.update = Signal()
+        self.first = Signal()
+        self.deciding = Signal()
+        self.iterate = self.deciding if rows.delay else self.update
+
+    def lowered(self) -> list[object]:
+        """Assignments that end each strobe after one cycle."""
+        return [strobe.eq(0) for strobe in (self.update, self.first, self.deciding)]
 
 
 @dataclass(frozen=True)
 class RowControl:
-    """What the engine tells all its rows.
+    """What the datapath tells all its rows.
 
     Members
     -------
     idle : forget the last solve.
-    update : the values are new in this cycle.
-    first : they are the unconstrained ones, before any iteration.
     warm : the first values carry the last solve's corrections.
     strict : a bit for each of the threshold's halvings, the last first; set once it has happened.
     """
 
+    strobes: IterationStrobes
     idle: Value
-    update: Value
-    first: Value
     warm: Value
-    momentum: Value
     strict: Value
 
 
 # A piece of the multiplier as a function of the value: where it holds, and what it is. Later ones win.
-_Piece = tuple[Value, Value]
+Piece = tuple[Value, Value]
 
 
-class RowUnit(Elaboratable):
-    """
+class RowUnit(Elaboratable, ABC):
+    """Projects one row's value, and gives its part of the stopping test. Each solver adds ``advance``.
+
     Members
     -------
-    operand : for the next product, ``Rows.delay`` cycles after an update.
-    base : for the next product, from one cycle after ``operand``; the first value before the first update.
-    settled, settled_early, gives_way, in_range : the row's part in the verdict, one cycle after an update.
-    active, corrected : for warm starts, whether its multiplier, and its correction, are then not zero.
+    value, free : In. The row's value at ``update``, and its unconstrained value.
+    operand : Out. For the next product, at ``iterate``.
+    base : Out. For the next product, from a cycle after ``iterate``; before any update, the first value.
+    settled, settled_early, gives_way, in_range : Out. The row's part in the verdict, at ``deciding``.
+    active, corrected : Out. For warm starts, whether its multiplier, and its correction, are then not zero.
+    multiplier, pieces, correction : for ``advance``, at ``update``. The correction is ``value - free``.
+    last_multiplier, last_operand : for ``advance``. Kept at ``update`` and at ``iterate``.
     """
 
     def __init__(
         self, plan: Rows, index: int, control: RowControl, constants: Constants, *, value: Value, free: Value
     ) -> None:
-        self._plan, self._index, self._control, self._value, self._free = plan, index, control, value, free
-        self._constants = constants
+        self.plan, self.strobes, self.value, self.free = plan, control.strobes, value, free
+        self._index, self._control, self._constants = index, control, constants
         self.operand = Signal(signed(plan.width))
         self.base = Signal(signed(max(len(free), plan.width + 2) + 1))
         self.settled = Signal(reset_less=True)
@@ -59,78 +83,59 @@ class RowUnit(Elaboratable):
         self.corrected = Signal()
         self.gives_way = Signal(reset_less=True)
         self.in_range = Signal(reset_less=True)
+        self.multiplier = Signal(signed(plan.width - 2))
+        self.pieces: list[Piece] = []
+        self.correction = Signal(signed(max(len(value), len(free)) + 1))
+        self.last_multiplier = Signal(signed(len(self.multiplier) + plan.warm_start), reset_less=True)
+        self.last_operand = Signal(signed(plan.width), reset_less=True)
+
+    @abstractmethod
+    def advance(self, m: Module) -> Value:
+        """Drives ``operand`` and ``base``, and returns the size of the residual at ``update``."""
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        plan, control, value = self._plan, self._control, self._value
-        pieces, outside, gives_way = self._pieces(m)
-        whole = _select(pieces, Const(0, signed(1)))
-        multiplier = wire(m, "multiplier", whole, signed(plan.width - 2))
+        plan, strobes = self.plan, self.strobes
+        self.pieces, outside, gives_way = self._pieces(m)
+        whole = select(self.pieces, Const(0, signed(1)))
+        m.d.comb += [self.multiplier.eq(whole), self.correction.eq(subtract(self.value, self.free))]
         in_range = fits(whole, plan.width - 2)
-        last_value = Signal.like(value, name="last_value", reset_less=True)
-        last_multiplier = Signal(signed(len(multiplier) + plan.warm_start), reset_less=True)
-        last_operand = Signal.like(self.operand, name="last_operand", reset_less=True)
+        if plan.holds_correction:
+            in_range &= fits(self.correction, plan.width - 1)
 
-        correction = wire(m, "correction", subtract(value, self._free))
-        if plan.method == "admm" or plan.warm_start:
-            in_range &= fits(correction, plan.width - 1)
-        operand_ready = control.update
-        if plan.method == "admm":
-            m.d.comb += self.operand.eq(multiplier.shift_left(1) - correction)
-            step = subtract(last_operand, last_multiplier).shift_right(plan.relaxation_shift)
-            m.d.comb += self.base.eq(add(self._free, last_operand) - step)
-            size = magnitude(value - last_value)
-        else:
-            change = Signal(signed(plan.width - 1))
-            if plan.delay:
-                operand_ready = Signal()
-                last_change = Signal.like(change, name="last_change", reset_less=True)
-                m.d.sync += [operand_ready.eq(control.update), last_change.eq(change)]
-                m.d.comb += change.eq(multiplier - last_multiplier)
-                m.d.comb += self.operand.eq(self._extrapolate(last_multiplier, last_change))
-            else:
-                # Subtracting from every piece at once keeps the choice among them off the long path.
-                changes = [(where, subtract(piece, last_multiplier)) for where, piece in pieces]
-                m.d.comb += change.eq(_select(changes, -last_multiplier))
-                m.d.comb += self.operand.eq(self._extrapolate(multiplier, change))
-            m.d.comb += self.base.eq(self._free + last_operand)
-            size = magnitude(multiplier - last_operand)
-            if plan.method == "fama":
-                last_inside = Signal(signed(len(value) + 1), reset_less=True)
-                with m.If(control.update):
-                    m.d.sync += last_inside.eq(value - multiplier)
-                size |= magnitude(subtract(value, last_inside) - multiplier).shift_right(DUAL_BITS)
-        size = wire(m, "size", size)
+        residual = wire(m, "residual", self.advance(m))
         unusual = self._constants.number(
             f"unusual{self._index}", -1 << int(plan.ordinary[self._index]), plan.width + 1
         )
-        ordinary = ~(magnitude(multiplier) & unusual).any()
-
-        with m.If(control.update):
-            m.d.sync += [last_value.eq(value), last_multiplier.eq(multiplier)]
-        with m.If(operand_ready):
-            m.d.sync += last_operand.eq(self.operand)
-        start: Value = Const(0)
-        if plan.warm_start:
-            kept = Signal(signed(plan.width - 1), reset_less=True)
-            with m.If(control.update):
-                m.d.sync += [kept.eq(correction), self.active.eq(multiplier != 0)]
-            m.d.comb += self.corrected.eq(kept != 0)
-            start = Mux(control.warm, kept, 0)
-        with m.If(control.idle):
-            # ADMM's base is ``free + operand`` while the two are equal.
-            m.d.sync += [last_multiplier.eq(start), last_operand.eq(start)]
+        ordinary = ~(magnitude(self.multiplier) & unusual).any()
         m.d.sync += [
-            self.settled.eq(Mux(control.first, ~outside, size.shift_right(plan.guard) == 0)),
-            self.settled_early.eq(~control.first & self._small_early(size) & ordinary),
+            self.settled.eq(Mux(strobes.first, ~outside, residual.shift_right(plan.guard) == 0)),
+            self.settled_early.eq(~strobes.first & self._small_early(residual) & ordinary),
             self.gives_way.eq(gives_way),
             self.in_range.eq(in_range),
         ]
+
+        with m.If(strobes.update):
+            m.d.sync += self.last_multiplier.eq(self.multiplier)
+        with m.If(strobes.iterate):
+            m.d.sync += self.last_operand.eq(self.operand)
+        start = self._warm_start(m) if plan.warm_start else Const(0)
+        with m.If(self._control.idle):
+            # Every solver's base is ``free + last_operand`` while the two are equal.
+            m.d.sync += [self.last_multiplier.eq(start), self.last_operand.eq(start)]
         return m
 
-    def _pieces(self, m: Module) -> tuple[list[_Piece], Value, Value]:
+    def _warm_start(self, m: Module) -> Value:
+        """The correction that the next solve starts from."""
+        kept = Signal(signed(self.plan.width - 1), reset_less=True)
+        with m.If(self.strobes.update):
+            m.d.sync += [kept.eq(self.correction), self.active.eq(self.multiplier != 0)]
+        m.d.comb += self.corrected.eq(kept != 0)
+        return Mux(self._control.warm, kept, 0)
+
+    def _pieces(self, m: Module) -> tuple[list[Piece], Value, Value]:
         """The multiplier, whether the value is outside its bounds, and whether by more than the cap."""
-        value, plan, loadable = self._value, self._plan, self._constants.loadable
+        value, plan, loadable = self.value, self.plan, self._constants.loadable
         low, high, cap = (int(ends[self._index]) for ends in (plan.low, plan.high, plan.cap))
         # An open end needs no logic, unless a load may close it: then it lies out of the value's reach.
         has_low, has_high, has_cap = (loadable or abs(end) < OPEN for end in (low, high, cap))
@@ -144,8 +149,8 @@ class RowUnit(Elaboratable):
         def number(name: str, amount: int) -> Value:
             return self._constants.number(f"{name}{self._index}", amount, max(len(value), plan.width) + 2)
 
-        pieces: list[_Piece] = []
-        capped: list[_Piece] = []
+        pieces: list[Piece] = []
+        capped: list[Piece] = []
         outside: Value = Const(0, 1)
         # The cap is compared with the value itself, so as not to wait for the subtraction.
         if has_high:
@@ -165,18 +170,13 @@ class RowUnit(Elaboratable):
                 capped.append((far, number("floor", -cap)))
         return pieces + capped, outside, Cat(where for where, _ in capped).any()
 
-    def _small_early(self, size: Value) -> Value:
+    def _small_early(self, residual: Value) -> Value:
         """Whether a residual of this size is under the present iteration's threshold."""
-        strict, high = self._control.strict, size.shift_right(self._plan.guard)
+        strict, high = self._control.strict, residual.shift_right(self.plan.guard)
         return (high.shift_right(len(strict)) == 0) & ~(high & strict).any()
 
-    def _extrapolate(self, multiplier: Value, change: Value) -> Value:
-        """The momentum is short, so shifts and adds apply it without a multiplier."""
-        parts = [Mux(bit, change, 0).shift_left(place) for place, bit in enumerate(self._control.momentum)]
-        return tree_sum([*parts, multiplier.shift_left(len(parts))]).shift_right(len(parts))
 
-
-def _select(pieces: list[_Piece], otherwise: Value) -> Value:
+def select(pieces: list[Piece], otherwise: Value) -> Value:
     for where, piece in pieces:
         otherwise = Mux(where, piece, otherwise)
     return otherwise
