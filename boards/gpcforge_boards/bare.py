@@ -1,4 +1,4 @@
-"""What every build folder holds: the core's Verilog, the design, and a manifest of both."""
+"""What every build folder holds: a block's Verilog and its manifest, and for a controller the design."""
 
 import json
 import shutil
@@ -8,11 +8,10 @@ from typing import Any
 
 from gpcforge.core.block import Block
 from gpcforge.core.design import Design
-from gpcforge.core.ports import Ports
 from gpcforge.errors import InputError
-from gpcforge.files import write_json
+from gpcforge.files import staged_output, write_json
 from gpcforge.status import Status
-from gpcforge.store.design_file import save_design
+from gpcforge.store.design_file import DESIGN_FILE, save_design
 from gpcforge_boards import NO_BOARD, PROJECT, TOP
 from gpcforge_hw.parameters import parameter_image
 from gpcforge_hw.verilog import core_verilog, module_name
@@ -34,26 +33,30 @@ def core_files(name: str) -> list[str]:
     return [MANIFEST, f"{module_name(name)}.v"]
 
 
-def write_core(design: Design, folder: Path, board: str = NO_BOARD, **extra: Any) -> dict[str, Any]:
-    """Write the Verilog, the design with its spec, and the manifest, which is also returned."""
-    manifest = {
-        **write_verilog(design, folder),
-        "board": board,
-        "baud": design.spec.hardware.baud,
-        **extra,
-        **_describe(design),
-    }
-    write_json(folder / MANIFEST, manifest)
-    save_design(design, folder)
-    return manifest
-
-
-def write_verilog(design: Design | Block, folder: Path) -> dict[str, Any]:
-    """Returns the first keys of a manifest."""
+def write_block(design: Block, folder: Path, board: str = NO_BOARD, **extra: Any) -> dict[str, Any]:
+    """Write the Verilog and the manifest, which is also returned."""
     verilog = core_verilog(design)
     source = f"{verilog.module}.v"
     (folder / source).write_text(verilog.text, encoding="utf-8")
-    return {"format": MANIFEST_FORMAT, "module": verilog.module, "verilog": [source]}
+    manifest = {"format": MANIFEST_FORMAT, "module": verilog.module, "verilog": [source], "board": board}
+    manifest |= _describe(design) | extra
+    write_json(folder / MANIFEST, manifest)
+    return manifest
+
+
+def build_block(design: Block, out: Path) -> dict[str, Any]:
+    """Make ``out`` the folder of a block that has no board and no link, in place of any earlier build."""
+    with staged_output(out, writes=core_files(design.name), stale=[*STALE, DESIGN_FILE]) as folder:
+        return write_block(design, folder)
+
+
+def write_core(design: Design, folder: Path, board: str = NO_BOARD, **extra: Any) -> dict[str, Any]:
+    """``write_block`` for a controller, with what the link needs: the design, and its spec."""
+    manifest = write_block(
+        design, folder, board, baud=design.spec.hardware.baud, **extra, **_for_link(design)
+    )
+    save_design(design, folder)
+    return manifest
 
 
 def write_retuned(old: Path, design: Design, new: Path) -> dict[str, Any]:
@@ -62,7 +65,7 @@ def write_retuned(old: Path, design: Design, new: Path) -> dict[str, Any]:
     The Verilog and the bitstream are copies, so they still start with the parameters of the build.
     """
     built = read_manifest(old)
-    manifest = built | _describe(design) | {"clock": built["clock"], "retuned": True}
+    manifest = built | _describe(design) | _for_link(design) | {"clock": built["clock"], "retuned": True}
     for name in (*verilog_files(built), *STALE):
         if (old / name).is_file():
             (new / name).parent.mkdir(parents=True, exist_ok=True)
@@ -95,34 +98,20 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
-def design_figures(design: Design) -> dict[str, Any]:
-    """What every manifest and summary says of a design."""
+def _describe(design: Block) -> dict[str, Any]:
     return {
-        "solver": design.solver,
-        "multipliers": design.multipliers,
-        "iteration_cap": design.iteration_cap,
-        "latency_bound": design.latency_bound,
-        "recovery_cycles": design.recovery_cycles,
-        "clock": design.spec.hardware.clock,
-        "sample_time": design.spec.sample_time,
-    }
-
-
-def describe_ports(ports: Ports) -> dict[str, Any]:
-    return {
+        "name": design.name,
+        **design.figures(),
         "status": {status.name.lower(): int(status) for status in Status},
-        "input": [asdict(field) for field in ports.input.fields],
-        "output": [asdict(field) for field in ports.output.fields],
+        "input": [asdict(field) for field in design.ports.input.fields],
+        "output": [asdict(field) for field in design.ports.output.fields],
     }
 
 
-def _describe(design: Design) -> dict[str, Any]:
+def _for_link(design: Design) -> dict[str, Any]:
     return {
-        "name": design.spec.name,
         "design_id": f"{design.identity:016x}",
         "loadable": design.loadable,
-        **design_figures(design),
         "preview": int(design.qp.signals.preview),
-        **describe_ports(design.ports),
         "parameters": list(parameter_image(design)),
     }

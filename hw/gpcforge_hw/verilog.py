@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from dataclasses import dataclass
-from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,7 +10,6 @@ from typing import TYPE_CHECKING
 import gpcforge
 from gpcforge.cache import cached_text, digest, source_digest
 from gpcforge.core.block import Block
-from gpcforge.core.design import Design
 from gpcforge.core.ports import Ports
 from gpcforge.progress import stage
 from gpcforge.store.fingerprint import fingerprint
@@ -47,12 +45,6 @@ _RESERVED = frozenset(
     """.split()
 )
 _LONGEST_NAME = 48
-# The module and the component for each class of design. By name: a cached core needs no Amaranth.
-_CORES = {
-    "Design": ("cores.controller", "Core"),
-    "QPDesign": ("cores.own_qp", "QPCore"),
-    "ObserverDesign": ("cores.observer", "ObserverCore"),
-}
 
 
 @dataclass(frozen=True)
@@ -90,14 +82,15 @@ def convert(component: "Component", module: str) -> Verilog:
     return Verilog(text, module)
 
 
-def make_core(design: Design | Block) -> "Component":
-    module, component = _CORES[type(design).__name__]
-    return getattr(import_module(f"gpcforge_hw.{module}"), component)(design)
+def make_core(design: Block) -> "Component":
+    from gpcforge_hw.cores.registry import CORES  # here, since a cached core needs no Amaranth
+
+    return CORES[design.kind](design)
 
 
-def core_verilog(design: Design | Block) -> Verilog:
+def core_verilog(design: Block) -> Verilog:
     """The design's core. Cached, so that a second run skips elaboration."""
-    module = module_name(design.spec.name if isinstance(design, Design) else design.name)
+    module = module_name(design.name)
     # The core calls on gpcforge as it elaborates, so that source counts too.
     source = source_digest(Path(__file__).parent, Path(gpcforge.__file__).parent)
     key = digest(module, fingerprint(design.datapath), source, version("amaranth"))

@@ -3,10 +3,10 @@ from dataclasses import replace
 
 import pytest
 
+from gpcforge.core.design import Design
 from gpcforge.core.golden import GoldenModel
 from gpcforge_cli import api
 from gpcforge_cli.main import main
-from gpcforge_sim.backends import choose
 
 SMALL = {"controller.control_horizon": 1, "controller.prediction_horizon": 4, "solver.method": "active-set"}
 
@@ -58,7 +58,7 @@ def test_a_replay_that_differs_leaves_the_earlier_certificate(tmp_path, monkeypa
         output = replace(design.datapath.output, rate=design.datapath.output.rate // 2)
         return GoldenModel(replace(design, datapath=replace(design.datapath, output=output)))
 
-    monkeypatch.setattr(choose, "_golden_model", stingy)
+    monkeypatch.setattr(Design, "golden_model", stingy)
     assert run(tmp_path, small(), "--backend", "model", "--budget", "0") == (1, earlier)
     assert "differ at sample" in capsys.readouterr().err
 

@@ -3,16 +3,12 @@
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from gpcforge.core.block import Block
 from gpcforge.core.device import Device
 from gpcforge.progress import note
 from gpcforge_sim.backends.bench import Bench, Stress
 from gpcforge_sim.backends.pins import Simulator
-
-if TYPE_CHECKING:
-    from gpcforge.core.block import Block
-    from gpcforge.core.design import Design
 
 HARDWARE_BACKENDS = ("amaranth", "rtl", "cocotb")
 BACKENDS = ("exact", "model", *HARDWARE_BACKENDS)
@@ -29,11 +25,11 @@ def default_backend() -> str:
 
 @contextmanager
 def open_device(
-    design: "Design | Block", backend: str, *, vcd: Path | None = None, stress: Stress | None = None
+    design: Block, backend: str, *, vcd: Path | None = None, stress: Stress | None = None
 ) -> Iterator[Device]:
     """The design's core, just reset. ``vcd`` and ``stress`` apply to the hardware back ends."""
     if backend == "model":
-        yield _golden_model(design)
+        yield design.golden_model()
         return
     # Generous, so that a late core shows as wrong cycles and only a stuck one as hung.
     patience = 2 * (design.latency_bound + design.recovery_cycles) + 100
@@ -41,18 +37,10 @@ def open_device(
         yield Bench(simulator, design.ports.input, patience=patience, stress=stress)
 
 
-def _golden_model(design: "Design | Block") -> Device:
-    from gpcforge.core.design import Design
-    from gpcforge.core.golden import GoldenModel
-
-    return GoldenModel(design) if isinstance(design, Design) else design.golden_model()
-
-
-def _simulator(design: "Design | Block", backend: str, vcd: Path | None) -> AbstractContextManager[Simulator]:
-    from gpcforge.core.design import Design
+def _simulator(design: Block, backend: str, vcd: Path | None) -> AbstractContextManager[Simulator]:
     from gpcforge_hw.verilog import core_verilog, make_core
 
-    clock = design.spec.hardware.clock if isinstance(design, Design) else design.clock
+    clock = design.clock
     if backend == "rtl":
         from gpcforge_sim.backends.rtl import rtl_simulator
 

@@ -1,9 +1,10 @@
 """A finished design: every integer that the hardware holds."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from gpcforge.arrays import Ints
+from gpcforge.core.golden import GoldenModel
 from gpcforge.core.ports import Ports
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.intake import Intake
@@ -12,6 +13,7 @@ from gpcforge.fixed.polygons import Polygons
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
+from gpcforge.spec.kinds import CONTROLLER
 
 HANDOVER = 2  # cycles that the core's state machine adds around the predictor's
 
@@ -61,6 +63,16 @@ class Design:
     report: dict[str, Any]
     identity: int
 
+    kind: ClassVar[str] = CONTROLLER
+
+    @property
+    def name(self) -> str:
+        return self.spec.name
+
+    @property
+    def clock(self) -> float:
+        return self.spec.hardware.clock
+
     @property
     def loadable(self) -> bool:
         return self.datapath.predictor.loadable
@@ -90,3 +102,17 @@ class Design:
     def recovery_cycles(self) -> int:
         """The most cycles from a move, a prime or a start until the core is idle."""
         return self.datapath.predictor.delay + HANDOVER
+
+    def figures(self) -> dict[str, Any]:
+        return {
+            "solver": self.solver,
+            "multipliers": self.multipliers,
+            "iteration_cap": self.iteration_cap,
+            "latency_bound": self.latency_bound,
+            "recovery_cycles": self.recovery_cycles,
+            "clock": self.clock,
+            "sample_time": self.spec.sample_time,
+        }
+
+    def golden_model(self) -> GoldenModel:
+        return GoldenModel(self)

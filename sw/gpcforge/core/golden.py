@@ -1,19 +1,21 @@
 """The golden model: the core's answers and cycle counts, from its blocks' integer models."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpcforge.arrays import Ints
-from gpcforge.core.design import Design
 from gpcforge.fixed.predictor import Task
 from gpcforge.status import Status
+
+if TYPE_CHECKING:
+    from gpcforge.core.design import Design
 
 
 class GoldenModel:
     """Behaves at its payloads exactly as ``gpcforge_hw.cores.controller.Core`` does."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: "Design") -> None:
         self._path = path = design.datapath
         names = [field.name for field in path.ports.input.fields]
         self._sample_names = names[: len(path.intake.range)]
@@ -26,7 +28,7 @@ class GoldenModel:
         self._tainted = 0
         self._kept: Ints | None = None
 
-    def load(self, design: Design) -> None:
+    def load(self, design: "Design") -> None:
         """Take a retuned design's parameters, and keep the history."""
         self._path = design.datapath
 

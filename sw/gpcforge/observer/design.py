@@ -1,6 +1,7 @@
 """A finished observer, and its golden model."""
 
 from dataclasses import dataclass
+from typing import Any, ClassVar
 
 from gpcforge.core.device import Device
 from gpcforge.core.ports import Ports
@@ -48,6 +49,7 @@ class ObserverDesign:
     spec: ObserverSpec
     datapath: ObserverDatapath
 
+    kind: ClassVar[str] = "observer"
     recovery_cycles = 1  # from an estimate being taken until the block is idle
 
     @property
@@ -74,6 +76,17 @@ class ObserverDesign:
     @property
     def multipliers(self) -> int:
         return 1 if self.datapath.signal_width <= MULTIPLIER_WIDTH else 2
+
+    def figures(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "solver": "sliding-mode",
+            "multipliers": self.multipliers,
+            "latency_bound": self.latency_bound,
+            "recovery_cycles": self.recovery_cycles,
+            "clock": self.clock,
+            "sample_time": self.spec.sample_time,
+        }
 
     def golden_model(self) -> Device:
         return ObserverModel(self)

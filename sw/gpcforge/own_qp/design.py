@@ -1,7 +1,7 @@
 """A finished design for a user's QP, and its golden model."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -59,6 +59,7 @@ class QPDesign:
     report: dict[str, Any]
     warnings: tuple[str, ...] = ()
 
+    kind: ClassVar[str] = "own-qp"
     recovery_cycles = 2  # from an answer being taken until the core is idle
     clock = Hardware().clock  # for waveforms
 
@@ -75,6 +76,19 @@ class QPDesign:
     def latency_bound(self) -> int:
         """The most cycles to an answer. It does not promise the tolerance: the answer may be ``capped``."""
         return self.datapath.engine.latency_bound
+
+    def figures(self) -> dict[str, Any]:
+        engine = self.datapath.engine
+        return {
+            "kind": self.kind,
+            "solver": engine.method,
+            "multipliers": self.datapath.multipliers,
+            "iteration_cap": engine.iteration_cap,
+            "latency_bound": self.latency_bound,
+            "recovery_cycles": self.recovery_cycles,
+            "tolerance": self.tolerance.tolist(),
+            "random_inputs": self.report,
+        }
 
     def golden_model(self) -> "QPModel":
         return QPModel(self)

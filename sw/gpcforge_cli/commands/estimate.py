@@ -5,7 +5,6 @@ from shutil import copyfile
 from typing import Any
 
 from gpcforge.core.block import Block
-from gpcforge.core.design import Design
 from gpcforge.design.generate import generate
 from gpcforge.design.size import size_warnings
 from gpcforge.errors import DesignError
@@ -15,7 +14,6 @@ from gpcforge.progress import note
 from gpcforge.spec import Spec
 from gpcforge_boards import ecp5
 from gpcforge_boards import estimate as device
-from gpcforge_boards.bare import design_figures
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_hw.verilog import core_verilog, port_widths
 
@@ -28,12 +26,12 @@ def estimate(spec: Spec, out: Path) -> Outcome:
             raise DesignError(". ".join(design.faults))
         for warning in size_warnings(design.datapath):
             note(f"warning: {spec.source}: {warning}")
-        summary = {"name": spec.name} | design_figures(design) | {"facts": design.report}
+        summary = {"name": spec.name} | design.figures() | {"facts": design.report}
         return place_and_route(design, summary, folder, out, design.warnings)
 
 
 def place_and_route(
-    design: Design | Block, summary: dict[str, Any], folder: Path, out: Path, warnings: tuple[str, ...] = ()
+    design: Block, summary: dict[str, Any], folder: Path, out: Path, warnings: tuple[str, ...] = ()
 ) -> Outcome:
     """Write to ``folder``, which is staged for ``out``. ``summary`` has at least ``name`` and ``solver``."""
     verilog = core_verilog(design)

@@ -14,7 +14,6 @@ from gpcforge_boards import NO_BOARD
 from gpcforge_boards.bare import (
     MANIFEST,
     STALE,
-    design_figures,
     read_manifest,
     verilog_files,
     write_retuned,
@@ -42,4 +41,4 @@ def load(build: Path, spec: Spec, port: str, out: Path) -> Outcome:
         row("cycles", f"at most {design.latency_bound}, then {design.recovery_cycles} to recover"),
         row("next", f"gpcforge stream {out} --port {port}"),
     )
-    return Outcome(out, {"name": spec.name} | design_figures(design), report, design.warnings)
+    return Outcome(out, {"name": spec.name} | design.figures(), report, design.warnings)

@@ -15,9 +15,8 @@ from gpcforge.observer.spec import parse_observer as parse
 from gpcforge.progress import counted
 from gpcforge.spec.values import per_channel
 from gpcforge.status import Status
-from gpcforge.store.design_file import DESIGN_FILE
 from gpcforge_boards import DEFAULT_BOARD, NO_BOARD
-from gpcforge_boards.bare import MANIFEST, STALE, core_files, describe_ports, write_verilog
+from gpcforge_boards.bare import build_block
 from gpcforge_cli.commands.estimate import place_and_route
 from gpcforge_cli.commands.simulate import checked_backend
 from gpcforge_cli.results.outcome import Outcome, row
@@ -65,7 +64,7 @@ def simulate(
             samples = counted(cascade(spec, estimator), "Running the observer", steps)
             errors = _record(samples, folder / TRACE, tally)
         summary = {"name": spec.name, "backend": backend, "sample_time": spec.sample_time}
-        summary |= _figures(design) if design else {"solver": "exact", "multipliers": 0}
+        summary |= design.figures() if design else {"solver": "exact", "multipliers": 0}
         outcome = _judge(spec, design, summary | tally.figures() | errors, tally, out)
         write_json(folder / SUMMARY, outcome.summary)
         plot_panels(read_outline(folder / TRACE, steps), _PANELS, outcome.report[0], folder / PLOT)
@@ -88,10 +87,7 @@ def build(
             f"use --board {NO_BOARD}, without --loadable"
         )
     design = _timely_design(spec)
-    with staged_output(out, writes=core_files(spec.name), stale=[*STALE, DESIGN_FILE]) as folder:
-        manifest = write_verilog(design, folder) | {"name": spec.name, "board": board}
-        manifest |= _figures(design) | describe_ports(design.ports)
-        write_json(folder / MANIFEST, manifest)
+    manifest = build_block(design, out)
     report = (
         f"{spec.name}: {manifest['solver']} as the Verilog module {manifest['module']}",
         *_design_rows(design),
@@ -103,7 +99,7 @@ def build(
 def estimate(spec: ObserverSpec, out: Path) -> Outcome:
     design = _timely_design(spec)
     with staged_output(out) as folder:
-        return place_and_route(design, {"name": spec.name} | _figures(design), folder, out)
+        return place_and_route(design, {"name": spec.name} | design.figures(), folder, out)
 
 
 def _record(samples: Iterable[Sample], trace: Path, tally: Tally) -> dict[str, float]:
@@ -144,18 +140,6 @@ def _judge(
             f"{tally.worst_error:.3g}; the first is at sample {tally.first_miss.k}. {advice}"
         )
     return Outcome(out, summary | {"warnings": [], "failures": failures}, tuple(report), (), tuple(failures))
-
-
-def _figures(design: ObserverDesign) -> dict[str, Any]:
-    return {
-        "kind": "observer",
-        "solver": "sliding-mode",
-        "multipliers": design.multipliers,
-        "latency_bound": design.latency_bound,
-        "recovery_cycles": design.recovery_cycles,
-        "clock": design.clock,
-        "sample_time": design.spec.sample_time,
-    }
 
 
 def _design_rows(design: ObserverDesign) -> list[str]:

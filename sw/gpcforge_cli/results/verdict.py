@@ -11,7 +11,6 @@ from gpcforge.design.timing import sample_cycles
 from gpcforge.solvers.software.choose import iteration_cap
 from gpcforge.spec import Spec
 from gpcforge.status import Status
-from gpcforge_boards.bare import design_figures
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_sim.loop.tally import Tally
 
@@ -37,7 +36,7 @@ def judge(spec: Spec, design: Design | None, backend: str, tally: Tally, out: Pa
         *status_failure(tally, _CORE_ADVICE),
         *_timing_failure(design, tally, budget),
     )
-    summary |= design_figures(design) | {"cycles_per_sample": budget, "facts": design.report}
+    summary |= design.figures() | {"cycles_per_sample": budget, "facts": design.report}
     summary |= {"predicted_resources": asdict(predict(design.datapath))}
     summary |= {"warnings": list(design.warnings), "failures": list(failures)}
     return Outcome(out, summary, _report(summary), design.warnings, failures)
