@@ -28,13 +28,17 @@ LOAD_WIDTH = BANK_WIDTH // 2
 
 @dataclass(frozen=True)
 class _Table:
+    """A loadable table: the write ports of its memories, and its part of the image."""
+
     banks: list[Port]
     depth: int
     words: list[int]
 
 
 class Constants(Elaboratable):
-    """Add it to the module after the blocks that use it.
+    """Gives the other blocks their numbers and tables, and stores a load into them.
+
+    Add it to the module after the blocks that use it.
 
     Members
     -------

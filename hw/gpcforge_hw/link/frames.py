@@ -114,25 +114,25 @@ class FrameSender(wiring.Component):
             m.d.sync += [code_place.eq(end), end.eq(end + 1), code.eq(1)]
 
         with m.FSM():
-            with m.State("idle"):
+            with m.State("IDLE"):
                 m.d.sync += [taken.eq(0), crc_left.eq(CRC_BYTES), register.eq(CRC_START)]
                 m.d.sync += [end.eq(1), code_place.eq(0), code.eq(1), place.eq(0)]
                 with m.If(self.valid):
-                    m.next = "fetch"
-            with m.State("fetch"):
+                    m.next = "FETCH"
+            with m.State("FETCH"):
                 m.d.sync += in_message.eq(taken != self.size)
                 with m.If((taken == self.size) & (crc_left == 0)):
                     close_run()
-                    m.next = "read"
+                    m.next = "READ"
                 with m.Elif(code == LONGEST_RUN + 1):
                     close_run()
                 with m.Elif(taken != self.size):
                     m.d.sync += [byte.eq(self.message.word_select(taken, 8)), taken.eq(taken + 1)]
-                    m.next = "store"
+                    m.next = "STORE"
                 with m.Else():
                     m.d.sync += [byte.eq(~register[:8]), register.eq(register[8:]), crc_left.eq(crc_left - 1)]
-                    m.next = "store"
-            with m.State("store"):
+                    m.next = "STORE"
+            with m.State("STORE"):
                 with m.If(in_message):
                     m.d.sync += register.eq(crc_after(register, byte))
                 with m.If(byte == 0):
@@ -140,16 +140,16 @@ class FrameSender(wiring.Component):
                 with m.Else():
                     m.d.comb += [write.addr.eq(end), write.data.eq(byte), write.en.eq(1)]
                     m.d.sync += [end.eq(end + 1), code.eq(code + 1)]
-                m.next = "fetch"
-            with m.State("read"):
-                m.next = "offer"
-            with m.State("offer"):
+                m.next = "FETCH"
+            with m.State("READ"):
+                m.next = "OFFER"
+            with m.State("OFFER"):
                 last = place == code_place
                 m.d.comb += [self.o.valid.eq(1), self.o.payload.eq(Mux(last, Const(0, 8), read.data))]
                 with m.If(self.o.ready & last):
                     m.d.comb += self.sent.eq(1)
-                    m.next = "idle"
+                    m.next = "IDLE"
                 with m.Elif(self.o.ready):
                     m.d.sync += place.eq(place + 1)
-                    m.next = "read"
+                    m.next = "READ"
         return m

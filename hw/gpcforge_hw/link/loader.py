@@ -12,7 +12,8 @@ from gpcforge_hw.memories import BlockRam
 
 
 class Loader(wiring.Component):
-    """
+    """Gathers a load block by block, checks its CRC, and only then copies it to the core.
+
     Parameters
     ----------
     image : the parameters that the core is built with.
@@ -61,52 +62,52 @@ class Loader(wiring.Component):
         ]
 
         with m.FSM() as fsm:
-            with m.State("idle"):
+            with m.State("IDLE"):
                 m.d.sync += [address.eq(0), register.eq(CRC_START)]
                 with m.If(committed):
-                    m.next = "read"
+                    m.next = "READ"
                 with m.Elif(self.commit):
-                    m.next = "read"
+                    m.next = "READ"
                 with m.Elif(self.stage):
                     m.d.sync += self.refused.eq(number >= blocks)
                     with m.If(number < blocks):
-                        m.next = "write"
-            with m.State("write"):
+                        m.next = "WRITE"
+            with m.State("WRITE"):
                 m.d.comb += write.en.eq(1)
                 m.d.sync += slot.eq(slot + 1)
                 with m.If(slot == BLOCK_WORDS - 1):
-                    m.next = "idle"
-            with m.State("read"):
-                m.next = "hold"
-            with m.State("hold"):
+                    m.next = "IDLE"
+            with m.State("READ"):
+                m.next = "HOLD"
+            with m.State("HOLD"):
                 m.d.sync += [word.eq(read.data), bytes_left.eq(WORD_BYTES - 1)]
                 with m.If(committed):
-                    m.next = "copy"
+                    m.next = "COPY"
                 with m.Else():
-                    m.next = "sum"
-            with m.State("sum"):
+                    m.next = "SUM"
+            with m.State("SUM"):
                 m.d.sync += [register.eq(crc_after(register, word[:8])), word.eq(word[8:])]
                 m.d.sync += bytes_left.eq(bytes_left - 1)
                 with m.If((bytes_left == 0) & last):
-                    m.next = "check"
+                    m.next = "CHECK"
                 with m.Elif(bytes_left == 0):
                     m.d.sync += address.eq(address + 1)
-                    m.next = "read"
-            with m.State("check"):
+                    m.next = "READ"
+            with m.State("CHECK"):
                 with m.If(self.body[:32] == ~register):
                     m.d.sync += [committed.eq(1), identity.eq(~register), self.refused.eq(0)]
                 with m.Else():
                     m.d.sync += self.refused.eq(1)
-                m.next = "idle"
-            with m.State("copy"):
+                m.next = "IDLE"
+            with m.State("COPY"):
                 m.d.comb += self.o.valid.eq(1)
                 with m.If(self.o.ready & last):
-                    m.next = "copied"
+                    m.next = "COPIED"
                 with m.Elif(self.o.ready):
                     m.d.sync += address.eq(address + 1)
-                    m.next = "read"
-            with m.State("copied"):
+                    m.next = "READ"
+            with m.State("COPIED"):
                 m.d.sync += committed.eq(0)
-                m.next = "idle"
-        m.d.comb += self.busy.eq(committed | ~fsm.ongoing("idle"))
+                m.next = "IDLE"
+        m.d.comb += self.busy.eq(committed | ~fsm.ongoing("IDLE"))
         return m

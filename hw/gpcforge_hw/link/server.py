@@ -14,7 +14,7 @@ from gpcforge_hw.logic import delayed
 
 
 class Server(wiring.Component):
-    """The core behind the protocol.
+    """Serves the core to a host: it checks each request, carries it out and replies.
 
     Members
     -------
@@ -81,12 +81,12 @@ class Server(wiring.Component):
         m.d.sync += self.moved.eq(0)
 
         with m.FSM():
-            with m.State("listen"):
+            with m.State("LISTEN"):
                 with m.If(request.valid & ~loading):
-                    m.next = "judge"
-            with m.State("judge"):
+                    m.next = "JUDGE"
+            with m.State("JUDGE"):
                 m.d.sync += self.heard.eq(version == VERSION)
-                m.next = "answer"
+                m.next = "ANSWER"
                 with m.If(version != VERSION):
                     m.d.sync += code.eq(Reply.WRONG_VERSION)
                 with m.Elif(~known):
@@ -96,49 +96,49 @@ class Server(wiring.Component):
                 with m.Elif(repeated):
                     m.d.sync += code.eq(outcome)
                 with m.Elif(in_order):
-                    m.next = "act"
+                    m.next = "ACT"
                 with m.Else():
                     m.d.sync += code.eq(Reply.OUT_OF_ORDER)
-            with m.State("act"):
+            with m.State("ACT"):
                 m.d.sync += [last_sequence.eq(sequence), last_crc.eq(request.crc), outcome.eq(Reply.DONE)]
                 with m.If(command == Command.SAMPLE):
-                    m.next = "offer"
+                    m.next = "OFFER"
                 with m.Elif(command == Command.RESET):
                     m.d.sync += [self.clearing.eq(1), move.eq(0)]
-                    m.next = "finish"
+                    m.next = "FINISH"
                 if loader:
                     with m.Else():
                         m.d.comb += loader.stage.eq(command == Command.STAGE)
                         m.d.comb += loader.commit.eq(command == Command.COMMIT)
-                        m.next = "load"
-            with m.State("offer"):
+                        m.next = "LOAD"
+            with m.State("OFFER"):
                 m.d.comb += core.i.valid.eq(1)
                 m.d.sync += self.cycles.eq(1)
                 with m.If(core.i.ready & (core.i.payload.prime | core.i.payload.start)):
-                    m.next = "finish"
+                    m.next = "FINISH"
                 with m.Elif(core.i.ready):
-                    m.next = "solve"
-            with m.State("solve"):
+                    m.next = "SOLVE"
+            with m.State("SOLVE"):
                 m.d.comb += core.o.ready.eq(1)
                 with m.If(core.o.valid):
                     m.d.sync += [move.eq(core.o.payload), outcome.eq(Reply.MOVE), self.moved.eq(1)]
-                    m.next = "finish"
+                    m.next = "FINISH"
                 with m.Else():
                     m.d.sync += self.cycles.eq(self.cycles + 1)
             if loader:
-                with m.State("load"), m.If(~loader.busy & core.i.ready):
+                with m.State("LOAD"), m.If(~loader.busy & core.i.ready):
                     with m.If(loader.refused):
                         m.d.sync += outcome.eq(
                             Mux(command == Command.STAGE, Reply.BAD_REQUEST, Reply.BAD_IMAGE)
                         )
-                    m.next = "finish"
-            with m.State("finish"):
+                    m.next = "FINISH"
+            with m.State("FINISH"):
                 m.d.sync += code.eq(outcome)
-                m.next = "answer"
-            with m.State("answer"):
+                m.next = "ANSWER"
+            with m.State("ANSWER"):
                 m.d.comb += reply.valid.eq(1)
                 with m.If(reply.sent):
-                    m.next = "listen"
+                    m.next = "LISTEN"
         return m
 
     def _add_loader(self, m: Module, core: Core, body: Value) -> Loader:

@@ -14,7 +14,8 @@ def _checked(clocks_per_bit: int) -> int:
 
 
 class UartReceiver(wiring.Component):
-    """
+    """Reads bytes from the line, sampling each bit in its middle.
+
     Members
     -------
     rx : the line, already synchronised.
@@ -46,7 +47,8 @@ class UartReceiver(wiring.Component):
 
 
 class UartTransmitter(wiring.Component):
-    """
+    """Sends bytes on the line, the lowest bit first.
+
     Members
     -------
     i : bytes to send.

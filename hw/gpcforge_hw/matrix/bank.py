@@ -10,6 +10,8 @@ from gpcforge_hw.logic import add, limbs, wire
 
 @dataclass(frozen=True)
 class _Request:
+    """One block's use of a multiplier."""
+
     active: Value
     left: Value
     right: Value

@@ -16,7 +16,18 @@ _Additions = list[tuple[Value, list[Value]]]
 
 
 class ProductUnit(Elaboratable):
-    """
+    """Multiplies a constant matrix by a vector and adds a base, on parallel multipliers.
+
+    A flat schedule has one slot, and a folded one has a slot for each block of the matrix. Slot ``s`` goes:
+
+    =====================  ============================================================================
+    cycles from ``start``  what happens
+    =====================  ============================================================================
+    s                      its operands and coefficients enter the multipliers' registers
+    s + 1                  they are multiplied; in cycle 1, the accumulators also take ``base``
+    s + 2                  the products are summed into the accumulators; many take a cycle more
+    =====================  ============================================================================
+
     Members
     -------
     armed : the next ``start`` is this unit's, so it may take its multipliers.

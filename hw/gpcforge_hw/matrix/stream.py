@@ -12,7 +12,8 @@ from gpcforge_hw.matrix.bank import MultiplierBank
 
 
 class StreamUnit(Elaboratable):
-    """
+    """Multiplies one page of a ROM of matrices by a vector, a slot of rows at a time.
+
     Members
     -------
     start, page : ``page`` is read in the cycle before ``start``.

@@ -16,7 +16,8 @@ from gpcforge_hw.memories import BlockRam
 
 
 class PredictorUnit(Elaboratable):
-    """
+    """Updates the controller's state, then sums its part of the next sample's unconstrained values.
+
     Members
     -------
     start, task : begin a task; ``words``, which are ``[y, w, du, u]``, then stay steady until ``done``.

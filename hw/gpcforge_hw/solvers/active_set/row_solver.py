@@ -6,7 +6,8 @@ from gpcforge.solvers.active_set.engine import RowSolver
 
 
 class RowSolverUnit(Elaboratable):
-    """
+    """Takes the rows' unconstrained values, and answers with the change of each move.
+
     Members
     -------
     start, constraint_values : the rows' unconstrained values, steady from ``start`` until ``done``.

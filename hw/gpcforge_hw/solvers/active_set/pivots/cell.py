@@ -11,7 +11,9 @@ from gpcforge_hw.solvers.active_set.pivots.strobes import Strobes
 
 
 class Cell(Elaboratable):
-    """The RAM's lower half is the history, and its upper half this cell's line of the matrix.
+    """Sums one row's or one move's value from its history.
+
+    The RAM's lower half is the history, and its upper half this cell's line of the matrix.
 
     Members
     -------

@@ -11,7 +11,8 @@ from gpcforge_hw.solvers.active_set.pivots.strobes import Strobes
 
 
 class Row(Elaboratable):
-    """
+    """Holds one constraint row's segment, and judges a tried value against that segment's ends.
+
     Members
     -------
     selected : the step is this row's.

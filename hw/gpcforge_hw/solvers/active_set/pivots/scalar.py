@@ -16,7 +16,8 @@ from gpcforge_hw.solvers.active_set.pivots.strobes import Strobes
 
 
 class ScalarUnit(Elaboratable):
-    """
+    """Works out a step's pivot and length, and finds the row that blocks it first.
+
     Members
     -------
     busy, dropping, retrying : a solve is under way; the step is a drop; it follows one.

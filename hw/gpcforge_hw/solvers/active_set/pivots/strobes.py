@@ -10,7 +10,9 @@ ROOT_DELAY = 3
 
 
 class Strobes:
-    """A list holds a pulse for each pass over the lanes. The unit drives the first five.
+    """Times the parts of one pivoting step.
+
+    A list holds a pulse for each pass over the lanes. The unit drives the first five.
 
     Members
     -------

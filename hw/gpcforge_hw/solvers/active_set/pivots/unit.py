@@ -18,6 +18,8 @@ from gpcforge_hw.solvers.active_set.row_solver import RowSolverUnit
 
 
 class PivotUnit(RowSolverUnit):
+    """Changes the working set by one row a step, until it is the optimal one."""
+
     def __init__(self, plan: Pivots, bank: MultiplierBank, constants: Constants) -> None:
         super().__init__(plan)
         self._plan, self._bank, self._constants = plan, bank, constants
