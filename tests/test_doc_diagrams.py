@@ -21,7 +21,7 @@ def diagram(page):
     """Each signal's level or label in each cycle, and the captions of the arrows."""
     (text,) = re.findall(r"```wavedrom\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
     drawn, waves = json.loads(text), {}
-    for signal in drawn["signal"]:
+    for signal in (row for row in drawn["signal"] if "wave" in row):
         labels, wave = iter(signal.get("data", ())), waves.setdefault(signal["name"], [])
         for mark in signal["wave"]:
             last = next((value for value in reversed(wave) if value != GAP), None)
@@ -44,9 +44,17 @@ def test_the_handshake():
             ready.append(GAP if gap else str(seen.i_ready))
             valid.append(GAP if gap else str(seen.o_valid))
             edges.append(seen.edges)
+        # The text beside it: an answer that outwaits the recovery.
+        for drive in (
+            Drive(i_valid=1),
+            Drive(design.latency_bound + design.recovery_cycles),
+            Drive(o_ready=1),
+        ):
+            run(drive)
+        assert run(Drive(1000, Until.READY)).edges == 2
     assert (ready, valid) == (waves["i__ready"], waves["o__valid"])
     accepted, answered = waves["i__valid"].index("1"), valid.index("1")
-    assert f"a~>b latency: {answered - accepted} cycles" in arrows
+    assert f"a<->b latency: {answered - accepted} cycles" in arrows
     assert sum(edges[answered : ready.index(GAP) + 1]) - 1 <= design.recovery_cycles
 
 
@@ -85,6 +93,6 @@ def test_an_iteration(tmp_path):
     assert waves["product"].count("front") == engine.front.schedule.delay
     assert waves["product"].count("iteration 1") == engine.period
     assert arrows == [
-        f"a~>b latency: {valid.index('1') - waves['i__valid'].index('1')} cycles",
+        f"a<->b latency: {valid.index('1') - waves['i__valid'].index('1')} cycles",
         f"c<->d iteration: {engine.period} cycles",
     ]
