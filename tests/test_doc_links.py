@@ -24,7 +24,8 @@ def anchors(page):
 
 
 def code_spans(page):
-    return re.findall(r"`([^`]+)`", prose(page))
+    """All but the files that the reader is told to write."""
+    return re.findall(r"`([^`]+)`", re.sub(r"(?m)^Write `.*?`:$", "", prose(page)))
 
 
 @each_page
