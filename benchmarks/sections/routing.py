@@ -55,7 +55,7 @@ SECTION = Section(
     f"An example with solver `auto`, and with its fastest first-order solver, "
     f"through Yosys and nextpnr for an ECP5 {DEVICE}, with a register on "
     "every port, as in `gpcforge estimate`. It stands in for the DE10-Lite: a design must reach 60 MHz "
-    "within 39,800 LUT4s, 39,800 registers, 49,760 of both together, 144 multipliers and 182 M9K blocks. "
+    "within [its capacity](boards.md#capacity). "
     "Predictions are the generator's, made before synthesis.",
     measure,
     render,

@@ -7,6 +7,7 @@ from importlib import import_module
 from amaranth.build import Platform, Resource
 
 from gpcforge.errors import InputError
+from gpcforge.fixed.resources import Capacity
 from gpcforge_boards import board_names
 from gpcforge_boards.flows.flow import Flow
 
@@ -21,6 +22,7 @@ class FpgaBoard:
         ``display_7seg`` resources are used too.
     loader_name : the board's name in ``openFPGALoader --list-boards``.
     held_high : further output pins, driven high for ever.
+    capacity : the room for a core. With none, no design is refused for its size.
     """
 
     title: str
@@ -28,6 +30,7 @@ class FpgaBoard:
     flow: Flow
     loader_name: str
     held_high: tuple[Resource, ...] = ()
+    capacity: Capacity = Capacity()
 
 
 Board = FpgaBoard  # its released name; ``gpcforge.Board`` is the host's end of the link

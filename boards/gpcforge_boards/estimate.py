@@ -1,26 +1,24 @@
-"""Whether a core fits the DE10-Lite, judged on an ECP5 because its tools are open."""
+"""Whether a core fits a board, judged on an ECP5 because its tools are open."""
 
 import json
 import re
 import tempfile
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, fields, replace
 from pathlib import Path
 from shutil import copyfile
 from typing import Any
 
 from gpcforge.cache import cached_folder, digest
-from gpcforge.design import size as resources
 from gpcforge.files import write_json
 from gpcforge.fixed import memories as memory_resources
-from gpcforge.fixed.resources import CAPACITY, LABELS, Resources, exceeded, usage
+from gpcforge.fixed.resources import DE10_LITE, LABELS, Capacity, Resources
 from gpcforge.progress import stage
 from gpcforge_boards import ecp5
 from gpcforge_boards.registered import TOP, registered_top
 
 DEVICE = "LFE5U-85F, speed grade 6"
 LEAST_FMAX_MHZ = 60
-LIMITS = asdict(resources.DEVICE)
 LOGS = ("yosys.log", "nextpnr.log")
 
 _SYNTHESIS = "-nolutram"  # MAX 10 has no LUT RAM
@@ -45,15 +43,18 @@ class Estimate:
     fmax_mhz: float | None
     critical_path: list[dict[str, Any]]
     logs: Path
+    dp16kd_blocks: int = 0
 
     @property
     def size(self) -> Resources:
-        return Resources(**{key: getattr(self, key) for key in LIMITS})
+        return Resources(**{field.name: getattr(self, field.name) for field in fields(Resources)})
 
-    def misses(self) -> list[str]:
+    def misses(self, capacity: Capacity = DE10_LITE) -> list[str]:
         """The limits that the design is past, in words."""
-        used = usage(self.size)
-        misses = [f"{used[key]} {LABELS[key]} (at most {CAPACITY[key]})" for key in exceeded(self.size)]
+        size, limits = self.size, capacity.limits
+        misses = [
+            f"{getattr(size, key)} {LABELS[key]} (at most {limits[key]})" for key in capacity.exceeded(size)
+        ]
         if self.fmax_mhz is not None and self.fmax_mhz < LEAST_FMAX_MHZ:
             misses.append(f"{self.fmax_mhz:.2f} MHz (at least {LEAST_FMAX_MHZ})")
         return misses
@@ -62,15 +63,21 @@ class Estimate:
         return {key: value for key, value in asdict(self).items() if key != "logs"}
 
 
-def estimate(verilog: str, module: str, inputs: Mapping[str, int], outputs: Mapping[str, int]) -> Estimate:
-    """Place and route ``module``, given the widths of its ports other than ``clk``. Cached."""
+def estimate(
+    verilog: str,
+    module: str,
+    inputs: Mapping[str, int],
+    outputs: Mapping[str, int],
+    capacity: Capacity = DE10_LITE,
+) -> Estimate:
+    """Place and route ``module``, given the widths of its ports other than ``clk``, if it fits. Cached."""
     top = registered_top(module, inputs, outputs)
-    recipe = str((_SYNTHESIS, _ROUTING, CAPACITY, ecp5.tool_versions(), Estimate.__match_args__))
+    recipe = str((_SYNTHESIS, _ROUTING, capacity.limits, ecp5.tool_versions(), Estimate.__match_args__))
     key = digest(verilog, top, recipe, Path(ecp5.__file__).read_bytes())  # that file picks the placer
 
     def keep(kept: Path) -> None:
         with tempfile.TemporaryDirectory() as work:
-            write_json(kept / "figures.json", _measure(verilog, top, Path(work)).figures())
+            write_json(kept / "figures.json", _measure(verilog, top, Path(work), capacity).figures())
             for log in LOGS:
                 copyfile(Path(work) / log, kept / log)
 
@@ -81,7 +88,7 @@ def estimate(verilog: str, module: str, inputs: Mapping[str, int], outputs: Mapp
 def placement(verilog: str, module: str, inputs: Mapping[str, int], outputs: Mapping[str, int]) -> Estimate:
     """As ``estimate``, but it stops before the routing, which takes longest. Fmax is the placer's guess."""
     with tempfile.TemporaryDirectory() as work:
-        return _measure(verilog, registered_top(module, inputs, outputs), Path(work), route=False)
+        return _measure(verilog, registered_top(module, inputs, outputs), Path(work), DE10_LITE, route=False)
 
 
 def m9k_blocks(memory: ecp5.Memory) -> int:
@@ -89,7 +96,7 @@ def m9k_blocks(memory: ecp5.Memory) -> int:
     return memory_resources.m9k_blocks(memory.depth, memory.width) * memory.read_ports
 
 
-def _measure(verilog: str, top: str, folder: Path, *, route: bool = True) -> Estimate:
+def _measure(verilog: str, top: str, folder: Path, capacity: Capacity, *, route: bool = True) -> Estimate:
     (folder / "core.v").write_text(verilog)
     (folder / "top.v").write_text(top)
     with stage("Synthesising with Yosys"):
@@ -103,8 +110,9 @@ def _measure(verilog: str, top: str, folder: Path, *, route: bool = True) -> Est
         fmax_mhz=None,
         critical_path=[],
         logs=folder,
+        dp16kd_blocks=cells["DP16KD"],
     )
-    if packed.misses():
+    if packed.misses(capacity):
         return packed
     options = [*_ROUTING.split(), *ecp5.layout_options(cells)]
     if not route:

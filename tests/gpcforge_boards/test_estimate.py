@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from gpcforge.errors import ToolError
+from gpcforge.fixed.memories import memory_size
 from gpcforge_boards import ecp5
 from gpcforge_boards.estimate import LOGS, Estimate, estimate, m9k_blocks
 from gpcforge_boards.tools import run_tool
@@ -26,6 +27,7 @@ endmodule
 def test_a_tiny_design_is_routed_once(monkeypatch):
     result = estimate(TINY, "tiny", {"a": 140}, {"p": 136})
     assert (result.multipliers, result.m9k_blocks, result.misses()) == (1, 3, [])
+    assert result.dp16kd_blocks == memory_size(1024, 20).dp16kd_blocks
     assert result.registers >= 140 + 136
     assert sum(step["delay_ns"] for step in result.critical_path) == pytest.approx(1e3 / result.fmax_mhz, 0.1)
     assert all((result.logs / log).stat().st_size for log in LOGS)

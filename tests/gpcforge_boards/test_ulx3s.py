@@ -31,7 +31,9 @@ def test_a_tiny_top_becomes_a_bitstream_only_if_it_meets_timing(tmp_path, monkey
     write_sources(Tiny(), board, 50e6, tmp_path)
     compiled = board.flow.compile(tmp_path, 50e6)
     assert compiled.failures == () and compiled.timing["setup_slack_ns"] > 0
-    assert compiled.resources["multipliers"] == (0, 156)
+    chip, room = {name: has for name, (_, has) in compiled.resources.items()}, board.capacity
+    assert (room.multipliers, room.dp16kd_blocks) == (chip["multipliers"], chip["block RAMs"])
+    assert (room.luts / chip["LUT4s"], room.registers / chip["registers"]) == pytest.approx((0.8, 0.8), 1e-3)
     assert b"LFE5U-85F" in (tmp_path / "top.bit").read_bytes()[:100]
     # nextpnr works the clock out from the oscillator and the PLL's dividers.
     assert "Derived frequency constraint of 50.0 MHz" in (tmp_path / "nextpnr.log").read_text()

@@ -4,6 +4,7 @@ from amaranth.build import Attrs
 from amaranth_boards.de10_lite import DE10LitePlatform
 from amaranth_boards.resources import ButtonResources
 
+from gpcforge.fixed.resources import DE10_LITE
 from gpcforge_boards.board import FpgaBoard
 from gpcforge_boards.flows.quartus import Max10Flow
 
@@ -16,4 +17,4 @@ class _Platform(DE10LitePlatform):
     ]
 
 
-BOARD = FpgaBoard("DE10-Lite", _Platform, Max10Flow(), loader_name="de10lite")
+BOARD = FpgaBoard("DE10-Lite", _Platform, Max10Flow(), loader_name="de10lite", capacity=DE10_LITE)

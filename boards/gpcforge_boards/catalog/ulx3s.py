@@ -3,7 +3,7 @@
 from amaranth.build import Attrs, Pins, Resource
 from amaranth_boards.ulx3s import ULX3S_85F_Platform
 
-from gpcforge_boards.board import FpgaBoard
+from gpcforge_boards.board import Capacity, FpgaBoard
 from gpcforge_boards.flows.trellis import Ecp5Flow
 
 BOARD = FpgaBoard(
@@ -17,4 +17,6 @@ BOARD = FpgaBoard(
         Resource("esp32_gpio0", number, Pins(pin, dir="o"), Attrs(IO_TYPE="LVCMOS33", DRIVE="4"))
         for number, pin in enumerate(("L2", "F1"))
     ),
+    # nextpnr counts 83,640 LUT4s and as many registers, which do not compete. Either may fill four fifths.
+    capacity=Capacity(luts=66_900, registers=66_900, multipliers=156, dp16kd_blocks=208),
 )

@@ -11,6 +11,7 @@ from gpcforge.fixed.intake import Intake
 from gpcforge.fixed.output import OutputStage
 from gpcforge.fixed.polygons import Polygons
 from gpcforge.fixed.predictor import Predictor
+from gpcforge.fixed.resources import DE10_LITE, Capacity
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
 from gpcforge.spec.kinds import CONTROLLER
@@ -72,6 +73,11 @@ class Design:
     @property
     def clock(self) -> float:
         return self.spec.hardware.clock
+
+    @property
+    def capacity(self) -> Capacity:
+        """That of the board that it was made for. Version 0.1.0 made every design for the default one."""
+        return Capacity(**self.report.get("capacity", DE10_LITE.limits))
 
     @property
     def loadable(self) -> bool:

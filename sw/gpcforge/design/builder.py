@@ -11,6 +11,7 @@ from gpcforge.design.predictor import quantise_tasks
 from gpcforge.design.timing import Timing, fit_sample_time
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
+from gpcforge.fixed.resources import Capacity
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.samples import Workload
 from gpcforge.solvers.lookup import solver_named
@@ -30,6 +31,7 @@ class DatapathBuilder:
         *,
         loadable: bool,
         built: Datapath | None,
+        capacity: Capacity,
     ) -> None:
         self._spec, self._built, multipliers = spec, built, spec.hardware.multipliers
         self._samples = samples = workload.everything
@@ -53,6 +55,7 @@ class DatapathBuilder:
             self._check,
             spare,
             loadable,
+            capacity=capacity,
         )
 
     def finish(self, candidate: Candidate) -> tuple[Datapath, Timing]:

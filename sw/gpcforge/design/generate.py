@@ -9,31 +9,38 @@ import gpcforge
 from gpcforge.cache import cached_file, digest, source_digest
 from gpcforge.controllers import model_warnings
 from gpcforge.core.design import Datapath, Design
+from gpcforge.fixed.resources import DE10_LITE, Capacity
 from gpcforge.progress import stage
 from gpcforge.solvers.lookup import require_core
 from gpcforge.spec import Spec
 from gpcforge.store.design_file import DESIGN_FILE, read_design, write_design
 
 
-def generate(spec: Spec, *, loadable: bool = False) -> Design:
-    """The design depends on neither the spec's name nor its scenario."""
+def generate(spec: Spec, *, loadable: bool = False, capacity: Capacity = DE10_LITE) -> Design:
+    """The design for a board's ``capacity``. It depends on neither the spec's name nor its scenario."""
     require_core(spec.solver.method, f"{spec.source}: solver.method")
-    essence = spec.model_dump(exclude={"name", "scenario"}) | {"loadable": loadable}
+    essence = spec.model_dump(exclude={"name", "scenario"}) | {
+        "loadable": loadable,
+        "capacity": capacity.limits,
+    }
     key = digest(json.dumps(essence, sort_keys=True), _generator_digest())
     file = cached_file(
-        "designs", key, DESIGN_FILE, lambda file: write_design(make(spec, loadable=loadable), file)
+        "designs",
+        key,
+        DESIGN_FILE,
+        lambda file: write_design(make(spec, loadable=loadable, capacity=capacity), file),
     )
     return named(read_design(file, spec))
 
 
-def make(spec: Spec, *, loadable: bool, built: Datapath | None = None) -> Design:
+def make(spec: Spec, *, loadable: bool, capacity: Capacity, built: Datapath | None = None) -> Design:
     from threadpoolctl import threadpool_limits
 
     from gpcforge.design.pipeline import make_design
 
     # The matrices are small: more threads are slower, and would make the sums depend on the machine.
     with stage(f"Designing the controller, with solver {spec.solver.method}"), threadpool_limits(1):
-        return make_design(spec, loadable=loadable, built=built)
+        return make_design(spec, loadable=loadable, built=built, capacity=capacity)
 
 
 def named(design: Design) -> Design:

@@ -15,6 +15,7 @@ from gpcforge.design.formats import choose_formats
 from gpcforge.design.report import accuracy_warnings, describe
 from gpcforge.design.size import size_warnings
 from gpcforge.errors import InputError
+from gpcforge.fixed.resources import DE10_LITE, Capacity
 from gpcforge.plants import model_plant
 from gpcforge.qp.penalty import with_default_penalty
 from gpcforge.qp.problem import ParametricQP
@@ -27,23 +28,30 @@ from gpcforge.store.design_file import identity_of
 
 
 def make_design(
-    spec: Spec, *, loadable: bool = False, built: Datapath | None = None, seed: int = 0
+    spec: Spec,
+    *,
+    loadable: bool = False,
+    built: Datapath | None = None,
+    capacity: Capacity = DE10_LITE,
+    seed: int = 0,
 ) -> Design:
     """With ``built``, a design for that loadable hardware. ``seed`` draws other samples to tune on."""
     qp = priced_qp(spec)
     workload = workload_of(spec, qp, 2 * seed) + workload_of(spec, qp, 2 * seed + 1)
-    builder = quantise_surroundings(spec, qp, workload, loadable=loadable, built=built)
+    builder = quantise_surroundings(spec, qp, workload, loadable=loadable, built=built, capacity=capacity)
     candidate = precondition_and_quantise(spec, builder)
     datapath, timing = builder.finish(candidate)
     checked, loop_count = candidate.checked, len(workload.loop_samples)
-    doubts = timing.warnings + size_warnings(datapath) + accuracy_warnings(spec, checked, loop_count)
+    doubts = (
+        timing.warnings + size_warnings(datapath, capacity) + accuracy_warnings(spec, checked, loop_count)
+    )
     return Design(
         spec,
         qp,
         datapath,
         faults=timing.faults,
         warnings=timing.faults + doubts,
-        report=describe(datapath, candidate, loop_count),
+        report=describe(datapath, candidate, loop_count) | {"capacity": capacity.limits},
         identity=identity_of(datapath),
     )
 
@@ -63,14 +71,20 @@ def workload_of(spec: Spec, qp: ParametricQP, seed: int = 0) -> Workload:
 
 
 def quantise_surroundings(
-    spec: Spec, qp: ParametricQP, workload: Workload, *, loadable: bool = False, built: Datapath | None = None
+    spec: Spec,
+    qp: ParametricQP,
+    workload: Workload,
+    *,
+    loadable: bool = False,
+    built: Datapath | None = None,
+    capacity: Capacity = DE10_LITE,
 ) -> DatapathBuilder:
     """The signals' formats, and every block but the solver."""
     if built:
         formats = built_formats(built.ports, built.input_shifts)
     else:
         formats = choose_formats(qp, whiten(qp), workload.peaks)
-    return DatapathBuilder(spec, qp, workload, formats, loadable=loadable, built=built)
+    return DatapathBuilder(spec, qp, workload, formats, loadable=loadable, built=built, capacity=capacity)
 
 
 def precondition_and_quantise(spec: Spec, builder: DatapathBuilder) -> Candidate:
@@ -78,7 +92,7 @@ def precondition_and_quantise(spec: Spec, builder: DatapathBuilder) -> Candidate
 
     def fits(candidate: Candidate) -> bool:
         datapath, timing = builder.finish(candidate)
-        return not (timing.faults or size_warnings(datapath))
+        return not (timing.faults or size_warnings(datapath, builder.setting.capacity))
 
     try:
         return make_engine(builder.setting, fits)

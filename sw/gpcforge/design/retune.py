@@ -27,7 +27,7 @@ def retune(built: Design, spec: Spec) -> Design:
     spec = spec.model_copy(update={"solver": solver, "hardware": built.spec.hardware})
     try:
         _check_sizes(built.qp, condense(spec))
-        design = make(spec, loadable=True, built=built.datapath)
+        design = make(spec, loadable=True, capacity=built.capacity, built=built.datapath)
         if design.faults:
             raise Misfit(design.faults[0])
     except Misfit as misfit:

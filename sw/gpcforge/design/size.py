@@ -10,10 +10,10 @@ from math import ceil
 
 from gpcforge.core.design import Datapath
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD, width_for
-from gpcforge.fixed.memories import memory_blocks, table_size
+from gpcforge.fixed.memories import memory_size, table_size
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.product import Product
-from gpcforge.fixed.resources import CAPACITY, DEVICE, LABELS, Resources, exceeded, usage
+from gpcforge.fixed.resources import LABELS, Capacity, Resources
 from gpcforge.fixed.schedule import Pair
 from gpcforge.solvers.lookup import solver_named
 
@@ -38,21 +38,21 @@ def predict(datapath: Datapath) -> Resources:
     return sum(_parts(datapath).values(), Resources())
 
 
-def size_warnings(datapath: Datapath) -> tuple[str, ...]:
-    """For each of the device's limits that the prediction is past, the key to change and how."""
+def size_warnings(datapath: Datapath, capacity: Capacity) -> tuple[str, ...]:
+    """For each of the board's limits that the prediction is past, the key to change and how."""
     parts = _parts(datapath)
     total, warnings = sum(parts.values(), Resources()), []
-    if total.multipliers > DEVICE.multipliers:
+    if "multipliers" in capacity.exceeded(total):
         warnings.append(
             f"hardware.multipliers: the design uses {total.multipliers} multipliers, and the device has "
-            f"{DEVICE.multipliers}; set it to {DEVICE.multipliers} or less"
+            f"{capacity.multipliers}; set it to {capacity.multipliers} or less"
         )
-    for kind in exceeded(replace(total, multipliers=0)):
-        largest = max((usage(part)[kind], name) for name, part in parts.items())[1]
+    for kind in capacity.exceeded(replace(total, multipliers=0)):
+        largest = max((getattr(part, kind), name) for name, part in parts.items())[1]
         key, advice = _advice(largest, datapath)
         warnings.append(
-            f"{key}: the design needs about {usage(total)[kind]:,} {LABELS[kind]}, and the device has room "
-            f"for {CAPACITY[kind]:,}; {advice}"
+            f"{key}: the design needs about {getattr(total, kind):,} {LABELS[kind]}, and the device has room "
+            f"for {capacity.limits[kind]:,}; {advice}"
         )
     return tuple(warnings)
 
@@ -90,11 +90,8 @@ def _parts(datapath: Datapath) -> dict[str, Resources]:
         "predictor": _predictor(datapath.predictor) + _ends(datapath),
     }
     return {
-        name: Resources(
-            round(part.luts * _LUT_FACTOR),
-            round(part.registers * _REGISTER_FACTOR),
-            part.m9k_blocks,
-            part.multipliers,
+        name: replace(
+            part, luts=round(part.luts * _LUT_FACTOR), registers=round(part.registers * _REGISTER_FACTOR)
         )
         for name, part in parts.items()
     }
@@ -157,9 +154,9 @@ def _predictor(predictor: Predictor) -> Resources:
     logic = Resources(
         luts=lanes * (_PRODUCT + 3 * total) + (outside + 3) * WORD,
         registers=lanes * (2 * _PRODUCT + total) + 2 * WORD + sum(map(width_for, predictor.offset_bounds)),
-        m9k_blocks=memory_blocks(2 * predictor.states, WORD),
     )
-    return logic + table_size(predictor.program.starts[-1], instruction, predictor.loadable)
+    program = table_size(predictor.program.starts[-1], instruction, predictor.loadable)
+    return logic + program + memory_size(2 * predictor.states, WORD)
 
 
 def _ends(datapath: Datapath) -> Resources:

@@ -12,11 +12,16 @@ BANK_WIDTH = 36  # an M9K's widest word; a loadable table is cut into memories o
 _LEAST_DEPTH = 32  # Quartus leaves small memories in registers, and this depth takes no more blocks
 _MOST_PIECES = 3  # each one more lengthens the multiplexer after the read
 _M9K_SHAPES = ((8192, 1), (4096, 2), (2048, 4), (1024, 9), (512, 18), (256, 36))
+_DP16KD_SHAPES = tuple((2 * words, bits) for words, bits in _M9K_SHAPES)  # the ECP5's block is twice as deep
 
 
 def m9k_blocks(depth: int, width: int) -> int:
+    return _blocks(depth, width, _M9K_SHAPES)
+
+
+def _blocks(depth: int, width: int, shapes: tuple[tuple[int, int], ...]) -> int:
     """The blocks that one memory takes, in their best shape."""
-    return min(ceil(depth / words) * ceil(width / bits) for words, bits in _M9K_SHAPES)
+    return min(ceil(depth / words) * ceil(width / bits) for words, bits in shapes)
 
 
 def piece_depths(words: int, width: int) -> list[int]:
@@ -34,15 +39,19 @@ def bank_widths(width: int) -> list[int]:
     return [min(BANK_WIDTH, width - low) for low in range(0, width, BANK_WIDTH)]
 
 
-def memory_blocks(words: int, width: int) -> int:
-    return sum(m9k_blocks(depth, width) for depth in piece_depths(words, width))
+def memory_size(words: int, width: int, copies: int = 1) -> Resources:
+    depths = piece_depths(words, width) * copies
+    return Resources(
+        m9k_blocks=sum(_blocks(depth, width, _M9K_SHAPES) for depth in depths),
+        dp16kd_blocks=sum(_blocks(depth, width, _DP16KD_SHAPES) for depth in depths),
+    )
 
 
 def table_size(depth: int, width: int, loadable: bool) -> Resources:
     if loadable:
-        return Resources(m9k_blocks=sum(memory_blocks(depth, bank) for bank in bank_widths(width)))
+        return sum((memory_size(depth, bank) for bank in bank_widths(width)), Resources())
     if depth > DEEPEST_LOGIC_TABLE:
-        return Resources(m9k_blocks=memory_blocks(depth, width))
+        return memory_size(depth, width)
     # A shallow table's bits are a few functions of its address, which synthesis shares.
     distinct = min(width, 2 ** max(depth - 2, 0))
     return Resources(luts=distinct * (2 * ceil(depth / 16) - 1), registers=distinct)

@@ -16,7 +16,7 @@ from gpcforge.core.record import Record
 from gpcforge.errors import InputError
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.predictor import Predictor
-from gpcforge.fixed.resources import Resources
+from gpcforge.fixed.resources import DE10_LITE, Capacity, Resources
 from gpcforge.qp.exact import Solution
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.samples import Workload
@@ -69,6 +69,7 @@ class Setting:
         datapath on a slice of ``workload.everything``.
     spare_multipliers : what the other blocks leave of the budget. Past that, multipliers are shared.
     reports_conflicts : no other block finds out that hard rows conflict.
+    capacity : that of the board that the whole core is for.
     """
 
     qp: ParametricQP
@@ -81,6 +82,7 @@ class Setting:
     spare_multipliers: int
     loadable: bool = False
     reports_conflicts: bool = False
+    capacity: Capacity = DE10_LITE
 
     @property
     def loop_count(self) -> int:

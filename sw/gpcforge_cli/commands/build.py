@@ -11,6 +11,7 @@ from gpcforge.design.generate import generate
 from gpcforge.design.size import size_warnings
 from gpcforge.errors import DesignError, InputError, ToolError
 from gpcforge.files import set_aside, staged_output, write_json
+from gpcforge.fixed.resources import DE10_LITE
 from gpcforge.full_disk import explain
 from gpcforge.ownership import Ownership
 from gpcforge.reading import load_spec
@@ -29,6 +30,7 @@ def build(
 ) -> Outcome:
     """Write the core, its manifest and the design to ``out``, with a board's project and bitstream."""
     target = None if board == NO_BOARD else find_board(board)
+    capacity = target.capacity if target else DE10_LITE
     if target:
         check_rates(spec, target)
     # A user's own bitstream is in the way even of sources: `flash` would take it for this design's.
@@ -36,10 +38,10 @@ def build(
     writes += TOOL_FILES if target and not sources_only else ()
     compiled = Compiled()
     with _staged_build(out, spec, writes) as folder:
-        design = generate(spec, loadable=loadable)
-        too_large = [f"{spec.source}: {text}" for text in size_warnings(design.datapath)] if target else []
+        design = generate(spec, loadable=loadable, capacity=capacity)
+        too_large = size_warnings(design.datapath, capacity) if target else ()
         if design.faults or too_large:
-            raise DesignError(". ".join([*design.faults, *too_large]))
+            raise DesignError(". ".join([*design.faults, *(f"{spec.source}: {text}" for text in too_large)]))
         manifest = write_core(design, folder, board, resources={}, timing={})
         if target:
             write_project(design, target, folder / PROJECT)

@@ -1,4 +1,4 @@
-"""``gpcforge estimate``: place and route a design's core, and judge it against the device."""
+"""``gpcforge estimate``: place and route a design's core, and judge it against its board's capacity."""
 
 from pathlib import Path
 from shutil import copyfile
@@ -9,7 +9,7 @@ from gpcforge.design.generate import generate
 from gpcforge.design.size import size_warnings
 from gpcforge.errors import DesignError
 from gpcforge.files import staged_output, write_json
-from gpcforge.fixed.resources import CAPACITY, LABELS, usage
+from gpcforge.fixed.resources import COMMON, DE10_LITE, LABELS, Capacity
 from gpcforge.progress import note
 from gpcforge.spec import Spec
 from gpcforge_boards import ecp5
@@ -24,24 +24,29 @@ def estimate(spec: Spec, out: Path) -> Outcome:
         design = generate(spec)
         if design.faults:
             raise DesignError(". ".join(design.faults))
-        for warning in size_warnings(design.datapath):
+        for warning in size_warnings(design.datapath, design.capacity):
             note(f"warning: {spec.source}: {warning}")
         summary = {"name": spec.name} | design.figures() | {"facts": design.report}
-        return place_and_route(design, summary, folder, out, design.warnings)
+        return place_and_route(design, summary, folder, out, design.warnings, design.capacity)
 
 
 def place_and_route(
-    design: Block, summary: dict[str, Any], folder: Path, out: Path, warnings: tuple[str, ...] = ()
+    design: Block,
+    summary: dict[str, Any],
+    folder: Path,
+    out: Path,
+    warnings: tuple[str, ...] = (),
+    capacity: Capacity = DE10_LITE,
 ) -> Outcome:
     """Write to ``folder``, which is staged for ``out``. ``summary`` has at least ``name`` and ``solver``."""
     verilog = core_verilog(design)
-    result = device.estimate(verilog.text, verilog.module, *port_widths(design.ports))
-    misses = result.misses()
+    result = device.estimate(verilog.text, verilog.module, *port_widths(design.ports), capacity)
+    misses = result.misses(capacity)
     failures = [f"the design misses the device's limits: {', '.join(misses)}"] if misses else []
     figures = result.figures() | {
-        "logic_elements": usage(result.size)["logic_elements"],
+        "logic_elements": result.size.logic_elements,
         "device": device.DEVICE,
-        "limits": CAPACITY | {"fmax_mhz": device.LEAST_FMAX_MHZ},
+        "limits": capacity.limits | {"fmax_mhz": device.LEAST_FMAX_MHZ},
         "tools": ecp5.tool_versions(),
     }
     summary = summary | figures | {"warnings": list(warnings), "failures": failures}
@@ -51,9 +56,10 @@ def place_and_route(
         copyfile(result.logs / log, folder / log)
 
     speed = "not routed: too large" if result.fmax_mhz is None else f"{result.fmax_mhz:.1f} MHz"
+    limits = dict.fromkeys(COMMON, "") | {key: f" of {limit}" for key, limit in capacity.limits.items()}
     report = (
         f"{summary['name']}: {summary['solver']} on the {device.DEVICE}",
-        *(row(LABELS[key], f"{figures[key]} of {limit}") for key, limit in CAPACITY.items()),
+        *(row(label, f"{figures[key]}{limits[key]}") for key, label in LABELS.items() if key in limits),
         row("Fmax", f"{speed} (needs {device.LEAST_FMAX_MHZ} MHz)"),
     )
     return Outcome(out, summary, report, warnings, tuple(failures))

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from gpcforge.fixed.resources import CAPACITY, LABELS, Resources, usage
+from gpcforge.fixed.resources import COMMON, LABELS, Resources
 from gpcforge_cli.results.margins import figure
 from gpcforge_cli.results.outcome import Outcome
 
@@ -52,7 +52,7 @@ def render_page(outcome: Outcome, plot: bytes) -> str:
         words = [(_WORDS.get(name, name), bits) for name, bits in summary["facts"]["word_lengths"].items()]
         parts += ["<h2>Word lengths</h2>", _table(["word", "bits"], words)]
     if "predicted_resources" in summary:
-        parts += _resources(summary["predicted_resources"])
+        parts += _resources(Resources(**summary["predicted_resources"]), summary["capacity"])
     return "\n".join([*parts, "</html>\n"])
 
 
@@ -89,12 +89,14 @@ def _stability(loops: list[dict[str, Any]], sample_time: float) -> list[str]:
     ]
 
 
-def _resources(predicted: dict[str, int]) -> list[str]:
-    used = usage(Resources(**predicted))
-    rows = [
-        [LABELS[key], f"{used[key]:,}", f"{room:,}", f"{used[key] / room:.0%}"]
-        for key, room in CAPACITY.items()
-    ]
+def _resources(size: Resources, limits: dict[str, int]) -> list[str]:
+    rows = []
+    for key, label in LABELS.items():
+        used, room = getattr(size, key), limits.get(key)
+        if room:
+            rows.append([label, f"{used:,}", f"{room:,}", f"{used / room:.0%}"])
+        elif key in COMMON:
+            rows.append([label, f"{used:,}", "not stated" if room is None else "0", ""])
     return [
         "<h2>Resources</h2>",
         "<p>Predicted before synthesis; <code>gpcforge estimate</code> measures them.</p>",

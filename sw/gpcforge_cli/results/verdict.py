@@ -37,7 +37,7 @@ def judge(spec: Spec, design: Design | None, backend: str, tally: Tally, out: Pa
         *_timing_failure(design, tally, budget),
     )
     summary |= design.figures() | {"cycles_per_sample": budget, "facts": design.report}
-    summary |= {"predicted_resources": asdict(predict(design.datapath))}
+    summary |= {"predicted_resources": asdict(predict(design.datapath)), "capacity": design.capacity.limits}
     summary |= {"warnings": list(design.warnings), "failures": list(failures)}
     return Outcome(out, summary, _report(summary), design.warnings, failures)
 

@@ -5,10 +5,12 @@ import pytest
 
 from gpcforge.design.generate import generate
 from gpcforge.design.size import predict, size_warnings
-from gpcforge.fixed.resources import DEVICE
+from gpcforge.errors import InputError
+from gpcforge.fixed.memories import memory_size
+from gpcforge.fixed.resources import DE10_LITE, Capacity
 from gpcforge.fixed.schedule import fastest
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge_boards.estimate import LIMITS
+from gpcforge_boards.board import find_board
 
 
 @pytest.fixture(scope="module")
@@ -38,22 +40,18 @@ def test_the_prediction_is_near_the_routed_design(datapath):
     predicted = predict(datapath)
     assert (predicted.luts, predicted.registers) == pytest.approx((8343, 5768), rel=0.2)
     assert (predicted.m9k_blocks, predicted.multipliers) == (3, datapath.multipliers)
-    assert size_warnings(datapath) == ()
+    assert size_warnings(datapath, DE10_LITE) == ()
 
 
 def test_the_largest_example_is_predicted_to_fit_as_it_does_in_synthesis():
     largest = generate(with_overrides(load_spec("inverter"), {"solver.method": "active-set"})).datapath
     predicted = predict(largest)
     assert (predicted.luts, predicted.registers) == pytest.approx((29_900, 17_822), rel=0.1)
-    assert size_warnings(largest) == ()
-
-
-def test_the_limits_are_those_of_estimate():
-    assert vars(DEVICE) == LIMITS
+    assert size_warnings(largest, DE10_LITE) == ()
 
 
 def test_too_many_rows_blame_the_horizon(datapath):
-    warnings = size_warnings(enlarged(datapath, 24, 144))
+    warnings = size_warnings(enlarged(datapath, 24, 144), DE10_LITE)
     assert "LUT4s" in warnings[0]
     assert all(text.startswith("controller.control_horizon: ") for text in warnings)
 
@@ -61,12 +59,38 @@ def test_too_many_rows_blame_the_horizon(datapath):
 def test_luts_and_registers_that_fit_apart_may_not_fit_together(datapath):
     sizes = ((predict(larger), larger) for larger in (enlarged(datapath, n, 144) for n in range(2, 24)))
     size, crowded = next(pair for pair in sizes if pair[0].luts + pair[0].registers > 49_760)
-    assert size.luts <= DEVICE.luts and size.registers <= DEVICE.registers
-    (warning,) = size_warnings(crowded)
+    assert size.luts <= DE10_LITE.luts and size.registers <= DE10_LITE.registers
+    (warning,) = size_warnings(crowded, DE10_LITE)
     assert f"{size.luts + size.registers:,} LUT4s + registers, and the device has room for 49,760" in warning
 
 
 def test_too_many_multipliers_blame_the_budget(datapath):
-    warnings = size_warnings(enlarged(datapath, 5, 2500))
+    warnings = size_warnings(enlarged(datapath, 5, 2500), DE10_LITE)
     assert "144 or less" in warnings[0] and "LUT4s" in warnings[1]
     assert all(text.startswith("hardware.multipliers: ") for text in warnings)
+
+
+def test_each_board_judges_by_its_own_capacity(datapath):
+    larger = (enlarged(datapath, n, 144) for n in range(2, 24))
+    crowded = next(path for path in larger if size_warnings(path, find_board("de10-lite").capacity))
+    ulx3s = find_board("ulx3s").capacity
+    assert size_warnings(crowded, ulx3s) == ()
+    assert "156 or less" in size_warnings(enlarged(datapath, 5, 2500), ulx3s)[0]
+    assert size_warnings(enlarged(datapath, 24, 2500), Capacity()) == ()
+
+
+@pytest.mark.parametrize(
+    ("words", "width", "m9k", "dp16kd"),
+    [(256, 36, 1, 1), (512, 36, 2, 1), (1024, 20, 3, 2), (16_384, 1, 2, 1)],
+)
+def test_a_memory_is_counted_in_each_maker_s_blocks(words, width, m9k, dp16kd):
+    size = memory_size(words, width)
+    assert (size.m9k_blocks, size.dp16kd_blocks) == (m9k, dp16kd)
+    assert Capacity(dp16kd_blocks=dp16kd).exceeded(size) == []
+    assert Capacity(dp16kd_blocks=dp16kd - 1).exceeded(size) == ["dp16kd_blocks"]
+
+
+@pytest.mark.parametrize("limit", [-1, 0.8, "many"])
+def test_a_capacity_is_a_count(limit):
+    with pytest.raises(InputError, match="luts: give a whole number"):
+        Capacity(luts=limit)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpcforge.fixed.limbs import LIMB, OPEN, WORD
-from gpcforge.fixed.memories import memory_blocks, table_size
+from gpcforge.fixed.memories import memory_size, table_size
 from gpcforge.fixed.resources import Resources
 from gpcforge.solvers.active_set.engine import RowSolver
 from gpcforge.solvers.active_set.pivots.model import Pivots
@@ -34,8 +34,9 @@ def _pivots(pivots: Pivots) -> Resources:
     lanes = (pivots.lanes + 1) * (2 * WORD + LIMB)
     accumulators = held * (4 * (width + 6) + 2 * WORD)
     comparisons = rows * 7 * width + int(np.count_nonzero(pivots.cap < OPEN)) * width
-    return Resources(
+    logic = Resources(
         luts=lanes + accumulators + comparisons + 45 * WORD,
         registers=held * (2 * width + WORD + 16) + rows * 2 * width + 12 * WORD,
-        m9k_blocks=held * memory_blocks(depth, WORD + 1),
-    ) + table_size(2**root.index_bits, root.fraction_bits + LIMB, False)
+    )
+    roots = table_size(2**root.index_bits, root.fraction_bits + LIMB, False)
+    return logic + roots + memory_size(depth, WORD + 1, copies=held)

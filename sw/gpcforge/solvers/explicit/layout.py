@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, WORD
-from gpcforge.fixed.memories import memory_blocks, table_size
-from gpcforge.fixed.resources import Resources, exceeded
+from gpcforge.fixed.memories import memory_size, table_size
+from gpcforge.fixed.resources import Resources
 from gpcforge.fixed.stream import Stream, layouts
 from gpcforge.solvers.explicit.model import Explicit
 from gpcforge.solvers.explicit.size import explicit_size
@@ -32,7 +32,7 @@ def laid_out(setting: Setting, plan: Explicit, front_rows: np.ndarray) -> Explic
             luts=MULTIPLIER_WIDTH * shared, registers=4 * MULTIPLIER_WIDTH * min(choice.multipliers, budget)
         )
         size = explicit_size(choice) + others + bank
-        if not exceeded(replace(size, multipliers=0)):
+        if not setting.capacity.exceeded(replace(size, multipliers=0)):
             return choice
     return None
 
@@ -48,8 +48,8 @@ def _other_blocks(setting: Setting, front_rows: np.ndarray) -> Resources:
     states, rows = recursion.states, len(front_rows) + len(setting.move_steps)
     offsets = rows * int(np.count_nonzero(front_rows[:, :states].any(axis=0)))
     program = recursion.update.nnz + 2 * states + offsets
-    return table_size(program, 2 * MULTIPLIER_WIDTH + states.bit_length() + 2, False) + Resources(
-        luts=5000 + 5 * WORD * rows,
-        registers=3000 + 4 * WORD * rows,
-        m9k_blocks=memory_blocks(2 * states, WORD) + 8,
+    rest = Resources(
+        luts=5000 + 5 * WORD * rows, registers=3000 + 4 * WORD * rows, m9k_blocks=8, dp16kd_blocks=8
     )
+    instructions = table_size(program, 2 * MULTIPLIER_WIDTH + states.bit_length() + 2, False)
+    return instructions + memory_size(2 * states, WORD) + rest
