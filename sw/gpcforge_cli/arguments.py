@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from gpcforge.errors import InputError
+from gpcforge.solver_registry import AUTO, SOLVERS, has_core
 from gpcforge_boards import DEFAULT_BOARD, board_names
 from gpcforge_sim.backends.choose import BACKENDS, HARDWARE_BACKENDS
 
@@ -17,9 +18,9 @@ OVERRIDES = {
 }
 CORE_BACKENDS = ("model", *HARDWARE_BACKENDS)
 DEFAULT_BUDGET = 120.0  # seconds
-_SOLVERS = (
-    "auto, active-set, explicit, gpad, fama or admm; "
-    "with --backend model, also barrier, pfqp, sparse-admm, banded-admm or eadmm"
+_SOLVER_NAMES = (
+    f"{', '.join([AUTO, *filter(has_core, SOLVERS)])}; "
+    f"with --backend model, also {', '.join(name for name in SOLVERS if not has_core(name))}"
 )
 
 
@@ -46,7 +47,7 @@ def make_parser() -> ArgumentParser:
             add("build", type=Path, metavar="BUILD", help="a folder that build or load wrote")
         if "spec" in takes:
             add("spec", metavar="SPEC", help="a TOML file, or the name of a bundled example such as siso")
-            add("--solver", metavar="NAME", help=_SOLVERS)
+            add("--solver", metavar="NAME", help=_SOLVER_NAMES)
             add("--precondition", metavar="KIND", help="none, cholesky or auto, in place of the spec's")
             add("--multipliers", type=int, metavar="N", help="the most 18x18 multipliers to use")
         if "port" in takes:

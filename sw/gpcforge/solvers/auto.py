@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from gpcforge.errors import DesignError
-from gpcforge.solver_registry import AUTO, readers_of
+from gpcforge.solver_registry import AUTO, SOLVERS, has_core, readers_of
 from gpcforge.solvers.active_set.solver import ACTIVE_SET
 from gpcforge.solvers.explicit.design import explicit_rival
 from gpcforge.solvers.first_order.admm import ADMM
@@ -28,7 +28,10 @@ def make_engine(setting: Setting, fits: Fits) -> Candidate:
     if method == AUTO:
         return _quickest(setting, fits)
     if lacking := _lacks(method, setting):
-        raise Unsuited(f"solver.method: {lacking} needs gpad, fama or admm; choose one of those, or auto")
+        *able, last = (name for name in SOLVERS if has_core(name) and not _lacks(name, setting))
+        raise Unsuited(
+            f"solver.method: {lacking} needs {', '.join(able)} or {last}; choose one of those, or auto"
+        )
     return solver_named(method).design(setting)
 
 
