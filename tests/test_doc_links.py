@@ -61,3 +61,8 @@ def test_the_map_of_the_code_names_every_folder_and_nothing_else():
         named |= {packages[-1] / part for part in re.findall("`(.*?)`", parts)}
     assert len(packages) == 5 and [path for path in named if not path.exists()] == []
     assert {file.parent for package in packages for file in package.glob("*/__init__.py")} <= named
+
+
+def test_the_readme_lists_every_page():
+    manual = prose(ROOT / "README.md").partition("## Manual")[2]
+    assert {ROOT / name for name in re.findall(r"\]\((.*?)\)", manual)} == set(PAGES[1:])
