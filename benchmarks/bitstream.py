@@ -6,12 +6,13 @@ import time
 from pathlib import Path
 from typing import Any
 
+from testbed.netlist import check_netlist
+
 from gpcforge.errors import GpcforgeError, InputError
 from gpcforge.progress import counted
 from gpcforge.reading import load_spec
 from gpcforge_boards.bare import read_manifest
 from gpcforge_cli.commands.build import build
-from gpcforge_sim.netlist import check_netlist
 
 
 def measure(out: Path, *, built: bool = False) -> dict[str, Any]:

@@ -7,12 +7,12 @@ import numpy as np
 from harness.jobs import attempt
 from harness.section import Measured, Options, Row, Rows, Section, key
 from harness.tables import Column, by_key, joined
+from testbed.networks import SixNodes, central_optimum, supply_chain
 
 from gpcforge.distributed.controller import NetworkController
 from gpcforge.distributed.solver import DistributedSolver
 from gpcforge.distributed.spec import Agents
 from gpcforge.status import Status
-from gpcforge_sim.networks.problems import SixNodes, central_optimum, supply_chain
 
 SEEDS = range(10)
 AGENTS = {"newton": Agents(), "gradient": Agents(direction="gradient", steps=5)}

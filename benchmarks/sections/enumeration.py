@@ -7,11 +7,11 @@ from harness.jobs import in_workers
 from harness.runs import case_spec
 from harness.section import Measured, Options, Row, Rows, Section, key
 from harness.tables import Column, by_case, swept
+from testbed.audits import audit_loops
 
 from gpcforge.design.generate import generate
 from gpcforge.reading import example_names, with_overrides
 from gpcforge_sim.backends.choose import open_device
-from gpcforge_sim.loop.randomised import audit_loops
 
 KILOBITS = (0, 16, 64, 1024)  # with none, the active-set solver works alone
 _LOOPS, _STEPS, _SEED = 10, 150, 2024

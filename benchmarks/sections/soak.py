@@ -6,10 +6,10 @@ from harness.jobs import in_workers
 from harness.runs import case_spec
 from harness.section import Measured, Options, Row, Rows, Section
 from harness.tables import Column, cell, markdown
+from testbed.audits import audit_loops
 
 from gpcforge.design.generate import generate
 from gpcforge_sim.backends.choose import open_device
-from gpcforge_sim.loop.randomised import audit_loops
 
 NOISE = 2e-4  # of the output's range
 SEED = 4100  # no margin may be fitted to this seed

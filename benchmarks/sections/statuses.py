@@ -7,11 +7,11 @@ from harness.jobs import in_workers
 from harness.runs import case_spec
 from harness.section import SOLVERS, Measured, Options, Row, Rows, Section
 from harness.tables import Column, by_case
+from testbed.audits import audit_loops, audit_region
 
 from gpcforge.design.generate import generate
 from gpcforge.status import Status
 from gpcforge_sim.backends.choose import open_device
-from gpcforge_sim.loop.randomised import audit_loops, audit_region
 
 SEED = 1000  # the generator tunes on other seeds
 LOOPS, LOOP_STEPS = 25, 200

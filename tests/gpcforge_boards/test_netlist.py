@@ -3,13 +3,13 @@ import tomllib
 
 import pytest
 import tomli_w
+from testbed.netlist import check_netlist
 
 from gpcforge.core.golden import GoldenModel
 from gpcforge.errors import DesignError, InputError
 from gpcforge.reading import load_spec, spec_to_toml
 from gpcforge_boards.board import find_board
 from gpcforge_cli.commands.build import build
-from gpcforge_sim.netlist import check_netlist
 
 
 def test_the_netlist_gives_the_golden_models_moves(tmp_path, monkeypatch):

@@ -4,6 +4,7 @@ import random
 
 import numpy as np
 import pytest
+from testbed.audits import audit_loops, audit_region
 
 from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
@@ -16,7 +17,6 @@ from gpcforge.solvers.explicit.design import explicit_rival
 from gpcforge.status import Status
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import open_device
-from gpcforge_sim.loop.randomised import audit_loops, audit_region
 from gpcforge_sim.own_qp import simulate_qp
 
 SMALL = {"controller.control_horizon": 2, "controller.prediction_horizon": 4, "sample_time": 1e-3}

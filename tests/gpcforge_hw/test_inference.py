@@ -10,6 +10,7 @@ import pytest
 from amaranth.sim import Simulator
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from testbed.converters import published_converter
 
 from gpcforge.design.generate import generate
 from gpcforge.design.size import predict
@@ -22,7 +23,6 @@ from gpcforge_boards.board import find_board
 from gpcforge_boards.project import write_project
 from gpcforge_hw.memories import BlockRam
 from gpcforge_hw.verilog import core_verilog
-from gpcforge_sim.converters.published import published_converter
 
 RELEASE = Path(__file__).parents[1] / "release"
 ENGINES = ["table", "pivots", "explicit", "first-order", "loadable"]

@@ -4,6 +4,7 @@ import re
 
 import pytest
 from amaranth.sim import Simulator
+from testbed.audits import audit_loops
 
 from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
@@ -13,7 +14,6 @@ from gpcforge.reading import load_spec, with_overrides
 from gpcforge_hw.cores.controller import Core
 from gpcforge_hw.parameters import parameter_image
 from gpcforge_hw.verilog import core_verilog
-from gpcforge_sim.loop.randomised import audit_loops
 
 SMALL = {
     "controller.prediction_horizon": 6,

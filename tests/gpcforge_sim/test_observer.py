@@ -6,6 +6,7 @@ from itertools import islice, product
 import numpy as np
 import pytest
 from scipy.linalg import expm
+from testbed.converters import STEP_ENDS, published_converter
 
 from gpcforge.observer.converter import averaged
 from gpcforge.observer.design import FULL_DUTY, DeviceObserver
@@ -16,7 +17,6 @@ from gpcforge.status import Status
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.converters.cascade import cascade
-from gpcforge_sim.converters.published import STEP_ENDS, published_converter
 
 six = pytest.mark.parametrize("topology, synchronous", list(product(TOPOLOGIES, (True, False))))
 

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from testbed.audits import audit_loops, audit_region
+from testbed.networks import supply_chain
 
 from gpcforge.controllers import condense
 from gpcforge.core.device import Move
@@ -19,11 +21,9 @@ from gpcforge_cli import api
 from gpcforge_cli.sweep.measure import code_digest, measure
 from gpcforge_sim.loop.closed import closed_loop
 from gpcforge_sim.loop.controllers import ExactController
-from gpcforge_sim.loop.randomised import audit_loops, audit_region
 from gpcforge_sim.loop.referee import Referee
 from gpcforge_sim.loop.tally import Tally
 from gpcforge_sim.networks.loop import agents_loop
-from gpcforge_sim.networks.problems import supply_chain
 
 OPTIMAL, SOFTENED, CAPPED, INFEASIBLE, RANGE = Status
 WRONG = 0.01  # at least two tolerances of each example

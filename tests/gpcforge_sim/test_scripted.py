@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from testbed.audits import audit_loops, audit_region
 
 from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
 from gpcforge.errors import GpcforgeError
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge_cli import api
-from gpcforge_sim.loop.randomised import audit_loops, audit_region
 from gpcforge_sim.virtual import golden_board
 
 TANK = """

@@ -1,1 +1,1 @@
-"""Networks of plants in closed loop, and random ones to test the agents on."""
+"""Networks of plants in closed loop."""

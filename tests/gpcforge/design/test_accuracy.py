@@ -5,6 +5,7 @@ from operator import add
 
 import numpy as np
 import pytest
+from testbed.audits import audit_loops, audit_region
 
 from gpcforge.core.device import DeviceController
 from gpcforge.core.golden import GoldenModel
@@ -17,7 +18,6 @@ from gpcforge.status import Status
 from gpcforge.store.design_file import load_design, save_design
 from gpcforge.store.fingerprint import fingerprint
 from gpcforge_sim.loop.closed import closed_loop
-from gpcforge_sim.loop.randomised import audit_loops, audit_region
 
 SOLVERS = ["admm", "gpad", "fama"]
 

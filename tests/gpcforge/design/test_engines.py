@@ -1,10 +1,10 @@
 import pytest
+from testbed.audits import audit_loops, audit_region
 
 from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
 from gpcforge.errors import InputError
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge_sim.loop.randomised import audit_loops, audit_region
 
 
 def design_of(name, loadable=False, **changes):

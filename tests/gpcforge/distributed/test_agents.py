@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from testbed.networks import SixNodes, central_optimum, supply_chain
 
 from gpcforge.distributed.controller import NetworkController
 from gpcforge.distributed.solver import DistributedSolver
@@ -11,7 +12,6 @@ from gpcforge.distributed.spec import Agents
 from gpcforge.distributed.team import LocalTeam
 from gpcforge.distributed.terms import CostTerm, Posed, slacks
 from gpcforge.status import Status
-from gpcforge_sim.networks.problems import SixNodes, central_optimum, supply_chain
 
 ROWS = np.array([[-1.0, 2], [-1, 0], [1, 0], [0, -1]])
 PAIR = [CostTerm((0, 1), (1, 1), np.array([[1.0, -1], [-1, 2]]), ROWS, np.zeros(4, dtype=bool))]

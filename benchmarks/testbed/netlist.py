@@ -19,11 +19,11 @@ from gpcforge_boards import PROJECT, TOP, ecp5
 from gpcforge_boards.bare import read_manifest
 from gpcforge_boards.board import find_board
 from gpcforge_hw.verilog import Verilog
-from gpcforge_sim.ecp5_cells import with_cells
 from gpcforge_sim.loop.closed import Sample, closed_loop
 from gpcforge_sim.verilator import compile_simulator
 from gpcforge_sim.virtual.rtl import HARNESS
 from gpcforge_sim.virtual.terminal import Respond
+from testbed.ecp5_cells import with_cells
 
 _REPLY_ROOM = 4096
 _LINK_CYCLES = 2000  # more than the link adds between a request's last bit and its reply's first
