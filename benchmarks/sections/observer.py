@@ -6,11 +6,10 @@ import numpy as np
 from harness.jobs import attempt
 from harness.section import Measured, Options, Row, Rows, Section, key
 from harness.tables import cells, markdown
-from testbed.converters import STEP_AT, STEP_ENDS, published_converter
+from testbed.converters import STEP_AT, STEP_ENDS, TOPOLOGIES, published_converter
 
 from gpcforge.observer.design import DeviceObserver
 from gpcforge.observer.quantise import design_observer
-from gpcforge.observer.spec import TOPOLOGIES
 from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.converters.cascade import cascade
 

@@ -3,6 +3,7 @@
 from gpcforge.observer.spec import ObserverSpec, parse_observer
 from gpcforge.reading.files import SpecFile
 
+TOPOLOGIES = ("buck", "boost", "buck-boost")
 RATE = 350e3
 STEP_AT, STEP_ENDS, STEPS = 3500, 7000, 10_500  # 10, 20 and 30 ms
 

@@ -1,7 +1,6 @@
 """Whether a core fits a board, judged on an ECP5 because its tools are open."""
 
 import json
-import re
 import tempfile
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
@@ -85,18 +84,13 @@ def estimate(
     return Estimate(**json.loads((entry / "figures.json").read_text()), logs=entry)
 
 
-def placement(verilog: str, module: str, inputs: Mapping[str, int], outputs: Mapping[str, int]) -> Estimate:
-    """As ``estimate``, but it stops before the routing, which takes longest. Fmax is the placer's guess."""
-    with tempfile.TemporaryDirectory() as work:
-        return _measure(verilog, registered_top(module, inputs, outputs), Path(work), DE10_LITE, route=False)
-
-
 def m9k_blocks(memory: ecp5.Memory) -> int:
     """The blocks that a memory takes in the best shape, with a copy for each read port."""
     return memory_resources.m9k_blocks(memory.depth, memory.width) * memory.read_ports
 
 
-def _measure(verilog: str, top: str, folder: Path, capacity: Capacity, *, route: bool = True) -> Estimate:
+def pack(verilog: str, top: str, folder: Path) -> tuple[Estimate, list[str]]:
+    """The size before placement, and nextpnr's options for placing the netlist that this leaves."""
     (folder / "core.v").write_text(verilog)
     (folder / "top.v").write_text(top)
     with stage("Synthesising with Yosys"):
@@ -112,15 +106,13 @@ def _measure(verilog: str, top: str, folder: Path, capacity: Capacity, *, route:
         logs=folder,
         dp16kd_blocks=cells["DP16KD"],
     )
+    return packed, [*_ROUTING.split(), *ecp5.layout_options(cells)]
+
+
+def _measure(verilog: str, top: str, folder: Path, capacity: Capacity) -> Estimate:
+    packed, options = pack(verilog, top, folder)
     if packed.misses(capacity):
         return packed
-    options = [*_ROUTING.split(), *ecp5.layout_options(cells)]
-    if not route:
-        ecp5.nextpnr(folder, [*options, "--no-route"])
-        guesses = re.findall(
-            r"Max frequency for clock .*: ([\d.]+) MHz", (folder / "nextpnr.log").read_text()
-        )
-        return replace(packed, fmax_mhz=float(guesses[-1]))
     with stage(f"Placing and routing {packed.luts} LUT4s with nextpnr, which can take minutes"):
         report = ecp5.nextpnr(folder, options)
     fmax = min(clock["achieved"] for clock in report["fmax"].values())

@@ -6,13 +6,12 @@ from itertools import islice, product
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from testbed.converters import STEP_ENDS, published_converter
+from testbed.converters import STEP_ENDS, TOPOLOGIES, published_converter
 
 from gpcforge.observer.converter import averaged
 from gpcforge.observer.design import FULL_DUTY, DeviceObserver
 from gpcforge.observer.floating import FloatObserver
 from gpcforge.observer.quantise import design_observer
-from gpcforge.observer.spec import TOPOLOGIES
 from gpcforge.status import Status
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import open_device

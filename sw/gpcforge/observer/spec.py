@@ -12,8 +12,6 @@ from gpcforge.spec.messages import refusal
 from gpcforge.spec.model import MAX_STEPS, Sample, Table
 from gpcforge.spec.values import Positive, whole
 
-TOPOLOGIES = ("buck", "boost", "buck-boost")
-
 
 class Converter(Table):
     topology: Literal["buck", "boost", "buck-boost"]
