@@ -165,15 +165,14 @@ class PivotUnit(RowSolverUnit):
     def _winner(self, m: Module, bits: int) -> Value:
         """The row with the greatest key, in the cycle of ``clearing``."""
         field: list[Value] = [Cat(Const(i, bits), row.key) for i, row in enumerate(self._rows)]
-        for constraint_value in range(2 * self._plan.timing.selection - 1):
+        for tier in range(2 * self._plan.timing.selection - 1):
             pairs = enumerate(zip(field[::2], field[1::2], strict=False))
             winners = [
-                wire(m, f"match{constraint_value}_{i}", Mux(less(a[bits:], b[bits:]), b, a))
-                for i, (a, b) in pairs
+                wire(m, f"match{tier}_{i}", Mux(less(a[bits:], b[bits:]), b, a)) for i, (a, b) in pairs
             ]
             field = [*winners, *field[2 * len(winners) :]]
-            if constraint_value % 2:
-                field = [delayed(m, f"leader{constraint_value}_{i}", entry) for i, entry in enumerate(field)]
+            if tier % 2:
+                field = [delayed(m, f"leader{tier}_{i}", entry) for i, entry in enumerate(field)]
         return field[0][:bits]
 
     def _stream(self, m: Module, address: Signal, top: Signal, index: Value, pivoted: Value) -> None:

@@ -23,14 +23,14 @@ class PivotTiming:
     passes: int
 
     @property
-    def constraint_values(self) -> int:
+    def tiers(self) -> int:
         """Of the tree that selects a row."""
         return (self.rows - 1).bit_length()
 
     @property
     def selection(self) -> int:
-        """Cycles for that tree, at two constraint values a cycle, and for telling the rows."""
-        return max(self.constraint_values // 2 + 1, 3)
+        """Cycles for that tree, at two tiers a cycle, and for telling the rows."""
+        return max(self.tiers // 2 + 1, 3)
 
     @property
     def to_pivot(self) -> int:
