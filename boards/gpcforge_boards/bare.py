@@ -10,14 +10,14 @@ from gpcforge.core.block import Block
 from gpcforge.core.design import Design
 from gpcforge.errors import InputError
 from gpcforge.files import staged_output, write_json
+from gpcforge.link.folder import MANIFEST, MANIFEST_FORMAT, BuildFolder, read_build
+from gpcforge.ownership import file_digest
 from gpcforge.status import Status
 from gpcforge.store.design_file import DESIGN_FILE, save_design
+from gpcforge.store.migrations.image_0_1 import parameter_image_0_1
 from gpcforge_boards import NO_BOARD, PROJECT, TOP
 from gpcforge_hw.parameters import parameter_image
 from gpcforge_hw.verilog import core_verilog, module_name
-
-MANIFEST = "manifest.json"
-MANIFEST_FORMAT = 1
 
 BITSTREAMS = tuple(f"{PROJECT}/{TOP}.{kind}" for kind in ("sof", "pof", "svf", "bit"))
 # Files from which an earlier build's hardware could be flashed, compiled or judged.
@@ -39,7 +39,7 @@ def write_block(design: Block, folder: Path, board: str = NO_BOARD, **extra: Any
     source = f"{verilog.module}.v"
     (folder / source).write_text(verilog.text, encoding="utf-8")
     manifest = {"format": MANIFEST_FORMAT, "module": verilog.module, "verilog": [source], "board": board}
-    manifest |= _describe(design) | extra
+    manifest |= {"digests": {source: file_digest(folder / source)}} | _describe(design) | extra
     write_json(folder / MANIFEST, manifest)
     return manifest
 
@@ -53,7 +53,12 @@ def build_block(design: Block, out: Path) -> dict[str, Any]:
 def write_core(design: Design, folder: Path, board: str = NO_BOARD, **extra: Any) -> dict[str, Any]:
     """``write_block`` for a controller, with what the link needs: the design, and its spec."""
     manifest = write_block(
-        design, folder, board, baud=design.spec.hardware.baud, **extra, **_for_link(design)
+        design,
+        folder,
+        board,
+        baud=design.spec.hardware.baud,
+        **extra,
+        **_for_link(design, parameter_image(design)),
     )
     save_design(design, folder)
     return manifest
@@ -64,8 +69,8 @@ def write_retuned(old: Path, design: Design, new: Path) -> dict[str, Any]:
 
     The Verilog and the bitstream are copies, so they still start with the parameters of the build.
     """
-    built = read_manifest(old)
-    manifest = built | _describe(design) | _for_link(design) | {"clock": built["clock"], "retuned": True}
+    built, link = read_manifest(old), _for_link(design, _retuned_image(read_build(old), design))
+    manifest = built | _describe(design) | link | {"clock": built["clock"], "retuned": True}
     for name in (*verilog_files(built), *STALE):
         if (old / name).is_file():
             (new / name).parent.mkdir(parents=True, exist_ok=True)
@@ -74,6 +79,13 @@ def write_retuned(old: Path, design: Design, new: Path) -> dict[str, Any]:
     write_json(new / MANIFEST, manifest)
     save_design(design, new)
     return manifest
+
+
+def record_project(manifest: dict[str, Any], folder: Path) -> None:
+    """Add the digest of the project's Verilog, which is what gets flashed, to the manifest and its file."""
+    top = f"{PROJECT}/{TOP}.v"
+    manifest["digests"][top] = file_digest(folder / top)
+    write_json(folder / MANIFEST, manifest)
 
 
 def verilog_files(manifest: dict[str, Any]) -> list[str]:
@@ -98,6 +110,21 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
+def _retuned_image(folder: BuildFolder, design: Design) -> list[int]:
+    """The words that give the folder's hardware ``design``'s constants, in that hardware's own order."""
+
+    def image(of: Design) -> list[int]:
+        # Only version 0.1.0 recorded no digests.
+        return parameter_image(of) if folder.digests else parameter_image_0_1(of.datapath)
+
+    if tuple(image(folder.design)) != folder.image:
+        raise InputError(
+            f"{folder.path}: the manifest's parameters are not those that this gpcforge gives the design "
+            "beside it, so it cannot retune this hardware. Build and flash it again."
+        )
+    return image(design)
+
+
 def _describe(design: Block) -> dict[str, Any]:
     return {
         "name": design.name,
@@ -108,10 +135,10 @@ def _describe(design: Block) -> dict[str, Any]:
     }
 
 
-def _for_link(design: Design) -> dict[str, Any]:
+def _for_link(design: Design, image: list[int]) -> dict[str, Any]:
     return {
         "design_id": f"{design.identity:016x}",
         "loadable": design.loadable,
         "preview": int(design.qp.signals.preview),
-        "parameters": list(parameter_image(design)),
+        "parameters": image,
     }

@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from gpcforge.core.design import Design
 from gpcforge.status import Status
 from gpcforge_boards.display import DIGITS, SEGMENTS, DecimalDisplay
+from gpcforge_hw.cores.stored import StoredCore
 from gpcforge_hw.link import LinkedCore
 
 SILENT_SAMPLES = 3  # the host counts as silent after this many sample times,
@@ -31,6 +32,7 @@ class BoardTop(wiring.Component):
     Parameters
     ----------
     clock : in hertz; it times the LEDs and the host's silence.
+    core : a build folder's, in place of a new one.
 
     Members
     -------
@@ -40,7 +42,10 @@ class BoardTop(wiring.Component):
     digits : the worst cycles since reset, as ``DecimalDisplay.segments``.
     """
 
-    def __init__(self, design: Design, *, clocks_per_bit: int, clock: float) -> None:
+    def __init__(
+        self, design: Design, *, clocks_per_bit: int, clock: float, core: StoredCore | None = None
+    ) -> None:
+        self._core = core
         self._design, self._clocks_per_bit, self._clock = design, clocks_per_bit, clock
         super().__init__(
             {
@@ -56,7 +61,10 @@ class BoardTop(wiring.Component):
         m = Module()
         silence = max(LEAST_SILENCE, SILENT_SAMPLES * self._design.spec.sample_time)
         link = LinkedCore(
-            self._design, clocks_per_bit=self._clocks_per_bit, silence_cycles=self._cycles(silence)
+            self._design,
+            clocks_per_bit=self._clocks_per_bit,
+            silence_cycles=self._cycles(silence),
+            core=self._core,
         )
         m.submodules.link = ResetInserter(_synchronised(m, self.reset_key))(link)
         m.submodules.display = display = DecimalDisplay(len(link.worst_cycles))

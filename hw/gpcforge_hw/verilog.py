@@ -11,6 +11,7 @@ import gpcforge
 from gpcforge.cache import cached_text, digest, source_digest
 from gpcforge.core.block import Block
 from gpcforge.core.ports import Ports
+from gpcforge.link.protocol import WORD_BITS
 from gpcforge.progress import stage
 from gpcforge.store.fingerprint import fingerprint
 
@@ -64,10 +65,12 @@ def module_name(name: str) -> str:
     return f"core_{words}" if words[0].isdigit() or words in _RESERVED else words
 
 
-def port_widths(ports: Ports) -> tuple[dict[str, int], dict[str, int]]:
+def port_widths(ports: Ports, *, loadable: bool = False) -> tuple[dict[str, int], dict[str, int]]:
     """The top module's inputs, ``clk`` aside, and its outputs."""
     inputs = {"rst": 1, "i__payload": ports.input.width, "i__valid": 1, "o__ready": 1}
     outputs = {"i__ready": 1, "o__payload": ports.output.width, "o__valid": 1}
+    if loadable:
+        return inputs | {"p__payload": WORD_BITS, "p__valid": 1}, outputs | {"p__ready": 1}
     return inputs, outputs
 
 

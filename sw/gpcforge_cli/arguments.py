@@ -16,6 +16,7 @@ OVERRIDES = {
     "precondition": "solver.precondition",
     "multipliers": "hardware.multipliers",
 }
+BUILD_COMMANDS = ("simulate", "certify", "estimate")  # these take a build folder in place of a spec
 CORE_BACKENDS = ("model", *HARDWARE_BACKENDS)
 DEFAULT_BUDGET = 120.0  # seconds
 _SOLVER_NAMES = (
@@ -46,7 +47,11 @@ def make_parser() -> ArgumentParser:
         if "build" in takes:
             add("build", type=Path, metavar="BUILD", help="a folder that build or load wrote")
         if "spec" in takes:
-            add("spec", metavar="SPEC", help="a TOML file, or the name of a bundled example such as siso")
+            sources = "a TOML file, or the name of a bundled example such as siso"
+            if name in BUILD_COMMANDS:
+                add("spec", metavar="SPEC|BUILD", help=f"{sources}; or a folder that build or load wrote")
+            else:
+                add("spec", metavar="SPEC", help=sources)
             add("--solver", metavar="NAME", help=_SOLVER_NAMES)
             add("--precondition", metavar="KIND", help="none, cholesky or auto, in place of the spec's")
             add("--multipliers", type=int, metavar="N", help="the most 18x18 multipliers to use")

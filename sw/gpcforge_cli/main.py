@@ -11,7 +11,7 @@ from gpcforge.errors import GpcforgeError, InputError
 from gpcforge.full_disk import explain
 from gpcforge.interrupts import Terminated, signals_as_exceptions
 from gpcforge.progress import heartbeat, note
-from gpcforge_cli.arguments import OVERRIDES, make_parser
+from gpcforge_cli.arguments import BUILD_COMMANDS, OVERRIDES, make_parser
 from gpcforge_cli.results.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -109,7 +109,10 @@ def _run_on_spec(arguments: Namespace) -> Outcome:
     from gpcforge.reading import with_overrides
     from gpcforge.reading.files import controller_spec, read_spec
     from gpcforge.spec.kinds import CONTROLLER
+    from gpcforge_cli.builds import names_a_build
 
+    if arguments.command in BUILD_COMMANDS and names_a_build(arguments.spec):
+        return _run_on_build(arguments)
     file = read_spec(arguments.spec)
     options = _options(arguments, file)
     given = {key: getattr(arguments, option, None) for option, key in OVERRIDES.items()}
@@ -120,7 +123,25 @@ def _run_on_spec(arguments: Namespace) -> Outcome:
         return run_kind(arguments.command, file, arguments.out, overrides, **options)
 
     spec = controller_spec(file)
-    spec = with_overrides(spec, overrides) if overrides else spec
+    return _run_on_controller(arguments, with_overrides(spec, overrides) if overrides else spec, options)
+
+
+def _run_on_build(arguments: Namespace) -> Outcome:
+    from gpcforge_cli.builds import open_build
+
+    built = open_build(Path(arguments.spec))
+    for option in OVERRIDES:
+        if getattr(arguments, option) is not None:
+            raise InputError(
+                f"--{option} would change the design, but {arguments.spec} is already built. Leave it out, "
+                f"or give a spec such as {built.folder.design.spec.source} in place of the folder."
+            )
+    return _run_on_controller(
+        arguments, built.folder.design.spec, _options(arguments, None) | {"built": built}
+    )
+
+
+def _run_on_controller(arguments: Namespace, spec: "Spec", options: dict[str, Any]) -> Outcome:
     out = _out(arguments, spec)
     if arguments.command == "simulate":
         from gpcforge_cli.commands.simulate import simulate
@@ -144,7 +165,7 @@ def _run_on_spec(arguments: Namespace) -> Outcome:
         return load(arguments.build, spec, arguments.port, out)
     from gpcforge_cli.commands.estimate import estimate
 
-    return estimate(spec, out)
+    return estimate(spec, out, **options)
 
 
 def _sweep(arguments: Namespace, spec: "Spec", out: Path) -> Outcome:
@@ -160,7 +181,7 @@ def _sweep(arguments: Namespace, spec: "Spec", out: Path) -> Outcome:
     )
 
 
-def _options(arguments: Namespace, file: "SpecFile") -> dict[str, Any]:
+def _options(arguments: Namespace, file: "SpecFile | None") -> dict[str, Any]:
     """The keywords of the commands that several kinds of spec share."""
     if arguments.command == "simulate":
         from gpcforge_cli.kinds import scheduler_option

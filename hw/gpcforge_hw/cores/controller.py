@@ -23,6 +23,14 @@ def payload_layout(payload: Payload) -> data.StructLayout:
     return data.StructLayout({field.name: Shape(field.width, field.signed) for field in payload.fields})
 
 
+def core_members(design: Design) -> dict[str, wiring.Member]:
+    members = {
+        "i": In(stream.Signature(payload_layout(design.ports.input))),
+        "o": Out(stream.Signature(payload_layout(design.ports.output))),
+    }
+    return members | ({"p": In(stream.Signature(LOAD_WIDTH))} if design.loadable else {})
+
+
 class Core(wiring.Component):
     """Takes measurements and setpoints, and answers with the plant's inputs.
 
@@ -46,11 +54,7 @@ class Core(wiring.Component):
 
     def __init__(self, design: Design) -> None:
         self._path = design.datapath
-        members = {
-            "i": In(stream.Signature(payload_layout(design.ports.input))),
-            "o": Out(stream.Signature(payload_layout(design.ports.output))),
-        }
-        super().__init__(members | ({"p": In(stream.Signature(LOAD_WIDTH))} if design.loadable else {}))
+        super().__init__(core_members(design))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

@@ -5,6 +5,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from gpcforge.core.design import Design
+from gpcforge_hw.cores.stored import StoredCore
 from gpcforge_hw.link.server import Server
 from gpcforge_hw.link.uart import UartReceiver, UartTransmitter
 
@@ -23,12 +24,14 @@ class LinkedCore(wiring.Component):
     activity : a strobe for each valid request.
     """
 
-    def __init__(self, design: Design, *, clocks_per_bit: int, silence_cycles: int) -> None:
+    def __init__(
+        self, design: Design, *, clocks_per_bit: int, silence_cycles: int, core: StoredCore | None = None
+    ) -> None:
         if silence_cycles < 1:
             raise ValueError(f"silence_cycles must be positive, not {silence_cycles}")
         self._receiver = UartReceiver(clocks_per_bit=clocks_per_bit)
         self._transmitter = UartTransmitter(clocks_per_bit=clocks_per_bit)
-        self._design, self._silence_cycles = design, silence_cycles
+        self._design, self._silence_cycles, self._core = design, silence_cycles, core
         super().__init__(
             {
                 "rx": In(1, init=1),
@@ -44,7 +47,7 @@ class LinkedCore(wiring.Component):
         m = Module()
         m.submodules.receiver = receiver = self._receiver
         m.submodules.transmitter = transmitter = self._transmitter
-        m.submodules.server = server = Server(self._design)
+        m.submodules.server = server = Server(self._design, core=self._core)
         wiring.connect(m, receiver.o, server.i)
         wiring.connect(m, server.o, transmitter.i)
         m.d.comb += [

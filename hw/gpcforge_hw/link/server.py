@@ -8,6 +8,7 @@ from gpcforge.core.design import Design
 from gpcforge.link.frames import HEADER, VERSION
 from gpcforge.link.protocol import CYCLES_BYTES, IDENTITY, Command, Reply, move_size, request_sizes
 from gpcforge_hw.cores.controller import Core
+from gpcforge_hw.cores.stored import StoredCore
 from gpcforge_hw.link.frames import FrameReceiver, FrameSender
 from gpcforge_hw.link.loader import Loader
 from gpcforge_hw.logic import delayed
@@ -15,6 +16,10 @@ from gpcforge_hw.logic import delayed
 
 class Server(wiring.Component):
     """Serves the core to a host: it checks each request, carries it out and replies.
+
+    Parameters
+    ----------
+    core : a build folder's, in place of a new one.
 
     Members
     -------
@@ -24,8 +29,8 @@ class Server(wiring.Component):
     clearing : a strobe as the host resets the core.
     """
 
-    def __init__(self, design: Design) -> None:
-        self._design = design
+    def __init__(self, design: Design, *, core: StoredCore | None = None) -> None:
+        self._design, self._stored = design, core
         super().__init__(
             {
                 "i": In(stream.Signature(8, always_ready=True)),
@@ -42,7 +47,7 @@ class Server(wiring.Component):
         m = Module()
         design = self._design
         sizes, move_bytes = request_sizes(design), move_size(design)
-        core = Core(design)
+        core = self._stored or Core(design)
         m.submodules.core = ResetInserter(self.clearing)(core)
         m.submodules.request = request = FrameReceiver(longest=HEADER.size + max(sizes.values()))
         m.submodules.reply = reply = FrameSender(longest=HEADER.size + max(IDENTITY.size, move_bytes))
@@ -141,10 +146,11 @@ class Server(wiring.Component):
                     m.next = "LISTEN"
         return m
 
-    def _add_loader(self, m: Module, core: Core, body: Value) -> Loader:
+    def _add_loader(self, m: Module, core: Core | StoredCore, body: Value) -> Loader:
         from gpcforge_hw.parameters import parameter_image
 
-        m.submodules.loader = loader = Loader(parameter_image(self._design))
+        image = self._stored.image if self._stored else parameter_image(self._design)
+        m.submodules.loader = loader = Loader(image)
         m.d.comb += loader.body.eq(body)
         wiring.connect(m, loader.o, core.p)
         return loader

@@ -3,12 +3,16 @@
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from gpcforge.core.block import Block
 from gpcforge.core.device import Device
 from gpcforge.progress import note
 from gpcforge_sim.backends.bench import Bench, Stress
 from gpcforge_sim.backends.pins import Simulator
+
+if TYPE_CHECKING:
+    from gpcforge_boards.built import BuiltCore
 
 HARDWARE_BACKENDS = ("amaranth", "rtl", "cocotb")
 BACKENDS = ("exact", "model", *HARDWARE_BACKENDS)
@@ -25,32 +29,49 @@ def default_backend() -> str:
 
 @contextmanager
 def open_device(
-    design: Block, backend: str, *, vcd: Path | None = None, stress: Stress | None = None
+    design: Block,
+    backend: str,
+    *,
+    vcd: Path | None = None,
+    stress: Stress | None = None,
+    built: "BuiltCore | None" = None,
 ) -> Iterator[Device]:
-    """The design's core, just reset. ``vcd`` and ``stress`` apply to the hardware back ends."""
+    """The design's core, just reset. ``vcd`` and ``stress`` apply to the hardware back ends.
+
+    ``built`` is the Verilog in the design's build folder, which they then run in place of a new core.
+    """
     if backend == "model":
         yield design.golden_model()
         return
     # Generous, so that a late core shows as wrong cycles and only a stuck one as hung.
     patience = 2 * (design.latency_bound + design.recovery_cycles) + 100
-    with _simulator(design, backend, vcd) as simulator:
+    patience += len(built.folder.image) if built else 0  # a retuned core loads these first
+    with _simulator(design, backend, vcd, built) as simulator:
         yield Bench(simulator, design.ports.input, patience=patience, stress=stress)
 
 
-def _simulator(design: Block, backend: str, vcd: Path | None) -> AbstractContextManager[Simulator]:
-    from gpcforge_hw.verilog import core_verilog, make_core
+def _simulator(
+    design: Block, backend: str, vcd: Path | None, built: "BuiltCore | None"
+) -> AbstractContextManager[Simulator]:
+    from gpcforge_hw.verilog import Verilog, core_verilog, make_core
+    from gpcforge_sim.backends.built import loaded_verilog, require_reproduced
+
+    def verilog() -> Verilog:
+        return loaded_verilog(built) if built else core_verilog(design)
 
     clock = design.clock
     if backend == "rtl":
         from gpcforge_sim.backends.rtl import rtl_simulator
 
-        return rtl_simulator(core_verilog(design), design.ports, clock=clock, vcd=vcd)
+        return rtl_simulator(verilog(), design.ports, clock=clock, vcd=vcd)
     if backend == "cocotb":
         from gpcforge_sim.backends.cocotb_host import cocotb_simulator
 
-        return cocotb_simulator(core_verilog(design), clock=clock, vcd=vcd)
+        return cocotb_simulator(verilog(), clock=clock, vcd=vcd)
     if backend == "amaranth":
         from gpcforge_sim.backends.pysim import amaranth_simulator
 
+        if built:
+            require_reproduced(built)
         return amaranth_simulator(make_core(design), clock=clock, vcd=vcd)
     raise ValueError(f"{backend!r} is not a back end with a core")

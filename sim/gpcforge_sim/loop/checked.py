@@ -1,4 +1,6 @@
-"""A board whose every reply is compared with the golden model's."""
+"""A board, or a build folder's Verilog, whose every reply is compared with the golden model's."""
+
+from pathlib import Path
 
 from gpcforge.core.design import Design
 from gpcforge.core.device import Device
@@ -7,12 +9,18 @@ from gpcforge.errors import ToolError
 
 Reply = tuple[int, int] | None
 
+_BOARD_ADVICE = "Check that nothing reset the board and that the build met timing, then flash it again."
+_VERILOG_ADVICE = "If that file or the manifest was edited, put it back or run `gpcforge build` again."
+
 
 class CheckedDevice:
-    """Passes on ``device``'s replies, and raises at the first whose bits or cycles are not the model's."""
+    """Passes on ``device``'s replies, and raises at the first whose bits or cycles are not the model's.
 
-    def __init__(self, device: Device, design: Design) -> None:
-        self._device = device
+    ``verilog`` is the file that it simulates, if it is no board.
+    """
+
+    def __init__(self, device: Device, design: Design, *, verilog: Path | None = None) -> None:
+        self._device, self._verilog = device, verilog
         self._model = GoldenModel(design)
         self._output = design.ports.output
         self._samples = 0
@@ -25,10 +33,10 @@ class CheckedDevice:
     def exchange(self, payload: int) -> Reply:
         reply, expected = self._device.exchange(payload), self._model.exchange(payload)
         if reply != expected:
+            advice = _VERILOG_ADVICE if self._verilog else _BOARD_ADVICE
             raise ToolError(
-                f"the board differs from the golden model at sample {self._samples}: it gave "
-                f"{self._describe(reply)}, not {self._describe(expected)}. Check that nothing reset the "
-                "board and that the build met timing, then flash it again."
+                f"{self._verilog or 'the board'} differs from the golden model at sample {self._samples}: "
+                f"it gave {self._describe(reply)}, not {self._describe(expected)}. {advice}"
             )
         self._samples += reply is not None
         return reply

@@ -1,28 +1,29 @@
-"""The whole board top, UART included, in the compiled simulator."""
+"""A build folder's Verilog inside the board top, UART included, in the compiled simulator."""
 
 import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
 from ctypes import c_char_p, c_uint64, c_void_p
-from importlib.metadata import version
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import gpcforge
-import gpcforge_boards
-import gpcforge_hw
-from gpcforge.cache import cached_text, digest, source_digest
 from gpcforge.errors import InputError, ToolError
 from gpcforge.link.folder import BuildFolder, read_build
 from gpcforge.link.protocol import move_size
-from gpcforge.progress import stage
-from gpcforge.store.fingerprint import fingerprint
-from gpcforge_hw.verilog import Verilog, convert
+from gpcforge.progress import note
+from gpcforge_boards.built import BuiltCore, built_core
+from gpcforge_hw.verilog import Verilog, core_verilog
+from gpcforge_sim.backends.built import around
 from gpcforge_sim.verilator import compile_simulator, missing_tool
 from gpcforge_sim.virtual.terminal import Respond, require_terminals, serve
 
+if TYPE_CHECKING:
+    from amaranth.lib.wiring import Component
+
+    from gpcforge_hw.cores.stored import StoredCore
+
 HARNESS = Path(__file__).with_name("harness.cpp")
 
-_MODULE = "board"
 _FEWEST_CLOCKS_PER_BIT = 8
 _REPLY_ROOM = 1 << 16
 
@@ -65,20 +66,24 @@ def simulated_top(build: BuildFolder, *, clocks_per_bit: int) -> Iterator[Respon
 
 
 def _top_verilog(build: BuildFolder, clocks_per_bit: int) -> Verilog:
-    design = build.design
-    source = source_digest(
-        *(Path(package.__path__[0]) for package in (gpcforge, gpcforge_hw, gpcforge_boards))
-    )
-    options = str((design.identity, build.clock, design.spec.sample_time, clocks_per_bit))
-    key = digest(_MODULE, fingerprint(design.datapath), options, source, version("amaranth"))
+    def top(core: "StoredCore") -> "Component":
+        from gpcforge_boards.top import BoardTop
 
-    def elaborate() -> str:
-        with stage("Generating the board's Verilog"):
-            from gpcforge_boards.top import BoardTop
+        return BoardTop(build.design, clocks_per_bit=clocks_per_bit, clock=build.clock, core=core)
 
-            return convert(BoardTop(design, clocks_per_bit=clocks_per_bit, clock=build.clock), _MODULE).text
+    return around(_core(build), top, "board", build.clock, build.design.spec.sample_time, clocks_per_bit)
 
-    return Verilog(cached_text("verilog", key, elaborate), _MODULE)
+
+def _core(build: BuildFolder) -> BuiltCore:
+    # Version 0.1.0 needed no Verilog here, so a folder of its own may have been kept without any.
+    if build.digests or build.verilog_file.exists():
+        return built_core(build)
+    from gpcforge_hw.parameters import parameter_image
+
+    note(f"warning: {build.verilog_file} is missing, so the virtual board runs a newly generated core")
+    if tuple(parameter_image(build.design)) != build.image:
+        raise InputError(f"{build.path}: a new core takes other parameters; run `gpcforge build` again")
+    return BuiltCore(build, core_verilog(build.design))
 
 
 def _load(file: Path) -> ctypes.CDLL:

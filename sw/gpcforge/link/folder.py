@@ -1,4 +1,4 @@
-"""What the link needs from a build folder."""
+"""A build folder, as the link and the simulators need it."""
 
 import json
 from dataclasses import dataclass
@@ -9,23 +9,45 @@ from gpcforge.errors import InputError
 from gpcforge.link.protocol import WORD_BITS
 from gpcforge.store.design_file import load_design
 
+MANIFEST = "manifest.json"
+MANIFEST_FORMAT = 1
+
 
 @dataclass(frozen=True)
 class BuildFolder:
-    """``image`` holds the parameters of a loadable design, and nothing for a fixed one."""
+    """A build folder's design, and what its manifest says.
+
+    Members
+    -------
+    image : the parameters of a loadable design, and nothing for a fixed one.
+    digests : of each Verilog file as it was built. Version 0.1.0 recorded none.
+    retuned : the Verilog starts with other parameters than ``image``.
+    """
 
     path: Path
     design: Design
     clock: float
     baud: int
     image: tuple[int, ...]
+    sample_time: float
+    module: str
+    digests: dict[str, str]
+    retuned: bool
+
+    @property
+    def verilog_file(self) -> Path:
+        return self.path / f"{self.module}.v"
 
 
 def read_build(path: Path) -> BuildFolder:
     design = load_design(path)
-    file, hardware = path / "manifest.json", design.spec.hardware
+    file, hardware = path / MANIFEST, design.spec.hardware
     try:
         manifest = json.loads(file.read_text(encoding="utf-8"))
+        if manifest.get("format", MANIFEST_FORMAT) > MANIFEST_FORMAT:
+            raise InputError(f"{file}: a newer gpcforge wrote this manifest; upgrade, or build it again")
+        sample_time = float(manifest.get("sample_time", design.spec.sample_time))
+        module, digests = str(manifest.get("module", "")), dict(manifest.get("digests", {}).items())
         clock, baud = float(manifest.get("clock", hardware.clock)), int(manifest.get("baud", hardware.baud))
         image = tuple(int(word) for word in manifest.get("parameters", ()))
         identity = int(manifest.get("design_id", f"{design.identity:x}"), 16)
@@ -34,4 +56,5 @@ def read_build(path: Path) -> BuildFolder:
     sound = clock > 0 and baud > 0 and all(0 <= word < 1 << WORD_BITS for word in image)
     if not sound or identity != design.identity or bool(image) != design.loadable:
         raise InputError(f"{file}: this manifest does not describe the design beside it; build it again")
-    return BuildFolder(path, design, clock, baud, image)
+    retuned = design.loadable and bool(manifest.get("retuned"))
+    return BuildFolder(path, design, clock, baud, image, sample_time, module, digests, retuned)

@@ -16,7 +16,8 @@ from gpcforge_boards import DEFAULT_BOARD
 from gpcforge_cli.api.result import Result, result_of
 from gpcforge_cli.api.running import long_running
 from gpcforge_cli.api.specs import SpecLike, load_spec
-from gpcforge_cli.arguments import DEFAULT_BUDGET
+from gpcforge_cli.arguments import BUILD_COMMANDS, DEFAULT_BUDGET
+from gpcforge_cli.builds import names_a_build, open_build
 from gpcforge_cli.commands.build import build as run_build
 from gpcforge_cli.commands.certify import certify as run_certify
 from gpcforge_cli.commands.estimate import estimate as run_estimate
@@ -56,13 +57,17 @@ def simulate(
     plant: object | None = None,
     scheduler: str | None = None,
 ) -> Result:
-    """Run the spec's scenario in a loop with the core, and with ``plant`` if that is given."""
+    """Run the spec's scenario in a loop with the core, and with ``plant`` if that is given.
+
+    ``spec`` may be a build folder, whose own design and Verilog then run.
+    """
     trial = None if stress is None else Stress(plain(stress), stalls=True, reset_mid_solve=True)
     options: dict[str, Any] = {"backend": backend, "vcd": vcd, "stress": trial}
     if scheduler is not None:
-        options |= scheduler_option(scheduler, read_spec(spec) if isinstance(spec, str | Path) else None)
-    if plant is not None:  # only a controller takes one
-        spec, options["plant"] = load_spec(spec), plant
+        file = read_spec(spec) if isinstance(spec, str | Path) and not names_a_build(spec) else None
+        options |= scheduler_option(scheduler, file)
+    if plant is not None:
+        options["plant"] = plant
     return result_of(_run("simulate", run_simulate, spec, out, **options), TRACE)
 
 
@@ -103,7 +108,7 @@ def build(
 
 @long_running
 def estimate(spec: SpecLike, *, out: Folder | None = None) -> Result:
-    """Place and route with open tools, for resources and Fmax."""
+    """Place and route with open tools, for resources and Fmax. ``spec`` may be a build folder."""
     return result_of(_run("estimate", run_estimate, spec, out))
 
 
@@ -111,7 +116,10 @@ def estimate(spec: SpecLike, *, out: Folder | None = None) -> Result:
 def certify(
     spec: SpecLike, *, out: Folder | None = None, budget: float = DEFAULT_BUDGET, backend: str | None = None
 ) -> Result:
-    """Prove the worst-case cycles within ``budget`` seconds, or else sample them."""
+    """Prove the worst-case cycles within ``budget`` seconds, or else sample them.
+
+    ``spec`` may be a build folder.
+    """
     return result_of(_run("certify", run_certify, spec, out, budget=plain(budget), backend=backend))
 
 
@@ -152,9 +160,12 @@ def _run(
     command: str, on_controller: Callable[..., Outcome], spec: SpecLike, out: Folder | None, **options: Any
 ) -> Outcome:
     """A command that takes several kinds of spec."""
-    if isinstance(spec, str | Path):
+    if command in BUILD_COMMANDS and isinstance(spec, str | Path) and names_a_build(spec):
+        options["built"] = built = open_build(Path(spec))
+        spec = built.folder.design.spec
+    elif isinstance(spec, str | Path):
         file = read_spec(spec)
-        if file.kind != CONTROLLER:
+        if file.kind != CONTROLLER and "plant" not in options:  # only a controller takes a plant
             return run_kind(command, file, out, {}, **options)
         spec = controller_spec(file)
     spec = load_spec(spec)

@@ -18,7 +18,15 @@ from gpcforge.reading import load_spec
 from gpcforge.spec import Spec
 from gpcforge.store.design_file import DESIGN_FILE, SPEC_FILE
 from gpcforge_boards import DEFAULT_BOARD, NO_BOARD, PROJECT
-from gpcforge_boards.bare import BITSTREAMS, MANIFEST, STALE, TOOL_FILES, core_files, write_core
+from gpcforge_boards.bare import (
+    BITSTREAMS,
+    MANIFEST,
+    STALE,
+    TOOL_FILES,
+    core_files,
+    record_project,
+    write_core,
+)
 from gpcforge_boards.board import find_board
 from gpcforge_boards.flows.flow import Compiled
 from gpcforge_boards.project import check_rates, write_project
@@ -45,6 +53,7 @@ def build(
         manifest = write_core(design, folder, board, resources={}, timing={})
         if target:
             write_project(design, target, folder / PROJECT)
+            record_project(manifest, folder)
         if target and not sources_only:
             try:
                 compiled = target.flow.compile(folder / PROJECT, spec.hardware.clock)

@@ -12,8 +12,11 @@ from gpcforge.files import staged_output, write_json
 from gpcforge.progress import stage
 from gpcforge.spec import Spec
 from gpcforge.worst_case.witness import Witness
+from gpcforge_boards.built import BuiltCore
 from gpcforge_cli.arguments import CORE_BACKENDS
+from gpcforge_cli.builds import provenance
 from gpcforge_cli.results.outcome import Outcome, row
+from gpcforge_sim.backends.built import require_reproduced
 from gpcforge_sim.backends.choose import default_backend, open_device
 
 CERTIFICATE = "certificate.json"
@@ -24,8 +27,10 @@ _KINDS = {
 }
 
 
-def certify(spec: Spec, out: Path, *, budget: float, backend: str | None = None) -> Outcome:
-    """Write the certificate to ``out``."""
+def certify(
+    spec: Spec, out: Path, *, budget: float, backend: str | None = None, built: BuiltCore | None = None
+) -> Outcome:
+    """Write the certificate to ``out``. With ``built``, it is of that folder's design and Verilog."""
     if isinstance(budget, bool) or not isinstance(budget, int | float) or not 0 <= budget < math.inf:
         raise InputError(f"--budget: give the seconds as a finite number, 0 or more, not {budget!r}")
     backend = backend or default_backend()
@@ -35,25 +40,31 @@ def certify(spec: Spec, out: Path, *, budget: float, backend: str | None = None)
         )
 
     with staged_output(out) as folder:
-        design = generate(spec)
+        design = built.folder.design if built else generate(spec)
+        if built and backend == "amaranth":
+            require_reproduced(built)  # before the proof, which may take minutes
         certificate = make_certificate(design, budget=budget)
         figures = certificate.figures
-        figures["witness"] = _replay(design, certificate.witness, backend) | figures["witness"]
+        figures["witness"] = _replay(design, certificate.witness, backend, built) | figures["witness"]
         warnings, failures = (*design.warnings, *_warnings(figures)), _failures(design, figures)
-        figures |= {"warnings": list(warnings), "failures": list(failures)}
+        figures |= {"warnings": list(warnings), "failures": list(failures)} | provenance(built)
         write_json(folder / CERTIFICATE, figures)
     return Outcome(out, figures, _report(figures), warnings, failures)
 
 
-def _replay(design: Design, witness: Witness, backend: str) -> dict[str, Any]:
-    with open_device(design, backend) as device, stage(f"Replaying the witness on the {backend} back end"):
+def _replay(design: Design, witness: Witness, backend: str, built: BuiltCore | None) -> dict[str, Any]:
+    with (
+        open_device(design, backend, built=built) as device,
+        stage(f"Replaying the witness on the {backend} back end"),
+    ):
         device.reset()
         moves = witness.play(design, device)
     for k, (move, expected) in enumerate(zip(moves, witness.play(design), strict=True)):
         if (move.cycles, move.status, *move.u) != (expected.cycles, expected.status, *expected.u):
+            cause = f"Unless {built.folder.verilog_file} was edited, this" if built else "This"
             raise DesignError(
                 f"the {backend} back end and the golden model differ at sample {k} of the witness "
-                f"({move} against {expected}), so there is no certificate. This is a fault in gpcforge."
+                f"({move} against {expected}), so there is no certificate. {cause} is a fault in gpcforge."
             )
     return {"backend": backend, "status": moves[-1].status.name.lower()}
 

@@ -14,20 +14,22 @@ from gpcforge.progress import note
 from gpcforge.spec import Spec
 from gpcforge_boards import ecp5
 from gpcforge_boards import estimate as device
+from gpcforge_boards.built import BuiltCore
+from gpcforge_cli.builds import provenance
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_hw.verilog import core_verilog, port_widths
 
 
-def estimate(spec: Spec, out: Path) -> Outcome:
-    """Write the figures and the tools' logs to ``out``."""
+def estimate(spec: Spec, out: Path, *, built: BuiltCore | None = None) -> Outcome:
+    """Write the figures and the tools' logs to ``out``. With ``built``, they are of that folder's Verilog."""
     with staged_output(out) as folder:
-        design = generate(spec)
+        design = built.folder.design if built else generate(spec)
         if design.faults:
             raise DesignError(". ".join(design.faults))
         for warning in size_warnings(design.datapath, design.capacity):
             note(f"warning: {spec.source}: {warning}")
-        summary = {"name": spec.name} | design.figures() | {"facts": design.report}
-        return place_and_route(design, summary, folder, out, design.warnings, design.capacity)
+        summary = {"name": spec.name} | design.figures() | {"facts": design.report} | provenance(built)
+        return place_and_route(design, summary, folder, out, design.warnings, design.capacity, built)
 
 
 def place_and_route(
@@ -37,10 +39,12 @@ def place_and_route(
     out: Path,
     warnings: tuple[str, ...] = (),
     capacity: Capacity = DE10_LITE,
+    built: BuiltCore | None = None,
 ) -> Outcome:
     """Write to ``folder``, which is staged for ``out``. ``summary`` has at least ``name`` and ``solver``."""
-    verilog = core_verilog(design)
-    result = device.estimate(verilog.text, verilog.module, *port_widths(design.ports), capacity)
+    verilog = built.verilog if built else core_verilog(design)
+    ports = port_widths(design.ports, loadable=bool(built and built.folder.design.loadable))
+    result = device.estimate(verilog.text, verilog.module, *ports, capacity)
     misses = result.misses(capacity)
     failures = [f"the design misses the device's limits: {', '.join(misses)}"] if misses else []
     figures = result.figures() | {

@@ -1,6 +1,7 @@
 """``gpcforge simulate``: close the loop, and judge it against the tolerance and the sample time."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 
 from gpcforge.core.device import DeviceController
@@ -10,6 +11,8 @@ from gpcforge.errors import InputError
 from gpcforge.files import staged_output
 from gpcforge.solvers.software.choose import float_solver, needs_core
 from gpcforge.spec import Spec
+from gpcforge_boards.built import BuiltCore
+from gpcforge_cli.builds import provenance
 from gpcforge_cli.results.errors import empty_outline, outlined
 from gpcforge_cli.results.outcome import Outcome
 from gpcforge_cli.results.review import LoopReview
@@ -17,6 +20,7 @@ from gpcforge_cli.results.run import TRACE, WAVES, record, summarise, write_page
 from gpcforge_cli.results.verdict import judge
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import BACKENDS, HARDWARE_BACKENDS, default_backend, open_device
+from gpcforge_sim.loop.checked import CheckedDevice
 from gpcforge_sim.loop.closed import closed_loop
 from gpcforge_sim.loop.controllers import Controller, FloatController
 from gpcforge_sim.loop.tally import Tally
@@ -30,16 +34,21 @@ def simulate(
     vcd: bool = False,
     stress: Stress | None = None,
     plant: object | None = None,
+    built: BuiltCore | None = None,
 ) -> Outcome:
     """Run the spec's scenario, and write the trace, the plot, the summary and the page to ``out``.
 
     ``plant`` is a user's own true plant, as ``gpcforge_sim.loop.process`` steps it.
+    ``built`` is the build folder that holds ``spec``: its design and Verilog run, and none is generated.
     """
     backend = checked_backend(backend, vcd=vcd, stress=stress)
 
     with staged_output(out, stale=[WAVES]) as folder:
-        design = generate(spec) if needs_core(spec, backend) else None
-        qp = design.qp if design else priced_qp(spec)
+        if built:
+            design, qp = None if backend == "exact" else built.folder.design, built.folder.design.qp
+        else:
+            design = generate(spec) if needs_core(spec, backend) else None
+            qp = design.qp if design else priced_qp(spec)
         review = LoopReview(spec, qp, design)
         trace, steps = folder / TRACE, spec.scenario.steps
         tally, errors = Tally(qp.signals.tolerance), empty_outline(steps, spec.inputs)
@@ -47,7 +56,11 @@ def simulate(
             controller: Controller
             if design:
                 waves = folder / WAVES if vcd else None
-                device = stack.enter_context(open_device(design, backend, vcd=waves, stress=stress))
+                device = stack.enter_context(
+                    open_device(design, backend, vcd=waves, stress=stress, built=built)
+                )
+                if built and backend in HARDWARE_BACKENDS:
+                    device = CheckedDevice(device, design, verilog=built.folder.verilog_file)
                 device.reset()
                 controller = DeviceController(device, design.ports)
             else:
@@ -55,6 +68,7 @@ def simulate(
             samples = review.watched(closed_loop(spec, qp, controller, plant))
             record(outlined(samples, errors), qp.signals, trace, tally, steps)
         outcome = review.added_to(judge(spec, design, backend, tally, out))
+        outcome = replace(outcome, summary=outcome.summary | provenance(built))
         summarise(outcome, spec, trace, folder, None if backend == "exact" else errors)
         write_page(outcome, folder)
     return outcome

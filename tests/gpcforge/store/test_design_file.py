@@ -14,12 +14,14 @@ import pytest
 from gpcforge.core.record import Record
 from gpcforge.errors import InputError
 from gpcforge.fixed.intake import Intake
+from gpcforge.link.protocol import parameter_id
 from gpcforge.reading import load_spec
 from gpcforge.solver_registry import SOLVERS, has_core
 from gpcforge.store.design_file import identity_of, load_design, read_design, write_design
 from gpcforge.store.encoding import checksum, decode, encode
 from gpcforge.store.fingerprint import fingerprint
 from gpcforge.store.migrations import FORMAT
+from gpcforge.store.migrations.image_0_1 import parameter_image_0_1
 from gpcforge.store.records import SHARED, records_of
 
 HERE = Path(__file__).parent
@@ -80,6 +82,15 @@ def test_format_1_opens_whole_and_keeps_its_identity(sample):
     assert fingerprint((old.qp, old.datapath, old.warnings)) == fingerprint(
         (new.qp, new.datapath, new.warnings)
     )
+
+
+@pytest.mark.parametrize(
+    "name, released", [("admm", 0x7FD7763A), ("gpad", 0xF3822B7E), ("fama-polygons", 0xAC6EA331)]
+)
+def test_the_released_parameter_image_needs_no_hardware(name, released):
+    """``released`` is the CRC of the image that version 0.1.0 took from its own hardware."""
+    design = read_design(HERE / f"format-1/{name}.npz", SPEC)
+    assert parameter_id(parameter_image_0_1(design.datapath)) == released
 
 
 def test_renaming_a_class_and_a_field_changes_nothing_that_is_written():

@@ -1,0 +1,56 @@
+"""A build folder's own Verilog, as the simulators take it."""
+
+from collections.abc import Callable
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import gpcforge
+import gpcforge_boards
+import gpcforge_hw
+from gpcforge.cache import cached_text, digest, source_digest
+from gpcforge.errors import InputError
+from gpcforge.progress import stage
+from gpcforge.store.fingerprint import fingerprint
+from gpcforge_boards.built import BuiltCore
+from gpcforge_hw.verilog import Verilog, convert, core_verilog
+
+if TYPE_CHECKING:
+    from amaranth.lib.wiring import Component
+
+    from gpcforge_hw.cores.stored import StoredCore
+
+
+def loaded_verilog(built: BuiltCore) -> Verilog:
+    """The core, with the folder's parameters in it by the time that it accepts a sample."""
+    return around(built, lambda core: core, "retuned") if built.folder.retuned else built.verilog
+
+
+def around(
+    built: BuiltCore, outer: Callable[["StoredCore"], "Component"], name: str, *options: float
+) -> Verilog:
+    """The folder's Verilog inside other hardware. ``name`` and ``options`` tell that apart in the cache."""
+    folder, module = built.folder, f"{built.verilog.module}_{name}"
+    design = folder.design
+    source = source_digest(*(Path(each.__path__[0]) for each in (gpcforge, gpcforge_hw, gpcforge_boards)))
+    given = (design.ports, design.identity, folder.image, folder.retuned, options)
+
+    def elaborate() -> str:
+        with stage("Generating the Verilog around the build's core"):
+            from gpcforge_hw.cores.stored import StoredCore
+
+            core = StoredCore(design, built.verilog.module, image=folder.image, retuned=folder.retuned)
+            return convert(outer(core), module).text
+
+    text = cached_text("verilog", digest(module, fingerprint(given), source, version("amaranth")), elaborate)
+    return Verilog(text + built.verilog.text, module)
+
+
+def require_reproduced(built: BuiltCore) -> None:
+    """Amaranth's simulator runs the generator's core, which must therefore be the folder's."""
+    if built.folder.retuned or core_verilog(built.folder.design) != built.verilog:
+        raise InputError(
+            f"{built.folder.verilog_file}: the amaranth back end cannot run Verilog, and this gpcforge does "
+            "not generate that file from the design beside it. Use --backend rtl, or with no C++ compiler "
+            "--backend model."
+        )
