@@ -12,6 +12,7 @@ import pytest
 from gpcforge.errors import DesignError, InputError, ToolError
 from gpcforge.store.design_file import load_design
 from gpcforge_boards import estimate as device
+from gpcforge_boards.bare import write_retuned
 from gpcforge_cli import api
 from gpcforge_cli.main import main
 from gpcforge_hw.cores.controller import Core
@@ -100,7 +101,7 @@ def test_parameters_of_another_order_are_never_loaded():
     manifest["parameters"].reverse()
     Path("loadable/manifest.json").write_text(json.dumps(manifest))
     with pytest.raises(InputError, match="cannot retune this hardware"):
-        api.load("loadable", RELEASE / "specs/gentler.toml", "virtual", out="tuned")
+        write_retuned(Path("loadable"), load_design(Path("retuned")), Path("tuned"))
 
 
 @pytest.mark.parametrize("build, loadable", [("new", False), ("retuned", True)])
@@ -133,6 +134,13 @@ def test_edited_verilog_is_refused(capsys, command, file):
     edit(f"new/{file}", "1'h1", "1'h0")
     assert main([command, "new"]) == 2
     assert f"{Path('new', file)} has been changed since it was built" in capsys.readouterr().err
+
+
+def test_a_released_folder_with_no_verilog_still_has_a_virtual_board(capsys):
+    Path("table/tank.v").unlink()
+    api.stream("table", "virtual", out="run")
+    assert_same_moves("run", "table-stream")
+    assert "runs a newly generated core" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("build", ["new", "table"])
