@@ -249,7 +249,7 @@ def test_what_a_board_cannot_do_is_refused(spec, tmp_path, board, hardware, mess
 @pytest.mark.parametrize("board", board_names())
 def test_a_design_with_a_fault_is_refused(spec, tmp_path, monkeypatch, board):
     faulty = replace(generate(spec), faults=("too slow",))
-    monkeypatch.setattr(command, "generate", lambda spec, loadable: faulty)
+    monkeypatch.setattr(command, "generate", lambda spec, **options: faulty)
     with pytest.raises(DesignError, match="too slow"):
         build(spec, tmp_path / "out", board=board)
     assert not (tmp_path / "out").exists()
