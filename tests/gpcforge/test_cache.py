@@ -66,7 +66,7 @@ def test_a_truncated_design_and_its_verilog_are_made_again(cache, tmp_path, monk
         tar.extractall(tmp_path, filter="data")
     # A stored build stands in for the slow steps.
     design, whole = load_design(tmp_path / "table"), Verilog((tmp_path / "table/tank.v").read_text(), "tank")
-    monkeypatch.setattr("gpcforge.design.generate.make", lambda spec, loadable: design)
+    monkeypatch.setattr("gpcforge.design.generate.make", lambda spec, **options: design)
     monkeypatch.setattr("gpcforge_hw.verilog.make_core", lambda design: None)
     monkeypatch.setattr("gpcforge_hw.verilog.convert", lambda core, module: whole)
     spec = design.spec
