@@ -41,7 +41,7 @@ def save_design(design: Design, folder: Path) -> None:
 def load_design(folder: Path) -> Design:
     if not (folder / DESIGN_FILE).is_file():
         raise InputError(
-            f"{folder}: no {DESIGN_FILE}, so this is no build folder; "
+            f"{folder}: no {DESIGN_FILE}, so this is no build folder of a controller; "
             "make one with `gpcforge build`, from a controller's spec"
         )
     # The design comes first: a newer gpcforge's spec may have keys that this one would call mistakes.
