@@ -7,7 +7,7 @@ import numpy as np
 
 from gpcforge.arrays import Floats
 from gpcforge.errors import DesignError, InputError
-from gpcforge.plants import true_plant
+from gpcforge.plants.states import starting_plant
 from gpcforge.spec import ScenarioSignals, Spec
 from gpcforge.spec.scripts import run_script, user_code
 from gpcforge.spec.values import per_channel
@@ -19,8 +19,8 @@ class LinearProcess:
     """The spec's true plant, with the scenario's disturbances."""
 
     def __init__(self, spec: Spec, scenario: ScenarioSignals) -> None:
-        self._plant, self._scenario = true_plant(spec), scenario
-        self._state = np.zeros(len(self._plant.b))
+        self._plant, self._state = starting_plant(spec)
+        self._scenario = scenario
         self._d0 = per_channel(spec.plant.d0, spec.plant.measured)
 
     def measure(self, k: int) -> tuple[Floats, Floats]:

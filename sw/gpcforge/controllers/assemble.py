@@ -12,6 +12,7 @@ from gpcforge.controllers.predictor import OutputPredictor
 from gpcforge.qp.problem import ParametricQP, Signals
 from gpcforge.spec import Spec
 from gpcforge.spec.extras import extra_signals
+from gpcforge.spec.moves import move_counts, move_times
 from gpcforge.spec.norms import polygon_sides
 from gpcforge.spec.values import per_channel, per_channel_pairs
 
@@ -19,7 +20,7 @@ from gpcforge.spec.values import per_channel, per_channel_pairs
 def assemble(spec: Spec, predictor: OutputPredictor) -> ParametricQP:
     controller, signals = spec.controller, signals_of(spec)
     theta = lay_out(predictor, signals)
-    moves = per_channel(controller.control_horizon, spec.inputs).astype(int)
+    moves = move_counts(spec)
     starts = per_channel(controller.prediction_start, spec.outputs).astype(int)
     # For each prediction, its output and how far past k + 1 it lies; for each move, its input.
     windows = [np.arange(start - 1, len(steps)) for start, steps in zip(starts, predictor.steps, strict=True)]
@@ -27,7 +28,9 @@ def assemble(spec: Spec, predictor: OutputPredictor) -> ParametricQP:
     ahead = np.concatenate(windows)
     input_of = np.repeat(np.arange(spec.inputs), moves)
 
-    dynamic = np.vstack([_toeplitz(predictor.steps[i], window, moves) for i, window in enumerate(windows)])
+    dynamic = np.vstack(
+        [_toeplitz(predictor.steps[i], window, moves, move_times(spec)) for i, window in enumerate(windows)]
+    )
     free_response = np.zeros((len(ahead), theta.size))
     free_response[:, np.concatenate([theta.memory, theta.y])] = np.vstack(
         [predictor.free_response[i][window] for i, window in enumerate(windows)]
@@ -109,10 +112,10 @@ def _polygon_rows(facets: Floats, moves: Ints) -> tuple[Floats, Ints]:
     return rows, facet_of
 
 
-def _toeplitz(steps: Floats, window: Ints, moves: Ints) -> Floats:
+def _toeplitz(steps: Floats, window: Ints, moves: Ints, times: Ints) -> Floats:
     """One output's rows of the dynamic matrix ``G``."""
     blocks = []
     for column, count in zip(steps.T, moves, strict=True):
-        elapsed = window[:, None] - np.arange(count)
+        elapsed = window[:, None] - times[:count]
         blocks.append(np.where(elapsed >= 0, column[np.maximum(elapsed, 0)], 0.0))
     return np.hstack(blocks)

@@ -29,6 +29,8 @@ class Disturbances:
 def disturbance_models(spec: Spec, a: Floats, b: Floats, c: Floats) -> list[Disturbances]:
     """Those that the spec allows and the outputs can tell, best first. The model is in scaled units."""
     (outputs, states), wanted = c.shape, spec.estimator and spec.estimator.disturbance
+    if wanted == "none":
+        return [Disturbances(np.zeros((states, 0)), np.zeros((outputs, 0)), np.zeros(0, dtype=np.int64))]
     settling, each = np.vstack([a - np.eye(states), c]), np.arange(outputs)
     # Rows across all that no state at rest explains.
     unexplained = np.linalg.svd(settling)[0][:, states:].T

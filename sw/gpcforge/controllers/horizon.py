@@ -7,14 +7,17 @@ from scipy.sparse import csr_array
 
 from gpcforge.arrays import Floats, Ints
 from gpcforge.controllers.assemble import assemble, signals_of
-from gpcforge.controllers.kalman import Filter, kalman_filter
+from gpcforge.controllers.estimate import StateEstimate
+from gpcforge.controllers.kalman import state_estimate
 from gpcforge.controllers.parameters import lay_out
 from gpcforge.controllers.predictor import OutputPredictor
 from gpcforge.qp.problem import ParametricQP, Signals
 from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal
+from gpcforge.spec.moves import move_counts, move_times
 from gpcforge.spec.norms import state_polygon_sides
 from gpcforge.spec.sizes import state_plan_problems
+from gpcforge.spec.state_space import operating_state
 from gpcforge.spec.values import per_channel, per_channel_pairs
 
 
@@ -26,27 +29,33 @@ class HorizonMaps:
     -------
     qp : with the cost and limits that every controller has.
     inputs, states : ``[step, channel]``, from this sample on. There is one more state than there are inputs.
-    bias, offset : as in ``Filter``.
-    setpoints, extras : the setpoints at the end of the horizon; the measurements that follow the outputs.
+    bias, offset : as in ``StateEstimate``.
+    previewed : ``[step, output]``, the setpoints from the next sample on; one step if there is no preview.
+    extras : the measurements that follow the outputs.
     """
 
     qp: ParametricQP
-    model: Filter
+    model: StateEstimate
     inputs: Floats
     states: Floats
     bias: Floats
     offset: Floats
-    setpoints: Floats
+    previewed: Floats
     extras: Floats
 
-    def steady(self, signals: Signals) -> tuple[Floats, Floats]:
-        """The input of the steady state nearest to the setpoints, and the directions in which it is free."""
+    @property
+    def setpoints(self) -> Floats:
+        """At the end of the horizon."""
+        return self.previewed[-1]
+
+    def steady(self, signals: Signals, step: int = -1) -> tuple[Floats, Floats]:
+        """The steady ``[x, u]`` nearest to a step's setpoints, and the directions in which one is free."""
         a, b, c = self.model.a, self.model.b, self.model.c
         y_span, u_span = np.ptp(signals.w_range, axis=1)[:, None], np.ptp(signals.u_range, axis=1)[:, None]
         still = np.hstack([a - np.eye(len(a)), b * u_span.T])
         directions = np.linalg.svd(still)[2][len(a) :].T
         some = -np.linalg.pinv(still) @ self.bias
-        miss = (self.setpoints - self.offset - c @ some[: len(a)]) / y_span
+        miss = (self.previewed[step] - self.offset - c @ some[: len(a)]) / y_span
         gain = c @ directions[: len(a)] / y_span
         some += directions @ np.linalg.pinv(gain, rcond=1e-10) @ miss
         # With inputs to spare, the one nearest to the operating point.
@@ -58,8 +67,8 @@ class HorizonMaps:
 
 def state_plan(spec: Spec) -> HorizonMaps:
     signals = signals_of(spec)
-    model = kalman_filter(spec, signals)
-    predictor = _predictor(spec, model, signals)
+    model = state_estimate(spec, signals)
+    predictor = _predictor(spec, model)
     qp, theta = assemble(spec, predictor), lay_out(predictor, signals)
     moves = len(qp.hessian)
     for key, problem in state_plan_problems(spec, len(model.a), moves + theta.size):
@@ -69,10 +78,12 @@ def state_plan(spec: Spec) -> HorizonMaps:
         return (entries[:, None] == np.arange(-moves, theta.size)).astype(float)
 
     known = picked(np.concatenate([theta.memory, theta.y]))
-    counts = per_channel(spec.controller.control_horizon, spec.inputs).astype(int)
+    counts, times = move_counts(spec), move_times(spec)
     inputs, states = [model.by_input @ known], [model.by_state @ known]
     for step in range(int(np.max(spec.controller.prediction_horizon))):
-        inputs.append(inputs[-1] + picked(qp.applied + step - moves) * (step < counts)[:, None])
+        move = np.searchsorted(times, step)
+        moving = (move < counts) & (step in times)
+        inputs.append(inputs[-1] + picked(qp.applied + move - moves) * moving[:, None])
         states.append(model.a @ states[-1] + model.b @ inputs[-1] + model.by_bias @ known)
     return HorizonMaps(
         qp,
@@ -81,12 +92,12 @@ def state_plan(spec: Spec) -> HorizonMaps:
         np.array(states),
         model.by_bias @ known,
         model.by_offset @ known,
-        picked(theta.setpoints[:, -1]),
+        np.array([picked(entries) for entries in theta.setpoints.T]),
         picked(theta.y[signals.outputs :]),
     )
 
 
-def _predictor(spec: Spec, model: Filter, signals: Signals) -> OutputPredictor:
+def _predictor(spec: Spec, model: StateEstimate) -> OutputPredictor:
     horizons = per_channel(spec.controller.prediction_horizon, spec.outputs).astype(int)
     state, stepped, free, steps = model.by_state, np.zeros_like(model.b), [], []
     for _ in range(horizons.max()):
@@ -94,13 +105,13 @@ def _predictor(spec: Spec, model: Filter, signals: Signals) -> OutputPredictor:
         stepped = model.a @ stepped + model.b
         free.append(model.c @ state + model.by_offset)
         steps.append(model.c @ stepped)
-    estimates = np.zeros(len(model.update) - spec.inputs, dtype=np.int64)
     return OutputPredictor(
         steps=[np.array(steps)[:horizon, i] for i, horizon in enumerate(horizons)],
         free_response=[np.array(free)[:horizon, i] for i, horizon in enumerate(horizons)],
         update=csr_array(model.update),
         rest=csr_array(model.rest),
-        channel=np.r_[estimates, signals.measurements + np.arange(spec.inputs)],
+        channel=model.channel,
+        ends_in_last_input=not model.filtered,
     )
 
 
@@ -109,6 +120,15 @@ def with_cost(qp: ParametricQP, errors: Floats, weights: Floats) -> ParametricQP
     size, flat = len(qp.hessian), errors.reshape(-1, errors.shape[-1])
     weighted = (errors * weights[:, None]).reshape(flat.shape)
     half = flat[:, :size].T @ weighted
+    return replace(
+        qp, hessian=qp.hessian + half[:, :size] + half[:, :size].T, gradient=qp.gradient + 2 * half[:, size:]
+    )
+
+
+def with_quadratic(qp: ParametricQP, z: Floats, weight: Floats, linear: Floats | float = 0) -> ParametricQP:
+    """Adds ``z' weight z + 2 linear'z``. ``linear`` may depend on ``theta``, but not on the variables."""
+    size = len(qp.hessian)
+    half = z[:, :size].T @ (weight @ z + linear)
     return replace(
         qp, hessian=qp.hessian + half[:, :size] + half[:, :size].T, gradient=qp.gradient + 2 * half[:, size:]
     )
@@ -138,4 +158,4 @@ def state_limits(spec: Spec, states: int) -> tuple[Floats, Floats]:
     rows = np.vstack([np.eye(own), sides])
     bounds = np.vstack([per_channel_pairs(spec.limits.x, own), distances])
     # A model that has not kept the spec's states has no limits on them either.
-    return rows @ np.eye(own, states), bounds - (rows @ per_channel(spec.plant.x0, own))[:, None]
+    return rows @ np.eye(own, states), bounds - (rows @ operating_state(spec.plant))[:, None]

@@ -6,14 +6,14 @@ The memory is the prediction of ``[x, p]``, then the last input. Each estimate i
 the first output, whose word it shares.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.linalg import LinAlgError, solve_discrete_are
 
 from gpcforge.arrays import Floats
 from gpcforge.controllers.disturbances import disturbance_models
-from gpcforge.plants.states import state_model
+from gpcforge.controllers.estimate import StateEstimate, direct_estimate, readings
+from gpcforge.plants import Plant
+from gpcforge.plants.states import line_lengths, state_model
 from gpcforge.qp.problem import Signals
 from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal
@@ -25,36 +25,17 @@ MAX_STATES = 300
 _NOISE, _DRIFT = 1e-3, 1e-3  # of a range
 _STRAY = 1e-3  # of a state's reach, times _NOISE: noise that no input explains
 _SLOWEST = 1 - 1e-7
-_DEPENDENT = 1e-12  # outputs that differ by less than this share measure the same thing
 
 
-@dataclass(frozen=True)
-class Filter:
-    """Matrices named ``by_`` give something from ``[memory, measurements]``.
-
-    Members
-    -------
-    a, b, c : the model.
-    by_state : the estimate of ``x``, with this sample's measurement in it. Once the loop has
-        settled, a measured state's equals its measurement.
-    by_bias, by_offset : what the disturbances, measured or estimated, add to the next ``x``, and to ``y``.
-    by_input : ``u(k-1)``.
-    update, rest : as in ``Predictor``.
-    """
-
-    a: Floats
-    b: Floats
-    c: Floats
-    by_state: Floats
-    by_bias: Floats
-    by_offset: Floats
-    by_input: Floats
-    update: Floats
-    rest: Floats
-
-
-def kalman_filter(spec: Spec, signals: Signals) -> Filter:
+def state_estimate(spec: Spec, signals: Signals) -> StateEstimate:
+    """The filter's, unless there is no disturbance to estimate and the outputs give the whole state."""
     plant, tuning = state_model(spec), spec.estimator or EstimatorOptions()
+    lags = line_lengths(spec, spec.plant) if keeps_states(spec) else np.zeros(spec.columns, dtype=np.int64)
+    direct = direct_estimate(plant, signals, lags) if tuning.disturbance == "none" else None
+    return direct or _kalman_filter(spec, plant, tuning, signals)
+
+
+def _kalman_filter(spec: Spec, plant: Plant, tuning: EstimatorOptions, signals: Signals) -> StateEstimate:
     a, b, c, e = np.asarray(plant.a), plant.b, plant.c, plant.e
     if len(a) > MAX_STATES:
         problem = (
@@ -112,10 +93,8 @@ def kalman_filter(spec: Spec, signals: Signals) -> Filter:
     stored, estimate = np.r_[scale, np.ones(measured)], corrected * unit[:, None]
     # A state that is measured takes over its share of the outputs' offset, which changes no prediction of y.
     offset = shifts @ estimate[states:]
-    share = (
-        _readings(c, y_span[:outputs]) @ offset if keeps_states(spec) else np.zeros_like(estimate[:states])
-    )
-    return Filter(
+    share = readings(c, y_span[:outputs]) @ offset if keeps_states(spec) else np.zeros_like(estimate[:states])
+    return StateEstimate(
         a,
         b,
         c,
@@ -125,6 +104,7 @@ def kalman_filter(spec: Spec, signals: Signals) -> Filter:
         by_input=by_input,
         update=update * np.r_[stored, np.ones(inputs)] / scale[:, None],
         rest=rest / scale[:, None],
+        channel=np.r_[np.zeros(size, dtype=np.int64), measured + np.arange(inputs)],
     )
 
 
@@ -136,20 +116,6 @@ def _reach(a: Floats, drive: Floats, sight: Floats) -> Floats:
         seen, sight = np.maximum(seen, np.abs(sight).max(axis=0)), sight @ a
     by_sight = 1 / np.where(seen > 0, seen, 1)
     return np.where(reached > 0, np.where(seen > 0, np.sqrt(reached * by_sight), reached), by_sight)
-
-
-def _readings(c: Floats, y_span: Floats) -> Floats:
-    """Rows ``m`` with ``m y = x`` for each state that the outputs give; zero for the others."""
-    sight = c / y_span[:, None]
-    sizes = np.where(c.any(axis=0), np.abs(sight).max(axis=0), 1)
-    sight = sight / sizes
-    rows = np.linalg.pinv(sight, rcond=_DEPENDENT)
-    rows[np.abs(rows @ sight - np.eye(len(rows))).max(axis=1) > np.sqrt(_DEPENDENT)] = 0
-    # A state's own sensors count before any that mix it with others.
-    alone = sight * (np.count_nonzero(c, axis=1) == 1)[:, None]
-    for state in np.flatnonzero(alone.any(axis=0)):
-        rows[state] = alone[:, state] / (alone[:, state] @ alone[:, state])
-    return rows / sizes[:, None] / y_span
 
 
 def _gain(a: Floats, c: Floats, noise: Floats) -> Floats | None:

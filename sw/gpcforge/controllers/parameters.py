@@ -32,12 +32,13 @@ class Parameters:
 def lay_out(predictor: OutputPredictor, signals: Signals) -> Parameters:
     outputs, inputs, memory = signals.outputs, signals.inputs, len(predictor.channel)
     stored = max(signals.preview - 1, 0)
-    states = memory + inputs + outputs * stored
-    chains = np.arange(memory + inputs, states).reshape(outputs, stored)
+    past = memory if predictor.ends_in_last_input else memory + inputs
+    states = past + outputs * stored
+    chains = np.arange(past, states).reshape(outputs, stored)
     y = states + np.arange(signals.measurements)
     return Parameters(
         memory=np.arange(memory),
-        last_input=memory + np.arange(inputs),
+        last_input=np.arange(past - inputs, past),
         setpoints=np.column_stack([chains, y[:outputs] + len(y)]),
         y=y,
         states=states,
@@ -48,6 +49,7 @@ def recursion(predictor: OutputPredictor, theta: Parameters) -> Recursion:
     """The predictor's own rule, joined by those of the last input and the preview chains."""
     measured, inputs = len(theta.y), len(theta.last_input)
     moves = theta.size + np.arange(inputs)
+    copy = theta.last_input[: 0 if predictor.ends_in_last_input else inputs]
     chains = theta.setpoints[:, :-1].ravel()
 
     channel = np.zeros(theta.size, dtype=np.int64)
@@ -68,10 +70,10 @@ def recursion(predictor: OutputPredictor, theta: Parameters) -> Recursion:
         predictor.update,
         np.concatenate([theta.memory, theta.y, moves]),
         theta.size + inputs,
-        (theta.last_input, theta.last_input),
-        (theta.last_input, moves),
+        (copy, copy),
+        (copy, moves[: len(copy)]),
         (chains, theta.setpoints[:, 1:].ravel()),
     )
-    held = np.concatenate([theta.last_input, chains])
+    held = np.concatenate([copy, chains])
     rest = joined(predictor.rest, np.arange(measured + inputs), measured + inputs, (held, channel[held]))
     return Recursion(update, rest, np.isin(np.arange(theta.states), chains), theta.last_input, channel)

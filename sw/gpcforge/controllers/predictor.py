@@ -18,6 +18,7 @@ class OutputPredictor:
     update : next memory = ``update @ [memory, y, du]``.
     rest : the memory after a long rest at ``y`` and ``u`` is ``rest @ [y, u]``.
     channel : whose unit each memory entry has, numbered as in ``Recursion``.
+    ends_in_last_input : the memory ends with ``u(k-1)``, so the QP needs no copy of its own.
 
     ``steps[i]`` and ``free_response[i]`` reach to the prediction horizon of output ``i``.
     """
@@ -27,3 +28,4 @@ class OutputPredictor:
     update: csr_array
     rest: csr_array
     channel: Ints
+    ends_in_last_input: bool = False

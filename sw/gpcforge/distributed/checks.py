@@ -15,6 +15,7 @@ from gpcforge.spec.checks import problems
 from gpcforge.spec.convention import convention_warnings
 from gpcforge.spec.counts import Problems, count_problems
 from gpcforge.spec.doubts import late_entries
+from gpcforge.spec.moves import move_counts
 from gpcforge.spec.sizes import MAX_SIGNAL_VALUES
 from gpcforge.spec.values import MAX_CHANNELS, depth, per_channel_pairs
 
@@ -26,6 +27,10 @@ def node_problems(spec: Spec) -> Problems:
     """What a controller may have, but a node may not."""
     if spec.controller.kind != "gpc":
         yield "controller.kind", 'the nodes of a network use kind = "gpc"; change it'
+    if spec.plant.kind == "ss" and spec.plant.c is None:
+        yield "plant.c", "this key is missing; add it, as a node needs it"
+    if spec.controller.move_blocks:
+        yield "controller.move_blocks", "agents plan a move for each sample; write control_horizon instead"
     if spec.plant.measured:
         yield "plant.measured", "a node has no measured disturbances; remove this key, and use [[coupling]]"
     if spec.limits.y_penalty is not None:
@@ -73,7 +78,7 @@ def _supply(network: Network) -> Problems:
     for number, node in enumerate(network.nodes, 1):
         if node.spec.inputs != 1:
             yield "supply", f"node {number} has {node.spec.inputs} inputs; give each node on a supply one"
-    if len({np.max(node.spec.controller.control_horizon) for node in network.nodes}) > 1:
+    if len({move_counts(node.spec).max() for node in network.nodes}) > 1:
         yield "controller.control_horizon", "nodes on a supply plan together; give them all the same value"
     drawn, most = network.u0 @ [node.draw for node in network.nodes], network.tables.supply.max
     if drawn > most * (1 + 1e-12):
@@ -147,6 +152,8 @@ def _scenario(network: Network) -> Problems:
     for key in ("plant", "script", "code"):
         if getattr(scenario, key) is not None:
             yield f"scenario.{key}", "a network's true plant is its model; remove this key"
+    if scenario.initial_state is not None:
+        yield "scenario.initial_state", "a network starts at rest; remove this key"
     if scenario.trajectory is not None or scenario.setpoints is not None:
         yield "scenario.trajectory", "a network takes its setpoints from scenario.reference; use that"
     if scenario.steps > (most := MAX_SIGNAL_VALUES // (network.inputs + network.outputs)):

@@ -49,7 +49,7 @@ def realise(spec: PlanSpec, plant: PlantSpec) -> Realisation:
 
 
 def _state_space(plant: PlantSpec, taps: np.ndarray) -> list[Block]:
-    a, b, c = (np.array(matrix) for matrix in (plant.a, plant.b, plant.c))
+    a, b, c = plant.matrices()
     if own_states(plant):
         return [(a, b[:, None] * taps[0], c)]
     # Each output sees the inputs at dead times of its own, so it needs its own copy of the states.

@@ -48,7 +48,8 @@ def _blur(model: OutputModel) -> float:
 
 def _state_space(plant: PlantSpec, unit: float, leads: Floats) -> tuple[list[System], int]:
     """A part for each group of outputs with the same leads; and the order with a part for each output."""
-    a, b, c = np.array(plant.a) * unit, np.array(plant.b) * unit, np.array(plant.c)
+    a, b, c = plant.matrices()
+    a, b = a * unit, b * unit
     _, firsts, group_of = np.unique(leads.round(9), axis=0, return_index=True, return_inverse=True)
     parts = [
         _advanced(System(*minimal(a, b, c * (group_of == group).reshape(-1, 1))), leads[first], plant)

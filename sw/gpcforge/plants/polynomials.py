@@ -76,7 +76,8 @@ def _sampled_poles(poles: Roots) -> Floats:
 def _from_state_space(
     plant: PlantSpec, output: int, delays: Floats, unit: float
 ) -> tuple[Floats, list[Floats]]:
-    a, b, c = minimal(np.array(plant.a) * unit, np.array(plant.b) * unit, np.array(plant.c)[output])
+    a, b, c = plant.matrices()
+    a, b, c = minimal(a * unit, b * unit, c[output])
     poles = list(np.linalg.eigvals(a))
     channels = zip(b.T, delays, strict=True)
     if plant.continuous:

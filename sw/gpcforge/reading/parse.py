@@ -78,6 +78,8 @@ def with_overrides(spec: Spec, overrides: Mapping[str, Any]) -> Spec:
         if key == "file" and value is not None:
             for name in ("response", *MODEL_KEYS):  # the former file's contents
                 table.pop(name, None)
+        if key == "x0" and "c" not in table and table.get("y0") == table.get("x0"):
+            table.pop("y0", None)  # it followed from x0
         if key == "script":
             table.pop("code", None)
         if key == "trajectory":
@@ -132,7 +134,9 @@ def _with_files(spec: Spec, known: Origins) -> Spec:
     def read(plant: PlantSpec, key: str) -> PlantSpec:
         if plant.kind == "step" and plant.file is not None:
             step_keys[key] = plant.model_dump(include=STEP_KEYS, exclude_none=True)
-        return with_response(spec, with_model(spec, plant, key, warnings), key, warnings)
+        plant = with_response(spec, with_model(spec, plant, key, warnings), key, warnings)
+        outputs_are_states = plant.kind == "ss" and plant.c is None
+        return plant.model_copy(update={"y0": plant.x0}) if outputs_are_states and plant.y0 is None else plant
 
     plant = read(spec.plant, "plant")
     scenario = with_trajectory(spec.model_copy(update={"plant": plant}), warnings)

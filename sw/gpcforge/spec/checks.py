@@ -5,10 +5,11 @@ import numpy as np
 from gpcforge.spec.counts import Problems, count_problems
 from gpcforge.spec.extras import extra_problems
 from gpcforge.spec.model import Spec
+from gpcforge.spec.moves import move_counts, move_problems, moves_key
 from gpcforge.spec.norms import norm_problems
 from gpcforge.spec.plant_checks import plant_problems
 from gpcforge.spec.sizes import size_problems
-from gpcforge.spec.state_space import state_space_problems
+from gpcforge.spec.state_space import initial_state_problems, state_space_problems
 from gpcforge.spec.trajectory import trajectory_problems
 from gpcforge.spec.values import MAX_ORDER, per_channel, per_channel_pairs, polynomial_at
 
@@ -29,6 +30,7 @@ def problems(spec: Spec) -> Problems:
     yield from _limits(spec)
     yield from norm_problems(spec)
     yield from _scenario(spec)
+    yield from initial_state_problems(spec)
     yield from trajectory_problems(spec)
     yield from size_problems(spec)
 
@@ -60,23 +62,20 @@ def _channel_counts(spec: Spec) -> Problems:
 def _horizons(spec: Spec) -> Problems:
     starts = per_channel(spec.controller.prediction_start, spec.outputs)
     ends = per_channel(spec.controller.prediction_horizon, spec.outputs)
-    moves = per_channel(spec.controller.control_horizon, spec.inputs)
+    moves = move_counts(spec)
     for start, end in zip(starts, ends, strict=True):
         if start > end:
             yield "controller.prediction_start", f"{start:g} is past prediction_horizon; use at most {end:g}"
-    if moves.max() > ends.max():
-        yield (
-            "controller.control_horizon",
-            f"{moves.max():g} is longer than prediction_horizon; use at most {ends.max():g}",
-        )
+    yield from move_problems(spec)
     if moves.sum() > MAX_MOVES:
-        yield "controller.control_horizon", f"that is {moves.sum():g} moves in all; use at most {MAX_MOVES}"
+        yield moves_key(spec), f"that is {moves.sum():g} moves in all; use at most {MAX_MOVES}"
     if ends.sum() > MAX_PREDICTIONS:
         yield (
             "controller.prediction_horizon",
             f"that is {ends.sum():g} predictions in all; use at most {MAX_PREDICTIONS}",
         )
-    if not np.any(spec.controller.output_weight):
+    weighs_states = spec.controller.kind == "mpc" and np.any(spec.controller.state_weight)
+    if not (np.any(spec.controller.output_weight) or weighs_states):
         yield "controller.output_weight", "every weight is zero; make at least one positive"
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from gpcforge.solver_registry import AUTO, readers_of
 from gpcforge.spec.convention import convention_warnings
 from gpcforge.spec.model import Scenario, SolverOptions, Spec
+from gpcforge.spec.state_space import keeps_states
 
 _OPTIONAL = ("precondition", "warm_start", "selection", "memory")
 _PIVOTING = ("most-violated", "first-violated", "successor-first")
@@ -15,7 +16,7 @@ _PIVOTING = ("most-violated", "first-violated", "successor-first")
 def spec_warnings(spec: Spec) -> tuple[str, ...]:
     """Each text starts with its key."""
     late = () if spec._origins.cut_short else late_entries(spec.scenario)
-    idle = (*_solver(spec), *_softening(spec), *_true_state(spec), *late)
+    idle = (*_solver(spec), *_softening(spec), *_true_state(spec), *_estimator(spec), *late)
     return (*spec._origins.warnings, *convention_warnings(spec), *idle)
 
 
@@ -50,7 +51,8 @@ def _solver(spec: Spec) -> Iterator[str]:
 def _softening(spec: Spec) -> Iterator[str]:
     """Keys that adjust something which is absent."""
     controller, limits = spec.controller, spec.limits
-    if np.any(spec.plant.x0 or 0) and limits.x is None and not any(norm.states for norm in limits.norm):
+    counted = spec.plant.c is None or spec.scenario.initial_state is not None or limits.x is not None
+    if np.any(spec.plant.x0 or 0) and not counted and not any(norm.states for norm in limits.norm):
         yield (
             "plant.x0: it is the operating point that state limits count from, and no state is limited, "
             "so it has no effect; remove it. The plant starts at rest"
@@ -69,11 +71,25 @@ def _softening(spec: Spec) -> Iterator[str]:
         yield "controller.output_weight: it has no effect beside state_weight and offset_weight; remove it"
 
 
+def _estimator(spec: Spec) -> Iterator[str]:
+    estimator = spec.estimator
+    if estimator is None or estimator.disturbance != "none":
+        return
+    if estimator.drift is not None:
+        yield 'estimator.drift: it has no effect with disturbance = "none"; remove it'
+    if keeps_states(spec) and np.linalg.matrix_rank(spec.plant.matrices()[2]) == len(spec.plant.a or ()):
+        for key in ("measurement_noise", "input_noise"):
+            if getattr(estimator, key) is not None:
+                yield f"estimator.{key}: the outputs give the state, so there is no filter; remove it"
+
+
 def _true_state(spec: Spec) -> Iterator[str]:
     """A copy of the model's ``x0``, as a sweep of the true plant makes, misleads nobody."""
     given, own = spec.scenario.plant and spec.scenario.plant.x0, spec.plant.x0
+    if spec.scenario.plant and (spec.scenario.plant.c is None or spec.scenario.initial_state is not None):
+        return
     if given not in (None, own) and (np.any(given or 0) or np.any(own or 0)):
         yield (
             "scenario.plant.x0: it has no effect, since the true plant starts at rest at its operating "
-            "point; remove it, and upset the plant with scenario.disturbance or scenario.plant.y0"
+            "point; remove it, and set scenario.initial_state"
         )

@@ -82,12 +82,17 @@ class PlantSpec(Table):
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of outputs and of columns, which are the inputs and then the measured disturbances."""
-        if self.b is not None and self.c is not None:
-            return len(self.c), len(self.b[0])
+        if self.b is not None:
+            return len(self.c or self.a or self.b), len(self.b[0])
         tables: list[Any] = [
             table for table in (self.response, self.num, self.den, self.delay) if depth(table) > 1
         ]
         return (len(tables[0]), len(tables[0][0])) if tables else (1, 1)
+
+    def matrices(self) -> tuple[Floats, Floats, Floats]:
+        """``a``, ``b`` and ``c`` of a state-space plant. With no ``c``, every state is an output."""
+        a, b = np.array(self.a), np.array(self.b)
+        return a, b, np.eye(len(a)) if self.c is None else np.array(self.c)
 
     def transfer_function(self, output: int, column: int) -> tuple[Floats, Floats]:
         """A channel's numerator and denominator, in descending powers and without leading zeros."""
@@ -105,7 +110,8 @@ class ControllerOptions(Table):
     kind: Literal["gpc", "dmc", "mpc", "mpct"] = "gpc"
     prediction_start: values.Horizons = 1
     prediction_horizon: values.Horizons
-    control_horizon: values.Horizons
+    control_horizon: values.Horizons | None = None
+    move_blocks: values.Blocks | None = None
     model_horizon: values.ModelHorizons | None = None
     output_weight: values.NotNegatives = 1.0
     move_weight: values.NotNegatives = 1.0
@@ -115,6 +121,7 @@ class ControllerOptions(Table):
     input_weight: values.NotNegatives | None = None
     input_reference: Literal["steady", "given"] | None = None
     state_weight: values.NotNegatives | None = None
+    terminal_weight: values.TerminalWeight | None = None
     offset_weight: values.NotNegatives | None = None
     input_offset_weight: values.NotNegatives | None = None
     state_margin: values.NotNegatives | None = None
@@ -124,7 +131,7 @@ class ControllerOptions(Table):
 class EstimatorOptions(Table):
     """How a state-space controller estimates its state."""
 
-    disturbance: Literal["input", "output"] | None = None
+    disturbance: Literal["input", "output", "none"] | None = None
     measurement_noise: values.Positives | None = None
     input_noise: values.NotNegatives | None = None
     drift: values.Positives | None = None
@@ -222,6 +229,7 @@ class Scenario(Table):
     disturbance: tuple[Disturbance, ...] = ()
     noise: values.NotNegatives = 0.0
     seed: Annotated[int, BeforeValidator(whole(0, 2**63 - 1))] = 0
+    initial_state: values.Numbers | None = None
     plant: PlantSpec | None = None
     script: StrictStr | None = None
     code: StrictStr | None = None

@@ -7,6 +7,7 @@ import numpy as np
 from gpcforge.arrays import Floats
 from gpcforge.spec.counts import count_problems
 from gpcforge.spec.model import NormLimit, Spec
+from gpcforge.spec.moves import move_counts
 from gpcforge.spec.values import per_channel, per_channel_pairs
 
 MAX_NORM_ROWS = 4000
@@ -50,7 +51,7 @@ def _sides(norm: NormLimit, pair: tuple[int, int], size: int) -> tuple[Floats, F
 
 
 def norm_rows(spec: Spec) -> int:
-    moves = per_channel(spec.controller.control_horizon, spec.inputs)
+    moves = move_counts(spec)
     return int(((polygon_sides(spec)[0] != 0) * moves).max(axis=1).sum())
 
 

@@ -32,7 +32,7 @@ def plant_problems(table: str, plant: PlantSpec, sample_time: float) -> Problems
     if plant.kind == "step":
         yield from _step_response(table, plant)
     for key in _PLANT_KEYS[plant.kind] if plant.kind != "step" else ():
-        if getattr(plant, key) is None:
+        if getattr(plant, key) is None and key != "c":
             yield f"{table}.{key}", f'this key is missing; add it, as kind = "{plant.kind}" needs it'
     outputs, inputs = plant.shape
     if max(outputs, inputs) > MAX_CHANNELS:
@@ -73,7 +73,7 @@ def _step_response(table: str, plant: PlantSpec) -> Problems:
 
 
 def _state_space(table: str, plant: PlantSpec) -> Problems:
-    a, b, c = (np.array(matrix) for matrix in (plant.a, plant.b, plant.c))
+    a, b, c = plant.matrices()
     states = len(a)
     if a.shape[1] != states:
         yield f"{table}.a", f"the matrix is {states} by {a.shape[1]}; make it square"
@@ -81,6 +81,11 @@ def _state_space(table: str, plant: PlantSpec) -> Problems:
         yield f"{table}.a", f"the plant has {states} states; reduce it to at most {MAX_ORDER}"
     if len(b) != states:
         yield f"{table}.b", f"the matrix has {len(b)} rows; give it {states}, one for each state"
+    if plant.c is None and plant.x0 is not None and plant.y0 is not None:
+        yield from count_problems(f"{table}.x0", plant.x0, states, "state")
+        yield from count_problems(f"{table}.y0", plant.y0, states, "output")
+        if np.any(np.not_equal(plant.x0, plant.y0)):
+            yield f"{table}.y0", "with no c the outputs are the states, and x0 differs; remove one of them"
     if c.shape[1] != states:
         yield f"{table}.c", f"the matrix has {c.shape[1]} columns; give it {states}, one for each state"
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpcforge.arrays import Floats
 from gpcforge.spec.model import PlantSpec, Spec
+from gpcforge.spec.moves import move_counts, moves_key
 from gpcforge.spec.norms import norm_rows
 from gpcforge.spec.state_space import state_rows
 from gpcforge.spec.values import MAX_MODEL_HORIZON, per_channel, polynomial_at
@@ -29,12 +30,12 @@ def size_problems(spec: Spec) -> Iterator[tuple[str, str]]:
                     f"orders and dead times come to {states:,.0f} states over all outputs; "
                     f"sample more slowly or reduce the order, for at most {MAX_PLANT_STATES:,}",
                 )
-    moves = per_channel(spec.controller.control_horizon, spec.inputs).sum()
+    moves = move_counts(spec).sum()
     horizons = per_channel(spec.controller.prediction_horizon, spec.outputs)
     rows = 2 * moves + horizons.sum() + norm_rows(spec) + state_rows(spec)
     if moves * rows > MAX_MOVES_BY_ROWS:
         yield (
-            "controller.control_horizon",
+            moves_key(spec),
             f"{moves:,.0f} moves by {rows:,.0f} rows is too large a QP; "
             f"shorten the horizons, for a product of at most {MAX_MOVES_BY_ROWS:,}",
         )

@@ -2,17 +2,20 @@
 
 import numpy as np
 
+from gpcforge.arrays import Floats
 from gpcforge.spec.counts import Problems, count_problems
-from gpcforge.spec.model import Spec
+from gpcforge.spec.model import PlantSpec, Spec
 from gpcforge.spec.norms import state_polygon_sides
 from gpcforge.spec.values import per_channel, per_channel_pairs
 
 BOTH, TRACKING = ("mpc", "mpct"), ("mpct",)
+_PRINTED = 1e-6  # what a matrix loses by being printed and typed in
 # The controllers that have each key, and what it is listed by.
 _KEYS = {
     "controller.input_weight": (BOTH, "input"),
     "controller.input_reference": (("mpc",), None),
-    "controller.state_weight": (TRACKING, "state"),
+    "controller.state_weight": (BOTH, "state"),
+    "controller.terminal_weight": (("mpc",), None),
     "controller.offset_weight": (TRACKING, "output"),
     "controller.input_offset_weight": (TRACKING, "input"),
     "controller.state_margin": (TRACKING, "state"),
@@ -27,10 +30,53 @@ _KEYS = {
 }
 
 
-def keeps_states(spec: Spec) -> bool:
-    """Whether the model is the spec's own matrices, behind a line of past values for each column."""
-    delays = spec.dead_times(spec.plant)
-    return spec.plant.kind == "ss" and bool(np.allclose(delays, np.rint(delays[0]), rtol=1e-12, atol=0))
+def keeps_states(spec: Spec, plant: PlantSpec | None = None) -> bool:
+    """Whether the model, or ``plant``, is its own matrices behind a line of past values for each column."""
+    plant = plant or spec.plant
+    delays = spec.dead_times(plant)
+    return plant.kind == "ss" and bool(np.allclose(delays, np.rint(delays[0]), rtol=1e-12, atol=0))
+
+
+def operating_state(plant: PlantSpec) -> Floats:
+    """``x0``. Where the outputs are the states, ``y0`` says the same."""
+    return per_channel(plant.y0 if plant.x0 is None and plant.c is None else plant.x0, len(plant.a or ()))
+
+
+def true_operating_state(spec: Spec) -> Floats:
+    """The true plant's, which is the model's unless it has one of its own, or other states."""
+    true = spec.scenario.plant or spec.plant
+    has_own = true.x0 is not None or (true.c is None and true.y0 is not None)
+    alike = len(true.a or ()) == len(spec.plant.a or ())
+    return operating_state(spec.plant if alike and not has_own else true)
+
+
+def initial_state_problems(spec: Spec) -> Problems:
+    key, scenario = "scenario.initial_state", spec.scenario
+    if scenario.initial_state is None:
+        return
+    true = scenario.plant or spec.plant
+    if scenario.code is not None:
+        yield key, "a scripted plant sets its own state; remove this key"
+    if not keeps_states(spec, true):
+        yield key, f"the true plant's states have no names; {_OWN_STATES}"
+    yield from count_problems(key, scenario.initial_state, len(true.a or ()), "state")
+    if scenario.plant is not None:
+        yield from count_problems("scenario.plant.x0", true.x0, len(true.a or ()), "state")
+
+
+def _terminal_matrix(spec: Spec, weight: Floats) -> Problems:
+    key, states = "controller.terminal_weight", len(spec.plant.a or ())
+    if not keeps_states(spec):
+        yield key, f'states have no names here; write "lqr", or {_OWN_STATES}'
+    if weight.shape != (states, states):
+        yield key, "the matrix is {} by {}; make it {states} by {states}".format(*weight.shape, states=states)
+    # Judged with a unit diagonal, so that the states' units do not matter.
+    units = np.sqrt(np.where(np.diag(weight) > 0, np.diag(weight), np.abs(weight).max() or 1))
+    scaled = weight / np.outer(units, units)
+    if np.abs(scaled - scaled.T).max() > _PRINTED:
+        yield key, "the matrix is not symmetric; give both triangles"
+    if np.linalg.eigvalsh(scaled + scaled.T)[0] < -_PRINTED or np.any(np.diag(weight) < 0):
+        yield key, "the matrix is not positive semidefinite, so it would reward an error; give one that is"
 
 
 def state_rows(spec: Spec) -> int:
@@ -59,6 +105,8 @@ def state_space_problems(spec: Spec) -> Problems:
         yield "limits.x_penalty", "there is no state limit to soften; add limits.x, or remove this key"
     if spec.controller.input_reference and not np.any(spec.controller.input_weight):
         yield "controller.input_reference", "no input has a weight; add input_weight, or remove this key"
+    if isinstance(spec.controller.terminal_weight, tuple):
+        yield from _terminal_matrix(spec, np.array(spec.controller.terminal_weight))
     if kind == "mpct":
         yield from _tracking(spec)
 

@@ -3,7 +3,7 @@
 import math
 import reprlib
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
@@ -151,6 +151,13 @@ def _titles(value: Any) -> tuple[str, ...]:
     return tuple(titles)
 
 
+def _terminal_weight(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "lqr":
+        return "lqr"
+    return _rectangular(_nested(_finite, (2,), f'"lqr", or a matrix as {_MATRIX}'))(value)
+
+
+_BLOCKS = "a list of how many samples each planned input is held, such as [1, 1, 2, 4]"
 _POLYNOMIALS = "one list of coefficients, or a table of such lists as [output][input]"
 _RESPONSES = "a table of lists of samples, as [output][input]"
 _FILTERS = "one list of coefficients, or one such list for each output"
@@ -162,6 +169,8 @@ Numbers = Annotated[float | Vector, BeforeValidator(_each(_finite))]
 NotNegatives = Annotated[float | Vector, BeforeValidator(_each(_not_negative))]
 Positives = Annotated[float | Vector, BeforeValidator(_each(_positive))]
 Horizons = Annotated[int | tuple[int, ...], BeforeValidator(_each(whole(1, MAX_HORIZON)))]
+Blocks = Annotated[tuple[int, ...], BeforeValidator(_nested(whole(1, MAX_HORIZON), (1,), _BLOCKS))]
+TerminalWeight = Annotated[Literal["lqr"] | Matrix, BeforeValidator(_terminal_weight)]
 ModelHorizons = Annotated[int | tuple[int, ...], BeforeValidator(_each(whole(1, MAX_MODEL_HORIZON)))]
 Responses = Annotated[tuple[Matrix, ...], BeforeValidator(_rectangular(_nested(_finite, (3,), _RESPONSES)))]
 Titles = Annotated[tuple[str, ...], BeforeValidator(_titles)]
