@@ -3,10 +3,10 @@
 from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, Value, signed
 
 from gpcforge.fixed.limbs import width_for
-from gpcforge.fixed.polygons import Polygons
+from gpcforge.fixed.polygons import PUSH_BITS, Polygons
 from gpcforge.status import Status
 from gpcforge_hw.constants import Constants
-from gpcforge_hw.logic import delayed, less
+from gpcforge_hw.logic import constant, delayed, less, tree_sum
 from gpcforge_hw.matrix.bank import MultiplierBank
 from gpcforge_hw.matrix.product import ProductUnit
 
@@ -39,8 +39,13 @@ class PolygonUnit(Elaboratable):
         self.busy = Signal()
         self.done = Signal()
         self.status = Signal(3)
+        farthest = 0 if plan.pushes is None else int(abs(plan.pushes).sum()) << plan.pulls >> PUSH_BITS
         self.moves = [
-            Signal(signed(max(len(last), width_for(abs(centre))) + 3), name=f"aimed{j + 1}", reset_less=True)
+            Signal(
+                signed(max(len(last), width_for(max(abs(centre), farthest))) + 3),
+                name=f"aimed{j + 1}",
+                reset_less=True,
+            )
             for j, (last, centre) in enumerate(zip(inputs, plan.centre.tolist(), strict=True))
         ]
 
@@ -49,7 +54,8 @@ class PolygonUnit(Elaboratable):
         plan = self._plan
         m.submodules.sides = sides = self._sides
         attempt = Signal(range(plan.tries))
-        broken = self._compare(m)
+        below, above = self._compare(m)
+        broken = [low | high for low, high in zip(below, above, strict=True)]
         deciding = delayed(m, "deciding", sides.done, reset=True)
         giving_up = delayed(m, "giving_up", attempt == plan.tries - 1)
         m.d.comb += self.done.eq(deciding & (giving_up | ~Cat(broken).any()))
@@ -68,10 +74,13 @@ class PolygonUnit(Elaboratable):
             Mux(giving_up, Status.INFEASIBLE, Mux(attempt > harmless, Status.CAPPED, 0))
         )
 
+        pushes = self._pushes(m, below, above, deciding, attempt)
         for j, (last, clipped, centre) in enumerate(
             zip(self._inputs, self._clipped, plan.centre.tolist(), strict=True)
         ):
             m.d.comb += sides.operand[j].eq(last + clipped)
+            if plan.weighs_moves:
+                m.d.comb += sides.operand[len(plan.centre) + j].eq(last)
             first = Signal.like(clipped, name=f"first{j + 1}", reset_less=True)
             with m.If(self.start):
                 m.d.sync += first.eq(clipped)
@@ -79,22 +88,49 @@ class PolygonUnit(Elaboratable):
                 m.d.sync += self.moves[j].eq(first)
                 continue
             homeward = delayed(m, f"homeward{j + 1}", centre - last)
-            pull = Signal(signed(len(self.moves[j]) + plan.pulls), name=f"pull{j + 1}", reset_less=True)
-            with m.If(self.start):
-                m.d.sync += pull.eq(0)
-            with m.Elif(
-                deciding & Cat(side for side, on in zip(broken, plan.touches[:, j], strict=True) if on).any()
-            ):
-                m.d.sync += pull.eq(Mux(pull == 0, first - homeward, pull.shift_left(1)))
+            touching = Cat(side for side, on in zip(broken, plan.touches[:, j], strict=True) if on).any()
+            pull = pushes[j] if pushes else self._pull(m, j, first - homeward, deciding & touching)
             last_resort = Mux(attempt == plan.tries - 2, 0, homeward)
-            m.d.sync += self.moves[j].eq(
-                Mux(attempt <= plan.pulls + 1, first - pull.shift_right(plan.pulls), last_resort)
-            )
+            m.d.sync += self.moves[j].eq(Mux(attempt <= plan.pulls + 1, first - pull, last_resort))
         return m
 
-    def _compare(self, m: Module) -> list[Value]:
-        """For each side, whether last cycle's distance broke it."""
-        broken = []
+    def _pull(self, m: Module, j: int, distance: Value, doubling: Value) -> Value:
+        """A share of an input's ``distance`` from the centre."""
+        pull = Signal(signed(len(self.moves[j]) + self._plan.pulls), name=f"pull{j + 1}", reset_less=True)
+        with m.If(self.start):
+            m.d.sync += pull.eq(0)
+        with m.Elif(doubling):
+            m.d.sync += pull.eq(Mux(pull == 0, distance, pull.shift_left(1)))
+        return pull.shift_right(self._plan.pulls)
+
+    def _pushes(
+        self, m: Module, below: list[Value], above: list[Value], deciding: Value, attempt: Value
+    ) -> list[Value]:
+        """For each input, its push along the normals of all sides that have been broken; or none."""
+        if self._plan.pushes is None:
+            return []
+        flags = Cat(*above, *below)
+        ever = Signal(len(flags), name="ever_broken", reset_less=True)
+        doublings = Signal.like(attempt, name="doublings", reset_less=True)
+        with m.If(self.start):
+            m.d.sync += ever.eq(0)
+        with m.Elif(deciding):
+            m.d.sync += [ever.eq(ever | flags), doublings.eq(attempt)]
+        pushes: list[Value] = []
+        for j, column in enumerate(self._plan.pushes.T.tolist()):
+            ends = zip(ever | flags, [*column, *(-push for push in column)], strict=True)
+            total = Signal(signed(width_for(sum(map(abs, column)))), name=f"push{j + 1}", reset_less=True)
+            with m.If(self.start):
+                m.d.sync += total.eq(0)
+            with m.Elif(deciding):
+                m.d.sync += total.eq(tree_sum([Mux(flag, constant(push), 0) for flag, push in ends]))
+            pushes.append((total << doublings).shift_right(PUSH_BITS))
+        return pushes
+
+    def _compare(self, m: Module) -> tuple[list[Value], list[Value]]:
+        """For each side, whether last cycle's distance lay below it, and whether above."""
+        below: list[Value] = []
+        above: list[Value] = []
         for side, (distance, ends) in enumerate(
             zip(self._sides.result, self._plan.bounds.tolist(), strict=True)
         ):
@@ -103,5 +139,6 @@ class PolygonUnit(Elaboratable):
                 self._constants.number(f"side{side}", min(max(end, -reach), reach), len(distance) + 1)
                 for end in ends
             )
-            broken.append(delayed(m, f"broken{side}", less(distance, low) | less(high, distance)))
-        return broken
+            below.append(delayed(m, f"below{side}", less(distance, low)))
+            above.append(delayed(m, f"above{side}", less(high, distance)))
+        return below, above

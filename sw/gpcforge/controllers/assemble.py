@@ -7,14 +7,33 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from gpcforge.arrays import Floats, Ints
+from gpcforge.controllers.linear_limits import with_linear_limits
 from gpcforge.controllers.parameters import lay_out, recursion
 from gpcforge.controllers.predictor import OutputPredictor
 from gpcforge.qp.problem import ParametricQP, Signals
 from gpcforge.spec import Spec
 from gpcforge.spec.extras import extra_signals
+from gpcforge.spec.linear import linear_limits
 from gpcforge.spec.moves import move_counts, move_times
-from gpcforge.spec.norms import polygon_sides
+from gpcforge.spec.norms import deepest_input, input_sides
 from gpcforge.spec.values import per_channel, per_channel_pairs
+
+
+def output_qp(spec: Spec, predictor: OutputPredictor) -> ParametricQP:
+    """The whole QP of a controller that predicts only outputs."""
+    qp = assemble(spec, predictor)
+    if not linear_limits(spec, hard=False):
+        return qp
+    theta, counts, times = lay_out(predictor, qp.signals), move_counts(spec), move_times(spec)
+    outputs = []
+    for steps, free in zip(predictor.steps, predictor.free_response, strict=True):
+        response = np.zeros((len(steps), theta.size))
+        response[:, np.concatenate([theta.memory, theta.y])] = free
+        outputs.append(np.hstack([_toeplitz(steps, np.arange(len(steps)), counts, times), response]))
+    planned, moves = _planned_inputs(np.arange(max(map(len, outputs))), counts, times)
+    last = np.tile(theta.last_input[:, None] == np.arange(theta.size), (len(planned), 1, 1))
+    inputs, moves = np.concatenate([planned, last], axis=2), np.concatenate([moves, 0 * last], axis=2)
+    return with_linear_limits(spec, qp, inputs, moves, outputs)
 
 
 def assemble(spec: Spec, predictor: OutputPredictor) -> ParametricQP:
@@ -44,9 +63,10 @@ def assemble(spec: Spec, predictor: OutputPredictor) -> ParametricQP:
     last_input[np.arange(len(input_of)), theta.last_input[input_of]] = 1
     y_limit = per_channel_pairs(spec.limits.y, spec.outputs) - signals.w0[:, None]
     sums = block_diag(*(np.tri(count) for count in moves))
-    sides, side_of = _polygon_rows(signals.facets, moves)
-    rows = np.vstack([np.eye(len(input_of)), sums, sides @ sums, dynamic])
-    shift = 0.0 - np.vstack([np.zeros_like(last_input), last_input, sides @ last_input, free_response])
+    sides, side_of = _facet_rows(signals, moves, move_times(spec), max(map(len, predictor.steps)))
+    facets = signals.facets[side_of] @ last_input[np.cumsum(moves) - moves]
+    rows = np.vstack([np.eye(len(input_of)), sums, sides, dynamic])
+    shift = 0.0 - np.vstack([np.zeros_like(last_input), last_input, facets, free_response])
     bounds = np.vstack(
         [
             signals.du_limit[input_of],
@@ -80,7 +100,8 @@ def assemble(spec: Spec, predictor: OutputPredictor) -> ParametricQP:
 
 def signals_of(spec: Spec) -> Signals:
     y0, u0 = per_channel(spec.plant.y0, spec.outputs), per_channel(spec.plant.u0, spec.inputs)
-    facets, facet_limit = polygon_sides(spec)
+    facets, facet_moves, facet_limit = input_sides(spec)
+    centre = deepest_input(spec) if linear_limits(spec, hard=True) else None
     extras, extra_zeros, extra_ranges = extra_signals(spec)
     y0, y_range = (
         np.r_[y0, extra_zeros],
@@ -98,18 +119,27 @@ def signals_of(spec: Spec) -> Signals:
         facets=facets,
         facet_limit=facet_limit - (facets @ u0)[:, None],
         extras=extras,
+        facet_moves=facet_moves if facet_moves.any() else None,
+        centre=None if centre is None else centre - u0,
     )
 
 
-def _polygon_rows(facets: Floats, moves: Ints) -> tuple[Floats, Ints]:
-    """Each facet at each step that can change it, as a row over the planned inputs; and each row's facet."""
-    lasts = ((facets != 0) * moves).max(axis=1)
-    steps, facet_of = np.nonzero(np.arange(moves.max())[:, None] < lasts)
-    # Past its own control horizon, an input holds its last value.
-    columns = np.cumsum(moves) - moves + np.minimum(steps[:, None], moves - 1)
-    rows = np.zeros((len(steps), moves.sum()))
-    np.put_along_axis(rows, columns, facets[facet_of], axis=1)
-    return rows, facet_of
+def _planned_inputs(steps: Ints, counts: Ints, times: Ints) -> tuple[Floats, Floats]:
+    """``[step, input, variable]``: what the moves have added to each input by then, and its move then."""
+    own = np.repeat(np.eye(len(counts)), counts, axis=1)
+    elapsed = steps[:, None, None] - np.concatenate([times[:count] for count in counts])
+    return own * (elapsed >= 0), own * (elapsed == 0)
+
+
+def _facet_rows(signals: Signals, counts: Ints, times: Ints, horizon: int) -> tuple[Floats, Ints]:
+    """Each facet at each step that can change it, as a row over the variables; and each row's facet."""
+    if not len(signals.facets):
+        return np.zeros((0, counts.sum())), np.zeros(0, dtype=np.int64)
+    steps = np.union1d(times, times + 1)
+    inputs, moves = _planned_inputs(steps[steps < horizon], counts, times)
+    rows = signals.facets @ inputs + signals.move_facets @ moves
+    fresh = np.diff(rows, axis=0, prepend=0).any(axis=2) & rows.any(axis=2)
+    return rows[fresh], np.nonzero(fresh)[1]
 
 
 def _toeplitz(steps: Floats, window: Ints, moves: Ints, times: Ints) -> Floats:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from gpcforge.controllers.assemble import assemble
+from gpcforge.controllers.assemble import output_qp
 from gpcforge.controllers.dmc import dmc_predictor
 from gpcforge.controllers.feedforward import with_feedforward
 from gpcforge.controllers.gpc import gpc_predictor
@@ -19,8 +19,8 @@ from gpcforge.spec.values import per_channel
 MAX_CONDITION = 1e14
 
 _CONTROLLERS: dict[str, Callable[[Spec], ParametricQP]] = {
-    "gpc": lambda spec: assemble(spec, with_feedforward(gpc_predictor(spec), spec)),
-    "dmc": lambda spec: assemble(spec, with_feedforward(dmc_predictor(spec), spec)),
+    "gpc": lambda spec: output_qp(spec, with_feedforward(gpc_predictor(spec), spec)),
+    "dmc": lambda spec: output_qp(spec, with_feedforward(dmc_predictor(spec), spec)),
     "mpc": mpc_qp,
     "mpct": tracking_qp,
 }

@@ -1,6 +1,6 @@
-"""A state-space plan as linear functions of ``[moves, theta]``, and costs and limits made of those."""
+"""A state-space plan as linear functions of ``[moves, theta]``."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,6 +9,7 @@ from gpcforge.arrays import Floats, Ints
 from gpcforge.controllers.assemble import assemble, signals_of
 from gpcforge.controllers.estimate import StateEstimate
 from gpcforge.controllers.kalman import state_estimate
+from gpcforge.controllers.linear_limits import with_linear_limits
 from gpcforge.controllers.parameters import lay_out
 from gpcforge.controllers.predictor import OutputPredictor
 from gpcforge.qp.problem import ParametricQP, Signals
@@ -85,6 +86,10 @@ def state_plan(spec: Spec) -> HorizonMaps:
         moving = (move < counts) & (step in times)
         inputs.append(inputs[-1] + picked(qp.applied + move - moves) * moving[:, None])
         states.append(model.a @ states[-1] + model.b @ inputs[-1] + model.by_bias @ known)
+    if spec.limits.linear:
+        ahead = np.array(states[1:])
+        outputs = list((model.c @ ahead + model.by_offset @ known).swapaxes(0, 1))
+        qp = with_linear_limits(spec, qp, np.array(inputs[1:]), np.diff(inputs, axis=0), outputs, ahead)
     return HorizonMaps(
         qp,
         model,
@@ -112,42 +117,6 @@ def _predictor(spec: Spec, model: StateEstimate) -> OutputPredictor:
         rest=csr_array(model.rest),
         channel=model.channel,
         ends_in_last_input=not model.filtered,
-    )
-
-
-def with_cost(qp: ParametricQP, errors: Floats, weights: Floats) -> ParametricQP:
-    """Adds each error's weighted square. ``errors`` is ``[..., channel, variables and theta]``."""
-    size, flat = len(qp.hessian), errors.reshape(-1, errors.shape[-1])
-    weighted = (errors * weights[:, None]).reshape(flat.shape)
-    half = flat[:, :size].T @ weighted
-    return replace(
-        qp, hessian=qp.hessian + half[:, :size] + half[:, :size].T, gradient=qp.gradient + 2 * half[:, size:]
-    )
-
-
-def with_quadratic(qp: ParametricQP, z: Floats, weight: Floats, linear: Floats | float = 0) -> ParametricQP:
-    """Adds ``z' weight z + 2 linear'z``. ``linear`` may depend on ``theta``, but not on the variables."""
-    size = len(qp.hessian)
-    half = z[:, :size].T @ (weight @ z + linear)
-    return replace(
-        qp, hessian=qp.hessian + half[:, :size] + half[:, :size].T, gradient=qp.gradient + 2 * half[:, size:]
-    )
-
-
-def with_soft_limits(qp: ParametricQP, values: Floats, bounds: Floats, penalty: float | None) -> ParametricQP:
-    """Adds ``values[step, limit]`` within ``bounds[limit]``, wherever one of those is finite."""
-    limited, size = np.isfinite(bounds).any(axis=1), len(qp.hessian)
-    rows = values[:, limited].transpose(1, 0, 2).reshape(-1, values.shape[-1])
-    limit = np.repeat(np.flatnonzero(limited), len(values))
-    return replace(
-        qp,
-        rows=np.vstack([qp.rows, rows[:, :size]]),
-        shift=np.vstack([qp.shift, -rows[:, size:]]),
-        low=np.r_[qp.low, bounds[limit, 0]],
-        high=np.r_[qp.high, bounds[limit, 1]],
-        soft=np.r_[qp.soft, np.ones(len(rows), dtype=bool)],
-        penalty=np.r_[qp.penalty, np.full(len(rows), penalty or np.inf)],
-        series=np.r_[qp.series, qp.series.max(initial=-1) + 1 + limit],
     )
 
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gpcforge.controllers.horizon import state_limits, state_plan, with_cost, with_soft_limits
+from gpcforge.controllers.horizon import state_limits, state_plan
 from gpcforge.controllers.terminal import state_weights, with_terminal_cost
+from gpcforge.controllers.terms import with_cost, with_soft_limits
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
 from gpcforge.spec.extras import has_input_references

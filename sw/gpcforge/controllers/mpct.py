@@ -10,7 +10,8 @@ import numpy as np
 from scipy.linalg import qr
 
 from gpcforge.arrays import Floats
-from gpcforge.controllers.horizon import HorizonMaps, state_limits, state_plan, with_cost, with_soft_limits
+from gpcforge.controllers.horizon import HorizonMaps, state_limits, state_plan
+from gpcforge.controllers.terms import with_cost, with_soft_limits
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal

@@ -13,7 +13,8 @@ import numpy as np
 from scipy.linalg import LinAlgError, block_diag, solve_discrete_are
 
 from gpcforge.arrays import Floats
-from gpcforge.controllers.horizon import HorizonMaps, with_quadratic
+from gpcforge.controllers.horizon import HorizonMaps
+from gpcforge.controllers.terms import with_quadratic
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal

@@ -46,6 +46,8 @@ def _check_sizes(built: ParametricQP, new: ParametricQP) -> None:
             ("ranges.y", "the range"): signals.y_range + signals.y0[:, None],
             ("ranges.u", "the range"): signals.u_range + signals.u0[:, None],
             ("limits.norm", "the sides' directions"): signals.facets.round(9),
+            ("limits.linear", "the weights on moves"): signals.move_facets.round(9),
+            ("limits.linear", "whether any is hard"): np.array(signals.centre is not None),
             ("controller.preview", "the length of the preview"): np.array(signals.preview),
             ("limits", "the number of limited rows, which follows from the limits and horizons,"): np.array(
                 len(qp.rows)

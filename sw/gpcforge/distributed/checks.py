@@ -29,6 +29,8 @@ def node_problems(spec: Spec) -> Problems:
         yield "controller.kind", 'the nodes of a network use kind = "gpc"; change it'
     if spec.plant.kind == "ss" and spec.plant.c is None:
         yield "plant.c", "this key is missing; add it, as a node needs it"
+    if spec.limits.linear:
+        yield "limits.linear", "the agents do not hold linear limits; use limits.sum, or remove this key"
     if spec.controller.move_blocks:
         yield "controller.move_blocks", "agents plan a move for each sample; write control_horizon instead"
     if spec.plant.measured:

@@ -21,10 +21,10 @@ def limit_moves(signals: Signals, last_input: Floats, moves: Floats) -> Floats:
 
 def infeasible_moves(signals: Signals, last_input: Floats, moves: Floats) -> Floats:
     """What is applied when the QP has no solution, given its unconstrained moves."""
-    moves = np.where(_outside(signals, last_input), -signals.u0 - last_input, moves)
+    moves = np.where(_outside(signals, last_input), signals.home - last_input, moves)
     moves = limit_moves(signals, last_input, moves)
     # A polygon that is met must go on holding, so inputs that would leave it stay where they are.
-    leaving = _outside(signals, last_input + moves) & ~_outside(signals, last_input)
+    leaving = _outside(signals, last_input, moves) & ~_outside(signals, last_input)
     return limit_moves(signals, last_input, np.where(leaving, 0.0, moves))
 
 
@@ -38,21 +38,22 @@ def keeps_limits(signals: Signals, last_input: Floats, moves: Floats) -> bool:
         moves <= signals.du_limit[:, 1] + _ROUNDING * span
     )
     # Inputs may end outside a polygon only on their way in, or if an amplitude limit drives one out.
-    approach = limit_moves(signals, last_input, -signals.u0 - last_input)
+    approach = limit_moves(signals, last_input, signals.home - last_input)
     approaching = _outside(signals, last_input) & (np.abs(moves - approach) <= _LAST_BIT * span)
-    driven = _outside(signals, last_input + np.clip(0, lowest, highest)) & ~_outside(signals, last_input)
-    within_polygons = ~_outside(signals, last_input + moves) | approaching | driven
+    driven = _outside(signals, last_input, np.clip(0, lowest, highest)) & ~_outside(signals, last_input)
+    within_polygons = ~_outside(signals, last_input, moves) | approaching | driven
     return bool(
         np.all(within_rate & within_polygons & (moves >= lowest - slack) & (moves <= highest + slack))
     )
 
 
-def _outside(signals: Signals, inputs: Floats) -> Bools:
-    """The inputs of each polygon that ``inputs`` lies outside. Polygons that share an input count as one."""
+def _outside(signals: Signals, last_input: Floats, moves: Floats | float = 0.0) -> Bools:
+    """The inputs of each polygon that they leave with these moves. Those that share an input count as one."""
     if not len(signals.facets):
         return np.zeros(signals.inputs, dtype=bool)
-    slack = 1e-9 * np.abs(signals.facets) @ np.ptp(signals.u_range, axis=1)
-    distances, touches = signals.facets @ inputs, signals.facets != 0
+    weights, moves = np.abs(signals.facets) + np.abs(signals.move_facets), moves + 0 * last_input
+    slack = 1e-9 * weights @ np.ptp(signals.u_range, axis=1)
+    distances, touches = signals.facets @ (last_input + moves) + signals.move_facets @ moves, weights != 0
     broken = (distances < signals.facet_limit[:, 0] - slack) | (distances > signals.facet_limit[:, 1] + slack)
     while (wider := touches @ (broken @ touches)).sum() > broken.sum():
         broken = wider

@@ -24,8 +24,9 @@ class Signals:
     du_limit, u_limit : the enforced limits; infinite where open.
     tolerance : the largest error of each input's applied move.
     preview : how many samples ahead the setpoint ``w`` in ``theta`` lies.
-    facets, facet_limit : the polygons of the norm limits: ``facets @ u`` keeps within ``facet_limit``.
-        Rows have unit length, and opposite sides share one.
+    facets, facet_moves, facet_limit : the sides of the norm, sum and hard linear limits:
+        ``facets @ u + facet_moves @ du`` keeps within ``facet_limit``. Opposite sides share a row.
+    centre : with hard linear limits, an input deep inside all sides. Without, absolute zero is.
     extras : the names of the measurements that end ``y``: disturbances ``d1..``, input references ``r1..``.
     """
 
@@ -40,6 +41,18 @@ class Signals:
     facets: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     facet_limit: Floats = field(default_factory=lambda: np.zeros((0, 2)))
     extras: tuple[str, ...] = ()
+    facet_moves: Floats | None = None
+    centre: Floats | None = None
+
+    @property
+    def move_facets(self) -> Floats:
+        """``facet_moves``, which is zero unless given."""
+        return np.zeros_like(self.facets) if self.facet_moves is None else self.facet_moves
+
+    @property
+    def home(self) -> Floats:
+        """Where inputs that lie outside a side are sent."""
+        return -self.u0 if self.centre is None else self.centre
 
     @property
     def measurements(self) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpcforge.spec.counts import Problems, count_problems
 from gpcforge.spec.extras import extra_problems
+from gpcforge.spec.linear_checks import linear_problems, room_problems
 from gpcforge.spec.model import Spec
 from gpcforge.spec.moves import move_counts, move_problems, moves_key
 from gpcforge.spec.norms import norm_problems
@@ -28,7 +29,9 @@ def problems(spec: Spec) -> Problems:
     yield from _controller_kind(spec)
     yield from state_space_problems(spec)
     yield from _limits(spec)
+    yield from linear_problems(spec)
     yield from norm_problems(spec)
+    yield from room_problems(spec)
     yield from _scenario(spec)
     yield from initial_state_problems(spec)
     yield from trajectory_problems(spec)

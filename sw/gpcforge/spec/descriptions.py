@@ -78,6 +78,15 @@ DESCRIPTIONS = {
         "x_penalty": "The cost of a unit of violation of a state limit at one sample. Derived by default.",
         "norm": "Circles that each bound two inputs, or two states.",
         "sum": "Upper limits on weighted sums of the inputs, such as a supply that they share.",
+        "linear": "Bounds on weighted sums of inputs, moves, outputs and states.",
+    },
+    "LinearLimit": {
+        "u": "Per input: its weight in the sum.",
+        "du": "Per input: the weight of its move.",
+        "y": "Per output: its weight, a sample after the input's.",
+        "x": "For MPC, per state: its weight, a sample after the input's.",
+        "bounds": "[low, high] of the sum, on absolute values.",
+        "penalty": "The cost of a unit of violation, if it weighs outputs or states. Derived by default.",
     },
     "SumLimit": {
         "weights": "Per input: its weight in the sum.",

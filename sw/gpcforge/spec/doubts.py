@@ -52,6 +52,7 @@ def _softening(spec: Spec) -> Iterator[str]:
     """Keys that adjust something which is absent."""
     controller, limits = spec.controller, spec.limits
     counted = spec.plant.c is None or spec.scenario.initial_state is not None or limits.x is not None
+    counted |= any(limit.x is not None for limit in limits.linear or ())
     if np.any(spec.plant.x0 or 0) and not counted and not any(norm.states for norm in limits.norm):
         yield (
             "plant.x0: it is the operating point that state limits count from, and no state is limited, "

@@ -57,7 +57,7 @@ def _problem(error: ErrorDetails, root: type[Table]) -> str:
             return "this key is missing; add it"
         needed = [key for key, field in table.model_fields.items() if field.is_required()]
         return "this table is missing; add it" + (f", with {' and '.join(needed)}" if needed else "")
-    if kind == "tuple_type" and error["loc"] in (("limits", "norm"), ("limits", "sum")):
+    if kind == "tuple_type" and error["loc"] in (("limits", "norm"), ("limits", "sum"), ("limits", "linear")):
         return f"this is a list of tables; start each with [[{_dotted(error['loc'])}]], in double brackets"
     form = error["ctx"]["expected"] if kind == "literal_error" else _FORMS.get(kind)
     return f"{reprlib.repr(given)} is not allowed; write {form}" if form else error["msg"]

@@ -153,6 +153,17 @@ class SumLimit(Table):
     max: values.Positive
 
 
+class LinearLimit(Table):
+    """Bounds on a weighted sum of inputs, moves, outputs and states."""
+
+    u: values.Numbers | None = None
+    du: values.Numbers | None = None
+    y: values.Numbers | None = None
+    x: values.Numbers | None = None
+    bounds: values.Bounds
+    penalty: values.Positive | None = None
+
+
 class Limits(Table):
     """The limits on moves, inputs, outputs and states."""
 
@@ -164,6 +175,7 @@ class Limits(Table):
     x_penalty: values.Positive | None = None
     norm: tuple[NormLimit, ...] = ()
     sum: tuple[SumLimit, ...] | None = None
+    linear: tuple[LinearLimit, ...] | None = None
 
 
 class Ranges(Table):

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpcforge.arrays import Floats
 from gpcforge.spec.counts import count_problems
+from gpcforge.spec.linear import hard_sides
 from gpcforge.spec.model import NormLimit, Spec
 from gpcforge.spec.moves import move_counts
 from gpcforge.spec.values import per_channel, per_channel_pairs
@@ -24,6 +25,37 @@ def polygon_sides(spec: Spec) -> tuple[Floats, Floats]:
         normals = np.vstack([normals, weights / length])
         bounds = np.vstack([bounds, [-np.inf, limit.max / length]])
     return normals, bounds
+
+
+def input_sides(spec: Spec) -> tuple[Floats, Floats, Floats]:
+    """Every hard side, as ``hard_sides`` gives them: the polygons', then those of the linear limits."""
+    (normals, bounds), (on_inputs, on_moves, ends) = polygon_sides(spec), hard_sides(spec)
+    return np.vstack([normals, on_inputs]), np.vstack([0 * normals, on_moves]), np.vstack([bounds, ends])
+
+
+def deepest_input(spec: Spec) -> Floats | None:
+    """The input at rest that lies most tolerances inside every side; none unless that is one or more."""
+    from scipy.optimize import linprog  # slow to load, and few specs come this far
+
+    (normals, _, bounds), unit = input_sides(spec), per_channel(spec.solver.tolerance, spec.inputs)
+    room = _input_room(spec)
+    on_inputs, free = normals.any(axis=1), np.ptp(room, axis=1) > 0
+    rows = np.vstack([normals[on_inputs], np.eye(spec.inputs)[free]]) * unit
+    rows, ends = np.vstack([rows, -rows]), np.vstack([bounds[on_inputs], room[free]])
+    ends, lengths = np.r_[ends[:, 1], -ends[:, 0]], np.linalg.norm(rows, axis=1)
+    closed = np.isfinite(ends)
+    found = linprog(
+        -np.eye(spec.inputs + 1)[-1],
+        np.c_[rows / lengths[:, None], np.ones(len(rows))][closed],
+        (ends / lengths)[closed],
+        bounds=[*(room / unit[:, None]), (0, np.max(np.ptp(room, axis=1) / unit))],
+    )
+    return found.x[:-1] * unit if found.success and found.x[-1] >= 1 else None
+
+
+def _input_room(spec: Spec) -> Floats:
+    ranges = per_channel_pairs(spec.ranges.u, spec.inputs)
+    return np.clip(per_channel_pairs(spec.limits.u, spec.inputs), ranges[:, :1], ranges[:, 1:])
 
 
 def state_polygon_sides(spec: Spec) -> tuple[Floats, Floats]:
@@ -82,9 +114,7 @@ def norm_problems(spec: Spec) -> Iterator[tuple[str, str]]:
             key,
             f"that is {rows} rows over the control horizon; use fewer sides, for at most {MAX_NORM_ROWS}",
         )
-    ranges = per_channel_pairs(spec.ranges.u, spec.inputs)
-    room = np.clip(per_channel_pairs(spec.limits.u, spec.inputs), ranges[:, :1], ranges[:, 1:])
-    if not _meets(normals, bounds, room):
+    if not _meets(normals, bounds, _input_room(spec)):
         yield key, "no input within limits.u and ranges.u keeps this limit; raise max, or widen them"
 
 

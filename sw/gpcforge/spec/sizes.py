@@ -33,6 +33,7 @@ def size_problems(spec: Spec) -> Iterator[tuple[str, str]]:
     moves = move_counts(spec).sum()
     horizons = per_channel(spec.controller.prediction_horizon, spec.outputs)
     rows = 2 * moves + horizons.sum() + norm_rows(spec) + state_rows(spec)
+    rows += len(spec.limits.linear or ()) * horizons.max()
     if moves * rows > MAX_MOVES_BY_ROWS:
         yield (
             moves_key(spec),

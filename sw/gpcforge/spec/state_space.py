@@ -58,7 +58,7 @@ def initial_state_problems(spec: Spec) -> Problems:
     if scenario.code is not None:
         yield key, "a scripted plant sets its own state; remove this key"
     if not keeps_states(spec, true):
-        yield key, f"the true plant's states have no names; {_OWN_STATES}"
+        yield key, f"the true plant's states have no names; {OWN_STATES}"
     yield from count_problems(key, scenario.initial_state, len(true.a or ()), "state")
     if scenario.plant is not None:
         yield from count_problems("scenario.plant.x0", true.x0, len(true.a or ()), "state")
@@ -67,7 +67,7 @@ def initial_state_problems(spec: Spec) -> Problems:
 def _terminal_matrix(spec: Spec, weight: Floats) -> Problems:
     key, states = "controller.terminal_weight", len(spec.plant.a or ())
     if not keeps_states(spec):
-        yield key, f'states have no names here; write "lqr", or {_OWN_STATES}'
+        yield key, f'states have no names here; write "lqr", or {OWN_STATES}'
     if weight.shape != (states, states):
         yield key, "the matrix is {} by {}; make it {states} by {states}".format(*weight.shape, states=states)
     # Judged with a unit diagonal, so that the states' units do not matter.
@@ -96,7 +96,7 @@ def state_space_problems(spec: Spec) -> Problems:
         if kind not in kinds:
             yield key, f'this key belongs to controller.kind = "{kinds[0]}"; remove it or change the kind'
         if (channel == "state" or key in circles) and not keeps_states(spec):
-            yield key, f"states have no names here; {_OWN_STATES}"
+            yield key, f"states have no names here; {OWN_STATES}"
         if key in circles and max(value) > states:
             yield key, f"there is no state {max(value)}, as the plant has {states}; name two of its states"
         if channel:
@@ -111,13 +111,13 @@ def state_space_problems(spec: Spec) -> Problems:
         yield from _tracking(spec)
 
 
-_OWN_STATES = 'give the plant as kind = "ss", with one dead time of whole samples for each column'
+OWN_STATES = 'give the plant as kind = "ss", with one dead time of whole samples for each column'
 
 
 def _tracking(spec: Spec) -> Problems:
     controller = spec.controller
     if not keeps_states(spec):
-        yield "controller.kind", f"MPCT ends its plan in a steady state; {_OWN_STATES}"
+        yield "controller.kind", f"MPCT ends its plan in a steady state; {OWN_STATES}"
     horizon = np.max(controller.prediction_horizon)
     for key in ("prediction_horizon", "control_horizon"):
         if np.any(np.array(getattr(controller, key)) != horizon):

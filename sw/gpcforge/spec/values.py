@@ -111,9 +111,9 @@ def _rectangular(check_lists: Check) -> Check:
     return check
 
 
-def _pairs(entry: Check, *, may_meet: bool) -> Check:
-    form = "[low, high], or a list with one such pair for each channel"
-    check_lists = _nested(entry, (1, 2), form)
+def _pairs(entry: Check, *, may_meet: bool, single: bool = False) -> Check:
+    form = "[low, high]" if single else "[low, high], or a list with one such pair for each channel"
+    check_lists = _nested(entry, (1,) if single else (1, 2), form)
 
     def check(value: Any) -> Any:
         lists = check_lists(value)
@@ -177,6 +177,7 @@ Titles = Annotated[tuple[str, ...], BeforeValidator(_titles)]
 InputPair = Annotated[tuple[int, int], BeforeValidator(_pair_of("inputs", MAX_CHANNELS))]
 StatePair = Annotated[tuple[int, int], BeforeValidator(_pair_of("states", MAX_ORDER))]
 LimitPairs = Annotated[Vector | Matrix, BeforeValidator(_pairs(_real, may_meet=True))]
+Bounds = Annotated[tuple[float, float], BeforeValidator(_pairs(_real, may_meet=True, single=True))]
 RangePairs = Annotated[Vector | Matrix, BeforeValidator(_pairs(_finite, may_meet=False))]
 Polynomials = Annotated[
     Vector | tuple[Matrix, ...], BeforeValidator(_rectangular(_nested(_finite, (1, 3), _POLYNOMIALS)))

@@ -23,7 +23,8 @@ SHARED = (
     Record(
         "signals",
         Signals,
-        "y0 u0 y_range u_range du_limit u_limit tolerance preview facets facet_limit extras",
+        "y0 u0 y_range u_range du_limit u_limit tolerance preview facets facet_limit extras "
+        "facet_moves centre",
     ),
     Record("datapath", Datapath, "ports intake predictor engine output input_shifts multipliers polygons"),
     Record("ports", Ports, "input output"),
@@ -32,7 +33,7 @@ SHARED = (
     Record("intake", Intake, "range memory measurements"),
     Record("predictor", Predictor, "tasks shift offsets lanes loadable"),
     Record("output", OutputStage, "rate limit range"),
-    Record("polygons", Polygons, "sides bounds centre pulls harmless"),
+    Record("polygons", Polygons, "sides bounds centre pulls harmless pushes"),
     Record("product", Product, "coefficients shifts operand_width base_bounds fine_base schedule loadable"),
     Record("schedule", Schedule, "flat terms lanes span"),
     Record("paged-product", Stream, "coefficients bases shifts length operand_width lanes span"),

@@ -1,6 +1,6 @@
 """The design file keeps to its page and to its samples.
 
-Version 0.1.0 wrote the samples of format 1. Those of format 2 are the same designs, as if newly built.
+Version 0.1.0 wrote the samples of format 1. Those of later formats are the same designs, as if newly built.
 """
 
 import json
@@ -91,6 +91,13 @@ def test_the_released_parameter_image_needs_no_hardware(name, released):
     """``released`` is the CRC of the image that version 0.1.0 took from its own hardware."""
     design = read_design(HERE / f"format-1/{name}.npz", SPEC)
     assert parameter_id(parameter_image_0_1(design.datapath)) == released
+
+
+@pytest.mark.parametrize("sample", sorted((HERE / "format-2").glob("*.npz")), ids=lambda file: file.stem)
+def test_format_2_opens_whole_and_keeps_its_identity(sample):
+    old, new = (read_design(file, SPEC) for file in (sample, HERE / f"format-{FORMAT}" / sample.name))
+    assert f"{old.identity:016x}" == opened(sample)[0]["identity"]
+    assert fingerprint((old.qp, old.datapath)) == fingerprint((new.qp, new.datapath))
 
 
 def test_renaming_a_class_and_a_field_changes_nothing_that_is_written():

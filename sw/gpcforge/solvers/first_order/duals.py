@@ -118,5 +118,6 @@ def _last_input_limits(qp: ParametricQP) -> tuple[Floats, Floats]:
     """The amplitude and norm limits as rows over ``theta``, and their ends."""
     signals = qp.signals
     last = (qp.recursion.last_input[:, None] == np.arange(qp.gradient.shape[1])).astype(float)
-    facets = signals.facets.reshape(-1, signals.inputs)
-    return np.vstack([last, facets @ last]), np.vstack([signals.u_limit, signals.facet_limit])
+    at_rest = ~signals.move_facets.any(axis=1)
+    facets = signals.facets[at_rest].reshape(-1, signals.inputs)
+    return np.vstack([last, facets @ last]), np.vstack([signals.u_limit, signals.facet_limit[at_rest]])

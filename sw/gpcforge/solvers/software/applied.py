@@ -21,7 +21,7 @@ def applied_moves(signals: Signals, last_input: Floats, moves: Floats, status: S
     # Holding still would keep a polygon too, but would miss the tolerance of a move along its side.
     unit, identity = signals.tolerance, np.eye(signals.inputs)
     window = np.column_stack(move_window(signals, last_input)) / unit[:, None]
-    sides = signals.facets * unit
+    sides = (signals.facets + signals.move_facets) * unit
     length = np.linalg.norm(sides, axis=1, keepdims=True)
     room = (signals.facet_limit - (signals.facets @ last_input)[:, None]) / length
     low, high = np.clip(np.vstack([window, room]), -_OPEN, _OPEN).T.copy()

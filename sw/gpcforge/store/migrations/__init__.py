@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from gpcforge.store.migrations import format_1
+from gpcforge.store.migrations import format_1, format_2
 
-FORMAT = 2
-_STEPS = {1: format_1.upgrade}
+FORMAT = 3
+_STEPS = {1: format_1.upgrade, 2: format_2.upgrade}
 
 
 def migrate(tree: dict[str, Any]) -> dict[str, Any]:

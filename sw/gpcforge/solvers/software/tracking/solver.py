@@ -53,7 +53,7 @@ class TrackingSolver:
 def _obstacles(spec: Spec) -> Iterator[tuple[str, str]]:
     if spec.controller.kind != "mpct":
         yield "solver.method", 'solves only MPC for tracking; set controller.kind = "mpct"'
-    for name in ("du", "y", "norm"):
+    for name in ("du", "y", "norm", "sum", "linear"):
         if getattr(spec.limits, name):
             yield f"limits.{name}", "holds only the boxes limits.u and limits.x; remove this key"
     if np.any(spec.controller.move_weight):
