@@ -17,12 +17,13 @@ def simulate_qp(
     h: ArrayLike | None = None,
     g: ArrayLike | None = None,
     *,
+    b: ArrayLike | None = None,
     backend: str | None = None,
     vcd: Path | None = None,
 ) -> list[QPResult]:
     """A result for each row of the vectors; a single vector serves every QP."""
     if backend not in (None, "model", *HARDWARE_BACKENDS):
         raise InputError(f"backend: must be one of model, {', '.join(HARDWARE_BACKENDS)}, not {backend!r}")
-    given = instances(design.ranges, {"q": q, "h": h, "g": g})
+    given = instances(design.ranges, {"q": q, "h": h, "g": g} | ({} if b is None else {"b": b}))
     with open_device(design, backend or default_backend(), vcd=vcd) as device:
         return list(solve_each(device, design.ports, given))

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from math import ceil
 
 from gpcforge.core.design import Datapath
+from gpcforge.core.ports import Ports
+from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD, width_for
 from gpcforge.fixed.memories import memory_size, table_size
 from gpcforge.fixed.predictor import Predictor
@@ -72,29 +74,43 @@ def _advice(part: str, datapath: Datapath) -> tuple[str, str]:
     return "controller.control_horizon", f"{fewer}, or drop a limit"
 
 
+def predict_qp(engine: Engine, ports: Ports, multipliers: int) -> Resources:
+    """As ``predict``, for the core of a user's own QP, which has little but its engine."""
+    ends = Resources(luts=3 * ports.input.width, registers=ports.input.width + 2 * ports.output.width)
+    return sum(map(_synthesised, (*_engine(engine, multipliers, (), 0), ends)), Resources())
+
+
 def _parts(datapath: Datapath) -> dict[str, Resources]:
     """The size, split by what a user can change to lessen it."""
-    engine = datapath.engine
-    products, solver = [*engine.products.values()], solver_named(engine.method).size(engine)
-    products += [datapath.polygons.sides] if datapath.polygons else []
-    requests = [request for number, product in enumerate(products) for request in _requests(number, product)]
-    requests += [_MultiplierUse(("solver", n // 2), _PRODUCT, False) for n in range(solver.multipliers)]
-    requests += [
-        _MultiplierUse(("predictor", n % 3 > 0), _PRODUCT, False)
-        for n in range(datapath.predictor.multipliers)
-    ]
-    spared = Resources(registers=-_SPARED_REGISTERS * min(solver.multipliers, datapath.multipliers))
+    sides = (datapath.polygons.sides,) if datapath.polygons else ()
+    multipliers, rows = _engine(datapath.engine, datapath.multipliers, sides, datapath.predictor.multipliers)
     parts = {
-        "multipliers": sum(map(_sums, products), _bank(requests, datapath.multipliers) + spared),
-        "rows": sum(map(_accumulators, products), replace(solver, multipliers=0)),
+        "multipliers": multipliers,
+        "rows": rows,
         "predictor": _predictor(datapath.predictor) + _ends(datapath),
     }
-    return {
-        name: replace(
-            part, luts=round(part.luts * _LUT_FACTOR), registers=round(part.registers * _REGISTER_FACTOR)
-        )
-        for name, part in parts.items()
-    }
+    return {name: _synthesised(part) for name, part in parts.items()}
+
+
+def _engine(
+    engine: Engine, bank: int, others: tuple[Product, ...], for_predictor: int
+) -> tuple[Resources, Resources]:
+    """The multipliers with their sums, and the rows. ``others`` and a predictor share the ``bank``."""
+    products, solver = [*engine.products.values(), *others], solver_named(engine.method).size(engine)
+    requests = [request for number, product in enumerate(products) for request in _requests(number, product)]
+    requests += [_MultiplierUse(("solver", n // 2), _PRODUCT, False) for n in range(solver.multipliers)]
+    requests += [_MultiplierUse(("predictor", n % 3 > 0), _PRODUCT, False) for n in range(for_predictor)]
+    spared = Resources(registers=-_SPARED_REGISTERS * min(solver.multipliers, bank))
+    return (
+        sum(map(_sums, products), _bank(requests, bank) + spared),
+        sum(map(_accumulators, products), replace(solver, multipliers=0)),
+    )
+
+
+def _synthesised(part: Resources) -> Resources:
+    return replace(
+        part, luts=round(part.luts * _LUT_FACTOR), registers=round(part.registers * _REGISTER_FACTOR)
+    )
 
 
 def _requests(number: int, product: Product) -> Iterator[_MultiplierUse]:

@@ -8,8 +8,12 @@ from numpy.typing import ArrayLike
 from gpcforge.arrays import Floats
 from gpcforge.errors import InputError
 
-OPEN_SIDE = {"q": np.nan, "h": np.inf, "g": -np.inf}  # the value that leaves out an entry; q has none
-_WORST_CONDITION = 1e13
+OPEN_SIDE = {
+    "q": np.nan,
+    "h": np.inf,
+    "g": -np.inf,
+    "b": np.nan,
+}  # what leaves out an entry; q and b have none
 
 
 def numbers(name: str, value: ArrayLike, *, open_side: float = np.nan) -> Floats:
@@ -31,13 +35,16 @@ def matrices(hessian: ArrayLike, rows: ArrayLike) -> tuple[Floats, Floats]:
         raise InputError(f"R: must be a matrix with {len(hessian)} columns, not of shape {rows.shape}")
     if np.abs(hessian - hessian.T).max() > 1e-9 * np.abs(hessian).max():
         raise InputError("H: must be symmetric; give both triangles")
-    hessian = (hessian + hessian.T) / 2
-    # Judged with a unit diagonal, so that the variables' units do not matter.
-    units = np.sqrt(np.where(np.diag(hessian) > 0, np.diag(hessian), 1))
-    spectrum = np.linalg.eigvalsh(hessian / np.outer(units, units))
-    if spectrum[0] * _WORST_CONDITION <= abs(spectrum[-1]):
-        raise InputError("H: must be positive definite; if it is singular, add a small diagonal")
-    return hessian, rows
+    return (hessian + hessian.T) / 2, rows
+
+
+def equalities(matrix: ArrayLike | None, has_range: bool, size: int) -> Floats:
+    if (matrix is None) == has_range:
+        raise InputError("b_range: the equalities Ax = b need both A and b_range; give both, or neither")
+    rows = np.zeros((0, size)) if matrix is None else numbers("A", matrix)
+    if rows.ndim != 2 or rows.shape[1] != size:
+        raise InputError(f"A: must be a matrix with {size} columns, not of shape {rows.shape}")
+    return rows
 
 
 def entries(name: str, value: ArrayLike, length: int, *, open_side: float = np.nan) -> Floats:
@@ -66,7 +73,9 @@ def vector_range(letter: str, pair: tuple[ArrayLike, ArrayLike] | None, length: 
 def instances(ranges: Mapping[str, Floats], given: Mapping[str, ArrayLike | None]) -> Floats:
     """A row for each QP, with the entries that have a field. A vector that never changes may be left out."""
     if unknown := given.keys() - ranges.keys():
-        raise InputError(f"{min(unknown)}: no such vector; give q, h or g")
+        raise InputError(
+            f"{min(unknown)}: no such vector; give {', '.join(list(ranges)[:-1])} or {list(ranges)[-1]}"
+        )
     parts = []
     for letter, ends in ranges.items():
         value = given.get(letter)

@@ -1,6 +1,6 @@
 """A finished design for a user's QP, and its golden model."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,6 +9,7 @@ from gpcforge.arrays import Floats, Ints
 from gpcforge.core.ports import Ports
 from gpcforge.fixed.answer import Answer
 from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.resources import Resources
 from gpcforge.spec.model import Hardware
 from gpcforge.status import Status
 
@@ -44,12 +45,14 @@ class QPDatapath:
 
 @dataclass(frozen=True)
 class QPDesign:
-    """
+    """A finished core for a user's own QP.
+
     Members
     -------
-    ranges : for ``q``, ``h`` and ``g``, a row ``[low, high]`` for each entry.
+    ranges : for ``q``, ``h``, ``g`` and any ``b``, a row ``[low, high]`` for each entry.
     report : how the golden model did on the feasible QPs that it was checked on.
     warnings : what the user should know before relying on the core.
+    predicted_resources : its size before synthesis.
     """
 
     name: str
@@ -57,7 +60,8 @@ class QPDesign:
     tolerance: Floats
     datapath: QPDatapath
     report: dict[str, Any]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[str, ...]
+    predicted_resources: Resources
 
     kind: ClassVar[str] = "own-qp"
     recovery_cycles = 2  # from an answer being taken until the core is idle
@@ -88,6 +92,7 @@ class QPDesign:
             "recovery_cycles": self.recovery_cycles,
             "tolerance": self.tolerance.tolist(),
             "random_inputs": self.report,
+            "predicted_resources": asdict(self.predicted_resources),
         }
 
     def golden_model(self) -> "QPModel":

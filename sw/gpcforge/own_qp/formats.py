@@ -45,8 +45,10 @@ def choose_formats(rows: Floats, ranges: Mapping[str, Floats], tolerance: Floats
     ends = np.vstack(list(ranges.values()))
     closed, zero = np.isfinite(ends[:, 0]), (~rows.any(axis=1)).astype(np.int64)
     names = np.array([f"{letter}{i + 1}" for letter, vector in ranges.items() for i in range(len(vector))])
-    ends, signs = ends[closed], np.r_[np.zeros(rows.shape[1], dtype=np.int64), zero, -zero][closed]
-    upper, lower = (np.cumsum(closed) - 1)[rows.shape[1] :].reshape(2, -1)
+    bounds, signs = slice(rows.shape[1], rows.shape[1] + 2 * len(rows)), np.zeros(len(ends), dtype=np.int64)
+    signs[bounds] = np.r_[zero, -zero]
+    ends, signs = ends[closed], signs[closed]
+    upper, lower = (np.cumsum(closed) - 1)[bounds].reshape(2, -1)
     pairs = np.c_[lower, upper][np.isfinite(ranges["g"][:, 0]) & np.isfinite(ranges["h"][:, 0])]
     reach = np.abs(ends).max(axis=1)
     reach[pairs] = reach[pairs].max(axis=1, keepdims=True)  # one scale, so that the core can compare them

@@ -10,8 +10,10 @@ from scipy.sparse import csr_array
 from threadpoolctl import threadpool_limits
 
 from gpcforge.arrays import Floats
+from gpcforge.design.size import predict_qp
 from gpcforge.errors import DesignError, InputError
 from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.resources import DE10_LITE, LABELS, Resources
 from gpcforge.own_qp import checks
 from gpcforge.own_qp.design import QPDatapath, QPDesign
 from gpcforge.own_qp.draws import draw_qps
@@ -36,6 +38,8 @@ def design_qp(
     q_range: Range,
     h_range: Range | None = None,
     g_range: Range | None = None,
+    A: ArrayLike | None = None,
+    b_range: Range | None = None,
     tolerance: ArrayLike,
     solver: str = "auto",
     multipliers: int = 144,
@@ -43,12 +47,14 @@ def design_qp(
     examples: Mapping[str, ArrayLike] | None = None,
     name: str = "qp",
 ) -> QPDesign:
-    """A core for ``min x'Hx/2 + q'x`` subject to ``g <= Rx <= h``, which takes the vectors at run time.
+    """A core for ``min x'Hx/2 + q'x`` subject to ``g <= Rx <= h`` and ``Ax = b``.
+
+    The matrices are wired in, and the vectors arrive with each QP.
 
     Parameters
     ----------
-    q_range, h_range, g_range : ``(lowest, highest)``, each one number or one for each entry. Equal ends
-        fix an entry; infinite ones, or no range at all, leave a side open.
+    q_range, h_range, g_range, b_range : ``(lowest, highest)``, each one number or one for each entry.
+        Equal ends fix an entry; infinite ones, or no range at all, leave a side of a row open.
     tolerance : the largest error of an entry of ``x``; one number, or one for each.
     examples : ``{"q": ..., "h": ..., "g": ...}``, with a row for each typical QP. The solver is tuned to be
         quick on them.
@@ -59,6 +65,9 @@ def design_qp(
         "h": checks.vector_range("h", h_range, len(rows)),
         "g": checks.vector_range("g", g_range, len(rows)),
     }
+    equalities = checks.equalities(A, b_range is not None, len(hessian))
+    if b_range is not None:
+        ranges["b"] = checks.vector_range("b", b_range, len(equalities))
     if len(rows) and h_range is None and g_range is None:
         raise InputError("h_range: the rows of R have no bounds; give h_range, g_range or both")
     tolerances = checks.entries("tolerance", tolerance, len(hessian)).copy()
@@ -68,7 +77,7 @@ def design_qp(
         raise InputError("name: must be text")
     options = _options(solver, tolerances, multipliers, max_iterations)
     require_core(options[0].method, "solver")
-    qp = parametric_qp(hessian, rows, ranges, tolerances)
+    qp = parametric_qp(hessian, rows, equalities, ranges, tolerances)
     typical = None if examples is None else _examples(ranges, examples, qp.signals.y_range)
     # One thread, so that the sums do not depend on the machine.
     with stage(f"Designing the core, with solver {solver}"), threadpool_limits(1):
@@ -78,10 +87,14 @@ def design_qp(
         "optimal_share": float(checked.solved.mean()),
         "worst_error_in_tolerances": checked.worst_error,
     }
-    warnings = _warnings(checked, limited=max_iterations is not None)
+    size = predict_qp(datapath.engine, datapath.ports, datapath.multipliers)
+    note(
+        f"{name}: about {size.luts:,} LUT4s, {size.registers:,} registers and {size.multipliers} multipliers"
+    )
+    warnings = _warnings(checked, limited=max_iterations is not None) + _size_warnings(size)
     for warning in warnings:
         note(f"warning: {name}: {warning}")
-    return QPDesign(name, ranges, tolerances, datapath, report, warnings)
+    return QPDesign(name, ranges, tolerances, datapath, report, warnings, size)
 
 
 def _warnings(checked: Check, *, limited: bool) -> tuple[str, ...]:
@@ -96,6 +109,14 @@ def _warnings(checked: Check, *, limited: bool) -> tuple[str, ...]:
     return (
         f"the core solves {share:g}% of the feasible QPs drawn from the ranges, and ends most of the others "
         f"as `{status.name.lower()}`; {remedy}",
+    )
+
+
+def _size_warnings(size: Resources) -> tuple[str, ...]:
+    return tuple(
+        f"the core needs about {getattr(size, kind):,} {LABELS[kind]}, and the DE10-Lite has room for "
+        f"{DE10_LITE.limits[kind]:,}; for that board, use fewer rows or fewer multipliers"
+        for kind in DE10_LITE.exceeded(size)
     )
 
 
@@ -123,7 +144,9 @@ def _examples(ranges: Mapping[str, Floats], examples: Mapping[str, ArrayLike], e
 def _design(
     qp: ParametricQP, formats: QPFormats, examples: Floats | None, solver: SolverOptions, hardware: Hardware
 ) -> tuple[QPDatapath, Check]:
-    workload = draw_qps(qp, examples, seed=0) + draw_qps(qp, examples, seed=1)
+    first = len(formats.x_steps)
+    bounds = slice(first, first + sum(name[0] in "hg" for name in formats.names))
+    workload = draw_qps(qp, bounds, examples, seed=0) + draw_qps(qp, bounds, examples, seed=1)
     samples = workload.everything
     if not len(samples):
         raise InputError("no QP drawn from the ranges is feasible; check them, or give feasible examples")

@@ -1,4 +1,4 @@
-"""A user's QP in the intermediate form. ``theta`` is ``[q, h, g]``, less the open sides."""
+"""A user's QP in the intermediate form. ``theta`` is ``[q, h, g, b]``, less the open sides."""
 
 from collections.abc import Mapping
 from itertools import combinations
@@ -7,25 +7,27 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gpcforge.arrays import Bools, Floats
+from gpcforge.own_qp.equalities import pinned_rows, reduced
 from gpcforge.qp.problem import ParametricQP, Recursion, Signals
 
 
 def parametric_qp(
-    hessian: Floats, rows: Floats, ranges: Mapping[str, Floats], tolerance: Floats
+    hessian: Floats, rows: Floats, equalities: Floats, ranges: Mapping[str, Floats], tolerance: Floats
 ) -> ParametricQP:
     """Zero rows are left out: the intake checks those exactly."""
     size, count = len(hessian), len(rows)
     ends = np.vstack(list(ranges.values()))
     closed = np.isfinite(ends[:, 0])
-    varies = (ends[:, 0] != ends[:, 1])[size:]
+    varies = (ends[:, 0] != ends[:, 1])[size : size + 2 * count]
     shift = np.eye(2 * count, len(ends), k=size)[:, closed] * varies[:, None]
-    bound = np.where(varies, 0, ends[size:, 0])
+    bound = np.where(varies, 0, ends[size : size + 2 * count, 0])
     # An engine's row has one shift, so two sides can share a row only if neither moves.
     shared = ~varies[:count] & ~varies[count:]
     low = np.r_[np.where(shared, bound[count:], -np.inf), np.where(shared, -np.inf, bound[count:])]
     high = np.r_[bound[:count], np.full(count, np.inf)]
     sides = np.vstack([rows, rows])
-    kept = sides.any(axis=1) & (np.isfinite(low) | np.isfinite(high))
+    pinned = pinned_rows(rows, ranges)
+    kept = sides.any(axis=1) & (np.isfinite(low) | np.isfinite(high)) & ~np.tile(pinned, 2)
     low, high, merged = _merge_parallel(sides, low, high, fixed=kept & ~shift.any(axis=1))
     kept &= ~merged
 
@@ -33,7 +35,7 @@ def parametric_qp(
     # applies all of x. With no limits on the moves, their last values do not matter.
     parameters, unlimited = int(closed.sum()), np.tile([-np.inf, np.inf], (size, 1))
     nothing = csr_array((0, parameters + size))
-    return ParametricQP(
+    qp = ParametricQP(
         hessian=hessian,
         gradient=np.eye(size, parameters),
         rows=sides[kept],
@@ -50,6 +52,9 @@ def parametric_qp(
             np.zeros(parameters), np.zeros(size), ends[closed], unlimited, unlimited, unlimited, tolerance, 0
         ),
     )
+    given = np.eye(len(ends))[:, closed]
+    values = np.vstack([given[size : size + count][pinned], given[size + 2 * count :]])
+    return reduced(qp, np.vstack([rows[pinned], equalities]), values)
 
 
 def _merge_parallel(rows: Floats, low: Floats, high: Floats, fixed: Bools) -> tuple[Floats, Floats, Bools]:

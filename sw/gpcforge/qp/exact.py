@@ -49,7 +49,7 @@ class ExactSolver:
         self._qp = qp
         self._problem = problem = whiten(qp).normalised()
         # DAQP's tolerances are absolute, so it works in units of the move tolerance.
-        self._unit = _TOLERANCES * float(np.min(qp.signals.tolerance / np.linalg.norm(problem.moves, axis=1)))
+        self._unit = _TOLERANCES * problem.radius(qp.signals.tolerance)
         self._soft = np.flatnonzero(np.isfinite(problem.cap) & problem.steerable)
 
     def solve(self, theta: Floats, room: float = 0) -> Solution:

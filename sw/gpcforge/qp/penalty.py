@@ -18,7 +18,7 @@ def with_default_penalty(qp: ParametricQP, hard: Workload) -> ParametricQP:
     """
     problem = whiten(qp).normalised()
     unpriced = qp.soft & np.isinf(qp.penalty)
-    cap = 256 * np.min(qp.signals.tolerance / np.linalg.norm(problem.moves, axis=1))
+    cap = 256 * problem.radius(qp.signals.tolerance)
     for samples, share, margin in ((hard.loop_samples, 1.0, 4), (hard.rough_samples, 0.99, 2)):
         feasible = samples.multipliers[samples.status == Status.OPTIMAL]
         if len(feasible):

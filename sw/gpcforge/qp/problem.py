@@ -142,3 +142,7 @@ class ParametricQP:
     recursion: Recursion
     signals: Signals
     series: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+
+    def moves_of(self, by_correction: Floats, by_theta: Floats) -> tuple[Floats, Floats]:
+        """The answer as a function of a correction and of ``theta``, given ``x`` as one."""
+        return by_correction[self.applied], by_theta[self.applied]

@@ -39,6 +39,11 @@ class LeastDistance:
         """The rows that a move can change. Dead time leaves others, which can only be checked."""
         return np.any(self.rows != 0, axis=1)
 
+    def radius(self, tolerance: Floats) -> float:
+        """The length of an error in the correction that keeps every move within its tolerance."""
+        lengths = np.linalg.norm(self.moves, axis=1)
+        return float(np.min(tolerance[lengths > 0] / lengths[lengths > 0]))
+
     def scaled(self, factors: Floats) -> "LeastDistance":
         """The same problem with each row multiplied by its factor."""
         return replace(
@@ -66,13 +71,14 @@ def whiten(qp: ParametricQP) -> LeastDistance:
     """Remove the Hessian by its Cholesky factor."""
     unwhiten = np.linalg.inv(np.linalg.cholesky(qp.hessian)).T
     free = -unwhiten @ (unwhiten.T @ qp.gradient)
+    moves, free_moves = qp.moves_of(unwhiten, free)
     return LeastDistance(
         rows=qp.rows @ unwhiten,
         free_rows=qp.rows @ free - qp.shift,
         low=qp.low,
         high=qp.high,
         cap=qp.penalty,
-        moves=unwhiten[qp.applied],
-        free_moves=free[qp.applied],
+        moves=moves,
+        free_moves=free_moves,
         scale=np.ones(len(qp.rows)),
     )

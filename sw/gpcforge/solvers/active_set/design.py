@@ -112,6 +112,7 @@ def _pivots(
     step = max(step, least_step)
 
     lengths = np.linalg.norm(problem.moves, axis=1)
+    lengths = np.where(lengths > 0, lengths, setting.move_steps / step)  # a move that no row changes
     move_shifts = np.floor(np.log2(setting.move_steps / (lengths * step))).astype(np.int64)
     moves = problem.moves * (step * 2.0**move_shifts / setting.move_steps)[:, None]
     # The first change undoes the largest violation, so its root must err least. This only scales multipliers.

@@ -64,7 +64,7 @@ def unit_rows(qp: ParametricQP) -> UnitRows:
     whole = whiten(qp).normalised()
     names = ("rows", "free_rows", "low", "high", "cap", "scale")
     problem = replace(whole, **{name: getattr(whole, name)[whole.steerable] for name in names})
-    return UnitRows(problem, whole, float(np.min(qp.signals.tolerance / np.linalg.norm(whole.moves, axis=1))))
+    return UnitRows(problem, whole, whole.radius(qp.signals.tolerance))
 
 
 def direct_candidate(

@@ -47,7 +47,7 @@ class GPADSolver(FirstOrder):
 
     def published_bounds(self, design: Design, budget: Budget, draws: int) -> dict[str, Any] | None:
         signals = design.qp.signals
-        radius = np.min(signals.tolerance / np.linalg.norm(whiten(design.qp).moves, axis=1))
+        radius = whiten(design.qp).radius(signals.tolerance)
 
         def iterations(qp: OneSidedQP, dual: float) -> int:
             return gpad_iterations(qp, dual, feasibility=signals.tolerance.min(), optimality=radius**2 / 2)

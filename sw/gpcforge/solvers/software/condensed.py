@@ -24,7 +24,7 @@ class CondensedSolver:
         self._qp = qp
         self._method, self._max_iterations = method, max_iterations
         self._problem = problem = whiten(qp).normalised()
-        self._radius = float(np.min(qp.signals.tolerance / np.linalg.norm(problem.moves, axis=1)))
+        self._radius = problem.radius(qp.signals.tolerance)
         self._rows, self._price = np.vstack([problem.rows, -problem.rows]), np.tile(problem.cap, 2)
         self._steerable = np.tile(problem.steerable, 2)
 
