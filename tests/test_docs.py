@@ -63,6 +63,11 @@ def test_the_tutorial():
     assert Path("out/rtl/report.html").is_file()
 
 
+def test_the_cart_pole_page():
+    result = run_page("docs/cartpole.md")["result"]
+    assert not result.failures and abs(result.trace["y"][-1]).max() < 0.05
+
+
 def test_the_planning_page():
     swing = run_page("docs/planning.md")["swing"]
     assert swing.trace["y"][-1] == pytest.approx([3.14, 0], abs=0.05) and not swing.warnings

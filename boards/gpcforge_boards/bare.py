@@ -12,6 +12,7 @@ from gpcforge.errors import InputError
 from gpcforge.files import staged_output, write_json
 from gpcforge.link.folder import MANIFEST, MANIFEST_FORMAT, BuildFolder, read_build
 from gpcforge.ownership import file_digest
+from gpcforge.spec.labels import labels_of
 from gpcforge.status import Status
 from gpcforge.store.design_file import DESIGN_FILE, save_design
 from gpcforge.store.migrations.image_0_1 import parameter_image_0_1
@@ -57,6 +58,7 @@ def write_core(design: Design, folder: Path, board: str = NO_BOARD, **extra: Any
         folder,
         board,
         baud=design.spec.hardware.baud,
+        signals=_labels(design),
         **extra,
         **_for_link(design, parameter_image(design)),
     )
@@ -71,6 +73,7 @@ def write_retuned(old: Path, design: Design, new: Path) -> dict[str, Any]:
     """
     built, link = read_manifest(old), _for_link(design, _retuned_image(read_build(old), design))
     manifest = built | _describe(design) | link | {"clock": built["clock"], "retuned": True}
+    manifest["signals"] = _labels(design)
     for name in (*verilog_files(built), *STALE):
         if (old / name).is_file():
             (new / name).parent.mkdir(parents=True, exist_ok=True)
@@ -108,6 +111,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     if not isinstance(manifest, dict) or needed - manifest.keys() or manifest["format"] != MANIFEST_FORMAT:
         raise InputError(f"{file}: damaged, or from another version of gpcforge; run `gpcforge build` again")
     return manifest
+
+
+def _labels(design: Design) -> dict[str, Any]:
+    return {signal: label.model_dump() for signal, label in labels_of(design.spec).items()}
 
 
 def _retuned_image(folder: BuildFolder, design: Design) -> list[int]:

@@ -29,7 +29,7 @@ def replayed(tmp_path):
         spec, path = tanks(outputs, sample_time), tmp_path / "run.csv"
         qp = condense(spec)
         path.write_text(text, encoding="utf-8")
-        with open_table(path, *recording_columns(qp.signals)) as table:
+        with open_table(path, *recording_columns(spec, qp.signals)) as table:
             samples = [(it.y[0], it.w[0]) for it in replay(spec, qp, ExactController(qp), table)]
             return samples, recording_warnings(spec, table)
 
@@ -133,7 +133,9 @@ def test_text_under_the_header_is_not_skipped_in_silence(replayed):
 def test_live_rows_are_answered_without_reading_ahead(capsys):
     spec, unread = tanks(1), [b"t,y,w,Oven SP\n", b"s,cm,cm,cm\n", b"0,50,30,1\n", b"Total,50,30,1\n"]
     qp = condense(spec)
-    table = read_table(SimpleNamespace(read1=lambda _: unread.pop(0)), "rows", *recording_columns(qp.signals))
+    table = read_table(
+        SimpleNamespace(read1=lambda _: unread.pop(0)), "rows", *recording_columns(spec, qp.signals)
+    )
     assert len(unread) == 3
     samples = replay(spec, qp, ExactController(qp), table, live=True)
     assert (next(samples).w.tolist(), len(unread)) == ([30], 1)

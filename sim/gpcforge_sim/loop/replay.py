@@ -9,16 +9,17 @@ from gpcforge.errors import InputError
 from gpcforge.progress import note
 from gpcforge.qp.problem import ParametricQP, Signals
 from gpcforge.spec import Spec, scenario_signals
+from gpcforge.spec.labels import squeezed_names
 from gpcforge.textfiles import DataTable
 from gpcforge.textfiles.signals import spellings, unread_setpoints
 from gpcforge_sim.loop.closed import Sample, Stepper
 from gpcforge_sim.loop.controllers import Controller
 
 
-def recording_columns(signals: Signals) -> tuple[list[str], list[str], dict[str, list[str]]]:
+def recording_columns(spec: Spec, signals: Signals) -> tuple[list[str], list[str], dict[str, list[str]]]:
     """The columns that a recording must have, those that it may have, and their other names."""
     required, optional = signals.measurement_names, [f"w{n + 1}" for n in range(signals.outputs)]
-    return required, optional, spellings([*required, *optional])
+    return required, optional, spellings([*required, *optional], squeezed_names(spec))
 
 
 def recording_warnings(spec: Spec, table: DataTable) -> tuple[str, ...]:

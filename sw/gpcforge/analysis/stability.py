@@ -8,7 +8,7 @@ from gpcforge.analysis.law import exact_law, quantised_law
 from gpcforge.analysis.loop import Loop, close_loop
 from gpcforge.analysis.margins import Margins, margins
 from gpcforge.analysis.poles import LARGEST_DENSE, all_poles, slowest_poles
-from gpcforge.analysis.response import EDGE, Complexes, hub_paths, sweep
+from gpcforge.analysis.response import EDGE, Complexes, Response, hub_paths, sweep
 from gpcforge.core.design import Datapath
 from gpcforge.plants import model_plant, true_plant
 from gpcforge.qp.problem import ParametricQP
@@ -32,6 +32,7 @@ class LoopAnalysis:
     plant : ``model`` or ``true``.
     poles : slowest first; only some of the slowest unless ``all_poles``.
     margins : for each input; none if the loop is unstable.
+    response : the loop gain over frequency.
     """
 
     plant: str
@@ -40,6 +41,7 @@ class LoopAnalysis:
     poles: Complexes
     all_poles: bool
     margins: tuple[Margins, ...]
+    response: Response
 
     @property
     def radius(self) -> float | None:
@@ -50,7 +52,8 @@ class LoopAnalysis:
         return radius if (radius < EDGE) == self.stable else None
 
     def figures(self) -> dict[str, Any]:
-        return asdict(self) | {
+        return {
+            **{key: getattr(self, key) for key in ("plant", "quantised", "stable", "all_poles")},
             "poles": [[pole.real, pole.imag] for pole in self.poles.tolist()],
             "margins": [asdict(margin) for margin in self.margins],
             "radius": self.radius,
@@ -135,4 +138,4 @@ def _analyse(plant: str, quantised: bool, loop: Loop) -> LoopAnalysis:
     poles = all_poles(loop) if small else slowest_poles(loop, response)
     stable = bool((abs(poles) < EDGE).all()) if small else not response.unstable_poles
     found = tuple(margins(paths, response, channel) for channel in range(loop.inputs) if stable)
-    return LoopAnalysis(plant, quantised, stable, poles, small, found)
+    return LoopAnalysis(plant, quantised, stable, poles, small, found, response)

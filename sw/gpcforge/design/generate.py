@@ -17,9 +17,9 @@ from gpcforge.store.design_file import DESIGN_FILE, read_design, write_design
 
 
 def generate(spec: Spec, *, loadable: bool = False, capacity: Capacity = DE10_LITE) -> Design:
-    """The design for a board's ``capacity``. It depends on neither the spec's name nor its scenario."""
+    """The design for a board's ``capacity``. It depends on neither the spec's names nor its scenario."""
     require_core(spec.solver.method, f"{spec.source}: solver.method")
-    essence = spec.model_dump(exclude={"name", "scenario"}) | {
+    essence = spec.model_dump(exclude={"name", "signals", "scenario"}) | {
         "loadable": loadable,
         "capacity": capacity.limits,
     }

@@ -90,11 +90,12 @@ def quantise_surroundings(
 def precondition_and_quantise(spec: Spec, builder: DatapathBuilder) -> Candidate:
     """The spec's solver, or for ``auto`` the quickest that fits the device and the sample time."""
 
-    def fits(candidate: Candidate) -> bool:
+    def misses(candidate: Candidate) -> list[str]:
         datapath, timing = builder.finish(candidate)
-        return not (timing.faults or size_warnings(datapath, builder.setting.capacity))
+        faults = {"device": size_warnings(datapath, builder.setting.capacity), "sample time": timing.faults}
+        return [name for name, found in faults.items() if found]
 
     try:
-        return make_engine(builder.setting, fits)
+        return make_engine(builder.setting, misses)
     except Unsuited as reason:
         raise InputError(f"{spec.source}: {reason}") from None

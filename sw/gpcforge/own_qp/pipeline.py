@@ -171,7 +171,7 @@ def _design(
         qp, solver, hardware, workload, *steps, check, hardware.multipliers, reports_conflicts=True
     )
     try:
-        candidate = make_engine(setting, fits=lambda candidate: True)
+        candidate = make_engine(setting, misses=lambda candidate: [])
     except DesignError:  # whose advice names a spec's keys
         raise DesignError(f"the QP's gains are too large for the core's words; {_ADVICE}") from None
     except Unsuited as reason:

@@ -19,14 +19,14 @@ from gpcforge.solvers.protocol import Candidate, Setting, Unsuited
 _MANY_ROWS = 32
 _UNSOLVED = 1e-3  # the share of samples that may end unsolved before it counts against an engine
 
-Fits = Callable[[Candidate], bool]
+Misses = Callable[[Candidate], list[str]]
 
 
-def make_engine(setting: Setting, fits: Fits) -> Candidate:
-    """``fits`` says whether a candidate suits the device and the sample time."""
+def make_engine(setting: Setting, misses: Misses) -> Candidate:
+    """``misses`` says which of ``device`` and ``sample time`` a candidate does not suit."""
     method = setting.solver.method
     if method == AUTO:
-        return _quickest(setting, fits)
+        return _quickest(setting, misses)
     if lacking := _lacks(method, setting):
         *able, last = (name for name in SOLVERS if has_core(name) and not _lacks(name, setting))
         raise Unsuited(
@@ -42,7 +42,7 @@ def _lacks(method: str, setting: Setting) -> str:
     return "solver.warm_start" if setting.solver.warm_start and method not in readers_of("warm_start") else ""
 
 
-def _quickest(setting: Setting, fits: Fits) -> Candidate:
+def _quickest(setting: Setting, misses: Misses) -> Candidate:
     """Designs only the engines that have a chance, given the best so far. Tuning is slow, so it is last."""
     ranked: list[tuple[tuple, Candidate]] = []
     failures: list[Exception] = []
@@ -50,7 +50,7 @@ def _quickest(setting: Setting, fits: Fits) -> Candidate:
     def enter(maker: Callable[[Setting], Candidate | None]) -> None:
         try:
             if candidate := maker(setting):
-                ranked.append((_rank(setting, candidate, fits), candidate))
+                ranked.append((_rank(setting, candidate, misses), candidate))
                 ranked.sort(key=lambda entry: entry[0])
         except (Unsuited, DesignError) as error:
             failures.append(error)
@@ -73,18 +73,19 @@ def _quickest(setting: Setting, fits: Fits) -> Candidate:
         raise failures[-1]
     compared = [
         {"solver": candidate.engine.method, "worst_cycles": rank[-1], "suits": not any(rank[:-1])}
+        | {"misses": ["tolerance"] * (rank[0] or rank[2] > 0) + (misses(candidate) if rank[1] else [])}
         for rank, candidate in ranked
     ]
     return replace(ranked[0][1], report=ranked[0][1].report | {"compared": compared})
 
 
-def _rank(setting: Setting, candidate: Candidate, fits: Fits) -> tuple:
+def _rank(setting: Setting, candidate: Candidate, misses: Misses) -> tuple:
     """Least is best: true statuses, then the device, then solving the random loops, then the worst cycles."""
     checked = candidate.checked
     unsolved = float(np.mean(~checked.solved[: setting.loop_count or None])) if len(checked.status) else 0.0
     return (
         checked.worst_error > 1,
-        not fits(candidate),
+        bool(misses(candidate)),
         unsolved if unsolved > _UNSOLVED else 0,
         int(checked.cycles.max(initial=0)),
     )

@@ -4,6 +4,7 @@ import numpy as np
 
 from gpcforge.spec.counts import Problems, count_problems
 from gpcforge.spec.extras import extra_problems
+from gpcforge.spec.labels import label_problems
 from gpcforge.spec.linear_checks import linear_problems, room_problems
 from gpcforge.spec.model import Spec
 from gpcforge.spec.moves import move_counts, move_problems, moves_key
@@ -24,6 +25,7 @@ def problems(spec: Spec) -> Problems:
     yield from plant_problems("plant", spec.plant, spec.sample_time)
     yield from extra_problems(spec)
     yield from _channel_counts(spec)
+    yield from label_problems(spec)
     yield from _horizons(spec)
     yield from _noise_filters(spec)
     yield from _controller_kind(spec)

@@ -11,6 +11,7 @@ DESCRIPTIONS = {
         "estimator": "For MPC: the Kalman filter's tuning.",
         "limits": "What the controller enforces. An infinite bound leaves a side open.",
         "ranges": "What the signals can be. They set the fixed-point scaling.",
+        "signals": "Names and units, for plots, reports and recordings.",
         "solver": "The QP solver and its accuracy.",
         "hardware": "Clock, link and arithmetic budget.",
         "scenario": "The closed loop to simulate.",
@@ -98,6 +99,12 @@ DESCRIPTIONS = {
         "max": "The circle's radius.",
         "sides": "The sides of the inscribed polygon.",
     },
+    "SignalLabels": {
+        "y": "Per output: its name and unit.",
+        "u": "Per input: its name and unit.",
+        "d": "Per measured disturbance: its name and unit.",
+    },
+    "Label": {"name": "What the signal is called.", "unit": "Its unit. Nothing is converted."},
     "Ranges": {
         "y": "Per output: [low, high] of outputs and setpoints.",
         "u": "Per input: [low, high].",

@@ -59,6 +59,8 @@ def _problem(error: ErrorDetails, root: type[Table]) -> str:
         return "this table is missing; add it" + (f", with {' and '.join(needed)}" if needed else "")
     if kind == "tuple_type" and error["loc"] in (("limits", "norm"), ("limits", "sum"), ("limits", "linear")):
         return f"this is a list of tables; start each with [[{_dotted(error['loc'])}]], in double brackets"
+    if kind in ("tuple_type", "model_type") and error["loc"][0] == "signals" and len(error["loc"]) > 1:
+        return 'write a list with a table for each signal, such as [{ name = "level", unit = "cm" }]'
     form = error["ctx"]["expected"] if kind == "literal_error" else _FORMS.get(kind)
     return f"{reprlib.repr(given)} is not allowed; write {form}" if form else error["msg"]
 

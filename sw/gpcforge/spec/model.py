@@ -36,6 +36,9 @@ def _one_line(name: str) -> str:
     return name
 
 
+_Text = Annotated[StrictStr, Field(min_length=1, max_length=60), AfterValidator(_one_line)]
+
+
 class Table(BaseModel):
     """A table of a spec file, which refuses keys that it does not know."""
 
@@ -178,6 +181,21 @@ class Limits(Table):
     linear: tuple[LinearLimit, ...] | None = None
 
 
+class Label(Table):
+    """What people call a signal."""
+
+    name: _Text | None = None
+    unit: _Text | None = None
+
+
+class SignalLabels(Table):
+    """A label for each output, input and measured disturbance."""
+
+    y: tuple[Label, ...] | None = None
+    u: tuple[Label, ...] | None = None
+    d: tuple[Label, ...] | None = None
+
+
 class Ranges(Table):
     """How far each signal can reach, which sizes the words."""
 
@@ -274,6 +292,7 @@ class Spec(Table):
     estimator: EstimatorOptions | None = None
     limits: Limits = Limits()
     ranges: Ranges
+    signals: SignalLabels | None = None
     solver: SolverOptions
     hardware: Hardware = Hardware()
     scenario: Scenario = Scenario()

@@ -10,6 +10,7 @@ import numpy as np
 from gpcforge.arrays import Floats
 from gpcforge.errors import InputError
 from gpcforge.spec.counts import Problems
+from gpcforge.spec.labels import squeezed_names
 from gpcforge.spec.messages import refusal
 from gpcforge.spec.model import Scenario, Spec
 from gpcforge.spec.values import LARGEST
@@ -34,7 +35,7 @@ def with_trajectory(spec: Spec, warnings: list[str]) -> Scenario:
         raise refusal(spec.source, _KEY, "this is no file name; write the path of a CSV file")
     path = Path(spec.source).parent / scenario.trajectory
     try:
-        rows, doubts = _read(path, spec.outputs)
+        rows, doubts = _read(path, spec.outputs, squeezed_names(spec))
         setpoints = _resampled(rows, spec.sample_time, path)
     except InputError as error:
         raise refusal(spec.source, _KEY, str(error)) from None
@@ -57,14 +58,14 @@ def trajectory_problems(spec: Spec) -> Problems:
         yield _KEY, f"the spec has room for {room:,} setpoints; shorten it, or any step responses"
 
 
-def _read(path: Path, outputs: int) -> tuple[Floats, list[str]]:
+def _read(path: Path, outputs: int, labels: dict[str, str]) -> tuple[Floats, list[str]]:
     """The times, then the outputs. A file that has setpoints too, as a trace does, is read for those."""
     with ExitStack() as stack:
         w, y = ([f"{letter}{n + 1}" for n in range(outputs)] for letter in "wy")
         try:
-            table = stack.enter_context(open_table(path, [TIME, *w], spellings=spellings(w)))
+            table = stack.enter_context(open_table(path, [TIME, *w], spellings=spellings(w, labels)))
         except InputError:  # the next refusal asks for the columns that a plan writes
-            table = stack.enter_context(open_table(path, [TIME, *y], spellings=spellings(y)))
+            table = stack.enter_context(open_table(path, [TIME, *y], spellings=spellings(y, labels)))
         rows = np.fromiter(islice(table.rows, MAX_ROWS + 1), dtype=(float, 1 + outputs))
     if len(rows) > MAX_ROWS:
         raise InputError(f"{path}: there are over {MAX_ROWS:,} rows; keep fewer")

@@ -1,7 +1,7 @@
 """The names under which users' tables hold a loop's signals."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from gpcforge.textfiles.header import Header
 
@@ -12,18 +12,28 @@ _LIKE_A_SETPOINT = re.compile(
 )
 
 
-def spellings(names: Sequence[str]) -> dict[str, list[str]]:
-    """For names such as ``y1`` and ``w2``. The only signal of its letter needs no number."""
+def spellings(names: Sequence[str], labels: Mapping[str, str]) -> dict[str, list[str]]:
+    """For names such as ``y1`` and ``w2``. The only signal of its letter needs no number.
+
+    ``labels`` holds the names that a spec gives its signals.
+    """
     found = {}
     for name in names:
         letter, number = name[0], name[1:]
         words = _WORDS.get(letter, (letter,))
         found[name] = [f"{word}{number}" for word in words]
+        if label := labels.get(f"y{number}" if letter == "w" else name):
+            setpoints = [it for word in _SETPOINT for it in (f"{label}{word}", f"{word}{label}")]
+            found[name][:0] = setpoints if letter == "w" else [label]
         if letter == "w":
             found[name] += [it for word in _SETPOINT for it in (f"y{number}{word}", f"{word}y{number}")]
         if f"{letter}2" not in names:
             found[name] += words
-    return found
+    # A name that the spec gives to one signal is no other's.
+    return {
+        name: [it for it in words if it == labels.get(name) or it not in labels.values()]
+        for name, words in found.items()
+    }
 
 
 def unread_setpoints(header: Header) -> list[str]:

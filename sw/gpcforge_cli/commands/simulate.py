@@ -70,7 +70,7 @@ def simulate(
         outcome = review.added_to(judge(spec, design, backend, tally, out))
         outcome = replace(outcome, summary=outcome.summary | provenance(built))
         summarise(outcome, spec, trace, folder, None if backend == "exact" else errors)
-        write_page(outcome, folder)
+        write_page(outcome, folder, spec)
     return outcome
 
 

@@ -101,7 +101,7 @@ def _open_data(
 ) -> AbstractContextManager[DataTable | None]:
     if data is None:
         return nullcontext()
-    columns = recording_columns(design.qp.signals)
+    columns = recording_columns(design.spec, design.qp.signals)
     if data == STANDARD_INPUT and sys.stdin is None:
         raise InputError("standard input is closed; pipe rows into it, or give --data a file")
     with suppress(OSError, AttributeError):

@@ -9,6 +9,7 @@ from gpcforge.errors import InputError
 from gpcforge.files import staged_output, write_json
 from gpcforge.progress import note
 from gpcforge.spec import Spec
+from gpcforge.spec.labels import caption
 from gpcforge_cli.results.outcome import Outcome
 from gpcforge_cli.sweep.cluster import run_on_cluster
 from gpcforge_cli.sweep.grid import make_grid
@@ -52,10 +53,13 @@ def sweep(
     summary: dict[str, Any] = {"name": spec.name, "backend": backend, "vary": list(vary), "points": rows}
     summary |= {"reused": sum(name in saved for name in names), "warnings": warnings, "failures": failures}
     title = f"{spec.name}: {passed} of {len(rows)} points pass on the {backend} back end"
+    found = {number: results.get(name) for number, name in enumerate(names, 1)}
+    responses = {n: it["response"] for n, it in found.items() if isinstance(it, dict) and "response" in it}
+    outputs = [caption(spec, f"y{n + 1}") for n in range(spec.outputs)]
     with staged_output(out) as staging:
         write_table(rows, list(vary), staging / "sweep.csv")
         write_json(staging / "summary.json", summary)
-        plot_sweep(rows, list(vary), title, staging / "plot.png")
+        plot_sweep(rows, responses, list(vary), outputs, title, staging / "plot.png")
     return Outcome(out, summary, (title, *table_lines(rows, list(vary))), tuple(warnings), tuple(failures))
 
 

@@ -6,8 +6,12 @@ from html import escape
 from typing import Any
 
 from gpcforge.fixed.resources import COMMON, LABELS, Resources
+from gpcforge.spec import Spec
+from gpcforge.spec.labels import caption
+from gpcforge_cli.results.bode import bode_plot
 from gpcforge_cli.results.margins import figure
 from gpcforge_cli.results.outcome import Outcome
+from gpcforge_cli.results.tuning import seconds
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2128; background: #fff;
@@ -34,7 +38,8 @@ _WORDS = {
 _LISTED_POLES = 6
 
 
-def render_page(outcome: Outcome, plot: bytes) -> str:
+def render_page(outcome: Outcome, plot: bytes, spec: Spec | None) -> str:
+    """``spec`` is given for a controller's run, which has a loop to describe."""
     summary, (title, *lines) = outcome.summary, outcome.report
     printed = "\n".join(line.removeprefix("  ") for line in lines)
     parts = [
@@ -44,10 +49,10 @@ def render_page(outcome: Outcome, plot: bytes) -> str:
         *_messages(outcome),
         f"<pre>{escape(printed)}</pre>",
         "<h2>Signals</h2>",
-        f'<img alt="The run against time" src="data:image/png;base64,{b64encode(plot).decode()}">',
+        _image("The run against time", plot),
     ]
-    if "loops" in summary:
-        parts += _stability(summary["loops"], summary["sample_time"])
+    if spec:
+        parts += _tuning(spec, summary) + _stability(spec, summary["loops"])
     if "facts" in summary:
         words = [(_WORDS.get(name, name), bits) for name, bits in summary["facts"]["word_lengths"].items()]
         parts += ["<h2>Word lengths</h2>", _table(["word", "bits"], words)]
@@ -66,14 +71,45 @@ def _messages(outcome: Outcome) -> list[str]:
     return [f'<p class="{kind}"><b>{kind.capitalize()}:</b> {escape(text)}</p>' for kind, text in messages]
 
 
-def _stability(loops: list[dict[str, Any]], sample_time: float) -> list[str]:
-    margins, poles = [], []
+def _image(description: str, png: bytes) -> str:
+    return f'<img alt="{description}" src="data:image/png;base64,{b64encode(png).decode()}">'
+
+
+def _tuning(spec: Spec, summary: dict[str, Any]) -> list[str]:
+    steps = [
+        [
+            caption(spec, step["output"]),
+            f"{step['at'] * spec.sample_time:.4g} s",
+            f"{step['before']:.4g} to {step['after']:.4g}",
+            seconds(step["rise_time"]),
+            f"{step['overshoot']:.1%}",
+            seconds(step["settling_time"]),
+        ]
+        for step in summary["step_responses"]
+    ]
+    effort = [
+        [caption(spec, entry["input"]), *(figure(entry[key]) for key in ("travel", "rms", "largest"))]
+        for entry in summary["move_effort"]
+    ]
+    header = ["output", "at", "step", "rise time", "overshoot", "settling time"]
+    bode = bode_plot(summary["frequency_response"], [name for name, *_ in effort])
+    return [
+        *(["<h2>Step responses</h2>", _table(header, steps)] if steps else []),
+        "<h2>Move effort</h2>",
+        _table(["input", "travel", "RMS move", "largest move"], effort),
+        "<h2>Frequency response</h2>\n<p>Of the loop that ran, broken at each input in turn.</p>",
+        _image("The loop gain against frequency", bode),
+    ]
+
+
+def _stability(spec: Spec, loops: list[dict[str, Any]]) -> list[str]:
+    margins, poles, sample_time = [], [], spec.sample_time
     for loop in loops:
         which = [loop["plant"], "quantised" if loop["quantised"] else "exact"]
         for number, margin in enumerate(loop["margins"], 1):
             gain = f"{figure(margin['gain_down'])} to {figure(margin['gain_up'])}"
             others = margin["phase_degrees"], margin["delay_samples"], margin["delay_samples"] * sample_time
-            margins.append([*which, f"u{number}", gain, *map(figure, others)])
+            margins.append([*which, caption(spec, f"u{number}"), gain, *map(figure, others)])
         if not loop["stable"]:
             margins.append([*which, "all", "unstable", "–", "–", "–"])
         upper = [f"{x:.5g} ± {y:.5g}j" if y else f"{x:.5g}" for x, y in loop["poles"] if y >= 0]

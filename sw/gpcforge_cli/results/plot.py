@@ -1,5 +1,6 @@
 """``plot.png``: each signal with its limits, the error of each move, and the cycles of each sample."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from matplotlib.axes import Axes
 
 from gpcforge.arrays import Floats
 from gpcforge.spec import Spec
+from gpcforge.spec.labels import caption
 from gpcforge.spec.values import per_channel, per_channel_pairs
 from gpcforge_cli.results.errors import ErrorOutline
 from gpcforge_cli.results.panels import Panel, column_panels, logarithmic, plot_panels
@@ -31,10 +33,12 @@ def plot_trace(
     }
     signals = [(f"{letter}{n}", pair) for letter, pairs in limits.items() for n, pair in enumerate(pairs, 1)]
     panels = [
-        Panel(name, draw=partial(_draw_signal, trace=trace, name=name, limits=pair)) for name, pair in signals
+        Panel(caption(spec, name), draw=partial(_draw_signal, trace=trace, name=name, limits=pair))
+        for name, pair in signals
     ]
     names = list(trace)
-    panels += column_panels(names[names.index("status") + 1 :])
+    others = column_panels(names[names.index("status") + 1 :])
+    panels += [replace(panel, label=caption(spec, panel.label)) for panel in others]
     if errors is not None:
         panels.append(Panel("error / tolerance", draw=partial(_draw_errors, errors=errors, spec=spec)))
     if deadline is not None:

@@ -8,9 +8,11 @@ from gpcforge.core.design import Design
 from gpcforge.errors import DesignError
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
+from gpcforge_cli.results.bode import frequency_figures
 from gpcforge_cli.results.excursions import Excursions
 from gpcforge_cli.results.margins import with_margins
 from gpcforge_cli.results.outcome import Outcome
+from gpcforge_cli.results.tuning import TuningFigures
 from gpcforge_sim.loop.closed import Sample
 
 _SATURATION = (
@@ -26,6 +28,7 @@ class LoopReview:
     def __init__(self, spec: Spec, qp: ParametricQP, design: Design | None) -> None:
         self._spec, self._excursions = spec, Excursions(spec)
         self._loops = analyse(spec, qp, design.datapath if design else None)
+        self.tuning = TuningFigures(spec, qp.signals)
         self.stable = self._loops[-1].stable
         self.warnings = stability_warnings(spec, self._loops)
 
@@ -33,6 +36,7 @@ class LoopReview:
         try:
             for sample in samples:
                 self._excursions.add(sample)
+                self.tuning.add(sample)
                 yield sample
         except DesignError as error:
             if self.stable:
@@ -47,9 +51,9 @@ class LoopReview:
         else:
             warnings = (*warnings, *self._excursions.warnings())
         summary = outcome.summary | {"warnings": list(warnings), "failures": list(failures)}
-        return with_margins(
-            replace(outcome, summary=summary, warnings=warnings, failures=failures), self._loops
-        )
+        summary["frequency_response"] = frequency_figures(self._loops[-1].response, self._spec.sample_time)
+        outcome = replace(outcome, summary=summary, warnings=warnings, failures=failures)
+        return with_margins(self.tuning.added_to(outcome), self._loops)
 
     def _cause(self) -> str:
         return _SATURATION if self.stable else f"The {instability(self._spec, self._loops)}"

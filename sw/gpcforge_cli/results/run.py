@@ -38,6 +38,6 @@ def summarise(
     plot_trace(outline, spec, outcome.report[0], folder / PLOT, deadline=deadline, errors=errors)
 
 
-def write_page(outcome: Outcome, folder: Path) -> None:
+def write_page(outcome: Outcome, folder: Path, spec: Spec | None = None) -> None:
     """After ``summarise``, whose plot the page holds."""
-    (folder / REPORT).write_text(render_page(outcome, (folder / PLOT).read_bytes()), encoding="utf-8")
+    (folder / REPORT).write_text(render_page(outcome, (folder / PLOT).read_bytes(), spec), encoding="utf-8")

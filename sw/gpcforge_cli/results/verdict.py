@@ -17,6 +17,7 @@ from gpcforge_sim.loop.tally import Tally
 PLACES = {"board": "the board", "virtual": "the virtual board"}
 
 _CORE_ADVICE = "Lengthen any word lengths set in [hardware], or loosen the tolerance."
+_ANY = ["tolerance, the device or the sample time"]  # an older design does not say which
 _OTHER_SOLVER = "Try another solver."
 
 
@@ -102,7 +103,7 @@ def _report(summary: dict[str, Any]) -> tuple[str, ...]:
             "" if index else "auto compared",
             "{solver:<12}worst {worst_cycles} cycles on random inputs".format(**entry),
         )
-        + ("" if entry["suits"] else "; misses the tolerance, the device or the sample time")
+        + ("" if entry["suits"] else f"; misses the {' and the '.join(entry.get('misses', _ANY))}")
         for index, entry in enumerate(summary["facts"].get("compared", ()))
     ]
     return (

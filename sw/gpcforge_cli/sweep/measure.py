@@ -81,6 +81,7 @@ def _figures(spec: Spec, backend: str) -> Figures:
         "failure": _joined(outcome.failures),
         "warnings": _joined(outcome.warnings),
         "stable": review.stable,
+        "response": review.tuning.outline(),
     }
 
 
