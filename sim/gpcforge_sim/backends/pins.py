@@ -36,6 +36,8 @@ class Seen(NamedTuple):
 
 
 class Simulator(Protocol):
+    """Drives a core's pins for one clock cycle, and says what it saw."""
+
     def __call__(self, drive: Drive, /) -> Seen: ...
 
 

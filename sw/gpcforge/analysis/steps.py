@@ -33,7 +33,7 @@ class StepResponse:
 def step_responses(
     w: Floats, y: Floats, *, start: float, upsets: Ints, preview: int, sample_time: float
 ) -> list[StepResponse]:
-    """``start`` is the setpoint before sample 0. With ``preview``, the answer comes that many samples early."""
+    """``start`` is the setpoint before sample 0. The answer may come ``preview`` samples early."""
     before = np.r_[start, w[:-1]]
     changes = np.flatnonzero(w != before)
     edges = np.r_[-_SHORTEST, changes, len(w)]

@@ -25,6 +25,8 @@ class InDuty(NamedTuple):
 
 @dataclass(frozen=True)
 class Averaged:
+    """A converter's averaged model."""
+
     inductance: float
     capacitance: float
     supplied: InDuty

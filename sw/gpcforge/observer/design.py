@@ -46,6 +46,8 @@ class ObserverDatapath:
 
 @dataclass(frozen=True)
 class ObserverDesign:
+    """A finished observer: its spec and its integers."""
+
     spec: ObserverSpec
     datapath: ObserverDatapath
 

@@ -19,6 +19,8 @@ from gpcforge.status import Status
 
 @dataclass(frozen=True)
 class CurrentEstimate:
+    """An observer's answer to one sample."""
+
     current: float
     residual: float
     status: Status = Status.OPTIMAL

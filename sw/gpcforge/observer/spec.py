@@ -14,6 +14,8 @@ from gpcforge.spec.values import Positive, whole
 
 
 class Converter(Table):
+    """The table ``[converter]``: the circuit."""
+
     topology: Literal["buck", "boost", "buck-boost"]
     synchronous: StrictBool = True
     supply: Positive
@@ -27,6 +29,8 @@ class Converter(Table):
 
 
 class Observer(Table):
+    """The table ``[observer]``: its accuracy and its gain."""
+
     tolerance: Positive
     load_range: RangePair
     gain: NotNegative = 1.0
@@ -34,16 +38,22 @@ class Observer(Table):
 
 
 class Magnitudes(Table):
+    """The table ``[ranges]`` of an observer: the largest voltage and current."""
+
     voltage: Positive
     current: Positive
 
 
 class Gains(Table):
+    """A PI loop's gains."""
+
     kp: NotNegative
     ki: NotNegative
 
 
 class Loops(Table):
+    """The cascaded PI loops that close on the estimate."""
+
     voltage: Gains
     current: Gains
     current_limit: Positive
@@ -51,15 +61,21 @@ class Loops(Table):
 
 
 class Clocking(Table):
+    """The table ``[hardware]`` of an observer."""
+
     clock: Positive = 50e6
 
 
 class ScenarioStep(Table):
+    """A value that holds from a sample on."""
+
     at: Sample
     value: NotNegative
 
 
 class ObserverScenario(Table):
+    """The table ``[scenario]`` of an observer."""
+
     steps: Annotated[int, BeforeValidator(whole(1, MAX_STEPS))]
     reference: tuple[ScenarioStep, ...]
     load: tuple[ScenarioStep, ...] = ()

@@ -16,7 +16,10 @@ _HEADROOM = 1.5  # a field reaches past its range, so that the core can tell wha
 
 @dataclass(frozen=True)
 class QPFormats:
-    """``steps`` and ``x_steps`` are what a lowest bit is worth. ``QPDatapath`` explains the rest."""
+    """The fields of an own QP's ports.
+
+    ``steps`` and ``x_steps`` are what a lowest bit is worth. ``QPDatapath`` explains the rest.
+    """
 
     names: tuple[str, ...]
     steps: Floats

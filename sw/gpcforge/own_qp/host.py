@@ -14,7 +14,10 @@ from gpcforge.status import Status
 
 @dataclass(frozen=True)
 class QPResult:
-    """``x`` is within the tolerance only if ``status`` is ``OPTIMAL``."""
+    """The core's answer to one QP.
+
+    ``x`` is within the tolerance only if ``status`` is ``OPTIMAL``.
+    """
 
     x: Floats
     status: Status
