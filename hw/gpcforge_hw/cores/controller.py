@@ -156,16 +156,16 @@ class Core(wiring.Component):
         """The saturated sample, held until the core is idle again, and which of its words lay beyond."""
         held: list[Value] = []
         beyond: list[Value] = []
-        for field, (low, high), port in zip(
-            self._path.ports.input.fields, self._path.intake.range.tolist(), ports, strict=False
+        for (name, field), (low, high), port in zip(
+            self._path.ports.sample, self._path.intake.range.tolist(), ports, strict=True
         ):
-            value = self.i.payload[field.name]
-            register = Signal(signed(WORD), name=field.name, reset_less=True)
+            value = self.i.payload[name] if field else Const(0, signed(WORD))
+            register = Signal(signed(WORD), name=name, reset_less=True)
             m.d.comb += port.eq(clip(value, low, high))
             with m.If(idle):
                 m.d.sync += register.eq(port)
             held.append(register)
-            beyond.append(delayed(m, f"{field.name}_beyond", less(high, value) | less(value, low)))
+            beyond.append(delayed(m, f"{name}_beyond", less(high, value) | less(value, low)))
         return held, beyond
 
     def _taint(

@@ -24,7 +24,7 @@ class Sample:
     Members
     -------
     w : this sample's own setpoint.
-    y : the measurement, before quantisation.
+    y : the measurement, before quantisation. An output with no sensor has its true value, or NaN.
     error : how far each move lies from the exact optimum of this sample's QP.
     others : the extra measurements by name, then whatever a scripted plant shows.
     solvable : the exact QP has an optimum for the move to miss.
@@ -54,7 +54,7 @@ class Stepper:
         self._referee = Referee(qp)
         self._sample_time = sample_time
         self._u = qp.signals.u0
-        self._extras = qp.signals.extras
+        self._extras, self._sensed, self._y0 = qp.signals.extras, qp.signals.sensed, qp.signals.y0
         self._k = 0
 
     def prime(self, w: Floats) -> None:
@@ -62,9 +62,10 @@ class Stepper:
         self._referee.prime(w)
 
     def step(self, y: Floats, w: Floats, w_ahead: Floats) -> Sample:
-        move = self._controller.step(y, w_ahead)
+        seen = np.where(self._sensed, y, self._y0)
+        move = self._controller.step(seen, w_ahead)
         k, du = self._k, move.u - self._u
-        ruling = self._referee.rule(y, w_ahead, move)
+        ruling = self._referee.rule(seen, w_ahead, move)
         self._k, self._u = k + 1, move.u
         t = k * self._sample_time
         others = dict(zip(self._extras, y[len(w) :].tolist(), strict=True))

@@ -54,28 +54,29 @@ def replay(
     """
     stepper, measured, preview = (
         Stepper(controller, qp, spec.sample_time),
-        qp.signals.measurements,
+        len(qp.signals.measurement_names),
         qp.signals.preview,
     )
     rows = chain([next(table.rows)], table.rows)  # the first row settles which columns are read
     if live:  # the run may drive a plant for hours before its report
         for warning in _setpoint_warnings(spec, table):
             note(f"warning: {warning}")
+    y_of = qp.signals.with_gaps
     if len(table.names) == measured:
         reference = scenario_signals(spec).reference
         setpoints = (reference[min(k, len(reference) - 1)] for k in count())
-        yield from _look_ahead(stepper, rows, setpoints, preview)
+        yield from _look_ahead(stepper, map(y_of, rows), setpoints, preview)
     elif live:
         coming = deque(repeat(qp.signals.w0, preview))
         for row in rows:
             coming.append(row[measured:])
-            yield stepper.step(row[:measured], coming.popleft(), row[measured:])
+            yield stepper.step(y_of(row[:measured]), coming.popleft(), row[measured:])
     else:
         # A bad row is met early by the look-ahead, but must not cost the good rows before it.
         refusals: list[InputError] = []
         now, ahead = tee(_until_refused(rows, refusals))
         setpoints_ahead = _holding_last(row[measured:] for row in ahead)
-        yield from _look_ahead(stepper, (row[:measured] for row in now), setpoints_ahead, preview)
+        yield from _look_ahead(stepper, (y_of(row[:measured]) for row in now), setpoints_ahead, preview)
         if refusals:
             raise refusals[0]
 

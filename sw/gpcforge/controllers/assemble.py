@@ -92,7 +92,7 @@ def assemble(spec: Spec, predictor: OutputPredictor) -> ParametricQP:
         soft=limited >= len(rows) - len(dynamic),
         penalty=penalty[limited],
         applied=np.cumsum(moves) - moves,
-        recursion=recursion(predictor, theta),
+        recursion=recursion(predictor, theta, signals),
         signals=signals,
         series=series[limited],
     )
@@ -119,6 +119,7 @@ def signals_of(spec: Spec) -> Signals:
         facets=facets,
         facet_limit=facet_limit - (facets @ u0)[:, None],
         extras=extras,
+        unmeasured=None if (blind := spec.plant.unmeasured_outputs) is None else np.unique(blind) - 1,
         facet_moves=facet_moves if facet_moves.any() else None,
         centre=None if centre is None else centre - u0,
     )

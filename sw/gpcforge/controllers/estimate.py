@@ -60,12 +60,13 @@ def direct_estimate(plant: Plant, signals: Signals, lags: Ints) -> StateEstimate
     """
     a, outputs, inputs, measured = np.asarray(plant.a), signals.outputs, signals.inputs, signals.measurements
     lines, own = int(lags.sum()), len(a) - int(lags.sum())
-    rows = readings(plant.c[:, :own], np.ptp(signals.w_range, axis=1))
+    sensed = signals.sensed[:outputs]
+    rows = readings(plant.c[sensed, :own], np.ptp(signals.w_range, axis=1)[sensed])
     if not rows.any(axis=1).all():
         return None
     known = np.eye(lines + inputs + measured)
     past, by_input, y, extras = np.split(known, np.cumsum([lines, inputs, outputs]))
-    by_state, by_bias = np.vstack([rows @ y, past]), plant.e @ extras[: plant.e.shape[1]]
+    by_state, by_bias = np.vstack([rows @ y[sensed], past]), plant.e @ extras[: plant.e.shape[1]]
     following = (a @ by_state + plant.b @ by_input + by_bias)[own:]
     columns = np.r_[measured + np.arange(inputs), outputs + np.arange(plant.e.shape[1])]
     channel = np.r_[np.repeat(columns, lags), columns[:inputs]]

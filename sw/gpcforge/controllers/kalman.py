@@ -48,20 +48,23 @@ def _kalman_filter(spec: Spec, plant: Plant, tuning: EstimatorOptions, signals: 
         a, np.hstack([b * u_span, e * y_span[outputs : outputs + e.shape[1]]]), c / y_span[:outputs, None]
     )
 
+    sensed = signals.sensed[:outputs]
+    seen, seen_span, picked = c[sensed], y_span[:outputs][sensed], np.eye(outputs)[sensed]
+
     def noise(given: float | tuple | None, default: Floats) -> Floats:
         return default if given is None else per_channel(given, len(default))
 
-    spread = noise(tuning.measurement_noise, _NOISE * y_span[:outputs])[:, None]
-    drift = noise(tuning.drift, np.full(outputs, _DRIFT))
+    spread = noise(tuning.measurement_noise, _NOISE * y_span[:outputs])[sensed, None]
+    drift = noise(tuning.drift, np.full(outputs, _DRIFT))[sensed]
     # In units of each signal's reach, where the Riccati equation is well scaled.
-    scaled = a * reach / reach[:, None], b * u_span / reach[:, None], c * reach / y_span[:outputs, None]
+    scaled = a * reach / reach[:, None], b * u_span / reach[:, None], seen * reach / seen_span[:, None]
     for disturbances in disturbance_models(spec, *scaled):
-        pushes, shifts = disturbances.pushes * reach[:, None], disturbances.shifts * y_span[:outputs, None]
+        pushes, shifts = disturbances.pushes * reach[:, None], disturbances.shifts * seen_span[:, None]
         count = pushes.shape[1]
         unit = np.r_[reach, np.ones(count)]
         joint = np.block([[a, pushes], [np.zeros((count, states)), np.eye(count)]]) * unit / unit[:, None]
         drive = np.hstack([e, np.zeros((states, measured - outputs - e.shape[1])), b])
-        drive, sight = np.pad(drive, ((0, count), (0, 0))) / unit[:, None], np.hstack([c, shifts]) * unit
+        drive, sight = np.pad(drive, ((0, count), (0, 0))) / unit[:, None], np.hstack([seen, shifts]) * unit
         shaken = drive[:, -inputs:] * noise(tuning.input_noise, _NOISE * u_span)
         own = np.r_[np.full(states, _NOISE * _STRAY), drift[disturbances.owners]]
         if (gain := _gain(joint, sight / spread, shaken @ shaken.T + np.diag(own**2))) is not None:
@@ -73,7 +76,12 @@ def _kalman_filter(spec: Spec, plant: Plant, tuning: EstimatorOptions, signals: 
 
     size = len(joint)
     corrected = np.hstack(
-        [np.eye(size) - gain @ sight, np.zeros((size, inputs)), gain, np.zeros((size, measured - outputs))]
+        [
+            np.eye(size) - gain @ sight,
+            np.zeros((size, inputs)),
+            gain @ picked,
+            np.zeros((size, measured - outputs)),
+        ]
     )
     by_extras, by_input = (
         np.eye(measured - outputs, corrected.shape[1], k=size + inputs + outputs),
@@ -93,14 +101,14 @@ def _kalman_filter(spec: Spec, plant: Plant, tuning: EstimatorOptions, signals: 
     stored, estimate = np.r_[scale, np.ones(measured)], corrected * unit[:, None]
     # A state that is measured takes over its share of the outputs' offset, which changes no prediction of y.
     offset = shifts @ estimate[states:]
-    share = readings(c, y_span[:outputs]) @ offset if keeps_states(spec) else np.zeros_like(estimate[:states])
+    share = readings(seen, seen_span) @ offset if keeps_states(spec) else np.zeros_like(estimate[:states])
     return StateEstimate(
         a,
         b,
         c,
         by_state=(estimate[:states] + share) * stored,
         by_bias=(pushes @ estimate[states:] + e @ by_extras[: e.shape[1]] + (share - a @ share)) * stored,
-        by_offset=(offset - c @ share) * stored,
+        by_offset=picked.T @ (offset - seen @ share) * stored,
         by_input=by_input,
         update=update * np.r_[stored, np.ones(inputs)] / scale[:, None],
         rest=rest / scale[:, None],

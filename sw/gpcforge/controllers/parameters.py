@@ -45,7 +45,7 @@ def lay_out(predictor: OutputPredictor, signals: Signals) -> Parameters:
     )
 
 
-def recursion(predictor: OutputPredictor, theta: Parameters) -> Recursion:
+def recursion(predictor: OutputPredictor, theta: Parameters, signals: Signals) -> Recursion:
     """The predictor's own rule, joined by those of the last input and the preview chains."""
     measured, inputs = len(theta.y), len(theta.last_input)
     moves = theta.size + np.arange(inputs)
@@ -76,4 +76,11 @@ def recursion(predictor: OutputPredictor, theta: Parameters) -> Recursion:
     )
     held = np.concatenate([copy, chains])
     rest = joined(predictor.rest, np.arange(measured + inputs), measured + inputs, (held, channel[held]))
+    if signals.unmeasured is not None and len(chains):
+        # With no measurement to start its preview from, an output takes its prediction at rest.
+        dense = rest.toarray()
+        known = np.vstack([dense[theta.memory], np.eye(measured, measured + inputs)])
+        for output in signals.unmeasured:
+            dense[theta.setpoints[output, :-1]] = predictor.free_response[output][0] @ known
+        rest = csr_array(dense)
     return Recursion(update, rest, np.isin(np.arange(theta.states), chains), theta.last_input, channel)

@@ -1,12 +1,13 @@
 """A core as its host sees it: signals in the plant's own units go in, a move comes out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.core.ports import Ports
+from gpcforge.core.ports import Field, Ports
 from gpcforge.errors import DesignError
 from gpcforge.status import Status
 
@@ -30,12 +31,20 @@ class Move:
 
 
 class DeviceController:
-    """A core or its model. All that the host does is to scale and pack."""
+    """A core or its model. All that the host does is to scale and pack.
+
+    ``y`` has a place for every output, and those with no sensor are not sent.
+    """
 
     def __init__(self, device: Device, ports: Ports) -> None:
         self._device = device
         self._ports = ports
-        self._given = {letter: ports.given(letter) for letter in "ywu"}
+        measured = [field for name, field in ports.sample if name[0] != "w"]
+        self._given: dict[str, Sequence[Field | None]] = {
+            "y": measured,
+            "w": ports.given("w"),
+            "u": ports.given("u"),
+        }
         self._inputs = [field for field in ports.output.fields if field.name[0] == "u"]
 
     def start(self, y: Floats, u: Floats) -> Floats:
@@ -57,5 +66,7 @@ class DeviceController:
 
     def _encode(self, letter: str, values: Floats) -> dict[str, int]:
         return {
-            field.name: field.encode(value) for field, value in zip(self._given[letter], values, strict=True)
+            field.name: field.encode(value)
+            for field, value in zip(self._given[letter], values, strict=True)
+            if field
         }

@@ -29,5 +29,6 @@ class Formats:
 
 def built_formats(ports: Ports, input_shifts: Ints) -> Formats:
     """The formats that gave these ports."""
-    measured, inputs = ([field.scale for field in ports.given(kind)] for kind in "yu")
-    return Formats(np.r_[measured, inputs / 2.0**input_shifts], input_shifts)
+    outputs, inputs = ([field.scale for field in ports.given(kind)] for kind in "wu")  # w has the format of y
+    extras = [field.scale for field in ports.given("y") if field.name[0] != "y"]
+    return Formats(np.r_[outputs, extras, inputs / 2.0**input_shifts], input_shifts)

@@ -17,8 +17,7 @@ class GoldenModel:
 
     def __init__(self, design: "Design") -> None:
         self._path = path = design.datapath
-        names = [field.name for field in path.ports.input.fields]
-        self._sample_names = names[: len(path.intake.range)]
+        self._sample_names = [name for name, _ in path.ports.sample]
         self._input_names = [field.name for field in path.ports.output.fields[: len(path.input_shifts)]]
         self.reset()
 
@@ -36,7 +35,7 @@ class GoldenModel:
         """The output payload and its cycles; nothing for a ``prime`` or ``start`` sample."""
         path = self._path
         fields = path.ports.input.unpack(payload)
-        sample, taint = path.intake.model(np.array([fields[name] for name in self._sample_names]))
+        sample, taint = path.intake.model(np.array([fields.get(name, 0) for name in self._sample_names]))
         self._tainted = max(taint, 0 if fields["start"] else self._tainted)
         if fields["start"]:
             self._kept = None

@@ -66,6 +66,13 @@ class Ports:
     input: Payload
     output: Payload
 
+    @property
+    def sample(self) -> list[tuple[str, Field | None]]:
+        """The words of a sample, ``y`` then ``w``. An output with no sensor has no field, and is zero."""
+        fields = {field.name: field for field in self.given("y") + self.given("w")}
+        outputs = [f"y{name[1:]}" for name in fields if name[0] == "w"]
+        return [(name, fields.get(name)) for name in dict.fromkeys([*outputs, *fields])]
+
     def given(self, kind: str) -> list[Field]:
         """The input fields of ``y``, which are all the measurements, of ``w`` or of ``u``."""
         return [field for field in self.input.fields if field.name[0] in ("ydr" if kind == "y" else kind)]

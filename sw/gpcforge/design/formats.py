@@ -1,5 +1,7 @@
 """Word formats for the signals, from their ranges and the tolerance, and the ports that carry them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from gpcforge.arrays import Floats
@@ -58,12 +60,14 @@ def intake(qp: ParametricQP, formats: Formats) -> Intake:
 def lay_out_ports(qp: ParametricQP, formats: Formats, output: OutputStage, most_iterations: int) -> Ports:
     signals = qp.signals
 
-    def words(names: list[str]) -> list[tuple]:
+    def words(names: list[str], channels: Iterable[int]) -> list[tuple]:
         return [
-            (name, WORD, True, float(formats.words[i]), float(signals.y0[i])) for i, name in enumerate(names)
+            (name, WORD, True, float(formats.words[i]), float(signals.y0[i]))
+            for i, name in zip(channels, names, strict=True)
         ]
 
-    sample = [*words(signals.measurement_names), *words([f"w{i + 1}" for i in range(signals.outputs)])]
+    sample = words(signals.measurement_names, np.flatnonzero(signals.sensed))
+    sample += words([f"w{i + 1}" for i in range(signals.outputs)], range(signals.outputs))
 
     def inputs(spare: int) -> list[tuple]:
         return [

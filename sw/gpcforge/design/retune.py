@@ -41,6 +41,7 @@ def _check_sizes(built: ParametricQP, new: ParametricQP) -> None:
         return {
             ("plant", "the numbers of outputs and inputs"): np.array([signals.outputs, signals.inputs]),
             ("plant.measured", "the other measurements"): np.array(signals.extras),
+            ("plant.unmeasured_outputs", "the list"): np.flatnonzero(~signals.sensed) + 1,
             ("plant.y0", "the operating point"): signals.y0,
             ("plant.u0", "the operating point"): signals.u0,
             ("ranges.y", "the range"): signals.y_range + signals.y0[:, None],

@@ -130,7 +130,7 @@ class Board:
 
     def _signal(self, letter: str, given: ArrayLike) -> Floats:
         signals = self.design.qp.signals
-        size = {"y": signals.measurements, "w": signals.outputs, "u": signals.inputs}[letter]
+        size = {"y": len(signals.measurement_names), "w": signals.outputs, "u": signals.inputs}[letter]
         wanted = f"{letter} must be {size} finite number{'s' * (size != 1)}"
         try:
             values = np.atleast_1d(np.asarray(given, dtype=np.float64))
@@ -138,4 +138,4 @@ class Board:
             raise InputError(f"{wanted}, not {given!r}") from error
         if values.shape != (size,) or not np.isfinite(values).all():
             raise InputError(f"{wanted}, not {values.tolist()}")
-        return values
+        return signals.with_gaps(values) if letter == "y" else values

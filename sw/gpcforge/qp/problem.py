@@ -6,6 +6,7 @@ measurement: the outputs, then any extras. Only outputs have setpoints.
 """
 
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -26,6 +27,7 @@ class Signals:
     preview : how many samples ahead the setpoint ``w`` in ``theta`` lies.
     facets, facet_moves, facet_limit : the sides of the norm, sum and hard linear limits:
         ``facets @ u + facet_moves @ du`` keeps within ``facet_limit``. Opposite sides share a row.
+    unmeasured : the outputs that have no sensor. They keep their places in ``y``, but nothing reads those.
     centre : with hard linear limits, an input deep inside all sides. Without, absolute zero is.
     extras : the names of the measurements that end ``y``: disturbances ``d1..``, input references ``r1..``.
     """
@@ -43,6 +45,18 @@ class Signals:
     extras: tuple[str, ...] = ()
     facet_moves: Floats | None = None
     centre: Floats | None = None
+    unmeasured: Ints | None = None
+
+    @property
+    def sensed(self) -> Bools:
+        """The entries of ``y`` that are measured."""
+        return ~np.isin(np.arange(self.measurements), () if self.unmeasured is None else self.unmeasured)
+
+    def with_gaps(self, measured: Floats) -> Floats:
+        """``y`` from its measured entries, with NaN for the others."""
+        y = np.full(self.measurements, np.nan)
+        y[self.sensed] = measured
+        return y
 
     @property
     def move_facets(self) -> Floats:
@@ -64,7 +78,9 @@ class Signals:
 
     @property
     def measurement_names(self) -> list[str]:
-        return [*(f"y{number + 1}" for number in range(self.outputs)), *self.extras]
+        """Of the entries of ``y`` that are measured."""
+        names = [*(f"y{number + 1}" for number in range(self.outputs)), *self.extras]
+        return list(compress(names, self.sensed))
 
     @property
     def w0(self) -> Floats:

@@ -34,6 +34,7 @@ DESCRIPTIONS = {
         "u0": "Per input: the operating point.",
         "y0": "Per output: where the plant rests while its input is u0.",
         "measured": "How many of the plant's last columns are measured disturbances, and not inputs.",
+        "unmeasured_outputs": "For MPC: the outputs, counted from 1, that have no sensor and no port.",
         "x0": "For MPC, per state: its value at the operating point, which state limits count from.",
         "d0": "Per measured disturbance: the operating point.",
     },

@@ -78,7 +78,10 @@ def _estimator(spec: Spec) -> Iterator[str]:
         return
     if estimator.drift is not None:
         yield 'estimator.drift: it has no effect with disturbance = "none"; remove it'
-    if keeps_states(spec) and np.linalg.matrix_rank(spec.plant.matrices()[2]) == len(spec.plant.a or ()):
+    blind = [number - 1 for number in spec.plant.unmeasured_outputs or ()]
+    if keeps_states(spec) and np.linalg.matrix_rank(
+        np.delete(spec.plant.matrices()[2], blind, axis=0)
+    ) == len(spec.plant.a or ()):
         for key in ("measurement_noise", "input_noise"):
             if getattr(estimator, key) is not None:
                 yield f"estimator.{key}: the outputs give the state, so there is no filter; remove it"

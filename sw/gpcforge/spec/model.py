@@ -81,6 +81,7 @@ class PlantSpec(Table):
     measured: Annotated[int, BeforeValidator(whole(0, values.MAX_CHANNELS - 1))] = 0
     d0: values.Numbers | None = None
     x0: values.Numbers | None = None
+    unmeasured_outputs: values.Outputs | None = None
 
     @property
     def shape(self) -> tuple[int, int]:

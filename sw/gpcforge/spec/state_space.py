@@ -25,6 +25,7 @@ _KEYS = {
     "estimator.input_noise": (BOTH, "input"),
     "estimator.drift": (BOTH, "output"),
     "plant.x0": (BOTH, "state"),
+    "plant.unmeasured_outputs": (("mpc",), None),
     "limits.x": (BOTH, "state"),
     "limits.x_penalty": (BOTH, None),
 }
@@ -62,6 +63,16 @@ def initial_state_problems(spec: Spec) -> Problems:
     yield from count_problems(key, scenario.initial_state, len(true.a or ()), "state")
     if scenario.plant is not None:
         yield from count_problems("scenario.plant.x0", true.x0, len(true.a or ()), "state")
+
+
+def _unmeasured(spec: Spec) -> Problems:
+    key, numbers = "plant.unmeasured_outputs", spec.plant.unmeasured_outputs or ()
+    if max(numbers, default=0) > spec.outputs:
+        yield key, f"there is no output {max(numbers)}, as the plant has {spec.outputs}; count them from 1"
+    if len(set(numbers)) == spec.outputs:
+        yield key, "that leaves no output to measure; remove one from the list"
+    if spec.scenario.plant and spec.scenario.plant.unmeasured_outputs not in (None, numbers):
+        yield f"scenario.{key}", "the sensors are the model's; remove this key here"
 
 
 def _terminal_matrix(spec: Spec, weight: Floats) -> Problems:
@@ -105,6 +116,7 @@ def state_space_problems(spec: Spec) -> Problems:
         yield "limits.x_penalty", "there is no state limit to soften; add limits.x, or remove this key"
     if spec.controller.input_reference and not np.any(spec.controller.input_weight):
         yield "controller.input_reference", "no input has a weight; add input_weight, or remove this key"
+    yield from _unmeasured(spec)
     if isinstance(spec.controller.terminal_weight, tuple):
         yield from _terminal_matrix(spec, np.array(spec.controller.terminal_weight))
     if kind == "mpct":

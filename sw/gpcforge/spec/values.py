@@ -157,6 +157,7 @@ def _terminal_weight(value: Any) -> Any:
     return _rectangular(_nested(_finite, (2,), f'"lqr", or a matrix as {_MATRIX}'))(value)
 
 
+_OUTPUTS = "a list of outputs, counted from 1, such as [2]"
 _BLOCKS = "a list of how many samples each planned input is held, such as [1, 1, 2, 4]"
 _POLYNOMIALS = "one list of coefficients, or a table of such lists as [output][input]"
 _RESPONSES = "a table of lists of samples, as [output][input]"
@@ -171,6 +172,7 @@ Positives = Annotated[float | Vector, BeforeValidator(_each(_positive))]
 Horizons = Annotated[int | tuple[int, ...], BeforeValidator(_each(whole(1, MAX_HORIZON)))]
 Blocks = Annotated[tuple[int, ...], BeforeValidator(_nested(whole(1, MAX_HORIZON), (1,), _BLOCKS))]
 TerminalWeight = Annotated[Literal["lqr"] | Matrix, BeforeValidator(_terminal_weight)]
+Outputs = Annotated[tuple[int, ...], BeforeValidator(_nested(whole(1, MAX_CHANNELS), (1,), _OUTPUTS))]
 ModelHorizons = Annotated[int | tuple[int, ...], BeforeValidator(_each(whole(1, MAX_MODEL_HORIZON)))]
 Responses = Annotated[tuple[Matrix, ...], BeforeValidator(_rectangular(_nested(_finite, (3,), _RESPONSES)))]
 Titles = Annotated[tuple[str, ...], BeforeValidator(_titles)]

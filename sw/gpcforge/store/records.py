@@ -24,7 +24,7 @@ SHARED = (
         "signals",
         Signals,
         "y0 u0 y_range u_range du_limit u_limit tolerance preview facets facet_limit extras "
-        "facet_moves centre",
+        "facet_moves centre unmeasured",
     ),
     Record("datapath", Datapath, "ports intake predictor engine output input_shifts multipliers polygons"),
     Record("ports", Ports, "input output"),

@@ -27,7 +27,7 @@ def spellings(names: Sequence[str], labels: Mapping[str, str]) -> dict[str, list
             found[name][:0] = setpoints if letter == "w" else [label]
         if letter == "w":
             found[name] += [it for word in _SETPOINT for it in (f"y{number}{word}", f"{word}y{number}")]
-        if f"{letter}2" not in names:
+        if not any(other[0] == letter and other != name for other in names) and number == "1":
             found[name] += words
     # A name that the spec gives to one signal is no other's.
     return {

@@ -3,7 +3,7 @@
 from typing import Any
 
 _ADDED = {
-    "signals": ("facet_moves", "centre"),
+    "signals": ("facet_moves", "centre", "unmeasured"),
     "polygons": ("pushes",),
 }
 
