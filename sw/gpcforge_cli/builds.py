@@ -54,6 +54,7 @@ def _edits(folder: BuildFolder) -> tuple[str, ...]:
         "sample_time": (folder.sample_time, spec.sample_time),
         "hardware.clock": (folder.clock, spec.hardware.clock),
         "controller.preview": (built.preview, edited.preview),
+        "estimator.dropouts": (bool(built.dropouts), bool(edited.dropouts)),
         "plant: its outputs, inputs and other measurements": (
             (built.outputs, built.inputs, built.extras),
             (edited.outputs, edited.inputs, edited.extras),

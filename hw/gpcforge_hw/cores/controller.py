@@ -62,18 +62,28 @@ class Core(wiring.Component):
         constants = self.constants = Constants(loadable=path.predictor.loadable)
         bank = MultiplierBank(size=path.multipliers)
         m.submodules.engine = engine = engine_unit(path.engine, bank, constants)
-        m.submodules.output = output = OutputUnit(path.output, path.polygons, bank, constants, engine.moves)
+        held: list[Value] = [
+            Signal(signed(WORD), name=name, reset_less=True) for name, _ in path.ports.sample
+        ]
+        m.submodules.output = output = OutputUnit(
+            path.output, path.polygons, bank, constants, engine.moves, held
+        )
 
         idle = Signal(init=1)  # the state IDLE, in a register of its own because long paths start from it
         awake = delayed(m, "awake", Const(1))  # at power-on, the tables need an edge to be read
         accept = wire(m, "accept", self.i.ready & self.i.valid)
-        held, beyond = self._take_sample(m, engine.sample, idle)
         shifts = path.input_shifts.tolist()
+        predicted = [] if path.intake.predicted is None else path.intake.predicted.tolist()
         words = held + [
             word.shift_left(shift)
             for word, shift in zip(output.applied + output.inputs, 2 * shifts, strict=True)
         ]
-        m.submodules.predictor = predictor = PredictorUnit(path.predictor, bank, constants, words)
+        m.submodules.predictor = predictor = PredictorUnit(
+            path.predictor, bank, constants, words, len(predicted)
+        )
+        beyond = self._take_sample(
+            m, engine.sample, held, dict(zip(predicted, predictor.taps, strict=True)), idle
+        )
         m.submodules.multipliers = bank
         m.submodules.constants = constants
         load, loaded = self._load(m, idle)
@@ -152,21 +162,21 @@ class Core(wiring.Component):
         m.d.sync += self.p.ready.eq(begin | (self.p.ready & ~end))
         return begin, delayed(m, "loaded", end, 2, reset=True)
 
-    def _take_sample(self, m: Module, ports: list[Signal], idle: Value) -> tuple[list[Value], list[Value]]:
-        """The saturated sample, held until the core is idle again, and which of its words lay beyond."""
-        held: list[Value] = []
+    def _take_sample(
+        self, m: Module, ports: list[Signal], held: list[Value], predictions: dict[int, Signal], idle: Value
+    ) -> list[Value]:
+        """Saturates the sample, and holds it until the core is idle again. Returns which words lay beyond."""
         beyond: list[Value] = []
-        for (name, field), (low, high), port in zip(
-            self._path.ports.sample, self._path.intake.range.tolist(), ports, strict=True
-        ):
+        for word, (name, field) in enumerate(self._path.ports.sample):
+            low, high = self._path.intake.range[word].tolist()
             value = self.i.payload[name] if field else Const(0, signed(WORD))
-            register = Signal(signed(WORD), name=name, reset_less=True)
-            m.d.comb += port.eq(clip(value, low, high))
+            if word in predictions:
+                value = wire(m, f"{name}_taken", Mux(self.i.payload.missing, predictions[word], value))
+            m.d.comb += ports[word].eq(clip(value, low, high))
             with m.If(idle):
-                m.d.sync += register.eq(port)
-            held.append(register)
+                m.d.sync += held[word].eq(ports[word])
             beyond.append(delayed(m, f"{name}_beyond", less(high, value) | less(value, low)))
-        return held, beyond
+        return beyond
 
     def _taint(
         self,
@@ -183,10 +193,13 @@ class Core(wiring.Component):
         for_y, for_w, for_both = (
             self.constants.number("memory", n, width + 1) for n in (*memory, max(memory))
         )
-        measured = self._path.intake.measurements
-        y_beyond, w_beyond = Cat(beyond[:measured]).any(), Cat(beyond[measured:]).any()
-        taint = Mux(y_beyond, Mux(w_beyond, for_both, for_y), Mux(w_beyond, for_w, 0))
+        measured, limits = self._path.intake.measurements, self._path.intake.first_limit
         remaining = Signal(width, name="tainted_moves")
+        y_beyond, w_beyond = Cat(beyond[:limits]).any(), Cat(beyond[measured:]).any()
+        if self._path.intake.predicted is not None:  # a prediction carries on whatever saturated
+            y_beyond |= delayed(m, "missing", self.i.payload.missing) & (remaining != 0) & ~starting
+        least = Cat(beyond[limits:measured]).any() if limits < measured else 0
+        taint = Mux(y_beyond, Mux(w_beyond, for_both, for_y), Mux(w_beyond, for_w, least))
         with m.If(saturated):
             m.d.sync += remaining.eq(for_both)
         with m.Elif(accepted & (starting | (remaining < taint))):

@@ -27,7 +27,7 @@ class EngineUnit(wiring.Component, ABC, Generic[Plan]):
     start : In(1). High for one cycle, the last in which ``idle`` is.
     sample : In(signed), one for each column of ``front``. Read in the cycle of ``start``.
     offsets : In(signed), one for each row of ``front``. The predictor's, steady from ``start`` on.
-    infeasible : In(1). No move is feasible. Steady from two cycles after ``start``.
+    infeasible : In(1). No move is feasible. Steady from three cycles after ``start``.
     forget : In(1). The next start is cold.
     moves : Out(signed), as wide as ``plan.move_widths``. Unclipped, and read in the cycle before ``done``.
     done : Out(1). The decision to stop, high for one cycle.

@@ -23,16 +23,18 @@ class PredictorUnit(Elaboratable):
     start, task : begin a task; ``words``, which are ``[y, w, du, u]``, then stay steady until ``done``.
     done : the offsets are ready from the next cycle.
     saturated : a word of the state has just saturated.
+    taps : copies of the last words of the state.
     """
 
     def __init__(
-        self, plan: Predictor, bank: MultiplierBank, constants: Constants, words: list[Value]
+        self, plan: Predictor, bank: MultiplierBank, constants: Constants, words: list[Value], taps: int = 0
     ) -> None:
         self._plan, self._bank, self._constants, self._words = plan, bank, constants, words
         self.start = Signal()
         self.task = Signal(range(len(Task)))
         self.done = Signal()
         self.saturated = Signal()
+        self.taps = [Signal(signed(WORD), name=f"tap{i}") for i in range(taps)]
         self.offsets = [
             Signal(signed(width_for(b)), name=f"offset{i}") for i, b in enumerate(plan.offset_bounds)
         ]
@@ -83,6 +85,9 @@ class PredictorUnit(Elaboratable):
             write.en.eq(storing & ~offsetting),
         ]
         m.d.sync += self.saturated.eq(write.en & overflow)
+        for place, tap in enumerate(self.taps, plan.states - len(self.taps)):
+            with m.If(write.en & (entry == place)):
+                m.d.sync += tap.eq(write.data)
         with m.If(self.start):
             m.d.sync += [entry.eq(0), group.eq(0)]
         with m.Elif(write.en):

@@ -24,9 +24,9 @@ class Sample:
     Members
     -------
     w : this sample's own setpoint.
-    y : the measurement, before quantisation. An output with no sensor has its true value, or NaN.
+    y : the measurement, before quantisation. One that the controller lacked has its true value, or NaN.
     error : how far each move lies from the exact optimum of this sample's QP.
-    others : the extra measurements by name, then whatever a scripted plant shows.
+    others : the extra measurements by name, ``missing`` if it can be, then whatever a scripted plant shows.
     solvable : the exact QP has an optimum for the move to miss.
     dispute : why the exact QP and the ranges deny ``status``; empty if they do not.
     """
@@ -55,20 +55,26 @@ class Stepper:
         self._sample_time = sample_time
         self._u = qp.signals.u0
         self._extras, self._sensed, self._y0 = qp.signals.extras, qp.signals.sensed, qp.signals.y0
+        self._predicted = qp.signals.predicted
         self._k = 0
 
     def prime(self, w: Floats) -> None:
         self._controller.prime(w)
         self._referee.prime(w)
 
-    def step(self, y: Floats, w: Floats, w_ahead: Floats) -> Sample:
+    def step(self, y: Floats, w: Floats, w_ahead: Floats, *, lost: bool = False) -> Sample:
+        """With ``lost``, or with NaN in one of them, the controller does not see the outputs."""
         seen = np.where(self._sensed, y, self._y0)
+        if lost := lost or bool(np.isnan(seen).any()):
+            seen[self._predicted] = np.nan
         move = self._controller.step(seen, w_ahead)
         k, du = self._k, move.u - self._u
         ruling = self._referee.rule(seen, w_ahead, move)
         self._k, self._u = k + 1, move.u
         t = k * self._sample_time
         others = dict(zip(self._extras, y[len(w) :].tolist(), strict=True))
+        if len(self._predicted):
+            others["missing"] = int(lost)
         answer = move.u, du, move.iterations, move.cycles, move.status
         verdict = ruling.solvable, ruling.dispute(move.status)
         return Sample(k, t, w, y[: len(w)], *answer, ruling.error, others, *verdict)
@@ -102,7 +108,8 @@ def closed_loop(
                 "and that the model is near the true plant."
             )
         w = process.setpoint(setpoint(k))
-        sample = stepper.step(np.concatenate([y, extras]), w, setpoint(k + preview) if preview else w)
+        w_ahead = setpoint(k + preview) if preview else w
+        sample = stepper.step(np.concatenate([y, extras]), w, w_ahead, lost=bool(scenario.lost[k]))
         sample.others.update(process.signals())
         yield sample
         process.advance(k, sample.u)

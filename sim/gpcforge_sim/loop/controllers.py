@@ -14,7 +14,7 @@ from gpcforge.solvers.protocol import FloatSolver
 class Controller(Protocol):
     """Whatever turns measurements and setpoints into moves.
 
-    ``w`` is the setpoint ``preview`` samples ahead.
+    ``w`` is the setpoint ``preview`` samples ahead. An output that is NaN has been lost.
     """
 
     def prime(self, w: Floats) -> None: ...
@@ -53,8 +53,21 @@ class FloatController:
         self._u = u
 
     def theta(self, y: Floats, w: Floats) -> Floats:
+        return np.concatenate([self._state, self._within_limits(self.completed(y)), w - self._qp.signals.w0])
+
+    def completed(self, y: Floats) -> Floats:
+        """As deviations. If any output is lost, all are predicted."""
+        predicted, y = self._qp.signals.predicted, y - self._qp.signals.y0
+        if len(predicted) and np.isnan(y[predicted]).any():
+            y[predicted] = self._state[-len(predicted) :]
+        return y
+
+    def _within_limits(self, y: Floats) -> Floats:
         signals = self._qp.signals
-        return np.concatenate([self._state, y - signals.y0, w - signals.w0])
+        if signals.adjustable:
+            limits = slice(signals.first_limit, None)
+            y[limits] = np.clip(y[limits], *signals.y_range[limits].T)
+        return y
 
 
 class ExactController(FloatController):

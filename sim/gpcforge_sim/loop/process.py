@@ -12,7 +12,7 @@ from gpcforge.spec import ScenarioSignals, Spec
 from gpcforge.spec.scripts import run_script, user_code
 from gpcforge.spec.values import per_channel
 
-_TAKEN = re.compile(r"k|t|iterations|cycles|status|(w|y|u|du|d|r)\d*")
+_TAKEN = re.compile(r"k|t|iterations|cycles|status|missing|(w|y|u|du|d|r)\d*(_low|_high)?")
 
 
 class LinearProcess:

@@ -80,7 +80,8 @@ class Referee:
 
     def rule(self, y: Floats, w: Floats, move: Move) -> Ruling:
         """Judge ``move``, and go on to the next sample with it applied."""
-        signals, theta = self._qp.signals, self._history.theta(y, w)
+        theta = self._history.theta(y, w)
+        signals = self._qp.signals_at(theta)
         last, du = self._u - signals.u0, move.u - self._u
         exact = self._solver.solve(theta)
         error, denial = np.abs(du - exact.moves), ""
@@ -104,7 +105,12 @@ class Referee:
 
     def _take(self, y: Floats, w: Floats) -> None:
         signals = self._qp.signals
-        outside = [_outside(y - signals.y0, signals.y_range), _outside(w - signals.w0, signals.w_range)]
+        (y_values, limits), (y_ranges, limit_ranges) = (
+            np.split(it, [signals.first_limit]) for it in (self._history.completed(y), signals.y_range)
+        )
+        carried_on = bool(self._remembered and np.isnan(y).any())  # by the prediction
+        outside = [carried_on or _outside(y_values, y_ranges), _outside(w - signals.w0, signals.w_range)]
+        self._remembered = max(self._remembered, _outside(limits, limit_ranges))
         if any(outside):
             self._remembered = max(self._remembered, int(self._memory[outside].max()))
 

@@ -1,14 +1,17 @@
 """A controller that answers given measurements, from a recording or as they arrive."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, count, islice, repeat, tee
+from typing import NamedTuple
+
+import numpy as np
 
 from gpcforge.arrays import Floats
 from gpcforge.errors import InputError
 from gpcforge.progress import note
 from gpcforge.qp.problem import ParametricQP, Signals
-from gpcforge.spec import Spec, scenario_signals
+from gpcforge.spec import ScenarioSignals, Spec, scenario_signals
 from gpcforge.spec.labels import squeezed_names
 from gpcforge.textfiles import DataTable
 from gpcforge.textfiles.signals import spellings, unread_setpoints
@@ -16,10 +19,17 @@ from gpcforge_sim.loop.closed import Sample, Stepper
 from gpcforge_sim.loop.controllers import Controller
 
 
-def recording_columns(spec: Spec, signals: Signals) -> tuple[list[str], list[str], dict[str, list[str]]]:
-    """The columns that a recording must have, those that it may have, and their other names."""
-    required, optional = signals.measurement_names, [f"w{n + 1}" for n in range(signals.outputs)]
-    return required, optional, spellings([*required, *optional], squeezed_names(spec))
+def recording_columns(
+    spec: Spec, signals: Signals
+) -> tuple[list[str], list[str], dict[str, list[str]], list[str], list[str]]:
+    """What ``open_table`` takes: the columns that a recording must have, and those that it may have."""
+    limits = [side.name for side in signals.adjustable]
+    required = [name for name in signals.measurement_names if name not in limits]
+    setpoints = [f"w{n + 1}" for n in range(signals.outputs)]
+    others = spellings([*required, *setpoints], squeezed_names(spec))
+    if signals.dropouts:
+        return required, setpoints, others, [*limits, "missing"], required
+    return required, setpoints, others, limits, []
 
 
 def recording_warnings(spec: Spec, table: DataTable) -> tuple[str, ...]:
@@ -50,46 +60,64 @@ def replay(
     """A sample for each row, with a controller that starts at rest.
 
     A recording holds each sample's own setpoint. ``live`` rows cannot be read ahead, so they hold the
-    one ``preview`` samples on. Without setpoints, the scenario's apply.
+    one ``preview`` samples on. Without setpoints, the scenario's apply, and its limits too.
     """
-    stepper, measured, preview = (
-        Stepper(controller, qp, spec.sample_time),
-        len(qp.signals.measurement_names),
-        qp.signals.preview,
-    )
-    rows = chain([next(table.rows)], table.rows)  # the first row settles which columns are read
+    stepper, preview = Stepper(controller, qp, spec.sample_time), qp.signals.preview
+    first = next(table.rows)  # it settles which columns are read
     if live:  # the run may drive a plant for hours before its report
         for warning in _setpoint_warnings(spec, table):
             note(f"warning: {warning}")
-    y_of = qp.signals.with_gaps
-    if len(table.names) == measured:
-        reference = scenario_signals(spec).reference
-        setpoints = (reference[min(k, len(reference) - 1)] for k in count())
-        yield from _look_ahead(stepper, map(y_of, rows), setpoints, preview)
+    scenario = None if "w1" in table.names else scenario_signals(spec)
+    rows = _sorted_out(qp.signals, table.names, chain([first], table.rows), scenario)
+    if scenario:
+        setpoints = (scenario.reference[min(k, len(scenario.reference) - 1)] for k in count())
+        yield from _look_ahead(stepper, rows, setpoints, preview)
     elif live:
         coming = deque(repeat(qp.signals.w0, preview))
         for row in rows:
-            coming.append(row[measured:])
-            yield stepper.step(y_of(row[:measured]), coming.popleft(), row[measured:])
+            coming.append(row.w)
+            yield stepper.step(row.y, coming.popleft(), row.w, lost=row.lost)
     else:
         # A bad row is met early by the look-ahead, but must not cost the good rows before it.
         refusals: list[InputError] = []
         now, ahead = tee(_until_refused(rows, refusals))
-        setpoints_ahead = _holding_last(row[measured:] for row in ahead)
-        yield from _look_ahead(stepper, (y_of(row[:measured]) for row in now), setpoints_ahead, preview)
+        yield from _look_ahead(stepper, now, _holding_last(row.w for row in ahead), preview)
         if refusals:
             raise refusals[0]
 
 
+class _Row(NamedTuple):
+    """One sample of a recording."""
+
+    y: Floats
+    w: Floats
+    lost: bool
+
+
+def _sorted_out(
+    signals: Signals, names: Sequence[str], rows: Iterator[Floats], scenario: ScenarioSignals | None
+) -> Iterator[_Row]:
+    """A limit with no column is the scenario's, or else the spec's own. Another extra with no value holds."""
+    held, limits = signals.y0[signals.outputs :], slice(signals.first_limit - signals.outputs, None)
+    measured, setpoints = signals.measurement_names, [name for name in names if name[0] == "w"]
+    for k, row in enumerate(rows):
+        cells = dict(zip(names, row.tolist(), strict=True))
+        y = signals.with_gaps(np.array([cells.get(name, np.nan) for name in measured]))
+        if scenario and signals.adjustable:
+            held = np.r_[held[: limits.start], scenario.extras[min(k, len(scenario.extras) - 1), limits]]
+        held = y[signals.outputs :] = np.where(np.isnan(y[signals.outputs :]), held, y[signals.outputs :])
+        yield _Row(y, np.array([cells[name] for name in setpoints]), bool(cells.get("missing")))
+
+
 def _look_ahead(
-    stepper: Stepper, measurements: Iterator[Floats], setpoints: Iterator[Floats], preview: int
+    stepper: Stepper, rows: Iterator[_Row], setpoints: Iterator[Floats], preview: int
 ) -> Iterator[Sample]:
     coming = deque(islice(setpoints, preview))
     for w in coming:
         stepper.prime(w)
-    for y, w_ahead in zip(measurements, setpoints, strict=False):
+    for row, w_ahead in zip(rows, setpoints, strict=False):
         coming.append(w_ahead)
-        yield stepper.step(y, coming.popleft(), w_ahead)
+        yield stepper.step(row.y, coming.popleft(), w_ahead, lost=row.lost)
 
 
 def _holding_last(values: Iterator[Floats]) -> Iterator[Floats]:
@@ -100,7 +128,7 @@ def _holding_last(values: Iterator[Floats]) -> Iterator[Floats]:
         yield from repeat(last)
 
 
-def _until_refused(rows: Iterator[Floats], refusals: list[InputError]) -> Iterator[Floats]:
+def _until_refused(rows: Iterator[_Row], refusals: list[InputError]) -> Iterator[_Row]:
     try:
         yield from rows
     except InputError as error:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from gpcforge.arrays import Floats, Ints
+from gpcforge.controllers.adjustable import ignoring_limits, with_adjustable_rows
 from gpcforge.controllers.linear_limits import with_linear_limits
 from gpcforge.controllers.parameters import lay_out, recursion
 from gpcforge.controllers.predictor import OutputPredictor
@@ -21,6 +22,7 @@ from gpcforge.spec.values import per_channel, per_channel_pairs
 
 def output_qp(spec: Spec, predictor: OutputPredictor) -> ParametricQP:
     """The whole QP of a controller that predicts only outputs."""
+    predictor = ignoring_limits(predictor, signals_of(spec))
     qp = assemble(spec, predictor)
     if not linear_limits(spec, hard=False):
         return qp
@@ -82,7 +84,7 @@ def assemble(spec: Spec, predictor: OutputPredictor) -> ParametricQP:
     if spec.limits.y_penalty is not None:
         penalty[-len(dynamic) :] = per_channel(spec.limits.y_penalty, spec.outputs)[output_of]
 
-    return ParametricQP(
+    qp = ParametricQP(
         hessian=half_hessian + half_hessian.T,
         gradient=2 * weighted @ free_error,
         rows=rows[limited],
@@ -96,6 +98,8 @@ def assemble(spec: Spec, predictor: OutputPredictor) -> ParametricQP:
         signals=signals,
         series=series[limited],
     )
+    kinds = ("du", "u", "side", "y")
+    return with_adjustable_rows(qp, [(kinds[n % len(kinds)], n // len(kinds)) for n in qp.series.tolist()])
 
 
 def signals_of(spec: Spec) -> Signals:
@@ -120,6 +124,7 @@ def signals_of(spec: Spec) -> Signals:
         facet_limit=facet_limit - (facets @ u0)[:, None],
         extras=extras,
         unmeasured=None if (blind := spec.plant.unmeasured_outputs) is None else np.unique(blind) - 1,
+        dropouts=spec.has_dropouts or None,
         facet_moves=facet_moves if facet_moves.any() else None,
         centre=None if centre is None else centre - u0,
     )

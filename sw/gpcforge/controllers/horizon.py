@@ -32,7 +32,7 @@ class HorizonMaps:
     inputs, states : ``[step, channel]``, from this sample on. There is one more state than there are inputs.
     bias, offset : as in ``StateEstimate``.
     previewed : ``[step, output]``, the setpoints from the next sample on; one step if there is no preview.
-    extras : the measurements that follow the outputs.
+    extras : the measured disturbances, then the given input references.
     """
 
     qp: ParametricQP
@@ -98,7 +98,7 @@ def state_plan(spec: Spec) -> HorizonMaps:
         model.by_bias @ known,
         model.by_offset @ known,
         np.array([picked(entries) for entries in theta.setpoints.T]),
-        picked(theta.y[signals.outputs :]),
+        picked(theta.y[signals.outputs : signals.first_limit]),
     )
 
 

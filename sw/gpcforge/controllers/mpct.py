@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import qr
 
 from gpcforge.arrays import Floats
+from gpcforge.controllers.adjustable import with_adjustable_rows
 from gpcforge.controllers.horizon import HorizonMaps, state_limits, state_plan
 from gpcforge.controllers.terms import with_cost, with_soft_limits
 from gpcforge.qp.problem import ParametricQP
@@ -127,6 +128,8 @@ def tracking_qp(spec: Spec) -> ParametricQP:
         qp, steady[None, states:], data.input_box + data.input_margin[:, None] * inwards, None
     )
     signals = qp.signals
+    boxed = np.flatnonzero(np.isfinite(data.input_box).any(axis=1)).tolist()
+    qp = with_adjustable_rows(qp, [("u", j) for j in boxed])
     qp = with_soft_limits(qp, (signals.facets @ steady[states:])[None], signals.facet_limit, None)
     return _eliminated(spec, qp, planned[-1] - steady[:states], moves)
 

@@ -1,4 +1,4 @@
-"""The parameter vector ``theta = [memory, last input, previewed setpoints, y, w]`` and its recursion."""
+"""``theta = [memory, last input, previewed setpoints, predicted outputs, y, w]``, and its recursion."""
 
 from dataclasses import dataclass
 
@@ -35,6 +35,7 @@ def lay_out(predictor: OutputPredictor, signals: Signals) -> Parameters:
     past = memory if predictor.ends_in_last_input else memory + inputs
     states = past + outputs * stored
     chains = np.arange(past, states).reshape(outputs, stored)
+    states += len(signals.predicted)
     y = states + np.arange(signals.measurements)
     return Parameters(
         memory=np.arange(memory),
@@ -83,4 +84,12 @@ def recursion(predictor: OutputPredictor, theta: Parameters, signals: Signals) -
         for output in signals.unmeasured:
             dense[theta.setpoints[output, :-1]] = predictor.free_response[output][0] @ known
         rest = csr_array(dense)
+    if signals.dropouts:
+        own = slice(theta.states - len(signals.predicted), theta.states)
+        channel[own], update, rest = signals.predicted, update.tolil(), rest.tolil()
+        rest[own] = np.eye(measured + inputs)[signals.predicted]
+        for entry, output in enumerate(signals.predicted, own.start):
+            weights = np.r_[predictor.free_response[output][0], predictor.steps[output][0]]
+            update[entry, np.r_[theta.memory, theta.y, moves]] = weights
+        update, rest = csr_array(update), csr_array(rest)
     return Recursion(update, rest, np.isin(np.arange(theta.states), chains), theta.last_input, channel)

@@ -1,5 +1,6 @@
 """A core as its host sees it: signals in the plant's own units go in, a move comes out."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -9,7 +10,10 @@ import numpy as np
 from gpcforge.arrays import Floats
 from gpcforge.core.ports import Field, Ports
 from gpcforge.errors import DesignError
+from gpcforge.spec.adjustable import side_named
 from gpcforge.status import Status
+
+_HALF = 0.4999
 
 
 class Device(Protocol):
@@ -33,7 +37,8 @@ class Move:
 class DeviceController:
     """A core or its model. All that the host does is to scale and pack.
 
-    ``y`` has a place for every output, and those with no sensor are not sent.
+    ``y`` has a place for every output, and those with no sensor are not sent. NaN in one that has a
+    sensor makes the sample ``missing``.
     """
 
     def __init__(self, device: Device, ports: Ports) -> None:
@@ -45,6 +50,9 @@ class DeviceController:
             "w": ports.given("w"),
             "u": ports.given("u"),
         }
+        # A limit is rounded towards the inside, so that it holds to the last bit.
+        sides = ((field, side_named(field.name)) for field in ports.given("y"))
+        self._inwards = {it.name: it.scale * (-_HALF if side.end else _HALF) for it, side in sides if side}
         self._inputs = [field for field in ports.output.fields if field.name[0] == "u"]
 
     def start(self, y: Floats, u: Floats) -> Floats:
@@ -57,7 +65,9 @@ class DeviceController:
         self._device.exchange(self._ports.input.pack({**self._encode("w", w), "prime": 1}))
 
     def step(self, y: Floats, w: Floats) -> Move:
-        answer = self._device.exchange(self._ports.input.pack(self._encode("y", y) | self._encode("w", w)))
+        fields = self._encode("y", y) | self._encode("w", w)
+        missing = any(field and field.name not in fields for field in self._given["y"])
+        answer = self._device.exchange(self._ports.input.pack(fields | {"missing": missing}))
         if answer is None:
             raise DesignError("the core gave no move for a sample")
         integers = self._ports.output.unpack(answer[0])
@@ -66,7 +76,7 @@ class DeviceController:
 
     def _encode(self, letter: str, values: Floats) -> dict[str, int]:
         return {
-            field.name: field.encode(value)
+            field.name: field.encode(value + self._inwards.get(field.name, 0))
             for field, value in zip(self._given[letter], values, strict=True)
-            if field
+            if field and not math.isnan(value)
         }

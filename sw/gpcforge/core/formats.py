@@ -30,5 +30,5 @@ class Formats:
 def built_formats(ports: Ports, input_shifts: Ints) -> Formats:
     """The formats that gave these ports."""
     outputs, inputs = ([field.scale for field in ports.given(kind)] for kind in "wu")  # w has the format of y
-    extras = [field.scale for field in ports.given("y") if field.name[0] != "y"]
+    extras = [field.scale for _, field in ports.sample[len(outputs) : -len(outputs)] if field]
     return Formats(np.r_[outputs, extras, inputs / 2.0**input_shifts], input_shifts)

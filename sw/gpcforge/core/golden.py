@@ -35,7 +35,12 @@ class GoldenModel:
         """The output payload and its cycles; nothing for a ``prime`` or ``start`` sample."""
         path = self._path
         fields = path.ports.input.unpack(payload)
-        sample, taint = path.intake.model(np.array([fields.get(name, 0) for name in self._sample_names]))
+        sample = np.array([fields.get(name, 0) for name in self._sample_names])
+        if (predicted := path.intake.predicted) is not None and fields["missing"]:
+            sample[predicted] = self._state[-len(predicted) :]
+            if self._tainted:  # the prediction carries on whatever saturated
+                self._tainted = max(self._tainted, int(path.intake.memory[0]))
+        sample, taint = path.intake.model(sample)
         self._tainted = max(taint, 0 if fields["start"] else self._tainted)
         if fields["start"]:
             self._kept = None
@@ -46,12 +51,13 @@ class GoldenModel:
 
         last = self._input[:, None]
         offsets = path.predictor.model(self._state)[:, None]
-        answer = path.engine.model(sample[:, None], offsets, path.output.infeasible(last), self._kept)
+        window = path.output.window(last, sample[:, None])
+        answer = path.engine.model(sample[:, None], offsets, window.infeasible, self._kept)
         self._kept = answer.kept
-        moves, saturated = path.output.model(last, answer.moves)
+        moves, saturated = window.apply(answer.moves)
         status, cycles = answer.status[0], answer.cycles[0]
         if path.polygons:
-            moves, (verdict,), (delay,) = path.polygons.model(path.output, last, moves)
+            moves, (verdict,), (delay,) = path.polygons.model(window, last, moves)
             status, cycles = verdict if verdict == Status.INFEASIBLE else max(status, verdict), cycles + delay
         if self._tainted or saturated[0]:
             status = Status.RANGE

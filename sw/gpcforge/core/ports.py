@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from gpcforge.spec.adjustable import side_named
+
 
 @dataclass(frozen=True)
 class Field:
@@ -59,7 +61,7 @@ class Ports:
     -------
     input : ``y1..``, any ``d1..`` and ``r1..``, ``w1..``, ``prime``, ``start`` and ``u1..``. A sample with
         ``prime`` set only shifts its setpoint in. One with ``start`` set puts the controller at rest at its
-        ``y`` and ``u``. Neither gets an answer.
+        ``y`` and ``u``. Neither gets an answer. Any adjustable limits, and ``missing``, come last.
     output : ``u1..``, ``status`` and ``iterations``.
     """
 
@@ -70,12 +72,16 @@ class Ports:
     def sample(self) -> list[tuple[str, Field | None]]:
         """The words of a sample, ``y`` then ``w``. An output with no sensor has no field, and is zero."""
         fields = {field.name: field for field in self.given("y") + self.given("w")}
-        outputs = [f"y{name[1:]}" for name in fields if name[0] == "w"]
+        outputs = [f"y{field.name[1:]}" for field in self.given("w")]
         return [(name, fields.get(name)) for name in dict.fromkeys([*outputs, *fields])]
 
     def given(self, kind: str) -> list[Field]:
         """The input fields of ``y``, which are all the measurements, of ``w`` or of ``u``."""
-        return [field for field in self.input.fields if field.name[0] in ("ydr" if kind == "y" else kind)]
+        return [field for field in self.input.fields if _kind_of(field.name) == kind]
+
+
+def _kind_of(name: str) -> str:
+    return "y" if name[0] in "dr" or side_named(name) else name[0]
 
 
 def side_by_side(descriptions: list[tuple]) -> Payload:

@@ -72,7 +72,7 @@ class DatapathBuilder:
         wanted = timing.engine.multipliers + timing.predictor.multipliers + self._for_polygons
         return Datapath(
             ports=word_formats.lay_out_ports(qp, formats, self._output, timing.engine.most_iterations),
-            intake=word_formats.intake(qp, formats),
+            intake=word_formats.intake(qp, formats, self._output),
             predictor=timing.predictor,
             engine=timing.engine,
             output=self._output,
@@ -98,10 +98,11 @@ class DatapathBuilder:
         stored = samples.columns < predictor.states
         bases = Predictor((), 0, predictor.offsets[:, samples.columns[stored]], 1).model(theta[stored])
         answer = engine.model(theta[~stored], bases, np.zeros(bases.shape[1], dtype=bool))
-        moves, _ = output.model(last, answer.moves)
+        window = output.window(last, theta[~stored])
+        moves, _ = window.apply(answer.moves)
         status = answer.status
         if self._polygons:
-            moves, verdict, _ = self._polygons.model(output, last, moves)
+            moves, verdict, _ = self._polygons.model(window, last, moves)
             status = np.maximum(status, verdict)
         # An exact move that would leave the input's range stops at its end.
         signals, before = self.setting.qp.signals, last.T * self._formats.inputs

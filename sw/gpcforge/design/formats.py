@@ -11,11 +11,12 @@ from gpcforge.fixed.intake import Intake
 from gpcforge.fixed.limbs import WORD, inwards
 from gpcforge.fixed.output import OutputStage
 from gpcforge.qp.memory import sample_memory
-from gpcforge.qp.problem import ParametricQP
+from gpcforge.qp.problem import ParametricQP, Signals
 from gpcforge.qp.whiten import LeastDistance
 
 _HEADROOM = 3  # a word's reach over the largest value that the region showed
 _STATUS_BITS = 3
+_KINDS = ("du", "u")  # as in ``ADJUSTED``
 
 
 def choose_formats(qp: ParametricQP, problem: LeastDistance, peaks: Floats) -> Formats:
@@ -23,6 +24,8 @@ def choose_formats(qp: ParametricQP, problem: LeastDistance, peaks: Floats) -> F
     largest = np.abs(np.vstack([signals.y_range, signals.u_range])).max(axis=1)
     np.maximum.at(largest, qp.recursion.channel, peaks)
     words = 2.0 ** (np.ceil(np.log2(_HEADROOM * largest)) - (WORD - 1))
+    for side, entry in signals.adjustable.items():
+        words[entry] = words[side.channel + measured * (side.kind != "y")]
     # A move that rounds to zero leaves an offset, so a tiny steady error must still make one.
     at_rest = qp.recursion.rest[:, :measured].toarray() * ~qp.recursion.previewed[:, None]
     gain = np.abs(problem.free_moves @ np.vstack([at_rest, np.eye(measured + signals.outputs, measured)]))
@@ -44,29 +47,53 @@ def output_stage(qp: ParametricQP, formats: Formats) -> OutputStage:
     )
     # An open limit becomes one that is just too wide to matter.
     span = np.ptp(reach, axis=1)[:, None] + 1
+    adjustable = [
+        (_KINDS.index(kind), j, end, entry, formats.input_shifts[j])
+        for (kind, j, end), entry in signals.adjustable.items()
+        if kind in _KINDS
+    ]
     return OutputStage(
-        np.clip(rate, -span, span), np.clip(limit, reach[:, :1] - span, reach[:, 1:] + span), reach
+        np.clip(rate, -span, span),
+        np.clip(limit, reach[:, :1] - span, reach[:, 1:] + span),
+        reach,
+        np.array(adjustable) if adjustable else None,
     )
 
 
-def intake(qp: ParametricQP, formats: Formats) -> Intake:
+def intake(qp: ParametricQP, formats: Formats, output: OutputStage) -> Intake:
     signals = qp.signals
     # Rounded outwards: a value at the very end of its range has not saturated.
-    ends = inwards(signals.y_range, formats.words[: signals.measurements]) + np.array([-1, 1])
+    ranges = signals.y_range + (signals.y0 - _zeros(signals, formats, output))[:, None]
+    ends = inwards(ranges, formats.words[: signals.measurements]) + np.array([-1, 1])
+    for _, _, end, word, shift in () if output.adjustable is None else output.adjustable:
+        ends[word, end] = np.clip(ends[word, end], 1 - 2**shift, 2**shift - 1)  # never past the spec's own
     ends = np.concatenate([ends, ends[: signals.outputs]])
-    return Intake(ends, sample_memory(qp), signals.measurements)
+    predicted = signals.predicted if signals.dropouts else None
+    return Intake(ends, sample_memory(qp), signals.measurements, len(signals.adjustable) or None, predicted)
+
+
+def _zeros(signals: Signals, formats: Formats, output: OutputStage) -> Floats:
+    """What zero means in each measurement's field. An input's limit counts from the spec's, as rounded."""
+    zeros = signals.y0.copy()
+    for (kind, j, end), entry in signals.adjustable.items():
+        if kind in _KINDS:
+            ends, origin = (output.limit, signals.u0[j]) if kind == "u" else (output.rate, 0)
+            zeros[entry] = origin + ends[j, end] * formats.inputs[j]
+    return zeros
 
 
 def lay_out_ports(qp: ParametricQP, formats: Formats, output: OutputStage, most_iterations: int) -> Ports:
-    signals = qp.signals
+    signals, zeros = qp.signals, _zeros(qp.signals, formats, output)
 
     def words(names: list[str], channels: Iterable[int]) -> list[tuple]:
         return [
-            (name, WORD, True, float(formats.words[i]), float(signals.y0[i]))
+            (name, WORD, True, float(formats.words[i]), float(zeros[i]))
             for i, name in zip(channels, names, strict=True)
         ]
 
     sample = words(signals.measurement_names, np.flatnonzero(signals.sensed))
+    count = len(sample) - len(signals.adjustable)
+    sample, optional = sample[:count], sample[count:] + [("missing", 1, False)] * bool(signals.dropouts)
     sample += words([f"w{i + 1}" for i in range(signals.outputs)], range(signals.outputs))
 
     def inputs(spare: int) -> list[tuple]:
@@ -76,7 +103,7 @@ def lay_out_ports(qp: ParametricQP, formats: Formats, output: OutputStage, most_
         ]
 
     return Ports(
-        input=side_by_side([*sample, ("prime", 1, False), ("start", 1, False), *inputs(1)]),
+        input=side_by_side([*sample, ("prime", 1, False), ("start", 1, False), *inputs(1), *optional]),
         output=side_by_side(
             [
                 *inputs(0),

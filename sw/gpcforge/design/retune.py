@@ -37,10 +37,13 @@ def retune(built: Design, spec: Spec) -> Design:
 
 def _check_sizes(built: ParametricQP, new: ParametricQP) -> None:
     def sizes(qp: ParametricQP) -> dict[tuple[str, str], np.ndarray]:
-        signals = qp.signals
+        signals, outputs, limits = qp.signals, qp.signals.outputs, qp.signals.first_limit
         return {
             ("plant", "the numbers of outputs and inputs"): np.array([signals.outputs, signals.inputs]),
-            ("plant.measured", "the other measurements"): np.array(signals.extras),
+            ("plant.measured", "the other measurements"): np.array(signals.extras[: limits - outputs]),
+            ("limits.adjustable", "the list of sides"): np.array(signals.extras[limits - outputs :]),
+            ("limits", "the widest values of the adjustable limits"): signals.y0[limits:],
+            ("estimator.dropouts", "this key"): np.array(bool(signals.dropouts)),
             ("plant.unmeasured_outputs", "the list"): np.flatnonzero(~signals.sensed) + 1,
             ("plant.y0", "the operating point"): signals.y0,
             ("plant.u0", "the operating point"): signals.u0,

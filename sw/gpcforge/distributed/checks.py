@@ -31,6 +31,8 @@ def node_problems(spec: Spec) -> Problems:
         yield "plant.c", "this key is missing; add it, as a node needs it"
     if spec.limits.linear:
         yield "limits.linear", "the agents do not hold linear limits; use limits.sum, or remove this key"
+    if spec.limits.adjustable:
+        yield "limits.adjustable", "the agents' limits are fixed; remove this key"
     if spec.controller.move_blocks:
         yield "controller.move_blocks", "agents plan a move for each sample; write control_horizon instead"
     if spec.plant.measured:
@@ -154,6 +156,9 @@ def _scenario(network: Network) -> Problems:
     for key in ("plant", "script", "code"):
         if getattr(scenario, key) is not None:
             yield f"scenario.{key}", "a network's true plant is its model; remove this key"
+    for key in ("limits", "dropouts"):
+        if getattr(scenario, key):
+            yield f"scenario.{key}", "only a single controller has these; remove this key"
     if scenario.initial_state is not None:
         yield "scenario.initial_state", "a network starts at rest; remove this key"
     if scenario.trajectory is not None or scenario.setpoints is not None:

@@ -7,6 +7,8 @@ import numpy as np
 from gpcforge.arrays import Bools, Ints
 from gpcforge.fixed.limbs import width_for
 
+ADJUSTED = ("rate", "limit")
+
 
 @dataclass(frozen=True)
 class OutputStage:
@@ -17,11 +19,14 @@ class OutputStage:
     rate : limits on a move; they win over all others.
     limit : amplitude limits.
     range : where the input saturates.
+    adjustable : a row ``[kind, input, end, word, shift]`` for each side that a word of the sample moves.
+        ``kind`` is a place in ``ADJUSTED``, and the word is ``shift`` bits finer than the input.
     """
 
     rate: Ints
     limit: Ints
     range: Ints
+    adjustable: Ints | None = None
 
     @property
     def widths(self) -> list[int]:
@@ -33,23 +38,42 @@ class OutputStage:
         """The amplitude limits, as far as they lie inside the range."""
         return np.clip(self.limit, self.range[:, :1], self.range[:, 1:])
 
-    def infeasible(self, last: Ints) -> Bools:
-        """For each column of last inputs, whether the rate limits keep it from its amplitude limits."""
-        too_low, too_high = (
-            self.limit[:, :1] - last > self.rate[:, 1:],
-            self.limit[:, 1:] - last < self.rate[:, :1],
+    def window(self, last: Ints, sample: Ints) -> "Window":
+        """For columns of last inputs and of saturated samples."""
+        rate, limit = (ends.T[:, :, None] + 0 * last for ends in (self.rate, self.limit))
+        crossed = np.zeros(last.shape, dtype=bool)
+        if self.adjustable is not None:
+            moved = {"rate": rate, "limit": limit}
+            for kind, j, end, word, shift in self.adjustable.tolist():
+                ends = moved[ADJUSTED[kind]]
+                ends[end, j] += sample[word] >> shift if end else -(-sample[word] >> shift)
+            # Rounding inwards makes limits that meet cross by a step, and may carry one past its room.
+            rate = np.array([np.minimum(rate[0], 0), np.maximum(rate[1], 0)])
+            limit[1] = np.maximum(limit[1], self.reach[:, :1])
+            crossed = limit[0] > limit[1] + 1
+            limit[0] = np.minimum(limit[0], np.minimum(limit[1], self.reach[:, 1:]))
+        reach = np.clip(limit, self.range[:, :1], self.range[:, 1:])
+        out_of_reach = (limit[0] - last > rate[1]) | (limit[1] - last < rate[0])
+        return Window(
+            np.clip(reach - last, *rate), np.clip(limit - last, *rate), (out_of_reach | crossed).any(axis=0)
         )
-        return np.logical_or.reduce(too_low | too_high, axis=0)
 
-    def model(self, last: Ints, moves: Ints) -> tuple[Ints, Bools]:
+
+@dataclass(frozen=True)
+class Window:
+    """The moves that are allowed. Ends are ``[low or high, input, column]``.
+
+    Members
+    -------
+    ends, by_limits : with the inputs' ranges, and without.
+    infeasible : the amplitude limits cross, or the rate limits keep an input from them.
+    """
+
+    ends: Ints
+    by_limits: Ints
+    infeasible: Bools
+
+    def apply(self, moves: Ints) -> tuple[Ints, Bools]:
         """The applied moves, and for each column whether a range rather than a limit stopped one."""
-
-        def clipped(amplitude: Ints) -> Ints:
-            return _clip(_clip(moves + last, amplitude) - last, self.rate)
-
-        applied = clipped(self.reach)
-        return applied, (applied != clipped(self.limit)).any(axis=0)
-
-
-def _clip(values: Ints, ends: Ints) -> Ints:
-    return np.minimum(np.maximum(values, ends[:, :1]), ends[:, 1:])
+        applied = np.clip(moves, *self.ends)
+        return applied, (applied != np.clip(moves, *self.by_limits)).any(axis=0)

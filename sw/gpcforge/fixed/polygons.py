@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gpcforge.arrays import Bools, Ints
-from gpcforge.fixed.output import OutputStage
+from gpcforge.fixed.output import Window
 from gpcforge.fixed.product import Product
 from gpcforge.status import Status
 
@@ -64,7 +64,7 @@ class Polygons:
         """The most cycles that this stage adds."""
         return self.tries * (self.sides.schedule.delay + TRY_OVERHEAD)
 
-    def model(self, stage: OutputStage, last: Ints, moves: Ints) -> tuple[Ints, Ints, Ints]:
+    def model(self, window: Window, last: Ints, moves: Ints) -> tuple[Ints, Ints, Ints]:
         """For columns of last inputs and clipped moves: the applied moves, their status, and the cycles."""
         touches, centre = self.touches, self.centre[:, None]
         bounded = np.logical_or.reduce(touches, axis=0)[:, None]
@@ -77,7 +77,7 @@ class Polygons:
                 target = wanted - (pull >> (self.pulls if self.pushes is None else PUSH_BITS))
             else:
                 target = np.where(bounded, last if attempt == self.tries - 2 else centre, wanted)
-            candidate = stage.model(last, target - last)[0]
+            candidate = window.apply(target - last)[0]
             distances, delay = self.sides.model(np.vstack([last + candidate, last][: 1 + self.weighs_moves]))
             below, above = distances < self.bounds[:, :1], distances > self.bounds[:, 1:]
             broken, ever_below, ever_above = below | above, ever_below | below, ever_above | above

@@ -1,15 +1,16 @@
 """A controller on a board, for a user's own loop."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from gpcforge.arrays import Floats
 from gpcforge.core.design import Design
 from gpcforge.core.device import DeviceController, Move
 from gpcforge.errors import InputError
+from gpcforge.link.arguments import checked_rest, checked_sample, checked_signal
 from gpcforge.link.folder import read_build
 from gpcforge.link.port import SerialPort
 from gpcforge.link.protocol import CYCLES_BYTES, Command, image_blocks, move_size, parameter_id, payload_bytes
@@ -40,6 +41,7 @@ class Board:
         self._build = read_build(Path(build))
         self._controller = DeviceController(self, self.design.ports)
         self.last: Move | None = None
+        self._sent: Floats | None = None
         self._port = SerialPort(str(port), baud or self._build.baud)
         self._session = Session(self._port, clock=self._build.clock, longest_reply=move_size(self.design))
         try:
@@ -67,23 +69,36 @@ class Board:
         """How many requests have been sent again, for want of a sound reply."""
         return self._session.retries
 
-    def step(self, y: ArrayLike, w: ArrayLike) -> Floats:
-        """The input to apply. ``w`` is the setpoint ``preview`` samples ahead."""
-        self.last = self._controller.step(self._signal("y", y), self._signal("w", w))
+    def step(
+        self, y: ArrayLike | None, w: ArrayLike, limits: Mapping[str, ArrayLike] | None = None
+    ) -> Floats:
+        """The input to apply. ``w`` is the setpoint ``preview`` samples ahead.
+
+        With ``estimator.dropouts``, ``y`` may be ``None``. ``limits`` sets adjustable limits for this
+        sample, as in ``{"u": [-0.6, 0.8]}``; those that it leaves out are the spec's own.
+        """
+        signals = self.design.qp.signals
+        sample = checked_sample(signals, y, limits or {}, self._sent)
+        self.last = self._controller.step(sample, checked_signal("w", w, signals.outputs))
+        self._sent = sample
         return self.last.u
 
     def start(self, y: ArrayLike, u: ArrayLike) -> Floats:
         """Put the controller at rest at ``y`` and ``u``. Returns ``u`` as the board holds it."""
-        return self._controller.start(self._signal("y", y), self._signal("u", u))
+        signals = self.design.qp.signals
+        sample = checked_rest(signals, y)
+        held = self._controller.start(sample, checked_signal("u", u, signals.inputs))
+        self._sent = sample
+        return held
 
     def prime(self, w: ArrayLike) -> None:
         """Shift a setpoint into the preview, without a move."""
-        self._controller.prime(self._signal("w", w))
+        self._controller.prime(checked_signal("w", w, self.design.qp.signals.outputs))
 
     def reset(self) -> None:
         """Put the controller at rest at ``u0`` and ``y0``. Loaded parameters stay."""
         self._request(Command.RESET)
-        self.last = None
+        self.last, self._sent = None, self.design.qp.signals.y0
 
     def exchange(self, payload: int) -> tuple[int, int] | None:
         """As the golden model's: the output payload and its cycles; nothing for a prime or a start."""
@@ -127,15 +142,3 @@ class Board:
                 f"{folder}: {board} holds this design with other parameters ({parameters:08x}, not "
                 f"{expected:08x}). Name the folder that it was last flashed or loaded from."
             )
-
-    def _signal(self, letter: str, given: ArrayLike) -> Floats:
-        signals = self.design.qp.signals
-        size = {"y": len(signals.measurement_names), "w": signals.outputs, "u": signals.inputs}[letter]
-        wanted = f"{letter} must be {size} finite number{'s' * (size != 1)}"
-        try:
-            values = np.atleast_1d(np.asarray(given, dtype=np.float64))
-        except (TypeError, ValueError, OverflowError) as error:
-            raise InputError(f"{wanted}, not {given!r}") from error
-        if values.shape != (size,) or not np.isfinite(values).all():
-            raise InputError(f"{wanted}, not {values.tolist()}")
-        return signals.with_gaps(values) if letter == "y" else values

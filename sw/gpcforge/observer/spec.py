@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, StrictBool
 from gpcforge.reading.files import SpecFile, validated
 from gpcforge.spec.common import NotNegative, Number, RangePair, TopTable
 from gpcforge.spec.messages import refusal
-from gpcforge.spec.model import MAX_STEPS, Sample, Table
-from gpcforge.spec.values import Positive, whole
+from gpcforge.spec.model import Sample, Table
+from gpcforge.spec.values import MAX_STEPS, Positive, whole
 
 
 class Converter(Table):

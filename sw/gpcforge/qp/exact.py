@@ -58,7 +58,7 @@ class ExactSolver:
         correction, multipliers, status = self._correct(problem.free_rows @ theta, room)
         moves = problem.free_moves @ theta + problem.moves @ correction
         limit = infeasible_moves if status == Status.INFEASIBLE else limit_moves
-        moves = limit(qp.signals, theta[qp.recursion.last_input], moves)
+        moves = limit(qp.signals_at(theta), theta[qp.recursion.last_input], moves)
         return Solution(moves, status, multipliers * problem.scale)
 
     def _correct(self, free: Floats, room: float) -> tuple[Floats, Floats, Status]:

@@ -5,13 +5,15 @@ rest has a zero state. The parameter vector is ``theta = [state, y, w]``, where 
 measurement: the outputs, then any extras. Only outputs have setpoints.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from gpcforge.arrays import Bools, Floats, Ints
+from gpcforge.spec.adjustable import Side, side_named
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,9 @@ class Signals:
         ``facets @ u + facet_moves @ du`` keeps within ``facet_limit``. Opposite sides share a row.
     unmeasured : the outputs that have no sensor. They keep their places in ``y``, but nothing reads those.
     centre : with hard linear limits, an input deep inside all sides. Without, absolute zero is.
-    extras : the names of the measurements that end ``y``: disturbances ``d1..``, input references ``r1..``.
+    extras : the names of the measurements that end ``y``: disturbances ``d1..``, input references ``r1..``,
+        then adjustable limits such as ``u1_low``, whose operating point is the spec's own limit.
+    dropouts : the state ends with a prediction of each measured output, for a sample that lacks them.
     """
 
     y0: Floats
@@ -46,6 +50,33 @@ class Signals:
     facet_moves: Floats | None = None
     centre: Floats | None = None
     unmeasured: Ints | None = None
+    dropouts: bool | None = None
+
+    @cached_property
+    def adjustable(self) -> dict[Side, int]:
+        """Each adjustable side of a limit, and its entry of ``y``."""
+        named = ((side_named(name), entry) for entry, name in enumerate(self.extras, self.outputs))
+        return {side: entry for side, entry in named if side}
+
+    @property
+    def first_limit(self) -> int:
+        """Where the adjustable limits begin in ``y``."""
+        return self.measurements - len(self.adjustable)
+
+    @property
+    def predicted(self) -> Ints:
+        """The entries of ``y`` that a sample may lack."""
+        return np.flatnonzero(self.sensed[: self.outputs] & bool(self.dropouts))
+
+    def adjusted(self, y: Floats) -> "Signals":
+        """With the input limits that ``y`` sets. Where two cross, the upper one holds."""
+        if not self.adjustable:
+            return self
+        limits = {"u": self.u_limit.copy(), "du": self.du_limit.copy()}
+        for (kind, channel, end), entry in self.adjustable.items():
+            if kind in limits:
+                limits[kind][channel, end] += y[entry]
+        return replace(self, u_limit=np.minimum(limits["u"], limits["u"][:, 1:]), du_limit=limits["du"])
 
     @property
     def sensed(self) -> Bools:
@@ -158,6 +189,10 @@ class ParametricQP:
     recursion: Recursion
     signals: Signals
     series: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+
+    def signals_at(self, theta: Floats) -> Signals:
+        """With the limits that hold at this sample."""
+        return self.signals.adjusted(theta[self.recursion.states :])
 
     def moves_of(self, by_correction: Floats, by_theta: Floats) -> tuple[Floats, Floats]:
         """The answer as a function of a correction and of ``theta``, given ``x`` as one."""

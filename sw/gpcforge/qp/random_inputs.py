@@ -84,6 +84,11 @@ def excite(
             3 * dwell,
         )
 
+    def limits() -> Floats:
+        if not signals.adjustable:
+            return np.zeros((steps, loops, 0))
+        return steps_between(random_limits(signals, rng, _CANDIDATES), np.zeros(1), steps, 2 * dwell)
+
     setpoints = y if reachable else rng.uniform(signals.w_range[:, 0], signals.w_range[:, 1], y.shape)
     if near_limits:
         rows = _rows_at_rest(qp, np.hstack([y, u]))
@@ -101,7 +106,7 @@ def excite(
         reference,
         disturbance(_input_room(signals)),
         disturbance(signals.w_range),
-        extras(signals.y_range[signals.outputs :]),
+        np.concatenate([extras(signals.y_range[signals.outputs : signals.first_limit]), limits()], axis=2),
     )
 
 
@@ -138,13 +143,26 @@ def region_inputs(qp: ParametricQP, rng: np.random.Generator, count: int, *, his
     u = draw(signals.u_range)
     state = (recursion.rest @ np.hstack([draw(signals.y_range), u]).T).T
     for _ in range(history + 1):
-        theta = np.hstack([state, draw(signals.y_range), draw(signals.w_range)])
+        y = draw(signals.y_range)
+        if signals.adjustable:
+            y[:, signals.first_limit :] = random_limits(signals, rng, count)
+        theta = np.hstack([state, y, draw(signals.w_range)])
         du = rng.uniform(
             np.maximum(signals.du_limit[:, 0], signals.u_range[:, 0] - u),
             np.minimum(signals.du_limit[:, 1], signals.u_range[:, 1] - u),
         )
         state, u = recursion.advance(theta, du), u + du
     return theta
+
+
+def random_limits(signals: Signals, rng: np.random.Generator, count: int) -> Floats:
+    """A row of adjustable limits for each draw. Half of the sides are the spec's own, and none cross."""
+    y = rng.uniform(signals.y_range[:, 0], signals.y_range[:, 1], (count, signals.measurements))
+    y *= (rng.random(y.shape) < 0.5) * rng.random((count, 1))
+    for side, low in signals.adjustable.items():
+        if not side.end and (high := signals.adjustable.get(side._replace(end=1))) is not None:
+            y[:, low] = np.minimum(y[:, low], y[:, high] + signals.y0[high] - signals.y0[low])
+    return y[:, signals.first_limit :]
 
 
 def _inside(values: Floats, ranges: Floats) -> Bools:

@@ -80,7 +80,7 @@ def read_log(path: Path, columns: Columns | None, sample_time: float, warnings: 
         lambda: decimal_mark(sheet.rows(header, []), header),
         clock,
         time=None if time is None else names[time],
-        gaps=bool(columns),
+        gaps=header.columns if columns else (),
     )
     table = np.fromiter(numbers, dtype=(float, (len(names),)))
     if len(table) < 2:

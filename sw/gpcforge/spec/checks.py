@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from gpcforge.spec.adjustable import adjustable_problems
 from gpcforge.spec.counts import Problems, count_problems
 from gpcforge.spec.extras import extra_problems
 from gpcforge.spec.labels import label_problems
@@ -31,6 +32,7 @@ def problems(spec: Spec) -> Problems:
     yield from _controller_kind(spec)
     yield from state_space_problems(spec)
     yield from _limits(spec)
+    yield from adjustable_problems(spec)
     yield from linear_problems(spec)
     yield from norm_problems(spec)
     yield from room_problems(spec)
@@ -150,6 +152,10 @@ def _scenario(spec: Spec) -> Problems:
     scenario = spec.scenario
     if len(scenario.reference) + len(scenario.disturbance) > MAX_ENTRIES:
         yield "scenario", f"there are over {MAX_ENTRIES:,} setpoints and disturbances; use fewer"
+    if len(scenario.limits or ()) > MAX_ENTRIES:
+        yield "scenario.limits", f"there are over {MAX_ENTRIES:,} entries; use fewer"
+    if scenario.dropouts and not spec.has_dropouts:
+        yield "scenario.dropouts", "the controller needs every measurement; set estimator.dropouts = true"
     for number, entry in enumerate(scenario.disturbance, 1):
         if entry.input is None and entry.output is None and entry.measured is None:
             yield f"scenario.disturbance[{number}]", "the entry disturbs nothing; add input or output"

@@ -8,7 +8,7 @@ DESCRIPTIONS = {
         "sample_time": "Seconds between samples.",
         "plant": "The model that the controller is designed for.",
         "controller": "Horizons and weights.",
-        "estimator": "For MPC: the Kalman filter's tuning.",
+        "estimator": "Lost measurements, and for MPC the Kalman filter's tuning.",
         "limits": "What the controller enforces. An infinite bound leaves a side open.",
         "ranges": "What the signals can be. They set the fixed-point scaling.",
         "signals": "Names and units, for plots, reports and recordings.",
@@ -70,6 +70,7 @@ DESCRIPTIONS = {
         "measurement_noise": "Per output: the standard deviation of its noise.",
         "input_noise": "Per input: the standard deviation of the noise that the plant gets with it.",
         "drift": "Per output: how much the disturbances change in a sample, as a share of their range.",
+        "dropouts": "For every kind: a sample may lack its outputs, and then runs on their prediction.",
     },
     "Limits": {
         "du": "Per input: [low, high] of each move.",
@@ -81,6 +82,13 @@ DESCRIPTIONS = {
         "norm": "Circles that each bound two inputs, or two states.",
         "sum": "Upper limits on weighted sums of the inputs, such as a supply that they share.",
         "linear": "Bounds on weighted sums of inputs, moves, outputs and states.",
+        "adjustable": "Which of u, du and y arrive with each sample. They stay inside the limits given here.",
+    },
+    "LimitChange": {
+        "at": "The sample from which they hold.",
+        "u": "Per input: [low, high] of the input.",
+        "du": "Per input: [low, high] of each move.",
+        "y": "Per output: [low, high] of each prediction.",
     },
     "LinearLimit": {
         "u": "Per input: its weight in the sum.",
@@ -129,6 +137,8 @@ DESCRIPTIONS = {
     },
     "Scenario": {
         "steps": "Samples to run.",
+        "limits": "Values of the adjustable limits. Each key holds until it is next set.",
+        "dropouts": "The samples whose outputs are lost.",
         "reference": "Setpoints. Each holds until the next.",
         "trajectory": "In place of reference, relative to the spec: a CSV file with t, y1.., as plan writes.",
         "setpoints": "That file's setpoints as [output][sample], which a saved spec holds in its place.",

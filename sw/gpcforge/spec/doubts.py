@@ -21,14 +21,18 @@ def spec_warnings(spec: Spec) -> tuple[str, ...]:
 
 
 def late_entries(scenario: Scenario) -> Iterator[str]:
-    for name in ("reference", "disturbance"):
-        late = [(n, it.at) for n, it in enumerate(getattr(scenario, name), 1) if it.at >= scenario.steps]
+    for name in ("reference", "disturbance", "limits"):
+        late = [
+            (n, it.at) for n, it in enumerate(getattr(scenario, name) or (), 1) if it.at >= scenario.steps
+        ]
         if late:
             yield (
                 f"scenario.{name}[{late[0][0]}].at: the run ends before sample {late[0][1]}, so the entry "
                 f"has no effect; raise scenario.steps above {max(at for _, at in late)}, "
                 "and count at in samples"
             )
+    if (last := max(scenario.dropouts or [0])) >= scenario.steps:
+        yield f"scenario.dropouts: the run ends before sample {last}; raise scenario.steps above it"
 
 
 def _solver(spec: Spec) -> Iterator[str]:

@@ -1,8 +1,9 @@
-"""What a controller measures beside its outputs: disturbances, and given input references."""
+"""What a sample holds beside its outputs: disturbances, given input references and adjustable limits."""
 
 import numpy as np
 
 from gpcforge.arrays import Floats
+from gpcforge.spec.adjustable import adjustable_sides, own_limits
 from gpcforge.spec.counts import Problems, count_problems
 from gpcforge.spec.model import Spec
 from gpcforge.spec.values import per_channel, per_channel_pairs
@@ -13,7 +14,7 @@ def has_input_references(spec: Spec) -> bool:
 
 
 def extra_signals(spec: Spec) -> tuple[tuple[str, ...], Floats, Floats]:
-    """Their names, operating points and absolute ranges."""
+    """Their names, operating points and absolute ranges. A limit rests at the spec's own."""
     measured, references = spec.plant.measured, spec.inputs * has_input_references(spec)
     names = [
         f"{letter}{n + 1}" for letter, count in (("d", measured), ("r", references)) for n in range(count)
@@ -23,7 +24,9 @@ def extra_signals(spec: Spec) -> tuple[tuple[str, ...], Floats, Floats]:
         per_channel_pairs(spec.ranges.d, measured),
         per_channel_pairs(spec.ranges.u, spec.inputs)[:references],
     )
-    return tuple(names), zeros, np.vstack(ranges)
+    sides = adjustable_sides(spec)
+    own = [own_limits(spec, side.kind)[side.channel, side.end] for side in sides]
+    return (*names, *(side.name for side in sides)), np.r_[zeros, own], np.vstack([*ranges, *sides.values()])
 
 
 def extra_problems(spec: Spec) -> Problems:

@@ -21,10 +21,9 @@ from gpcforge.arrays import Floats
 from gpcforge.solver_registry import AUTO, SOLVERS
 from gpcforge.spec import values
 from gpcforge.spec.spelling import folded
-from gpcforge.spec.values import depth, whole
+from gpcforge.spec.values import MAX_STEPS, depth, whole
 
 FORMAT = 1
-MAX_STEPS = 10_000_000
 
 Sample = Annotated[int, BeforeValidator(whole(0, MAX_STEPS))]
 Bits = Annotated[int, BeforeValidator(whole(10, 34))]
@@ -133,12 +132,13 @@ class ControllerOptions(Table):
 
 
 class EstimatorOptions(Table):
-    """How a state-space controller estimates its state."""
+    """How a controller estimates what it does not measure."""
 
     disturbance: Literal["input", "output", "none"] | None = None
     measurement_noise: values.Positives | None = None
     input_noise: values.NotNegatives | None = None
     drift: values.Positives | None = None
+    dropouts: StrictBool | None = None
 
 
 class NormLimit(Table):
@@ -180,6 +180,7 @@ class Limits(Table):
     norm: tuple[NormLimit, ...] = ()
     sum: tuple[SumLimit, ...] | None = None
     linear: tuple[LinearLimit, ...] | None = None
+    adjustable: values.LimitKinds | None = None
 
 
 class Label(Table):
@@ -250,6 +251,15 @@ class Disturbance(Table):
     measured: values.Numbers | None = None
 
 
+class LimitChange(Table):
+    """Adjustable limits that hold from a sample on."""
+
+    at: Sample
+    u: values.LimitPairs | None = None
+    du: values.LimitPairs | None = None
+    y: values.LimitPairs | None = None
+
+
 class Scenario(Table):
     """The run that a simulation plays."""
 
@@ -258,6 +268,8 @@ class Scenario(Table):
     trajectory: StrictStr | None = None
     setpoints: values.Rows | None = None
     disturbance: tuple[Disturbance, ...] = ()
+    limits: tuple[LimitChange, ...] | None = None
+    dropouts: values.SampleNumbers | None = None
     noise: values.NotNegatives = 0.0
     seed: Annotated[int, BeforeValidator(whole(0, 2**63 - 1))] = 0
     initial_state: values.Numbers | None = None
@@ -312,6 +324,10 @@ class Spec(Table):
     def columns(self) -> int:
         """The inputs, and the measured disturbances."""
         return self.plant.shape[1]
+
+    @property
+    def has_dropouts(self) -> bool:
+        return bool(self.estimator and self.estimator.dropouts)
 
     def dead_times(self, plant: PlantSpec) -> Floats:
         """``[output, column]`` in samples, the computation delay included."""

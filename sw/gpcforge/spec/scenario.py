@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpcforge.arrays import Floats
+from gpcforge.arrays import Bools, Floats
+from gpcforge.spec.adjustable import Side, adjustable_sides, own_limits
 from gpcforge.spec.extras import has_input_references
 from gpcforge.spec.model import Scenario, Setpoint, Spec
 from gpcforge.spec.values import Vector, per_channel, per_channel_pairs
@@ -12,13 +13,17 @@ from gpcforge.spec.values import Vector, per_channel, per_channel_pairs
 
 @dataclass(frozen=True)
 class ScenarioSignals:
-    """Steps by channels. ``reference`` and ``extras`` are absolute; the others add to their signal."""
+    """Steps by channels. ``reference`` and ``extras`` are absolute; the others add to their signal.
+
+    ``lost`` marks the steps whose outputs do not reach the controller.
+    """
 
     reference: Floats
     input_disturbance: Floats
     output_disturbance: Floats
     noise: Floats
     extras: Floats
+    lost: Bools
 
 
 def scenario_signals(spec: Spec) -> ScenarioSignals:
@@ -28,6 +33,12 @@ def scenario_signals(spec: Spec) -> ScenarioSignals:
         given = sorted((at, value) for at, value in changes if value is not None)
         levels = np.array([start, *(per_channel(value, len(start)) for _, value in given)])
         return levels[np.searchsorted([at for at, _ in given], np.arange(scenario.steps), side="right")]
+
+    def limit(side: Side) -> Floats:
+        own = own_limits(spec, side.kind)
+        given = [(it.at, pairs) for it in scenario.limits or () if (pairs := getattr(it, side.kind))]
+        changes = [(at, per_channel_pairs(pairs, len(own))[side[1:]]) for at, pairs in given]
+        return held(np.array([own[side[1:]]]), changes)
 
     unit_noise = np.random.default_rng(scenario.seed).standard_normal((scenario.steps, spec.outputs))
     y0 = per_channel(spec.plant.y0, spec.outputs)
@@ -43,7 +54,10 @@ def scenario_signals(spec: Spec) -> ScenarioSignals:
         input_disturbance=held(np.zeros(spec.inputs), [(it.at, it.input) for it in scenario.disturbance]),
         output_disturbance=held(np.zeros(spec.outputs), [(it.at, it.output) for it in scenario.disturbance]),
         noise=unit_noise * per_channel(scenario.noise, spec.outputs),
-        extras=np.hstack([measured, references][: 1 + has_input_references(spec)]),
+        extras=np.hstack(
+            [*[measured, references][: 1 + has_input_references(spec)], *map(limit, adjustable_sides(spec))]
+        ),
+        lost=np.isin(np.arange(scenario.steps), scenario.dropouts or ()),
     )
 
 

@@ -34,6 +34,8 @@ def size_problems(spec: Spec) -> Iterator[tuple[str, str]]:
     horizons = per_channel(spec.controller.prediction_horizon, spec.outputs)
     rows = 2 * moves + horizons.sum() + norm_rows(spec) + state_rows(spec)
     rows += len(spec.limits.linear or ()) * horizons.max()
+    sides = {"u": moves, "du": moves, "y": horizons.sum()}
+    rows += sum(sides[kind] for kind in spec.limits.adjustable or ())
     if moves * rows > MAX_MOVES_BY_ROWS:
         yield (
             moves_key(spec),

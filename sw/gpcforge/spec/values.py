@@ -14,6 +14,7 @@ from gpcforge.arrays import Floats
 LARGEST = 1e60
 MAX_CHANNELS = 16
 MAX_ORDER = 100
+MAX_STEPS = 10_000_000
 MAX_HORIZON = 2000
 MAX_MODEL_HORIZON = 16_000
 
@@ -151,6 +152,18 @@ def _titles(value: Any) -> tuple[str, ...]:
     return tuple(titles)
 
 
+def _limit_kinds(value: Any) -> tuple[str, ...]:
+    kinds = [value] if isinstance(value, str) else value
+    if not isinstance(kinds, list | tuple) or not all(kind in ("u", "du", "y") for kind in kinds):
+        raise ValueError(f'{reprlib.repr(value)} is not allowed; list any of "u", "du" and "y"')
+    return tuple(dict.fromkeys(kinds))
+
+
+def _sample_numbers(value: Any) -> tuple[int, ...]:
+    check = _nested(whole(0, MAX_STEPS), (1,), "a list of samples, counted from 0, such as [40, 41]")
+    return () if isinstance(value, list | tuple) and not value else check(value)
+
+
 def _terminal_weight(value: Any) -> Any:
     if isinstance(value, str) and value.strip().lower() == "lqr":
         return "lqr"
@@ -173,6 +186,8 @@ Horizons = Annotated[int | tuple[int, ...], BeforeValidator(_each(whole(1, MAX_H
 Blocks = Annotated[tuple[int, ...], BeforeValidator(_nested(whole(1, MAX_HORIZON), (1,), _BLOCKS))]
 TerminalWeight = Annotated[Literal["lqr"] | Matrix, BeforeValidator(_terminal_weight)]
 Outputs = Annotated[tuple[int, ...], BeforeValidator(_nested(whole(1, MAX_CHANNELS), (1,), _OUTPUTS))]
+LimitKinds = Annotated[tuple[Literal["u", "du", "y"], ...], BeforeValidator(_limit_kinds)]
+SampleNumbers = Annotated[tuple[int, ...], BeforeValidator(_sample_numbers)]
 ModelHorizons = Annotated[int | tuple[int, ...], BeforeValidator(_each(whole(1, MAX_MODEL_HORIZON)))]
 Responses = Annotated[tuple[Matrix, ...], BeforeValidator(_rectangular(_nested(_finite, (3,), _RESPONSES)))]
 Titles = Annotated[tuple[str, ...], BeforeValidator(_titles)]

@@ -92,6 +92,16 @@ def find_header(
     )
 
 
+def add_columns(header: Header, label: str, names: Sequence[str]) -> None:
+    """Those of ``names`` that are there."""
+    for name, places in _found(header.titles, names, {it: [it.replace("_", "")] for it in names}).items():
+        if len(places) > 1:
+            raise InputError(
+                f"{label}, line {header.line}: two columns are named {name}; rename or remove one"
+            )
+        header.columns[name] = places[0]
+
+
 def titles_in(line: str, separator: str) -> list[Title]:
     """Without the ``#`` that NumPy puts before a header."""
     cells = next(csv.reader([line.lstrip("# ")], delimiter=separator, skipinitialspace=True), [])

@@ -30,12 +30,25 @@ _STATISTIC = (
 _SUMMARY = re.compile(rf"(?:(?P<total>{_TOTAL})|{_STATISTIC})\b[^\d]{{0,30}}", re.IGNORECASE)
 
 
-def records(lines: Iterator[str], header: Header, label: str, warnings: list[str], *, live: bool) -> Records:
-    """``live`` rows each await an answer, so one that is no sample is refused instead of skipped."""
+def records(
+    lines: Iterator[str], header: Header, label: str, warnings: list[str], *, live: bool, gaps: bool = False
+) -> Records:
+    """``live`` rows each await an answer, so one that is no sample is refused instead of skipped.
+
+    With ``gaps``, a blank line in a single column is a sample with no value, unless it ends a file.
+    """
     previous: list[str] | None = None
     time, unit_rows, warned = header.columns.get(TIME, time_column(header.titles)), 0, False
-    for line, cells in _cells(lines, header, label):
-        if previous is None and unit_rows < _MOST_UNIT_ROWS and _holds_units(cells, header, time):
+    blanks: list[tuple[int, list[str]]] = []
+    for line, cells in _cells(lines, header, label, blanks=gaps and len(header.titles) == 1):
+        if not (any(cells) or live):
+            blanks.append((line, cells))
+        elif (
+            previous is None
+            and any(cells)
+            and unit_rows < _MOST_UNIT_ROWS
+            and _holds_units(cells, header, time)
+        ):
             if not unit_rows and (odd := _take_units(cells, header)):
                 warnings.append(f"{label}, line {line}: {odd!r} is no number, so the row was taken for units")
             unit_rows += 1
@@ -48,10 +61,11 @@ def records(lines: Iterator[str], header: Header, label: str, warnings: list[str
             warned = True
         else:
             previous = cells
-            yield line, cells
+            yield from (*blanks, (line, cells))
+            blanks.clear()
 
 
-def _cells(lines: Iterator[str], header: Header, label: str) -> Records:
+def _cells(lines: Iterator[str], header: Header, label: str, *, blanks: bool) -> Records:
     start, length, width = header.line + 1, 0, len(header.titles)
     ends_in_note = _NOTE.match(header.titles[-1].name)
 
@@ -67,7 +81,7 @@ def _cells(lines: Iterator[str], header: Header, label: str) -> Records:
     try:
         for given in reader:
             cells = [cell.strip() for cell in given]
-            if any(cells) and not given[0].startswith("# "):
+            if (any(cells) or blanks) and not "".join(given[:1]).startswith("# "):
                 # A note in the last column may hold the separator.
                 if any(cells[width:]) and not (ends_in_note and re.match(r"[^\W\d]", cells[width - 1])):
                     raise InputError(

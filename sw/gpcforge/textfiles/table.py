@@ -8,7 +8,7 @@ from pathlib import Path
 from gpcforge.errors import InputError
 from gpcforge.textfiles.clock import Clock
 from gpcforge.textfiles.decode import open_bytes, text_lines
-from gpcforge.textfiles.header import Header, Spellings, find_header
+from gpcforge.textfiles.header import Header, Spellings, add_columns, find_header
 from gpcforge.textfiles.numerals import readings
 from gpcforge.textfiles.pace import Pace
 from gpcforge.textfiles.records import Records, records
@@ -17,6 +17,11 @@ from gpcforge.textfiles.values import decimal_mark, values
 
 class DataTable:
     """Each of ``rows`` holds a finite value for each of ``names``. A bad row raises when it is reached.
+
+    Parameters
+    ----------
+    apart : further names, each of which is read if it is there.
+    gaps : the names whose cells may be empty, and are then NaN.
 
     Members
     -------
@@ -30,11 +35,16 @@ class DataTable:
         lines: Iterator[str],
         label: str,
         file_mark: Callable[[], str | None] | None,
+        apart: Sequence[str],
+        gaps: Sequence[str],
     ) -> None:
+        add_columns(header, label, apart)
         self.header, self.label, self.clock, self.pace = header, label, Clock(None), Pace(header)
         self.warnings: list[str] = []
-        rows = records(lines, header, label, self.warnings, live=file_mark is None)
-        self.rows = values(self._watched(rows), header, label, file_mark or (lambda: None), self.clock)
+        rows = records(lines, header, label, self.warnings, live=file_mark is None, gaps=bool(gaps))
+        self.rows = values(
+            self._watched(rows), header, label, file_mark or (lambda: None), self.clock, gaps=gaps
+        )
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -53,7 +63,12 @@ class DataTable:
 
 @contextmanager
 def open_table(
-    path: Path, required: Sequence[str], optional: Sequence[str] = (), spellings: Spellings | None = None
+    path: Path,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    spellings: Spellings | None = None,
+    apart: Sequence[str] = (),
+    gaps: Sequence[str] = (),
 ) -> Iterator[DataTable]:
     """A file's columns of these lower-case names. It must hold all of ``optional`` or none."""
     label = str(path)
@@ -70,7 +85,7 @@ def open_table(
         return None
 
     with open_bytes(path) as stream:
-        yield DataTable(*start(stream), label, file_mark)
+        yield DataTable(*start(stream), label, file_mark, apart, gaps)
 
 
 def read_table(
@@ -79,7 +94,9 @@ def read_table(
     required: Sequence[str],
     optional: Sequence[str] = (),
     spellings: Spellings | None = None,
+    apart: Sequence[str] = (),
+    gaps: Sequence[str] = (),
 ) -> DataTable:
     """The same from a live stream. It never waits for more than the row that is asked for."""
-    lines = text_lines(stream, label)
-    return DataTable(*find_header(lines, label, required, optional, spellings or {}, live=True), label, None)
+    found = find_header(text_lines(stream, label), label, required, optional, spellings or {}, live=True)
+    return DataTable(*found, label, None, apart, gaps)

@@ -1,6 +1,6 @@
 """From the wanted cells of each row to numbers."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 
 import numpy as np
 
@@ -20,9 +20,9 @@ def values(
     clock: Clock,
     *,
     time: str | None = TIME,
-    gaps: bool = False,
+    gaps: Container[str] = (),
 ) -> Iterator[Floats]:
-    """``clock`` turns the column ``time`` into seconds. With ``gaps``, a signal with no value is NaN.
+    """``clock`` turns the column ``time`` into seconds. One of ``gaps`` with no value is NaN.
 
     A table has one decimal mark. The first number that can be read only one way shows which.
     """
@@ -40,7 +40,7 @@ def values(
             try:
                 if name == time:
                     row.append(_seconds(cells[at], each, mark, header.separator, clock))
-                elif gaps and not each and NO_VALUE.fullmatch(cells[at]):
+                elif name in gaps and not each and NO_VALUE.fullmatch(cells[at]):
                     row.append(np.nan)
                 else:
                     row.append(_value(cells[at], each, mark, header.separator))

@@ -21,13 +21,14 @@ class Replies:
     Members
     -------
     late : the samples that the solver gave up because the sample time was over.
-    last : the inputs before each sample, as words, in columns.
+    last, sample : the inputs before each sample, and the sample itself, as words, in columns.
     """
 
     cycles: Ints
     status: Ints
     late: Bools
     last: Ints
+    sample: Ints
 
 
 def theta_steps(design: Design) -> Floats:
@@ -111,15 +112,16 @@ def _solve(
     An input that ends at the end of its range keeps the solver's status, which is what is judged here.
     """
     path = design.datapath
-    answer = path.engine.model(sample, offsets, path.output.infeasible(last), kept)
+    window = path.output.window(last, sample)
+    answer = path.engine.model(sample, offsets, window.infeasible, kept)
     status, cycles = answer.status, answer.cycles
     late = (status == Status.CAPPED) & (answer.iterations < design.iteration_cap)
-    moves, _ = path.output.model(last, answer.moves)
+    moves, _ = window.apply(answer.moves)
     if path.polygons:
-        moves, verdict, delay = path.polygons.model(path.output, last, moves)
+        moves, verdict, delay = path.polygons.model(window, last, moves)
         status = np.where(verdict == Status.INFEASIBLE, verdict, np.maximum(status, verdict))
         cycles = cycles + delay
-    return Replies(cycles, status, late & (status == Status.CAPPED), last), moves, answer.kept
+    return Replies(cycles, status, late & (status == Status.CAPPED), last, sample), moves, answer.kept
 
 
 def _words(values: Floats, steps: Floats) -> Ints:

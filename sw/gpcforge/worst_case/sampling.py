@@ -114,18 +114,24 @@ def region_trials(design: Design, rng: np.random.Generator, count: int) -> Sampl
 
 
 def _denied(design: Design, replies: list[Replies]) -> list[Bools]:
-    """Hard limits hold only inputs and moves, so the last inputs decide whether they conflict."""
+    """Hard limits hold only inputs and moves, so the last inputs and the limits decide a conflict."""
     qp, steps = design.qp, input_steps(design)
     hard = replace(qp, low=np.where(qp.soft, -np.inf, qp.low), high=np.where(qp.soft, np.inf, qp.high))
     solver, calm = ExactSolver(hard), np.zeros(qp.signals.measurements)
 
-    def conflict(last: Ints) -> bool:
+    limits = np.arange(qp.signals.first_limit, len(calm))
+    limit_steps = theta_steps(design)[qp.recursion.states + limits]
+
+    def conflict(last: Ints, sample: Ints) -> bool:
         theta = np.r_[qp.recursion.rest @ np.r_[calm, last * steps], calm, calm[: qp.signals.outputs]]
+        theta[qp.recursion.states + limits] = sample[limits] * limit_steps
         return solver.solve(theta, room=-1).status == Status.INFEASIBLE
 
     denied = [reply.status == Status.INFEASIBLE for reply in replies]
     for claims, reply in zip(denied, replies, strict=True):
-        claims[claims] = [not conflict(last) for last in reply.last.T[claims]]
+        claims[claims] = [
+            not conflict(*it) for it in zip(reply.last.T[claims], reply.sample.T[claims], strict=True)
+        ]
     return denied
 
 

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from gpcforge.arrays import Floats
 from gpcforge.spec import Spec
+from gpcforge.spec.adjustable import side_named
 from gpcforge.spec.labels import caption
 from gpcforge.spec.values import per_channel, per_channel_pairs
 from gpcforge_cli.results.errors import ErrorOutline
@@ -37,7 +38,7 @@ def plot_trace(
         for name, pair in signals
     ]
     names = list(trace)
-    others = column_panels(names[names.index("status") + 1 :])
+    others = column_panels([name for name in names[names.index("status") + 1 :] if not side_named(name)])
     panels += [replace(panel, label=caption(spec, panel.label)) for panel in others]
     if errors is not None:
         panels.append(Panel("error / tolerance", draw=partial(_draw_errors, errors=errors, spec=spec)))
@@ -71,7 +72,7 @@ def _draw_signal(panel: Axes, trace: dict[str, Floats], name: str, limits: Float
     panel.plot(trace["t"], trace[name], drawstyle="default" if measured else "steps-post", label=name)
     if measured:
         panel.step(trace["t"], trace[f"w{name[1:]}"], "k--", where="post", linewidth=1, label="setpoint")
-    for index, limit in enumerate(limits[np.isfinite(limits)]):
-        panel.plot(
-            trace["t"][[0, -1]], [limit, limit], ":", color="tab:red", label=None if index else "limit"
-        )
+    sides = [(end, limit) for end, limit in zip(("low", "high"), limits, strict=True) if np.isfinite(limit)]
+    for index, (end, limit) in enumerate(sides):
+        values = trace.get(f"{name}_{end}", np.full_like(trace["t"], limit))
+        panel.step(trace["t"], values, ":", where="post", color="tab:red", label=None if index else "limit")

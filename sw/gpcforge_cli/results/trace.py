@@ -19,7 +19,8 @@ def trace_header(signals: Signals, others: Iterable[str] | None = None) -> str:
     """``others`` names the columns that follow the status: by default, the extra measurements."""
     channels = {"w": signals.outputs, "y": signals.outputs, "u": signals.inputs, "du": signals.inputs}
     names = [f"{letter}{index + 1}" for letter, count in channels.items() for index in range(count)]
-    return ",".join(["k", "t", *names, "iterations", "cycles", "status", *(others or signals.extras)])
+    usual = [*signals.extras, *["missing"] * bool(signals.dropouts)]
+    return ",".join(["k", "t", *names, "iterations", "cycles", "status", *(others or usual)])
 
 
 def trace_line(sample: Sample) -> str:

@@ -60,7 +60,8 @@ def test_zeros_cost_no_multipliers_and_more_multipliers_never_cost_cycles():
 @given(st.integers(-100, 100), st.integers(-(2**40), 2**40) | st.integers(-20, 20))
 def test_the_output_stage_keeps_the_rate_and_approaches_the_amplitude(last, wanted):
     stage = OutputStage(np.array([[-7, 5]]), np.array([[-40, 60]]), np.array([[-100, 100]]))
-    move = stage.model(np.array([[last]]), np.array([[wanted]]))[0].item()
+    window = stage.window(np.array([[last]]), None)
+    move = window.apply(np.array([[wanted]]))[0].item()
     allowed = [du for du in range(-7, 6) if -40 <= last + du <= 60]
     assert move == (min(allowed, key=lambda du: abs(du - wanted)) if allowed else 5 if last < 0 else -7)
-    assert stage.infeasible(np.array([[last]])).item() == (not allowed)
+    assert window.infeasible.item() == (not allowed)

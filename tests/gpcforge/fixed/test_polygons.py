@@ -32,7 +32,8 @@ def apply(sides, rate, last, wanted):
         np.rint((np.array(u) - signals.u0) / step).astype(np.int64)[:, None] for u in (last, wanted)
     )
     last = np.clip(last, output.range[:, :1], output.range[:, 1:])
-    moves, status, cycles = polygons.model(output, last, output.model(last, wanted - last)[0])
+    window = output.window(last, None)
+    moves, status, cycles = polygons.model(window, last, window.apply(wanted - last)[0])
     assert cycles[0] <= polygons.delay
     inputs = [u[:, 0] * step for u in (last, last + moves)]
     distances = np.array(inputs) @ signals.facets.T

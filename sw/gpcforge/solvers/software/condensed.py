@@ -34,7 +34,7 @@ class CondensedSolver:
         moves = problem.free_moves @ theta
         if found.status != Status.INFEASIBLE:
             moves = moves + problem.moves @ found.x
-        moves = applied_moves(qp.signals, theta[qp.recursion.last_input], moves, found.status)
+        moves = applied_moves(qp.signals_at(theta), theta[qp.recursion.last_input], moves, found.status)
         return Solution(moves, found.status, np.zeros(0), found.iterations)
 
     def _correct(self, free: Floats) -> Found:

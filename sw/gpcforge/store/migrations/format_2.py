@@ -3,7 +3,9 @@
 from typing import Any
 
 _ADDED = {
-    "signals": ("facet_moves", "centre", "unmeasured"),
+    "signals": ("facet_moves", "centre", "unmeasured", "dropouts"),
+    "intake": ("limits", "predicted"),
+    "output": ("adjustable",),
     "polygons": ("pushes",),
 }
 

@@ -56,6 +56,8 @@ def _obstacles(spec: Spec) -> Iterator[tuple[str, str]]:
     for name in ("du", "y", "norm", "sum", "linear"):
         if getattr(spec.limits, name):
             yield f"limits.{name}", "holds only the boxes limits.u and limits.x; remove this key"
+    if spec.limits.adjustable:
+        yield "limits.adjustable", "factors its problem for fixed limits; remove this key"
     if np.any(spec.controller.move_weight):
         yield "controller.move_weight", "weighs inputs, and not their moves; write move_weight = 0"
 
