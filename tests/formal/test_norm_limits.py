@@ -27,6 +27,8 @@ POLYGONS = quantise_polygons(
         facets=np.array(NORMALS) / LENGTH,
         facet_limit=np.array([[-RADIUS, RADIUS]] * 2, dtype=float),
         u_range=STAGE.range,
+        facet_moves=None,
+        centre=None,
         u0=np.zeros(2),
         tolerance=np.full(2, 32.0),  # coarse, for few pulls
     ),

@@ -26,9 +26,13 @@ def test_the_page_is_one_file_and_the_name_stays_text(tmp_path):
     outcome = simulate(siso({"name": name, "scenario.plant": plant}), tmp_path, backend="model")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert escape(name) in page and "<script" not in page
-    (image,) = re.findall(r'(?:src|href)="([^"]*)"', page)
+    image, response = re.findall(r'(?:src|href)="([^"]*)"', page)
     assert b64decode(image.removeprefix("data:image/png;base64,")) == (tmp_path / "plot.png").read_bytes()
-    assert re.findall("<h2>(.*)</h2>", page) == ["Signals", "Margins", "Poles", "Word lengths", "Resources"]
+    assert response.startswith("data:image/png;base64,")
+    headings = (
+        "Signals, Step responses, Move effort, Frequency response, Margins, Poles, Word lengths, Resources"
+    )
+    assert re.findall("<h2>(.*)</h2>", page) == headings.split(", ")
 
     summary = json.loads((tmp_path / "summary.json").read_text())
     loops = [(loop["plant"], loop["quantised"], loop["stable"]) for loop in summary["loops"]]

@@ -75,8 +75,9 @@ def test_the_virtual_board_gives_the_moves_and_cycles_of_simulate(solver):
     assert gpcforge(f"simulate siso --solver {solver} --backend model --out s") == 0
     assert gpcforge("stream b --port virtual --out r") == 0
     assert lines("r") == lines("s")
-    simulated = {key: value for key, value in summary("s").items() if key != "loops"}
-    assert summary("r").items() >= (simulated | {"backend": "virtual"}).items()
+    only_simulated = ("loops", "frequency_response", "step_responses", "move_effort")
+    simulated = {key: value for key, value in summary("s").items() if key not in only_simulated}
+    assert {key: summary("r")[key] for key in simulated} == simulated | {"backend": "virtual"}
     assert sorted(file.name for file in Path("r").glob("[!.]*")) == ["plot.png", "summary.json", "trace.csv"]
 
 

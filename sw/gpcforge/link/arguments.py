@@ -13,7 +13,7 @@ from gpcforge.spec.adjustable import Side
 
 def checked_signal(letter: str, given: ArrayLike | None, size: int, *, gaps: int = 0) -> Floats:
     """The first ``gaps`` numbers may be NaN or ``None``."""
-    wanted = f"{letter} must be {size} finite number{'s' * (size != 1)}"
+    wanted = _wanted(letter, size)
     values = np.atleast_1d(_numbers(given, wanted))
     if values.shape != (size,) or np.isinf(values).any() or np.isnan(values[gaps:]).any():
         raise InputError(f"{wanted}, not {values.tolist()}")
@@ -32,9 +32,8 @@ def checked_sample(
     """With no ``y``, the disturbances and input references stay as in the sample last ``sent``."""
     if y is None:
         if not signals.dropouts:
-            raise InputError(
-                "y must be numbers, not None; to skip a measurement, build with estimator.dropouts"
-            )
+            wanted = _wanted("y", int(signals.sensed[: signals.first_limit].sum()))
+            raise InputError(f"{wanted}, not None; to skip a measurement, build with estimator.dropouts")
         extras = slice(signals.outputs, signals.first_limit)
         if sent is None and signals.y0[extras].size:
             raise InputError(
@@ -66,6 +65,10 @@ def _sides(signals: Signals, kind: str, pairs: ArrayLike) -> dict[Side, float]:
     if values.shape not in ((2,), (count, 2)) or np.isnan(values).any():
         raise InputError(f"{wanted}, not {values.tolist()}")
     return {Side(kind, *place): value for place, value in np.ndenumerate(np.broadcast_to(values, (count, 2)))}
+
+
+def _wanted(letter: str, size: int) -> str:
+    return f"{letter} must be {size} finite number{'s' * (size != 1)}"
 
 
 def _numbers(given: ArrayLike | None, wanted: str) -> Floats:

@@ -161,8 +161,8 @@ def test_a_saved_spec_is_whole_without_its_files(name):
             'limits.x: this key belongs to controller.kind = "mpc"',
         ),
         (
-            {"controller.state_weight": 1},
-            'controller.state_weight: this key belongs to controller.kind = "mpct"',
+            {"controller.offset_weight": 1},
+            'controller.offset_weight: this key belongs to controller.kind = "mpct"',
         ),
         ({"limits.x": [[0, 1]] * 3}, "limits.x: the list has length 3"),
         (TRANSFER | {"limits.x": [0, 1]}, "limits.x: states have no names"),

@@ -18,7 +18,7 @@ from gpcforge.solvers.software.nearest import NearestPoint
 from gpcforge.solvers.software.pfqp import pfqp
 from gpcforge.status import Status
 
-CONDENSED_METHODS = ("barrier", "pfqp")
+CONDENSED_METHODS = (barrier, pfqp)
 
 CAP = 3000
 VARIANTS = {

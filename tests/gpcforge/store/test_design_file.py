@@ -104,17 +104,19 @@ def test_renaming_a_class_and_a_field_changes_nothing_that_is_written():
     @dataclass(frozen=True)
     class Saturation:
         measurements: int
-        limits: np.ndarray
+        ends: np.ndarray
         memory: np.ndarray
+        limits: int | None
+        predicted: np.ndarray | None
 
     intake = read_design(SAMPLES[0], SPEC).datapath.intake
     record = next(record for record in SHARED if record.holds is Intake)
     with pytest.raises(TypeError, match="Map a renamed field"):
         replace(record, holds=Saturation)
-    renamed = [Record(record.tag, Saturation, record.keys, renamed={"range": "limits"})]
+    renamed = [Record(record.tag, Saturation, record.keys, renamed={"range": "ends"})]
     tree, arrays = encode({"intake": intake}, SHARED)
     read = decode(tree["intake"], arrays, renamed)
-    assert np.array_equal(read.limits, intake.range)
+    assert np.array_equal(read.ends, intake.range)
     assert checksum(*encode({"intake": read}, renamed)) == checksum(tree, arrays)
 
 
