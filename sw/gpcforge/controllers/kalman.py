@@ -13,7 +13,8 @@ from gpcforge.arrays import Floats
 from gpcforge.controllers.disturbances import disturbance_models
 from gpcforge.controllers.estimate import StateEstimate, direct_estimate, readings
 from gpcforge.plants import Plant
-from gpcforge.plants.states import line_lengths, state_model
+from gpcforge.plants.lines import line_lengths
+from gpcforge.plants.states import state_model
 from gpcforge.qp.problem import Signals
 from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal

@@ -8,11 +8,15 @@ from scipy.sparse import csr_array
 
 from gpcforge.arrays import Floats
 from gpcforge.plants.joint import joint_realisation
+from gpcforge.plants.lines import line_lengths, with_input_lines
 from gpcforge.plants.polynomials import OutputModel, output_models
 from gpcforge.plants.responses import measured_length, measured_responses
+from gpcforge.plants.statespace import minimal
 from gpcforge.spec import Spec
 from gpcforge.spec.model import PlantSpec
 from gpcforge.spec.values import per_channel
+
+_FEW_STATES = 12
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,9 @@ def _realise(spec: Spec, plant: PlantSpec, key: str) -> Plant:
     a: Floats | csr_array
     if plant.kind == "step":
         a, b, c = _shift_register(spec, plant)
+    elif _is_large(spec, plant):
+        (a, b, c), unit = plant.matrices(), spec.sample_time if plant.continuous else 1.0
+        a, b, c = with_input_lines(spec, plant, *minimal(a * unit, b * unit, c))
     else:
         models = output_models(spec, plant, key)
         a, b, c = joint_realisation(spec, plant, models) or _side_by_side(models)
@@ -63,6 +70,16 @@ def _realise(spec: Spec, plant: PlantSpec, key: str) -> Plant:
         c=c,
         u0=per_channel(spec.plant.u0 if plant.u0 is None else plant.u0, spec.inputs),
         y0=per_channel(spec.plant.y0 if plant.y0 is None else plant.y0, spec.outputs),
+    )
+
+
+def _is_large(spec: Spec, plant: PlantSpec) -> bool:
+    """Whether it stays in state space, because polynomials of its order would blur its poles."""
+    return (
+        plant.kind == "ss"
+        and spec.controller.kind in ("mpc", "mpct")
+        and len(plant.matrices()[0]) > _FEW_STATES
+        and np.allclose(spec.dead_times(plant), line_lengths(spec, plant), rtol=0, atol=1e-9)
     )
 
 

@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import block_diag
 
-from gpcforge.arrays import Floats, Ints
+from gpcforge.arrays import Floats
+from gpcforge.plants.lines import with_input_lines
 from gpcforge.plants.plant import Plant, model_plant, true_plant
-from gpcforge.plants.statespace import sampled
 from gpcforge.spec import Spec
 from gpcforge.spec.model import PlantSpec
 from gpcforge.spec.state_space import keeps_states, true_operating_state
@@ -29,23 +28,8 @@ def starting_plant(spec: Spec) -> tuple[Plant, Floats]:
     return plant, np.pad(per_channel(initial, len(rest)) - rest, (0, len(plant.b) - len(rest)))
 
 
-def line_lengths(spec: Spec, table: PlantSpec) -> Ints:
-    """Each column's dead time, in whole samples."""
-    return np.rint(spec.dead_times(table)[0]).astype(np.int64)
-
-
 def _in_own_states(spec: Spec, table: PlantSpec, plant: Plant) -> Plant:
     a, b, c = table.matrices()
-    states = len(a)
-    if table.continuous:
-        a, b = sampled(a * spec.sample_time, b * spec.sample_time)
-    lags = line_lengths(spec, table)
-    a = block_diag(a, *(np.eye(lag, k=-1) for lag in lags))
-    drive = np.zeros((len(a), spec.columns))
-    for column, (lag, end) in enumerate(zip(lags, states + np.cumsum(lags), strict=True)):
-        if lag:
-            drive[end - lag, column], a[:states, end - 1] = 1, b[:, column]
-        else:
-            drive[:states, column] = b[:, column]
-    c = np.pad(c, ((0, 0), (0, len(a) - states)))
+    unit = spec.sample_time if table.continuous else 1.0
+    a, drive, c = with_input_lines(spec, table, a * unit, b * unit, c)
     return replace(plant, a=a, b=drive[:, : spec.inputs], c=c, e=drive[:, spec.inputs :])

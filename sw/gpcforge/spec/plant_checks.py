@@ -7,7 +7,7 @@ import numpy as np
 from gpcforge.spec.convention import SUGGESTION
 from gpcforge.spec.counts import Problems, count_problems
 from gpcforge.spec.model import PlantSpec
-from gpcforge.spec.values import MAX_CHANNELS, MAX_ORDER, depth
+from gpcforge.spec.values import MAX_CHANNELS, MAX_FED_BACK, MAX_ORDER, depth
 
 MAX_DELAY = 1000
 MAX_RESPONSE_VALUES = 48_000
@@ -35,7 +35,10 @@ def plant_problems(table: str, plant: PlantSpec, sample_time: float) -> Problems
         if getattr(plant, key) is None and key != "c":
             yield f"{table}.{key}", f'this key is missing; add it, as kind = "{plant.kind}" needs it'
     outputs, inputs = plant.shape
-    if max(outputs, inputs) > MAX_CHANNELS:
+    if plant.kind == "ss" and plant.c is None and inputs <= MAX_CHANNELS:
+        if outputs > MAX_FED_BACK:
+            yield table, f"it has {outputs} states to measure; use at most {MAX_FED_BACK}, or give c"
+    elif max(outputs, inputs) > MAX_CHANNELS:
         yield table, f"the plant is {outputs} by {inputs}; use at most {MAX_CHANNELS} outputs and inputs"
     if plant.kind == "ss":
         yield from _state_space(table, plant)

@@ -13,6 +13,7 @@ from gpcforge.arrays import Floats
 # Products of a few values this large still fit a double.
 LARGEST = 1e60
 MAX_CHANNELS = 16
+MAX_FED_BACK = 32  # states, where they are the outputs
 MAX_ORDER = 100
 MAX_STEPS = 10_000_000
 MAX_HORIZON = 2000
@@ -185,7 +186,7 @@ Positives = Annotated[float | Vector, BeforeValidator(_each(_positive))]
 Horizons = Annotated[int | tuple[int, ...], BeforeValidator(_each(whole(1, MAX_HORIZON)))]
 Blocks = Annotated[tuple[int, ...], BeforeValidator(_nested(whole(1, MAX_HORIZON), (1,), _BLOCKS))]
 TerminalWeight = Annotated[Literal["lqr"] | Matrix, BeforeValidator(_terminal_weight)]
-Outputs = Annotated[tuple[int, ...], BeforeValidator(_nested(whole(1, MAX_CHANNELS), (1,), _OUTPUTS))]
+Outputs = Annotated[tuple[int, ...], BeforeValidator(_nested(whole(1, MAX_FED_BACK), (1,), _OUTPUTS))]
 LimitKinds = Annotated[tuple[Literal["u", "du", "y"], ...], BeforeValidator(_limit_kinds)]
 SampleNumbers = Annotated[tuple[int, ...], BeforeValidator(_sample_numbers)]
 ModelHorizons = Annotated[int | tuple[int, ...], BeforeValidator(_each(whole(1, MAX_MODEL_HORIZON)))]
