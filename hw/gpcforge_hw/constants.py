@@ -73,13 +73,26 @@ class Constants(Elaboratable):
         self._registers += parts
         return Cat(parts)[:width].as_signed()
 
-    def table(self, m: Module, name: str, shape: ShapeLike, entries: Sequence[Any], address: Value) -> Any:
-        """The entry at last cycle's ``address``, or the first after a reset. Long tables become block RAM."""
+    def table(
+        self,
+        m: Module,
+        name: str,
+        shape: ShapeLike,
+        entries: Sequence[Any],
+        address: Value,
+        *,
+        deepest_logic: int = DEEPEST_LOGIC_TABLE,
+        fixed: bool = False,
+    ) -> Any:
+        """The entry at last cycle's ``address``, or the first after a reset. Long tables become block RAM.
+
+        No load changes one that is ``fixed``.
+        """
         width, bits = Shape.cast(shape).width, _bits(shape, entries)
         address = Mux(ResetSignal(), 0, address)[: ceil_log2(max(len(bits), 2))]
-        if self.loadable:
+        if self.loadable and not fixed:
             read = self._banks(m, name, width, bits, address)
-        elif len(bits) > DEEPEST_LOGIC_TABLE:
+        elif len(bits) > deepest_logic:
             m.submodules[name] = rom = BlockRam(width, len(bits), bits, writable=False)
             m.d.comb += rom.read.addr.eq(address)
             read = rom.read.data
@@ -89,6 +102,23 @@ class Constants(Elaboratable):
         entry = Signal(shape, name=f"{name}_entry")
         m.d.comb += Value.cast(entry).eq(read)
         return entry
+
+    def memory(self, m: Module, name: str, width: int, words: Sequence[int]) -> tuple[Port, Port]:
+        """The two ports of a RAM that starts with ``words``. It reads nothing while it is written."""
+        assert width <= BANK_WIDTH
+        m.submodules[name] = ram = BlockRam(width, len(words), words)
+        # That spares the logic that would settle whether a read or a write comes first.
+        m.d.comb += ram.read.en.eq(~ram.write.en)
+        if not self.loadable:
+            return ram.read, ram.write
+        own, load = (Port(f"{name}_{side}", width, len(words), enabled=False) for side in ("own", "load"))
+        self._tables.append(_Table([load], len(words), [word for it in words for word in _words(it, width)]))
+        m.d.comb += [
+            ram.write.addr.eq(Mux(load.en, load.addr, own.addr)),
+            ram.write.data.eq(Mux(load.en, load.data, own.data)),
+            ram.write.en.eq(load.en | own.en),
+        ]
+        return ram.read, own
 
     def sequence(
         self, m: Module, name: str, shape: data.Layout, entries: Sequence[Any], place: Value, onward: Value

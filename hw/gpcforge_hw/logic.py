@@ -52,6 +52,14 @@ def tree_sum(terms: Sequence[Value]) -> Value:
     return add(tree_sum(terms[: len(terms) // 2]), tree_sum(terms[len(terms) // 2 :]))
 
 
+def short_product(wide: Value, short: Value) -> Value:
+    """A product from adders, which spares a multiplier where one operand has few bits."""
+    terms = [Mux(bit, wide, 0).shift_left(place) for place, bit in enumerate(short)]
+    if short.shape().signed:
+        return subtract(tree_sum(terms[:-1]), terms[-1])
+    return tree_sum(terms)
+
+
 def fits(value: Value, width: int) -> Value:
     """Whether a signed word of this width holds the signed ``value``."""
     top = value[min(width, len(value)) - 1 :]

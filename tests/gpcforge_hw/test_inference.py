@@ -25,7 +25,7 @@ from gpcforge_hw.memories import BlockRam
 from gpcforge_hw.verilog import core_verilog
 
 RELEASE = Path(__file__).parents[1] / "release"
-ENGINES = ["table", "pivots", "explicit", "first-order", "loadable"]
+ENGINES = ["table", "explicit", "first-order", "loadable"]
 NAME = r"(?:\\\S+ |\w+)"
 
 
@@ -75,13 +75,25 @@ def test_each_fault_is_found_in_the_first_release(stored, file, expected):
     assert faults((stored / file).read_text()) == expected
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-def test_a_core_is_sound_and_takes_the_predicted_blocks(stored, engine):
-    design = load_design(stored / engine)
+def assert_sound_with_the_predicted_blocks(design):
     verilog = core_verilog(design).text
     assert not faults(verilog)
     blocks = sum(m9k_blocks(depth, width) for width, depth, _, _ in memories(verilog))
     assert blocks == predict(design.datapath).m9k_blocks > 0
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_core_is_sound_and_takes_the_predicted_blocks(stored, engine):
+    assert_sound_with_the_predicted_blocks(load_design(stored / engine))
+
+
+@pytest.mark.parametrize("multipliers, loadable", [(144, False), (9, False), (13, True)])
+def test_a_pivoting_core_is_sound_and_takes_the_predicted_blocks(multipliers, loadable):
+    changes = {"solver.method": "active-set", "solver.selection": "most-violated"}
+    changes |= {"controller.control_horizon": 3, "hardware.multipliers": multipliers}
+    assert_sound_with_the_predicted_blocks(
+        generate(with_overrides(load_spec("siso"), changes), loadable=loadable)
+    )
 
 
 @pytest.mark.parametrize("engine, board", [("loadable", "de10-lite"), ("table", "ulx3s")])

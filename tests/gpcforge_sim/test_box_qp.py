@@ -1,6 +1,7 @@
 """Badly conditioned QPs in a narrow box: their unconstrained optimum lies far outside it."""
 
 import itertools
+import re
 
 import numpy as np
 import pytest
@@ -78,3 +79,10 @@ def test_a_core_that_cannot_solve_its_ranges_warns_with_the_share_and_the_remedy
     assert f"solves {np.floor(1000 * design.report['optimal_share']) / 10:g}%" in warning
     assert "loosen the tolerance" in warning
     assert warning in capsys.readouterr().err
+    hessian, blur = rotated(3, 2e7), float(re.search(r"answer (\S+) tolerances out", warning)[1])
+    q = np.array([[1, -1, 1], -hessian @ [0.5, 1.3, -0.2], [0, 0, 0]])
+    results = simulate_qp(design, q=q, h=np.ones(6))
+    assert (results[0].status, results[2].status) == (Status.RANGE, Status.OPTIMAL)
+    for result, linear in zip(results, q, strict=True):
+        exact = by_enumeration(hessian, linear, -np.ones(3), np.ones(3))
+        assert result.status == Status.RANGE or result.x == pytest.approx(exact, abs=blur * TOLERANCE)

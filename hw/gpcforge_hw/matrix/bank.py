@@ -31,6 +31,11 @@ class MultiplierBank(Elaboratable):
         self._requests: list[list[_Request]] = [[] for _ in range(size)]
         self._dealt = 0
 
+    def withdraw(self, count: int) -> None:
+        """Gives up multipliers that a block builds for itself alone. Call it before any is dealt."""
+        assert not self._dealt and count < len(self._requests)
+        del self._requests[-count:]
+
     def multiply(
         self, left: Value, right: Value, *, active: Value, late: tuple[Value, Value] | None = None
     ) -> Signal:

@@ -6,18 +6,18 @@ from typing import Any
 from gpcforge.fixed.engine import Engine
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.matrix.bank import MultiplierBank
-from gpcforge_hw.solvers.unit import EngineUnit
+from gpcforge_hw.solvers.unit import EnginePorts
 
-# Each is ``module:name`` under ``gpcforge_hw.solvers``, and extends ``EngineUnit``.
+# Each is ``module:name`` under ``gpcforge_hw.solvers``, and makes an ``EnginePorts``.
 UNITS = {
     "gpad": "gpad:GPCGPAD",
     "fama": "fama:GPCFAMA",
     "admm": "admm:GPCADMM",
-    "active-set": "active_set.engine:ActiveSetUnit",
+    "active-set": "active_set.engine:active_set_unit",
     "explicit": "explicit:ExplicitUnit",
 }
 
 
-def engine_unit(engine: Engine, bank: MultiplierBank, constants: Constants) -> EngineUnit[Any]:
+def engine_unit(engine: Engine, bank: MultiplierBank, constants: Constants) -> EnginePorts[Any]:
     module, name = UNITS[engine.method].split(":")
     return getattr(import_module(f"gpcforge_hw.solvers.{module}"), name)(engine, bank, constants)

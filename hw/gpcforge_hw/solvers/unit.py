@@ -8,6 +8,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.limbs import width_for
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.matrix.bank import MultiplierBank
 from gpcforge_hw.matrix.product import ProductUnit
@@ -15,8 +16,8 @@ from gpcforge_hw.matrix.product import ProductUnit
 Plan = TypeVar("Plan", bound=Engine)
 
 
-class EngineUnit(wiring.Component, ABC, Generic[Plan]):
-    """Solves one sample's QP. It runs the ``front`` product, and each solver's ``solve`` does the rest.
+class EnginePorts(wiring.Component, ABC, Generic[Plan]):
+    """Solves one sample's QP.
 
     ``start`` comes in cycle 0. ``done`` comes once, in the cycle before the one that the model's ``cycles``
     names, and no ``start`` comes between them. Outputs that a solver leaves alone are zero.
@@ -32,20 +33,19 @@ class EngineUnit(wiring.Component, ABC, Generic[Plan]):
     moves : Out(signed), as wide as ``plan.move_widths``. Unclipped, and read in the cycle before ``done``.
     done : Out(1). The decision to stop, high for one cycle.
     status : Out(3). A ``Status``, read in the cycle of ``done``.
-    iterations : Out, up to ``plan.most_iterations``. Steady from ``done`` until the next ``start``.
+    iterations : Out, up to ``plan.most_iterations``. Steady from after ``done`` until the next ``start``.
     """
 
     def __init__(self, plan: Plan, bank: MultiplierBank, constants: Constants) -> None:
         self.plan, self.bank, self.constants = plan, bank, constants
-        self.front = ProductUnit(plan.front, bank, constants)
         # An array's members have one width, and these do not.
-        offsets = {f"offset{i}": In(base.shape()) for i, base in enumerate(self.front.base)}
+        offsets = {f"offset{i}": In(signed(width_for(it))) for i, it in enumerate(plan.front.base_bounds)}
         moves = {f"move{j + 1}": Out(signed(width)) for j, width in enumerate(plan.move_widths)}
         super().__init__(
             {
                 "idle": In(1),
                 "start": In(1),
-                "sample": In(signed(plan.front.operand_width)).array(len(self.front.operand)),
+                "sample": In(signed(plan.front.operand_width)).array(plan.front.coefficients.shape[1]),
                 **offsets,
                 "infeasible": In(1),
                 "forget": In(1),
@@ -57,6 +57,14 @@ class EngineUnit(wiring.Component, ABC, Generic[Plan]):
         )
         self.offsets: list[Signal] = [getattr(self, name) for name in offsets]
         self.moves: list[Signal] = [getattr(self, name) for name in moves]
+
+
+class EngineUnit(EnginePorts[Plan]):
+    """An engine that runs the ``front`` product, after which each solver's ``solve`` does the rest."""
+
+    def __init__(self, plan: Plan, bank: MultiplierBank, constants: Constants) -> None:
+        super().__init__(plan, bank, constants)
+        self.front = ProductUnit(plan.front, bank, constants)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

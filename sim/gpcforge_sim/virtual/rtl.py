@@ -11,6 +11,7 @@ from gpcforge.errors import InputError, ToolError
 from gpcforge.link.folder import BuildFolder, read_build
 from gpcforge.link.protocol import move_size
 from gpcforge.progress import note
+from gpcforge.store.records import is_retired
 from gpcforge_boards.built import BuiltCore, built_core
 from gpcforge_hw.verilog import Verilog, core_verilog
 from gpcforge_sim.backends.built import around
@@ -78,6 +79,8 @@ def _core(build: BuildFolder) -> BuiltCore:
     # Version 0.1.0 needed no Verilog here, so a folder of its own may have been kept without any.
     if build.digests or build.verilog_file.exists():
         return built_core(build)
+    if is_retired(build.design.datapath):
+        return built_core(build)  # which says that the file is missing
     from gpcforge_hw.parameters import parameter_image
 
     note(f"warning: {build.verilog_file} is missing, so the virtual board runs a newly generated core")

@@ -1,5 +1,7 @@
 """The blocks around a solver, in integers."""
 
+from functools import cache, partial
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -8,10 +10,12 @@ from gpcforge.core.formats import Formats
 from gpcforge.design import formats as word_formats
 from gpcforge.design.polygons import quantise_polygons
 from gpcforge.design.predictor import quantise_tasks
+from gpcforge.design.size import predict
 from gpcforge.design.timing import Timing, fit_sample_time
 from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.polygons import Polygons
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
-from gpcforge.fixed.resources import Capacity
+from gpcforge.fixed.resources import EASILY_ROUTED, Capacity
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.samples import Workload
 from gpcforge.solvers.lookup import solver_named
@@ -36,15 +40,16 @@ class DatapathBuilder:
         self._spec, self._built, multipliers = spec, built, spec.hardware.multipliers
         self._samples = samples = workload.everything
         self._formats, self._output = formats, word_formats.output_stage(qp, formats)
-        self._polygons = quantise_polygons(
-            qp.signals, formats, self._output, multipliers, built.polygons if built else None
+        self._polygons_on = cache(
+            partial(
+                quantise_polygons, qp.signals, formats, self._output, built=built.polygons if built else None
+            )
         )
         self._tasks = quantise_tasks(qp.recursion, formats.words, qp.signals.measurements)
         steps = formats.words[qp.recursion.channel]
         self._theta = np.rint(samples.theta / steps[samples.columns]).astype(np.int64).T
         self._last = np.rint(samples.entries(qp.recursion.last_input) / formats.inputs).astype(np.int64).T
-        self._for_polygons = self._polygons.sides.schedule.multipliers if self._polygons else 0
-        spare = multipliers - self._for_polygons - MULTIPLIERS_PER_LANE
+        spare = multipliers - _multipliers_of(self._polygons_on(multipliers)) - MULTIPLIERS_PER_LANE
         self.setting = Setting(
             qp,
             spec.solver,
@@ -56,11 +61,15 @@ class DatapathBuilder:
             spare,
             loadable,
             capacity=capacity,
+            built=built.engine if built else None,
+            fits=lambda candidate: not capacity.exceeded(predict(self.finish(candidate)[0])),
         )
 
     def finish(self, candidate: Candidate) -> tuple[Datapath, Timing]:
         """The whole datapath around ``candidate``, fitted to the sample time."""
-        qp, formats, polygons = self.setting.qp, self._formats, self._polygons
+        qp, formats, own = self.setting.qp, self._formats, candidate.engine.own_multipliers
+        shared = self._shared(candidate.engine, candidate.budget)
+        polygons = self._polygons_on(shared)
         timing = fit_sample_time(
             self._spec,
             *self._placed(candidate.engine, candidate.offsets),
@@ -69,7 +78,7 @@ class DatapathBuilder:
             built=self._built is not None,
             after=polygons.delay if polygons else 0,
         )
-        wanted = timing.engine.multipliers + timing.predictor.multipliers + self._for_polygons
+        wanted = timing.engine.multipliers + timing.predictor.multipliers + _multipliers_of(polygons)
         return Datapath(
             ports=word_formats.lay_out_ports(qp, formats, self._output, timing.engine.most_iterations),
             intake=word_formats.intake(qp, formats, self._output),
@@ -77,9 +86,14 @@ class DatapathBuilder:
             engine=timing.engine,
             output=self._output,
             input_shifts=formats.input_shifts,
-            multipliers=min(wanted, self._spec.hardware.multipliers),
+            multipliers=min(wanted, own + max(shared, timing.predictor.multipliers)),
             polygons=polygons,
         ), timing
+
+    def _shared(self, engine: Engine, budget: int | None) -> int:
+        """The multipliers that the other blocks may use. Beside lanes they are few, so that it routes."""
+        budget, own = budget or self._spec.hardware.multipliers, engine.own_multipliers
+        return min(budget, EASILY_ROUTED) - own if own else budget
 
     def _placed(self, engine: Engine, offsets: csr_array) -> tuple[Engine, Predictor]:
         predictor, built = Predictor(*self._tasks, offsets, lanes=1), self._built
@@ -101,11 +115,15 @@ class DatapathBuilder:
         window = output.window(last, theta[~stored])
         moves, _ = window.apply(answer.moves)
         status = answer.status
-        if self._polygons:
-            moves, verdict, _ = self._polygons.model(window, last, moves)
+        if polygons := self._polygons_on(self._shared(engine, None)):
+            moves, verdict, _ = polygons.model(window, last, moves)
             status = np.maximum(status, verdict)
         # An exact move that would leave the input's range stops at its end.
         signals, before = self.setting.qp.signals, last.T * self._formats.inputs
         exact = np.clip(before + samples.moves[which], *signals.u_range.T) - before
         error = np.abs(moves.T * self._formats.inputs - exact) / signals.tolerance
         return Check(status, answer.iterations, answer.cycles, error.max(axis=1))
+
+
+def _multipliers_of(polygons: Polygons | None) -> int:
+    return polygons.sides.schedule.multipliers if polygons else 0

@@ -10,6 +10,7 @@ import numpy as np
 from gpcforge.controllers import condense
 from gpcforge.core.design import Datapath, Design
 from gpcforge.core.formats import built_formats
+from gpcforge.design.area import smallest_design
 from gpcforge.design.builder import DatapathBuilder
 from gpcforge.design.formats import choose_formats
 from gpcforge.design.report import accuracy_warnings, describe
@@ -37,8 +38,21 @@ def make_design(
 ) -> Design:
     """With ``built``, a design for that loadable hardware. ``seed`` draws other samples to tune on."""
     qp = priced_qp(spec)
-    workload = workload_of(spec, qp, 2 * seed) + workload_of(spec, qp, 2 * seed + 1)
-    builder = quantise_surroundings(spec, qp, workload, loadable=loadable, built=built, capacity=capacity)
+    workload = (workload_of(spec, qp, 2 * seed) + workload_of(spec, qp, 2 * seed + 1)).affordable()
+
+    def design_for(spec: Spec) -> Design:
+        builder = quantise_surroundings(spec, qp, workload, loadable=loadable, built=built, capacity=capacity)
+        return finished_design(spec, builder)
+
+    return (
+        smallest_design(spec, design_for)
+        if spec.hardware.optimize == "area" and not built
+        else design_for(spec)
+    )
+
+
+def finished_design(spec: Spec, builder: DatapathBuilder) -> Design:
+    qp, workload, capacity = builder.setting.qp, builder.setting.workload, builder.setting.capacity
     candidate = precondition_and_quantise(spec, builder)
     datapath, timing = builder.finish(candidate)
     checked, loop_count = candidate.checked, len(workload.loop_samples)
@@ -51,7 +65,8 @@ def make_design(
         datapath,
         faults=timing.faults,
         warnings=timing.faults + doubts,
-        report=describe(datapath, candidate, loop_count) | {"capacity": capacity.limits},
+        report=describe(datapath, candidate, loop_count)
+        | {"capacity": capacity.limits, "budget": spec.hardware.multipliers},
         identity=identity_of(datapath),
     )
 

@@ -23,8 +23,11 @@ def retune(built: Design, spec: Spec) -> Design:
             f"{built.spec.source}: this build's constants are wired in; build it with --loadable"
         )
     kept = {"method": built.solver, "warm_start": built.spec.solver.warm_start}
+    hardware = built.spec.hardware
+    if hardware.optimize == "area":  # the budget that its search ended on
+        hardware = hardware.model_copy(update={"multipliers": built.report["budget"]})
     solver = spec.solver.model_copy(update=kept)
-    spec = spec.model_copy(update={"solver": solver, "hardware": built.spec.hardware})
+    spec = spec.model_copy(update={"solver": solver, "hardware": hardware})
     try:
         _check_sizes(built.qp, condense(spec))
         design = make(spec, loadable=True, capacity=built.capacity, built=built.datapath)
@@ -32,7 +35,11 @@ def retune(built: Design, spec: Spec) -> Design:
             raise Misfit(design.faults[0])
     except Misfit as misfit:
         raise InputError(f"{spec.source}: {misfit}. Or build and flash this spec anew.") from None
-    return named(replace(design, identity=built.identity))
+    return named(
+        replace(
+            design, spec=spec.model_copy(update={"hardware": built.spec.hardware}), identity=built.identity
+        )
+    )
 
 
 def _check_sizes(built: ParametricQP, new: ParametricQP) -> None:

@@ -1,7 +1,7 @@
 """A core's size before synthesis, counted from its blocks' widths and schedules.
 
 An adder, a comparator or a two-way multiplexer counts as one LUT4 a bit. Synthesis merges some and
-splits others, which two factors allow for. They are fitted to routed designs with unfolded products.
+splits others, which two factors allow for. They are fitted to routed designs.
 """
 
 from collections.abc import Hashable, Iterator
@@ -23,6 +23,7 @@ _LUT_FACTOR = 1.04
 _REGISTER_FACTOR = 0.98
 # Without this, four synthesised active-set and explicit designs had 14 to 19 too many for each multiplier.
 _SPARED_REGISTERS = 14
+_FEW_SLOTS = 8  # so few coefficients in turn share their registers, as constants do
 _PRODUCT = 2 * MULTIPLIER_WIDTH
 
 
@@ -116,8 +117,9 @@ def _synthesised(part: Resources) -> Resources:
 def _requests(number: int, product: Product) -> Iterator[_MultiplierUse]:
     schedule = product.schedule
     if not schedule.flat:
+        few = schedule.slots <= _FEW_SLOTS and not product.loadable
         yield from (
-            _MultiplierUse((number, n % schedule.span), _PRODUCT, False) for n in range(schedule.multipliers)
+            _MultiplierUse((number, n % schedule.span), _PRODUCT, few) for n in range(schedule.multipliers)
         )
         return
     for pair, row, column in schedule.terms.tolist():

@@ -52,7 +52,7 @@ def fit_sample_time(
     if not built:
         # Leave the solver half of the period if that can be done, and else what it needs.
         rooms = [period - wanted - engine.period for wanted in (max(needed, period // 2), needed, mostly)]
-        predictor = _fewest_lanes(predictor, rooms, spec.hardware.multipliers)
+        predictor = _fewest_lanes(predictor, rooms, spec.hardware.multipliers - engine.own_multipliers)
     spare = period - predictor.delay - HANDOVER
     cycle_cap, has = spare - engine.period + 1, f"sample_time: a sample has {period + after} clock cycles"
     if mostly >= cycle_cap:

@@ -48,6 +48,11 @@ class Engine(ABC):
         return sum(product.schedule.multipliers for product in self.products.values())
 
     @property
+    def own_multipliers(self) -> int:
+        """Those of its multipliers that no other block can share."""
+        return 0
+
+    @property
     def move_widths(self) -> list[int]:
         return self.front.widths
 

@@ -14,6 +14,7 @@ LIMB = 17
 MULTIPLIER_WIDTH = 18
 WORD = 35  # the widest signed number that two limbs hold
 WIDEST_OPERAND = WORD - 1  # splitting off a signed low limb can carry
+SHORT = 4  # an operand of so few bits is multiplied in logic
 OPEN = 1 << 58  # a bound or cap that no value reaches
 LARGEST_COEFFICIENT = 2.0**34 - 2.0**17
 

@@ -21,6 +21,7 @@ from gpcforge.own_qp.formats import QPFormats, choose_formats
 from gpcforge.own_qp.problem import parametric_qp
 from gpcforge.progress import note, stage
 from gpcforge.qp.problem import ParametricQP
+from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.auto import make_engine
 from gpcforge.solvers.lookup import require_core
 from gpcforge.solvers.protocol import Check, Setting, Unsuited
@@ -81,7 +82,8 @@ def design_qp(
     typical = None if examples is None else _examples(ranges, examples, qp.signals.y_range)
     # One thread, so that the sums do not depend on the machine.
     with stage(f"Designing the core, with solver {solver}"), threadpool_limits(1):
-        datapath, checked = _design(qp, choose_formats(rows, ranges, tolerances), typical, *options)
+        formats = choose_formats(rows, ranges, tolerances)
+        datapath, checked = _design(qp, formats, typical, *options)
     report = {
         "samples": len(checked.status),
         "optimal_share": float(checked.solved.mean()),
@@ -91,13 +93,20 @@ def design_qp(
     note(
         f"{name}: about {size.luts:,} LUT4s, {size.registers:,} registers and {size.multipliers} multipliers"
     )
-    warnings = _warnings(checked, limited=max_iterations is not None) + _size_warnings(size)
+    warnings = _warnings(checked, _blur(qp, formats), limited=max_iterations is not None) + _size_warnings(
+        size
+    )
     for warning in warnings:
         note(f"warning: {name}: {warning}")
     return QPDesign(name, ranges, tolerances, datapath, report, warnings, size)
 
 
-def _warnings(checked: Check, *, limited: bool) -> tuple[str, ...]:
+def _blur(qp: ParametricQP, formats: QPFormats) -> float:
+    """How many tolerances the lowest bits of a QP's numbers move its unconstrained optimum by."""
+    return float(np.max(np.abs(whiten(qp).free_moves) @ formats.steps / qp.signals.tolerance))
+
+
+def _warnings(checked: Check, blur: float, *, limited: bool) -> tuple[str, ...]:
     """Every QP that was checked is feasible and inside the ranges, so each should have been solved."""
     if checked.solved.all():
         return ()
@@ -106,9 +115,10 @@ def _warnings(checked: Check, *, limited: bool) -> tuple[str, ...]:
     if status == Status.CAPPED:
         remedy = f"{'raise max_iterations, ' * limited}try another solver, {remedy}"
     share = np.floor(1000 * checked.solved.mean()) / 10
+    doubt = f"; rounding alone can put an `optimal` answer {blur:.2g} tolerances out" * (blur > 1)
     return (
         f"the core solves {share:g}% of the feasible QPs drawn from the ranges, and ends most of the others "
-        f"as `{status.name.lower()}`; {remedy}",
+        f"as `{status.name.lower()}`{doubt}; {remedy}",
     )
 
 
@@ -152,9 +162,9 @@ def _design(
         raise InputError("no QP drawn from the ranges is feasible; check them, or give feasible examples")
     given = np.rint(samples.theta / formats.steps).astype(np.int64).T
 
-    def datapath(engine: Engine) -> QPDatapath:
+    def datapath(engine: Engine, budget: int | None = None) -> QPDatapath:
         engine = replace(engine, cycle_cap=engine.latency_bound)
-        multipliers = min(engine.multipliers, hardware.multipliers)
+        multipliers = min(engine.multipliers, budget or hardware.multipliers)
         return QPDatapath(
             formats.ports(engine), formats.range, formats.signs, formats.pairs, engine, multipliers
         )
@@ -176,7 +186,10 @@ def _design(
         raise DesignError(f"the QP's gains are too large for the core's words; {_ADVICE}") from None
     except Unsuited as reason:
         raise InputError(str(reason).removeprefix("hardware.").replace("solver.method", "solver")) from None
-    path, checked = datapath(candidate.engine), check(candidate.engine, candidate.offsets, slice(None))
+    path, checked = (
+        datapath(candidate.engine, candidate.budget),
+        check(candidate.engine, candidate.offsets, slice(None)),
+    )
     if checked.worst_error > 1:
         raise DesignError(
             f"tolerance: random QPs show errors of {checked.worst_error:.3g} tolerances; {_ADVICE}"

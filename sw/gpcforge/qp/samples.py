@@ -14,6 +14,7 @@ from gpcforge.status import Status
 
 _LARGE_DISTURBANCE = 0.1
 _KEPT = 2500
+_EFFORT = 400_000_000
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,21 @@ class Workload:
     @property
     def everything(self) -> Samples:
         return self.loop_samples + self.rough_samples + self.region_samples
+
+    @property
+    def effort(self) -> int:
+        """About the products that solving every sample takes: its rows, times its active set squared."""
+        active = self.everything.multipliers != 0
+        return int(np.sum(active.sum(axis=1) ** 2)) * active.shape[1]
+
+    def affordable(self) -> "Workload":
+        """With fewer samples where they are so costly that a design would take minutes."""
+        kinds, stride = (
+            (self.loop_samples, self.rough_samples, self.region_samples),
+            1 + self.effort // _EFFORT,
+        )
+        loops, rough, region = (samples[np.arange(0, len(samples), stride)] for samples in kinds)
+        return Workload(loops, rough, region, self.peaks)
 
 
 def draw_workload(qp: ParametricQP, plant: Plant, *, horizon: int, seed: int = 0) -> Workload:

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from gpcforge.errors import DesignError
+from gpcforge.fixed.resources import EASILY_ROUTED
 from gpcforge.solver_registry import AUTO, SOLVERS, has_core, readers_of
 from gpcforge.solvers.active_set.solver import ACTIVE_SET
 from gpcforge.solvers.explicit.design import explicit_rival
@@ -16,7 +17,7 @@ from gpcforge.solvers.first_order.fama import FAMA
 from gpcforge.solvers.lookup import solver_named
 from gpcforge.solvers.protocol import Candidate, Setting, Unsuited
 
-_MANY_ROWS = 32
+_MANY_ROWS, _TOO_MANY_ROWS = 32, 48
 _UNSOLVED = 1e-3  # the share of samples that may end unsolved before it counts against an engine
 
 Misses = Callable[[Candidate], list[str]]
@@ -47,45 +48,68 @@ def _quickest(setting: Setting, misses: Misses) -> Candidate:
     ranked: list[tuple[tuple, Candidate]] = []
     failures: list[Exception] = []
 
-    def enter(maker: Callable[[Setting], Candidate | None]) -> None:
+    def enter(maker: Callable[[Setting], Candidate | None], given: Setting) -> None:
         try:
-            if candidate := maker(setting):
+            if candidate := maker(given):
+                candidate = candidate if given is setting else replace(candidate, budget=EASILY_ROUTED)
                 ranked.append((_rank(setting, candidate, misses), candidate))
                 ranked.sort(key=lambda entry: entry[0])
         except (Unsuited, DesignError) as error:
             failures.append(error)
 
     def best_suits() -> bool:
-        return bool(ranked) and not any(ranked[0][0][:-1])
+        return bool(ranked) and not any(ranked[0][0][:3])
 
+    area, rows = setting.hardware.optimize == "area", len(setting.qp.rows)
     if not _lacks("active-set", setting):
-        enter(ACTIVE_SET.design)
-    if ranked:
-        enter(partial(explicit_rival, online=ranked[0][1]))
-    if not best_suits() or ranked[0][0][-1] > fewest_likely_cycles(setting, ADMM.recurrence):
-        enter(ADMM.design)
-        # GPAD is FAMA with another step, and neither fits where ADMM does not.
-        if len(setting.qp.rows) <= _MANY_ROWS and (
-            not best_suits() or ranked[0][1].engine.method == ADMM.recurrence.integer_rows.method
+        enter(ACTIVE_SET.design, setting)
+    online, narrow = ranked[0][1] if ranked else None, _easily_routed(setting)
+
+    def enter_rivals(given: Setting) -> None:
+        if online and not area and not _lacks("explicit", setting):
+            enter(partial(explicit_rival, online=online), given)
+        # The first-order solvers have logic for every row, so past a point they tune slowly and never fit.
+        if not ranked or (
+            rows <= _TOO_MANY_ROWS
+            and (not best_suits() or area or ranked[0][0][-1] > fewest_likely_cycles(given, ADMM.recurrence))
         ):
-            enter(FAMA.design)
+            enter(ADMM.design, given)
+            # GPAD is FAMA with another step, and neither fits where ADMM does not.
+            if rows <= _MANY_ROWS and (
+                not best_suits() or ranked[0][1].engine.method == ADMM.recurrence.integer_rows.method
+            ):
+                enter(FAMA.design, given)
+
+    enter_rivals(narrow)
+    if narrow is not setting and ranked and "sample time" in misses(ranked[0][1]):
+        enter_rivals(setting)
     if not ranked:
         raise failures[-1]
     compared = [
-        {"solver": candidate.engine.method, "worst_cycles": rank[-1], "suits": not any(rank[:-1])}
+        {"solver": candidate.engine.method, "worst_cycles": rank[-1], "suits": not any(rank[:3])}
         | {"misses": ["tolerance"] * (rank[0] or rank[2] > 0) + (misses(candidate) if rank[1] else [])}
         for rank, candidate in ranked
     ]
     return replace(ranked[0][1], report=ranked[0][1].report | {"compared": compared})
 
 
+def _easily_routed(setting: Setting) -> Setting:
+    """With no more multipliers than a large core routes with. A loadable one keeps its budget's layout."""
+    surplus = setting.hardware.multipliers - EASILY_ROUTED
+    if surplus <= 0 or setting.loadable:
+        return setting
+    hardware = setting.hardware.model_copy(update={"multipliers": EASILY_ROUTED})
+    return replace(setting, hardware=hardware, spare_multipliers=setting.spare_multipliers - surplus)
+
+
 def _rank(setting: Setting, candidate: Candidate, misses: Misses) -> tuple:
-    """Least is best: true statuses, then the device, then solving the random loops, then the worst cycles."""
-    checked = candidate.checked
+    """Least is best: true statuses, the device, solving the random loops, any wish for area, the cycles."""
+    checked, engine, area = candidate.checked, candidate.engine, setting.hardware.optimize == "area"
     unsolved = float(np.mean(~checked.solved[: setting.loop_count or None])) if len(checked.status) else 0.0
     return (
         checked.worst_error > 1,
         bool(misses(candidate)),
         unsolved if unsolved > _UNSOLVED else 0,
+        (engine.multipliers, solver_named(engine.method).size(engine).luts) if area else (),
         int(checked.cycles.max(initial=0)),
     )

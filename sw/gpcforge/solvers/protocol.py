@@ -69,7 +69,9 @@ class Setting:
         datapath on a slice of ``workload.everything``.
     spare_multipliers : what the other blocks leave of the budget. Past that, multipliers are shared.
     reports_conflicts : no other block finds out that hard rows conflict.
+    built : the engine of the loadable hardware that the design must suit, if that exists.
     capacity : that of the board that the whole core is for.
+    fits : whether the whole core around a candidate is predicted to be within that.
     """
 
     qp: ParametricQP
@@ -83,6 +85,8 @@ class Setting:
     loadable: bool = False
     reports_conflicts: bool = False
     capacity: Capacity = DE10_LITE
+    built: Engine | None = None
+    fits: Callable[["Candidate"], bool] = lambda candidate: True
 
     @property
     def loop_count(self) -> int:
@@ -94,13 +98,15 @@ class Setting:
 class Candidate:
     """An engine that has its iteration cap but no cycle cap yet, and how it did on the whole workload.
 
-    ``report`` go into reports, and hold ``word_lengths`` at least.
+    ``report`` goes into reports, and holds ``word_lengths`` at least. ``budget`` is the multipliers that it
+    was made for, if those are fewer than the spec's.
     """
 
     engine: Engine
     offsets: csr_array
     checked: Check
     report: dict[str, Any]
+    budget: int | None = None
 
 
 class Solver(ABC, Generic[Prepared, OwnEngine]):

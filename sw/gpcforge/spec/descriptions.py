@@ -132,6 +132,7 @@ DESCRIPTIONS = {
         "clock": "The clock, in Hz.",
         "baud": "The serial link's rate.",
         "multipliers": "The budget of 18 by 18 multipliers.",
+        "optimize": "The fewest cycles, by default; or the fewest multipliers that meet the sample time.",
         "word_length": "Bits of the solver's signals. Derived by default.",
         "coefficient_length": "Bits of the solver's constants. Derived by default.",
     },

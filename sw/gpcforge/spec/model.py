@@ -230,6 +230,7 @@ class Hardware(Table):
     clock: values.Positive = 50e6
     baud: Annotated[int, BeforeValidator(whole(1, 1_000_000_000))] = 1_000_000
     multipliers: Annotated[int, BeforeValidator(whole(4, 1_000_000))] = 144
+    optimize: Literal["latency", "area"] | None = None
     word_length: Bits | None = None
     coefficient_length: Bits | None = None
 

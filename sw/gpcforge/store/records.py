@@ -12,6 +12,7 @@ from gpcforge.fixed.schedule import Schedule
 from gpcforge.fixed.stream import Stream
 from gpcforge.qp.problem import ParametricQP, Recursion, Signals
 from gpcforge.solvers.lookup import solver_named
+from gpcforge.store.migrations.pivots_0_1 import RetiredPivots
 
 SHARED = (
     Record(
@@ -39,7 +40,23 @@ SHARED = (
     Record("paged-product", Stream, "coefficients bases shifts length operand_width lanes span"),
 )
 
+# Solvers that are no longer made. Their folders keep their own Verilog.
+RETIRED = (
+    Record(
+        "active-set.pivots",
+        RetiredPivots,
+        "matrix rank low high cap margin_bits move_shifts root rule previous width lanes dead_end "
+        "iteration_cap",
+    ),
+)
+
 
 def records_of(solver: str) -> tuple[Record, ...]:
     """Every record that a design with this solver may hold. No other class is ever built from a file."""
-    return SHARED + solver_named(solver).records
+    return SHARED + RETIRED + solver_named(solver).records
+
+
+def is_retired(datapath: Datapath) -> bool:
+    """Whether it holds a solver whose hardware is no longer made."""
+    solver = getattr(datapath.engine, "solver", None)
+    return isinstance(getattr(solver, "online", solver), RetiredPivots)

@@ -31,6 +31,7 @@ from gpcforge_boards.board import find_board
 from gpcforge_boards.flows.flow import Compiled
 from gpcforge_boards.project import check_rates, write_project
 from gpcforge_cli.results.outcome import Outcome, row
+from gpcforge_cli.results.verdict import hint_rows
 
 
 def build(
@@ -111,6 +112,7 @@ def _keep_failed(folder: Path, out: Path, manifest: dict[str, Any], failure: str
 def _design_rows(design: Design, manifest: dict[str, Any]) -> Iterator[str]:
     yield row("design", manifest["design_id"] + (", loadable" if design.loadable else ""))
     yield row("multipliers", design.multipliers)
+    yield from hint_rows(design)
     yield row("cycles", f"at most {design.latency_bound}, then {design.recovery_cycles} to recover")
     yield row("payload bits", f"{design.ports.input.width} in, {design.ports.output.width} out")
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from gpcforge.controllers import model_warnings
 from gpcforge.core.design import Design
+from gpcforge.design.area import area_hint
 from gpcforge.design.size import predict
 from gpcforge.design.timing import sample_cycles
 from gpcforge.solvers.software.choose import iteration_cap
@@ -40,7 +41,11 @@ def judge(spec: Spec, design: Design | None, backend: str, tally: Tally, out: Pa
     summary |= design.figures() | {"cycles_per_sample": budget, "facts": design.report}
     summary |= {"predicted_resources": asdict(predict(design.datapath)), "capacity": design.capacity.limits}
     summary |= {"warnings": list(design.warnings), "failures": list(failures)}
-    return Outcome(out, summary, _report(summary), design.warnings, failures)
+    return Outcome(out, summary, (*_report(summary), *hint_rows(design)), design.warnings, failures)
+
+
+def hint_rows(design: Design) -> list[str]:
+    return [row("hint", hint)] if (hint := area_hint(design)) else []
 
 
 def _without_core(spec: Spec, summary: dict[str, Any], tally: Tally, out: Path) -> Outcome:

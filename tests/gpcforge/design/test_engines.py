@@ -45,7 +45,7 @@ def test_auto_takes_a_first_order_solver_where_no_other_serves(changes):
             "solver.selection: .* independent",
         ),
         ({"solver.warm_start": True}, False, "solver.method: solver.warm_start needs gpad"),
-        ({}, True, "solver.method: a loadable build needs gpad"),
+        ({"solver.selection": "all-violated"}, True, "solver.selection: .* no loadable build"),
     ],
 )
 def test_what_the_active_set_cannot_do_is_refused_with_the_key(changes, loadable, message):

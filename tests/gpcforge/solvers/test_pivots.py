@@ -11,6 +11,7 @@ from gpcforge.fixed.limbs import wide_product
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge.solvers.active_set.goldfarb_idnani import ChangeKind, goldfarb_idnani
 from gpcforge.solvers.active_set.pivots.inverse_root import ONE_BITS, InverseRoot
+from gpcforge.solvers.active_set.pivots.plan import SPARE_SLOTS
 from gpcforge.solvers.active_set.unit_rows import unit_rows
 from gpcforge.status import Status
 from gpcforge.worst_case.sampling import region_trials
@@ -57,6 +58,22 @@ def test_a_pivot_under_the_floor_has_no_root():
     ]
 
 
+def cycles_of(solver, path):
+    """From the path alone. A drop follows a try at the row that is being added."""
+    cycles, oldest, top, active = solver.shortest, {}, 0, set()
+    for place, change in enumerate(path):
+        if change.kind == ChangeKind.DROP:
+            adding = next(later.row for later in path[place:] if later.kind != ChangeKind.DROP)
+            cycles += solver.timing.step(top - oldest.get(adding, -1))
+        cycles += solver.timing.step(top - oldest.get(change.row, -1), change.blockers)
+        if change.kind != ChangeKind.FLIP:
+            oldest[change.row], top, active = top, top + 1, active ^ {change.row}
+        if top >= 2 * len(active) + SPARE_SLOTS:
+            cycles += sum(solver.timing.step(slot + 1) for slot in range(len(active)))
+            oldest, top = {row: slot for slot, row in enumerate(sorted(active))}, len(active)
+    return cycles
+
+
 @pytest.mark.parametrize("name", ["wood-berry", "siso-both"])
 def test_the_integers_take_the_path_and_the_cycles_of_floating_point(name):
     design = design_of(name)
@@ -69,7 +86,7 @@ def test_the_integers_take_the_path_and_the_cycles_of_floating_point(name):
     paths = [goldfarb_idnani(problem, column).changes for column in free.T]
     answer = solve(solver, np.rint(free / step).astype(np.int64))
     assert answer.iterations.tolist() == [len(path) for path in paths]
-    assert answer.cycles.tolist() == [solver.shortest + solver.timing.path(path) for path in paths]
+    assert answer.cycles.tolist() == [cycles_of(solver, path) for path in paths]
     assert any(change.blockers > 1 for path in paths for change in path)
     assert any(change.kind == ChangeKind.FLIP for path in paths for change in path) == solver.softens
 

@@ -1,6 +1,7 @@
 """The design file keeps to its page and to its samples.
 
-Version 0.1.0 wrote the samples of format 1. Those of later formats are the same designs, as if newly built.
+Version 0.1.0 wrote the samples of format 1. Those of later formats are the same designs, as if newly built,
+and one for each newer record.
 """
 
 import json

@@ -9,17 +9,20 @@ from typing import Any
 
 from amaranth.hdl import Cat, Module, Mux, Signal
 
+from gpcforge.errors import InputError
 from gpcforge.solvers.active_set.engine import DirectEngine, RowSolver
+from gpcforge.solvers.active_set.pivots.engine import PivotEngine
 from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.solvers.active_set.table.model import SetTable
 from gpcforge.status import Status
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import add, delayed, fits, outside
 from gpcforge_hw.matrix.bank import MultiplierBank
+from gpcforge_hw.solvers.active_set.pivots.engine import PivotEngineUnit
 from gpcforge_hw.solvers.active_set.pivots.unit import PivotUnit
 from gpcforge_hw.solvers.active_set.row_solver import RowSolverUnit
 from gpcforge_hw.solvers.active_set.table import SetTableUnit
-from gpcforge_hw.solvers.unit import EngineUnit
+from gpcforge_hw.solvers.unit import EnginePorts, EngineUnit
 
 _FORMS: dict[type, Callable[[Any, MultiplierBank, Constants], RowSolverUnit]] = {
     SetTable: SetTableUnit,
@@ -29,6 +32,10 @@ _FORMS: dict[type, Callable[[Any, MultiplierBank, Constants], RowSolverUnit]] = 
 
 def active_set_solver(plan: RowSolver, bank: MultiplierBank, constants: Constants) -> RowSolverUnit:
     """The hardware of either form of the active-set method."""
+    if type(plan) not in _FORMS:
+        raise InputError(
+            "this design's solver is no longer made; use its folder's Verilog, or build it again"
+        )
     return _FORMS[type(plan)](plan, bank, constants)
 
 
@@ -84,7 +91,16 @@ class DirectUnit(EngineUnit[DirectEngine[Any]]):
 
 
 class ActiveSetUnit(DirectUnit):
-    """Solves the QP by the active-set method, from a table of sets or by pivots."""
+    """Solves the QP by the active-set method, behind a front product."""
 
     def row_solver(self) -> RowSolverUnit:
         return active_set_solver(self.plan.solver, self.bank, self.constants)
+
+
+def active_set_unit(
+    plan: PivotEngine | DirectEngine[Any], bank: MultiplierBank, constants: Constants
+) -> EnginePorts[Any]:
+    """The engine of either form of the active-set method."""
+    if isinstance(plan, PivotEngine):
+        return PivotEngineUnit(plan, bank, constants)
+    return ActiveSetUnit(plan, bank, constants)

@@ -3,11 +3,11 @@
 import numpy as np
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 
-from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, OPEN
+from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, OPEN, SHORT
 from gpcforge.solvers.active_set.table.model import SetTable
 from gpcforge.status import Status
 from gpcforge_hw.constants import Constants
-from gpcforge_hw.logic import delayed, less, limbs, tree_sum, wire
+from gpcforge_hw.logic import delayed, less, limbs, short_product, tree_sum, wire
 from gpcforge_hw.matrix.bank import MultiplierBank
 from gpcforge_hw.solvers.active_set.row_solver import RowSolverUnit
 
@@ -123,6 +123,17 @@ class SetTableUnit(RowSolverUnit):
                     heavy.append(multiply(high, coefficient, active=comparing).shift_left(LIMB - cut))
                 if lower[:, result, row].any():
                     coefficient = looked_up(f"lower{result}_{row}", lower[:, result, row])
-                    products.append(multiply(high, coefficient, active=comparing).shift_right(cut))
+                    if self._plan.long_lower_limbs[result]:
+                        product = multiply(high, coefficient, active=comparing)
+                    else:
+                        product = _in_logic(m, f"{result}_{row}", high, coefficient)
+                    products.append(product.shift_right(cut))
             products += heavy
         return terms
+
+
+def _in_logic(m: Module, name: str, operand: Value, limb: Value) -> Value:
+    """The product with a low limb of ``SHORT`` bits, as late as a multiplier's."""
+    short = delayed(m, f"short{name}", limb[LIMB - SHORT : LIMB].as_signed())
+    product = short_product(delayed(m, f"wide{name}", operand), short)
+    return delayed(m, f"light{name}", product).shift_left(LIMB - SHORT)

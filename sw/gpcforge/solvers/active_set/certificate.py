@@ -14,7 +14,7 @@ from gpcforge.solvers.active_set.proof.partition import Paths, partition
 from gpcforge.solvers.active_set.table.model import SetTable
 from gpcforge.solvers.active_set.table.paths import TablePaths
 from gpcforge.solvers.active_set.unit_rows import unit_rows
-from gpcforge.worst_case.budget import Budget
+from gpcforge.worst_case.budget import Budget, GaveUp
 from gpcforge.worst_case.proof import Proof
 
 _NO_INTERIOR = 1e-9  # of the region's width
@@ -41,6 +41,8 @@ def prove_paths(design: Design, solver: RowSolver, budget: Budget, *, before: in
     """``solver`` starts ``before`` cycles into the engine's work. Raises ``GaveUp``."""
     if not len(solver):
         return Proof(before + solver.shortest)
+    if type(solver) not in _PATHS:
+        raise GaveUp("this build's solver is no longer made, so its paths cannot be followed; build it again")
     budget.check()
     paths_of, rounded = _PATHS[type(solver)]
     image = image_of(design, rounded=rounded)

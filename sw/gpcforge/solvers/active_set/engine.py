@@ -13,6 +13,7 @@ from gpcforge.arrays import Bools, Ints
 from gpcforge.fixed.answer import Answer
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.limbs import fits
+from gpcforge.fixed.resources import EASILY_ROUTED
 from gpcforge.status import Status
 
 
@@ -22,6 +23,7 @@ class RowSolver(Protocol):
     Members
     -------
     width : bits of a constraint value.
+    own_multipliers : those of its multipliers that no other block can share.
     shortest, longest : the fewest and the most cycles to an answer.
     period : the most cycles from a decision to go on until an answer.
     """
@@ -37,6 +39,9 @@ class RowSolver(Protocol):
 
     @property
     def multipliers(self) -> int: ...
+
+    @property
+    def own_multipliers(self) -> int: ...
 
     @property
     def change_widths(self) -> list[int]: ...
@@ -82,7 +87,15 @@ class DirectEngine(Engine, Generic[Form]):
 
     @property
     def multipliers(self) -> int:
-        return self.front.schedule.multipliers + self.solver.multipliers
+        """The front has finished before the solver starts, so they share where the two would be many."""
+        front, solver = self.front.schedule.multipliers, self.solver.multipliers
+        if front + solver <= EASILY_ROUTED:
+            return front + solver
+        return max(front + self.solver.own_multipliers, solver)
+
+    @property
+    def own_multipliers(self) -> int:
+        return self.solver.own_multipliers
 
     @property
     def move_widths(self) -> list[int]:
@@ -107,9 +120,13 @@ class DirectEngine(Engine, Generic[Form]):
         return self.solver.period
 
     @property
+    def front_cycles(self) -> int:
+        return self.front.schedule.delay
+
+    @property
     def latency_bound(self) -> int:
         """The most cycles that any sample takes, whether or not it reaches the tolerance."""
-        start, solver = self.front.schedule.delay, self.solver
+        start, solver = self.front_cycles, self.solver
         return max(start + solver.shortest, min(start + solver.longest, self.cycle_cap - 1 + self.period))
 
     def model(self, sample: Ints, offsets: Ints, infeasible: Bools, kept: Ints | None = None) -> Answer:

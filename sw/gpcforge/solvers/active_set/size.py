@@ -3,40 +3,66 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
-from gpcforge.fixed.limbs import LIMB, OPEN, WORD
+from gpcforge.fixed.limbs import LIMB, SHORT, WORD, width_for
 from gpcforge.fixed.memories import memory_size, table_size
 from gpcforge.fixed.resources import Resources
 from gpcforge.solvers.active_set.engine import RowSolver
+from gpcforge.solvers.active_set.pivots.engine import FRONT_SHIFT, PivotEngine
 from gpcforge.solvers.active_set.pivots.model import Pivots
+from gpcforge.solvers.active_set.pivots.plan import DEEPEST_LOGIC_FENCES
 from gpcforge.solvers.active_set.table.model import SetTable
 
 
 def row_solver_size(solver: RowSolver) -> Resources:
     sizes: dict[type, Callable[[Any], Resources]] = {Pivots: _pivots, SetTable: _set_table}
+    if type(solver) not in sizes:  # a solver that is no longer made
+        return Resources(multipliers=solver.multipliers)
     return sizes[type(solver)](solver) + Resources(multipliers=solver.multipliers)
 
 
 def _set_table(table: SetTable) -> Resources:
     totals = sum(table.result_widths) + int((table.shifts - table.cuts).sum())
     lookup = sum(int(limb.any(axis=0).sum()) for limb in table.limbs) * LIMB * max(2 ** (len(table) - 5), 1)
+    in_logic = int((table.limbs[1].any(axis=0) & ~table.long_lower_limbs[:, None]).sum())
+    short = max(table.width - LIMB, 0) + SHORT  # bits of such a product
     return Resources(
-        luts=lookup + table.multipliers * table.width + totals + 6 * len(table) * table.width,
-        registers=totals + 2 * len(table) * table.width,
+        luts=lookup
+        + table.multipliers * table.width
+        + totals
+        + 6 * len(table) * table.width
+        + in_logic * short * 2 * SHORT,
+        registers=totals + 2 * len(table) * table.width + in_logic * (short + SHORT),
     )
 
 
-def _pivots(pivots: Pivots) -> Resources:
-    width, rows, held, root = pivots.width, len(pivots), len(pivots.matrix), pivots.root
-    depth = 2 << pivots.slot_bits
-    # Each lane sums its products; each row or move accumulates; each row also compares and bids.
-    lanes = (pivots.lanes + 1) * (2 * WORD + LIMB)
-    accumulators = held * (4 * (width + 6) + 2 * WORD)
-    comparisons = rows * 7 * width + int(np.count_nonzero(pivots.cap < OPEN)) * width
-    logic = Resources(
-        luts=lanes + accumulators + comparisons + 45 * WORD,
-        registers=held * (2 * width + WORD + 16) + rows * 2 * width + 12 * WORD,
+def _pivots(pivots: Pivots, columns: int = 1) -> Resources:
+    """``columns`` is how many words of the sample the lanes multiply. Factors are from synthesised lanes."""
+    width, total, passes, root = pivots.width, pivots.total_width, pivots.timing.passes, pivots.root
+    ringed, fence = total + width + pivots.pivot_width + 10, 2 * (width + 2)
+    adders = 2 * WORD + LIMB * (pivots.lane_multipliers - 2) + total + pivots.pivot_width + fence
+    multiplexers = 2 * WORD + 4 * total + pivots.pivot_width + (passes > 1) * (ringed - total)
+    selection = 3 * (width - pivots.key_shift) + 2 * ringed // 3 + 50
+    lane = Resources(luts=adders + multiplexers + selection, registers=passes * ringed + 2 * width)
+    fences = passes << (2 + pivots.may_soften)
+    if pivots.loadable or fences > DEEPEST_LOGIC_FENCES:
+        lane += table_size(fences, fence, pivots.loadable)
+    else:
+        lane += Resources(luts=min(fences * fence // 24, 4 * fence), registers=min(4 * fences, fence))
+    lane += memory_size(passes * pivots.stride(columns), WORD + 1) + Resources(luts=45 * pivots.loadable)
+    scalar = Resources(
+        luts=50 * WORD + columns * WORD * 2 // 3 + 2 * sum(pivots.change_widths),
+        registers=15 * WORD + columns * WORD + 2 * sum(pivots.change_widths),
     )
     roots = table_size(2**root.index_bits, root.fraction_bits + LIMB, False)
-    return logic + roots + memory_size(depth, WORD + 1, copies=held)
+    rows = table_size(len(pivots), 3 * width, pivots.loadable) + memory_size(pivots.slots, 1)
+    return sum([lane] * pivots.lanes, scalar + roots + rows)
+
+
+def pivot_engine_size(engine: PivotEngine) -> Resources:
+    solver = engine.solver
+    offsets = sum(
+        max(width_for(bound) - FRONT_SHIFT, 0) for bound in engine.front.base_bounds[solver.lanes :]
+    )
+    return _pivots(solver, len(engine.columns)) + Resources(
+        luts=offsets * 2 // 3, multipliers=solver.multipliers
+    )

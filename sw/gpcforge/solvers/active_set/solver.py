@@ -1,22 +1,28 @@
 """The active-set solver, as the registry names it."""
 
-from gpcforge.core.design import Design
+from gpcforge.core.design import Datapath, Design
+from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.resources import Resources
 from gpcforge.solvers.active_set.certificate import prove_paths
 from gpcforge.solvers.active_set.design import active_set
 from gpcforge.solvers.active_set.engine import DirectEngine, RowSolver
+from gpcforge.solvers.active_set.pivots.engine import PivotEngine
+from gpcforge.solvers.active_set.pivots.loadable import framed
 from gpcforge.solvers.active_set.records import ACTIVE_SET_RECORDS
-from gpcforge.solvers.active_set.size import row_solver_size
+from gpcforge.solvers.active_set.size import pivot_engine_size, row_solver_size
 from gpcforge.solvers.active_set.unit_rows import UnitRows, unit_rows
 from gpcforge.solvers.protocol import Candidate, Setting, Solver
 from gpcforge.worst_case.budget import Budget
 from gpcforge.worst_case.proof import Proof
 
+Either = DirectEngine[RowSolver] | PivotEngine  # either form behind a front, or pivots alone
 
-class ActiveSet(Solver[UnitRows, DirectEngine[RowSolver]]):
+
+class ActiveSet(Solver[UnitRows, Either]):
     """Changes the working set until it is the optimal one."""
 
     records = ACTIVE_SET_RECORDS
+    loadable = True
 
     def precondition(self, setting: Setting) -> UnitRows:
         return unit_rows(setting.qp)
@@ -24,12 +30,19 @@ class ActiveSet(Solver[UnitRows, DirectEngine[RowSolver]]):
     def quantise(self, setting: Setting, prepared: UnitRows) -> Candidate:
         return active_set(setting, prepared)
 
-    def size(self, engine: DirectEngine[RowSolver]) -> Resources:
-        return row_solver_size(engine.solver)
+    def size(self, engine: Either) -> Resources:
+        return (
+            pivot_engine_size(engine) if isinstance(engine, PivotEngine) else row_solver_size(engine.solver)
+        )
 
-    def prove(self, design: Design, engine: DirectEngine[RowSolver], budget: Budget, *, seen: int) -> Proof:
-        front = engine.front.schedule.delay
-        return prove_paths(design, engine.solver, budget, before=front, seen=seen)
+    def prove(self, design: Design, engine: Either, budget: Budget, *, seen: int) -> Proof:
+        return prove_paths(design, engine.solver, budget, before=engine.front_cycles, seen=seen)
+
+    def frame(
+        self, engine: Either, predictor: Predictor, multipliers: int, built: Datapath | None
+    ) -> tuple[PivotEngine, Predictor]:
+        assert isinstance(engine, PivotEngine)
+        return framed(engine, predictor, built)
 
 
 ACTIVE_SET = ActiveSet()

@@ -7,6 +7,7 @@ import numpy as np
 from gpcforge.arrays import Floats, Ints
 from gpcforge.fixed.front import quantise_front
 from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, OPEN, WORD, inwards, width_for
+from gpcforge.fixed.resources import EASILY_ROUTED
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import LeastDistance, whiten
 from gpcforge.solvers.active_set.engine import DirectEngine, RowSolver
@@ -68,7 +69,7 @@ def unit_rows(qp: ParametricQP) -> UnitRows:
 
 
 def direct_candidate(
-    setting: Setting, rows: UnitRows, step: float, solver: RowSolver, report: dict
+    setting: Setting, rows: UnitRows, step: float, solver: RowSolver, report: dict, which: slice = np.s_[:]
 ) -> Candidate:
     """``solver`` behind a front that gives its values in units of ``step``, checked on the workload."""
     whole, watched = rows.whole, ~rows.whole.steerable
@@ -80,13 +81,13 @@ def direct_candidate(
         ]
     )
     # The front runs once a sample. Where the solver takes long, its adders count for more than its cycles.
-    spare = setting.spare_multipliers - solver.multipliers
-    wanted = spare if solver.period < _SMALL_FRONT else min(spare, 2 * _SMALL_FRONT)
-    budget = min(max(wanted, _SMALL_FRONT), setting.hardware.multipliers)
+    spare = setting.spare_multipliers - solver.own_multipliers
+    wanted = min(spare, EASILY_ROUTED if solver.period < _SMALL_FRONT else 2 * _SMALL_FRONT)
+    budget = min(max(wanted, _SMALL_FRONT), setting.hardware.multipliers - solver.own_multipliers)
     front, offsets = quantise_front(free * setting.theta_steps, setting.qp.recursion.states, budget)
     slack = rows.tolerance / 8
     ends = np.c_[whole.low - slack, whole.high + slack][watched]
     engine = DirectEngine(
         front, solver, inwards(ends, np.full(len(ends), step)), np.isinf(whole.cap[watched])
     )
-    return Candidate(engine, offsets, setting.check(engine, offsets, slice(None)), report)
+    return Candidate(engine, offsets, setting.check(engine, offsets, which), report)

@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from gpcforge.arrays import Floats
+from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD
 from gpcforge.solvers.active_set.design import active_set
 from gpcforge.solvers.active_set.engine import DirectEngine
+from gpcforge.solvers.active_set.pivots.engine import PivotEngine
 from gpcforge.solvers.active_set.unit_rows import WIDEST_VALUE, UnitRows, direct_candidate, unit_rows
 from gpcforge.solvers.explicit.layout import KILOBIT, laid_out, within_memory
 from gpcforge.solvers.explicit.model import Explicit
@@ -28,6 +30,7 @@ _MOST_PARTIAL_REGIONS = 250
 _SEEDS = 8
 _HEADROOM = 8  # a word's reach over the largest constraint value seen
 _WIDEST_OVERLAP = 1 / 16  # of the tolerance
+_ROUTED_LUTS = 12_000  # in a larger core, the wires from facets to regions stall the router
 _QUICKEST = 16  # cycles; no explicit engine takes fewer
 
 
@@ -35,18 +38,19 @@ def explicit(setting: Setting, rows: UnitRows) -> Candidate:
     if not len(rows.problem.rows):
         return active_set(setting, rows)  # with no limit to meet, there is nothing to store
     space = _Space(setting)
-    return _complete(space) or _partial(space, active_set(setting, rows))
+    return _complete(space) or _partial(space, _behind_a_front(space, active_set(setting, rows)))
 
 
 def explicit_rival(setting: Setting, online: Candidate) -> Candidate | None:
-    """A complete enumeration whose worst case beats ``online``'s, if a few seconds find one.
+    """A complete enumeration whose worst case beats ``online``'s, if a few seconds find a small one.
 
     Partial enumeration is no rival: its search delays every sample that it has not stored.
     """
     worst = int(online.checked.cycles.max(initial=0))
     if worst <= 2 * _QUICKEST or not len(unit_rows(setting.qp).problem.rows):
         return None
-    rival = _complete(_Space(setting))
+    luts = min(setting.capacity.luts or _ROUTED_LUTS, _ROUTED_LUTS)
+    rival = _complete(_Space(replace(setting, capacity=replace(setting.capacity, luts=luts))))
     return rival if rival and rival.checked.cycles.max(initial=0) < worst else None
 
 
@@ -116,6 +120,17 @@ def _too_many_regions(space: _Space) -> bool:
     return sets > _FEW_ACTIVE_SETS and len(np.unique(np.sign(multipliers), axis=0)) > _MOST_REGIONS / 10
 
 
+def _behind_a_front(space: _Space, online: Candidate) -> Candidate:
+    """``online``, with a front product of its own: the stored regions need its values too."""
+    setting, engine = space.setting, online.engine
+    if isinstance(engine, PivotEngine):
+        step = _level_step(space, engine, online)
+        online = direct_candidate(setting, space.rows, step, engine.solver.unwatched(), online.report)
+    budget = setting.hardware.multipliers - online.engine.own_multipliers
+    space.setting = replace(setting, hardware=setting.hardware.model_copy(update={"multipliers": budget}))
+    return online
+
+
 def _partial(space: _Space, online: Candidate) -> Candidate:
     """Store regions, slowest first, up to the number at which random loops have the least worst case."""
     setting, engine, free_rows = space.setting, online.engine, space.rows.problem.free_rows
@@ -173,7 +188,7 @@ def _slowest_regions(space: _Space, grid: Grid, online: Candidate) -> Iterator[t
             yield region, int(left.max())
 
 
-def _level_step(space: _Space, engine: DirectEngine, online: Candidate) -> float:
+def _level_step(space: _Space, engine: Engine, online: Candidate) -> float:
     """What a value's lowest bit is worth in the online engine, as its front's coefficients show."""
     free_rows, front = space.rows.problem.free_rows, engine.front
     exact = free_rows * space.setting.theta_steps * 2.0 ** (front.shifts[: len(free_rows), None] + LIMB)

@@ -74,6 +74,10 @@ class Explicit:
         return self.normals.multipliers + self.laws.multipliers + online
 
     @property
+    def own_multipliers(self) -> int:
+        return 0 if self.online is None else self.online.own_multipliers
+
+    @property
     def iteration_cap(self) -> int:
         return 1 if self.online is None else self.online.iteration_cap
 

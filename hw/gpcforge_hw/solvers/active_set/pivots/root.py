@@ -5,10 +5,10 @@ from amaranth.lib import data
 
 from gpcforge.fixed.limbs import LIMB, WORD
 from gpcforge.solvers.active_set.pivots.inverse_root import ONE_BITS, InverseRoot
+from gpcforge.solvers.active_set.pivots.timing import ROOT_DELAY
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import delayed, one_hot, subtract, wire
 from gpcforge_hw.matrix.bank import MultiplierBank
-from gpcforge_hw.solvers.active_set.pivots.strobes import ROOT_DELAY
 
 
 def inverse_root(
@@ -31,7 +31,7 @@ def inverse_root(
     entries = [
         {"start": start, "fall": fall} for start, fall in zip(*(c.tolist() for c in plan.table), strict=True)
     ]
-    chord = constants.table(m, "chords", layout, entries, normal[LIMB:])
+    chord = constants.table(m, "chords", layout, entries, normal[LIMB:], fixed=True)
     along = delayed(m, "along", normal[:LIMB])
     fallen = bank.multiply(Cat(chord.fall, Const(0, 1)), Cat(along, Const(0, 1)), active=active)
     start = delayed(m, "chord_start", chord.start, bank.delay)

@@ -1,160 +1,193 @@
-"""The lane of the step's own row: its pivot, the step's length, and which row blocks a step first."""
+"""The arithmetic of the step's own row: its pivot, the step's length, and which row blocks a step first."""
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
+from amaranth.lib import data
 
 from gpcforge.fixed.limbs import OPEN, WORD
 from gpcforge.solvers.active_set.pivots.inverse_root import ONE_BITS
-from gpcforge.solvers.active_set.pivots.model import Pivots
-from gpcforge.solvers.active_set.pivots.timing import SCAN_CYCLES
+from gpcforge.solvers.active_set.pivots.plan import PivotPlan
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import add, constant, delayed, fits, inverted, magnitude, one_hot, subtract, wire
 from gpcforge_hw.matrix.bank import MultiplierBank
-from gpcforge_hw.solvers.active_set.pivots.cell import Cell
+from gpcforge_hw.solvers.active_set.pivots.control import Control, Stage
+from gpcforge_hw.solvers.active_set.pivots.lane import Lane
 from gpcforge_hw.solvers.active_set.pivots.root import inverse_root
-from gpcforge_hw.solvers.active_set.pivots.row import Row
-from gpcforge_hw.solvers.active_set.pivots.strobes import Strobes
+from gpcforge_hw.solvers.active_set.pivots.selection import choice_layout
+
+SCAN_DELAY = 5  # cycles from ``examining`` until ``victim`` includes that row
 
 
 class ScalarUnit(Elaboratable):
-    """Works out a step's pivot and length, and finds the row that blocks it first.
+    """Follows the ``chosen`` row, and works out the step along its column.
 
     Members
     -------
-    busy, dropping, retrying : a solve is under way; the step is a drop; it follows one.
+    busy, dropping, rebuilding, retrying : a solve is under way; the step's kind; an add follows a drop.
     full : the active rows span all others.
-    picking : the search for the first blocker selects a row.
-    weight : what every lane multiplies by.
-    upward, flipping, dependent, hard : the step's way and kind; its row has no pivot; it has no cap.
-    examined, better : the search has compared a row, and it blocks sooner than those before.
+    scaling, stepping : those operations begin, in the stage READ.
+    row, entry, marked : the row's number, and the last word that its lane has read for it.
+    root, length : the weights of those operations, in those cycles.
+    flipping, dependent, hard : the add skips a segment; its row has no pivot; it has no cap.
+    searching, examining, victim : a search for the first blocker begins; the chosen row's value has been
+        read; the row that blocks first so far.
     fault : a number has not fitted its word.
     """
 
     def __init__(
-        self,
-        plan: Pivots,
-        bank: MultiplierBank,
-        constants: Constants,
-        strobes: Strobes,
-        rows: list[Row],
-        cells: list[Cell],
+        self, plan: PivotPlan, control: Control, lanes: list[Lane], bank: MultiplierBank, constants: Constants
     ) -> None:
-        self._plan, self._bank, self._constants, self._strobes = plan, bank, constants, strobes
-        self._rows, self._cells = rows, cells
-        self.busy, self.dropping, self.retrying, self.picking = (
-            Signal(name=name) for name in ("busy", "dropping", "retrying", "picking")
+        self._plan, self._control, self._lanes = plan, control, lanes
+        self._bank, self._constants = bank, constants
+        self.chosen, self.victim = (
+            Signal(choice_layout(plan), name=name, reset_less=True) for name in ("chosen", "victim")
         )
-        self.full = Signal(reset_less=True)
-        self.weight = Signal(signed(WORD))
-        self.upward, self.dependent, self.hard, self.fault = (
-            Signal(name=name, reset_less=True) for name in ("upward", "dependent", "hard", "fault")
+        self.busy, self.scaling, self.stepping, self.searching, self.examining, self.flipping, self.hard = (
+            Signal(name=name)
+            for name in ("busy", "scaling", "stepping", "searching", "examining", "flipping", "hard")
         )
-        self.flipping, self.examined, self.better = (
-            Signal(name=name) for name in ("flipping", "examined", "better")
+        self.dropping, self.rebuilding, self.retrying, self.full, self.dependent, self.fault, self.marked = (
+            Signal(name=name, reset_less=True)
+            for name in ("dropping", "rebuilding", "retrying", "full", "dependent", "fault", "marked")
         )
+        self.row = Signal(range(max(plan.lanes * plan.timing.passes, 2)), reset_less=True)
+        self.entry = Signal(signed(WORD), reset_less=True)
+        self.root, self.length = Signal(signed(WORD)), Signal(signed(WORD))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        plan, strobes, bank = self._plan, self._strobes, self._bank
-        scale, fine = plan.root.scale, ONE_BITS - plan.root.scale
-        entry = wire(m, "entry", self._of_selected([cell.entry for cell in self._cells]))
-        error, longest = self._error(m)
-        room = wire(m, "room", magnitude(error))
-        total = Signal(signed(plan.total_width + scale), reset_less=True)
-        pivot = wire(m, "pivot", inverted(total, self.dropping))
+        plan, control, bank, scale = self._plan, self._control, self._bank, self._plan.root.scale
+        adding = wire(m, "adding", ~self.dropping & ~self.rebuilding)
+        pivot, value = self._follow(m)
+        error, longest, upward, entered = self._ends(m, value, adding)
         root, tiny = inverse_root(m, plan.root, bank, self._constants, pivot, active=self.busy)
-        with m.If(strobes.rooting):
-            m.d.sync += self.dependent.eq(tiny | (self.full & ~self.dropping))
-        m.d.comb += self.flipping.eq(~self.dropping & (self.dependent | total[-1]))
-        crossed, scanned = self._search(m, entry, room, total[-1])
-
-        scaling, flipping = strobes.scaling[0], self.flipping
-        lefts = [
-            (strobes.term, entry),
-            (strobes.rooting, pivot[scale : scale + WORD].as_signed()),
-            (scaling & ~flipping, error),
-            (scaling & flipping, inverted(longest, ~self.upward)),
-            *((when, left) for when, left, _ in crossed),
+        own, too_far = pivot[scale : scale + WORD].as_signed(), Signal(reset_less=True)
+        m.d.comb += [
+            self.flipping.eq(adding & (self.dependent | too_far)),
+            self.root.eq(Mux(self.flipping, 1 << plan.fine, root)),
         ]
-        left = wire(m, "left", one_hot(lefts), signed(WORD))
-        product = wire(
-            m, "product", bank.multiply_wide(m, "scalar", left, self.weight, fine, active=self.busy)
+        product, coarse = Signal(signed(2 * WORD - plan.fine)), error.shift_right(plan.guard)
+        small = delayed(m, "small", fits(error, WORD)) & ~self.flipping if plan.guard else Const(0)
+        operand = Mux(small, error, coarse)
+        uses = [
+            (self.scaling, Mux(self.flipping, inverted(longest, ~upward), operand), self.root),
+            *self._search(m, coarse, product),
+        ]
+        uses.append((~Cat(when for when, _, _ in uses).any(), own, longest))
+        left, right = (
+            wire(m, name, one_hot((use[0], use[side]) for use in uses), signed(WORD))
+            for side, name in ((1, "left"), (2, "right"))
         )
-        length = delayed(m, "length", product[:WORD].as_signed(), plan.timing.to_update - bank.delay)
-        # The first move has no use for its spare bit, so that holds each slot's sign.
-        weights = [
-            (strobes.term, inverted(entry, self._cells[len(plan)].marked)),
-            (strobes.rooting, longest),
-            (scaling & ~flipping, root),
-            (scaling & flipping, constant(1 << fine)),
-            (strobes.stepping[0], inverted(length, ~self.dropping)),
-            *((when, weight) for when, _, weight in crossed),
-        ]
-        if plan.timing.passes > 1:
-            weights.append((~Cat(when for when, _ in weights).any(), delayed(m, "held", self.weight)))
-        m.d.comb += self.weight.eq(one_hot(weights))
+        m.d.comb += product.eq(bank.multiply_wide(m, "scalar", left, right, plan.fine, active=self.busy))
+        against = (~Cat(magnitude(error), Const(0, 1))).as_signed().shift_left(scale - plan.guard)
+        m.d.sync += [too_far.eq(add(product, against)[-1]), self.dependent.eq(tiny | (self.full & adding))]
 
-        reached = delayed(m, "reached", strobes.rooting, bank.delay, reset=True)
-        with m.If(strobes.clearing | crossed[0][0]):
-            m.d.sync += total.eq(0)
-        with m.Elif(strobes.rooting):
-            m.d.sync += total.eq((~Cat(room, Const(0, 1))).as_signed().shift_left(scale))
-        with m.Elif(strobes.adding[0] | reached | scanned):
-            m.d.sync += total.eq(add(total, product))
-        faulty = strobes.scaled[0] & (~fits(product, WORD) | (self.dropping & self.dependent))
-        m.d.sync += self.fault.eq(~strobes.start & (self.fault | faulty))
+        scaled = delayed(m, "scaled", self.scaling, bank.delay, reset=True)
+        whole = Mux(delayed(m, "was_small", small, bank.delay), product.shift_right(plan.guard), product)
+        length: Value = whole[:WORD].as_signed()
+        if plan.timing.turn > bank.delay:
+            held = Signal(signed(WORD), name="held_length", reset_less=True)
+            with m.If(scaled):
+                m.d.sync += held.eq(length)
+            length = held
+        m.d.comb += self.length.eq(inverted(length, adding))
+        too_large = ~pivot[-1] & pivot[ONE_BITS + scale + 2 : -1].any()
+        faulty = scaled & (~fits(whole, WORD) | too_large | (self.dependent & ~adding))
+        m.d.sync += self.fault.eq(~control.starting & (self.fault | faulty))
+
+        stride = Mux(self.flipping, Mux(upward, 2, -2), Mux(self.rebuilding, 0, Mux(upward, 1, -1)))
+        flipped = delayed(m, "flipped", self.flipping)
+        with m.If(self.scaling):
+            m.d.sync += control.segment.eq(self.chosen.segment + stride)
+        with m.If(delayed(m, "scaling_late", self.scaling, reset=True)):
+            entry = Mux(flipped, Mux(self.full | own[-1], 0, own), inverted(control.weight, ~self.dropping))
+            m.d.sync += control.own.eq(entry.shift_left(plan.guard))
+        with m.If(delayed(m, "stepping_late", self.stepping, reset=True)):
+            m.d.sync += control.own.eq(entered)
         return m
 
-    def _of_selected(self, values: list[Value]) -> Value:
-        return one_hot((row.selected, value) for row, value in zip(self._rows, values, strict=False))
+    def _follow(self, m: Module) -> tuple[Signal, Signal]:
+        """Copies the row's word, pivot and kept value whenever its pass comes by."""
+        plan, control, chosen = self._plan, self._control, self.chosen
 
-    def _error(self, m: Module) -> tuple[Value, Value]:
-        """How far the row lies past the end that it heads for, three cycles after its selection; its cap."""
-        plan, rows = self._plan, self._rows
+        def of_selected(values: list[Value]) -> Value:
+            return one_hot(zip(control.selected, values, strict=True))
 
-        def looked_up(name: str, values: list[Value]) -> Value:
-            return delayed(m, name, self._of_selected(values))
+        pivot = Signal(signed(plan.pivot_width), reset_less=True)
+        value = Signal(signed(plan.width), reset_less=True)
+        for flag, turn in zip(control.at_selected, control.passes, strict=True):
+            m.d.comb += flag.eq(turn == chosen.turn if plan.timing.passes > 1 else 1)
+        m.d["sync" if plan.timing.passes > 1 else "comb"] += self.row.eq(
+            chosen.turn * plan.lanes + chosen.lane
+        )
+        with m.If(control.at_selected[Stage.READ]):
+            m.d.sync += Cat(self.entry, self.marked).eq(
+                of_selected([Cat(it.word, it.marked) for it in self._lanes])
+            )
+        with m.If(control.at_selected[Stage.JUDGE]):
+            diagonal = wire(m, "diagonal", of_selected([lane.diagonal.latest for lane in self._lanes]))
+            m.d.sync += [
+                pivot.eq(inverted(diagonal, self.dropping)),
+                value.eq(of_selected([lane.value.latest for lane in self._lanes])),
+            ]
+        return pivot, value
 
-        low, high, longest = (
-            looked_up(name, [constant(end * (abs(end) < OPEN)) for end in ends.tolist()])
-            for name, ends in (("low", plan.low), ("high", plan.high), ("longest", plan.longest_steps))
+    def _ends(self, m: Module, value: Value, adding: Value) -> tuple[Value, Value, Value, Value]:
+        """How far the row lies past the end that it heads for; its cap; its way; its value across there."""
+        plan, segment, word = self._plan, self.chosen.segment, signed(self._plan.width)
+        layout = data.StructLayout(
+            {"low": word, "high": word, "longest": signed(plan.width - plan.guard), "hard": 1}
         )
-        value, segment = (
-            looked_up("value", [c.value for c in self._cells]),
-            looked_up("segment", [r.segment for r in rows]),
+        columns = (
+            plan.low * (plan.low > -OPEN),
+            plan.high * (plan.high < OPEN),
+            plan.longest_steps,
+            plan.cap == OPEN,
         )
-        m.d.sync += self.hard.eq(self._of_selected([Const(int(cap == OPEN), 1) for cap in plan.cap]))
-        pending = Signal(reset_less=True)
-        with m.If(self._strobes.rooting & ~self.dropping):
-            m.d.sync += pending.eq(self.upward)
-        upward = wire(
-            m, "heading", Mux(self.retrying, pending, looked_up("above", [row.above for row in rows]))
-        )
-        cap = longest.shift_right(plan.root.scale)
-        ends = [
-            (((segment == 0) & upward) | (segment == 2), high),
-            (((segment == 0) & ~upward) | (segment == -2), low),
-            *([((segment == 1) & upward, cap), ((segment == -1) & ~upward, -cap)] if plan.softens else []),
+        entries = [
+            dict(zip(layout.members, it, strict=True))
+            for it in zip(*(c.tolist() for c in columns), strict=True)
         ]
-        m.d.sync += self.upward.eq(upward)
-        error = subtract(value, delayed(m, "end", one_hot(ends)))
-        return delayed(m, "error", wire(m, "next_error", error, signed(plan.width + 1))), longest
+        row = self._constants.table(m, "rows", layout, entries, self.row)
+        m.d.comb += self.hard.eq(row.hard)
+        pending = Signal(reset_less=True)
+        upward = wire(m, "upward", Mux(self.retrying, pending, self.chosen.above))
+        with m.If(self.scaling & adding):
+            m.d.sync += pending.eq(upward)
 
-    def _search(
-        self, m: Module, entry: Value, room: Value, negative: Value
-    ) -> tuple[list[tuple[Value, Value, Value]], Value]:
-        """The two cross products that compare ``room / slope`` with the best so far, and when to add them."""
-        phases = [self.picking]
-        for cycle in range(1, SCAN_CYCLES + 1):
+        cap = row.longest.shift_right(plan.root.scale - plan.guard) if plan.may_soften else constant(0)
+        least = wire(m, "least", -cap)
+        ends = [
+            (((segment == 0) & upward) | (segment == 2), row.high),
+            (((segment == 0) & ~upward) | (segment == -2), row.low),
+            ((segment == 1) & upward, cap),
+            ((segment == -1) & ~upward, least),
+        ]
+        error = wire(
+            m, "next_error", Mux(self.rebuilding, 0, subtract(value, one_hot(ends))), signed(plan.width + 1)
+        )
+        entered = one_hot(
+            [(segment == 1, row.high), (segment == -1, row.low), (segment == 2, cap), (segment == -2, least)]
+        )
+        return delayed(m, "error", error), row.longest, upward, entered
+
+    def _search(self, m: Module, error: Value, product: Value) -> list[tuple[Value, Value, Value]]:
+        """The two cross products that compare a row's ``room / slope`` with the least so far."""
+        phases = [self.examining]
+        for cycle in range(1, SCAN_DELAY):
             phases.append(delayed(m, f"scan{cycle}", phases[-1], reset=True))
-        slope, best_slope = (Signal(WORD - 1, name=name, reset_less=True) for name in ("slope", "best_slope"))
-        best_room, none_yet = Signal.like(room, name="best_room", reset_less=True), Signal(reset_less=True)
-        m.d.comb += [self.examined.eq(phases[-1]), self.better.eq(phases[-1] & (none_yet | negative))]
-        m.d.comb += [row.examined.eq(phases[1]) for row in self._rows]
-        with m.If(phases[1]):
-            m.d.sync += slope.eq(magnitude(entry))
-        with m.If(self.better):
-            m.d.sync += [best_slope.eq(slope), best_room.eq(room), none_yet.eq(0)]
-        with m.If(self._strobes.deciding):
+        room, slope, best_room, best_slope = (
+            Signal(WORD - 1, name=name, reset_less=True)
+            for name in ("room", "slope", "best_room", "best_slope")
+        )
+        examined, none_yet = (
+            Signal.like(self.chosen, name="examined", reset_less=True),
+            Signal(reset_less=True),
+        )
+        with m.If(self.examining):
+            m.d.sync += [room.eq(magnitude(error)), slope.eq(magnitude(self.entry)), examined.eq(self.chosen)]
+        sooner = add(delayed(m, "first_product", product), product)[-1]
+        with m.If(self.searching):
             m.d.sync += none_yet.eq(1)
-        against = (~Cat(slope, Const(0, 1))).as_signed()
-        return [(phases[4], room, best_slope), (phases[5], best_room, against)], phases[6] | phases[7]
+        with m.Elif(phases[-1] & (none_yet | sooner)):
+            m.d.sync += [best_room.eq(room), best_slope.eq(slope), self.victim.eq(examined), none_yet.eq(0)]
+        return [(phases[1], room, best_slope), (phases[2], best_room, (~Cat(slope, Const(0, 1))).as_signed())]

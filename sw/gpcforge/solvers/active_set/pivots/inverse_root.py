@@ -7,7 +7,7 @@ from math import isqrt
 import numpy as np
 
 from gpcforge.arrays import Bools, Ints
-from gpcforge.fixed.limbs import LIMB, wide_product
+from gpcforge.fixed.limbs import LIMB
 
 ONE_BITS = 33  # 1.0 in the tableau, so that a word holds up to 2
 
@@ -49,12 +49,12 @@ class InverseRoot:
         return np.pad(starts, (quarter, 0)), np.pad(-np.diff(roots), (quarter, 0))
 
     @property
-    def exact_diagonal(self) -> float:
-        """The entry just above 1 whose square's root errs least."""
-        entries = (1 << ONE_BITS) + (np.arange(1 << 12) << (ONE_BITS - self.index_bits - 10))
-        fine = ONE_BITS - self.scale
-        roots, _ = self.model(wide_product(entries, entries, fine))
-        return float(entries[np.argmin(np.abs(entries / 2**ONE_BITS * roots / 2**fine - 1))] / 2**ONE_BITS)
+    def exact_pivot(self) -> float:
+        """The pivot just above 1 whose root errs least."""
+        entries = (1 << ONE_BITS) + (np.arange(1 << 12) << (ONE_BITS - self.index_bits - 9))
+        roots, _ = self.model(entries << self.scale)
+        errors = np.sqrt(entries / 2**ONE_BITS) * roots / 2 ** (ONE_BITS - self.scale) - 1
+        return float(entries[np.argmin(np.abs(errors))] / 2**ONE_BITS)
 
     def model(self, pivots: Ints) -> tuple[Ints, Bools]:
         """The roots, and which pivots are too small to have one. A pivot must be under 4."""

@@ -10,7 +10,8 @@ from gpcforge.arrays import Floats, Ints
 from gpcforge.fixed.limbs import OPEN
 from gpcforge.solvers.active_set.goldfarb_idnani import FIRST_VIOLATED, SUCCESSOR_FIRST, sweep
 from gpcforge.solvers.active_set.pivots.model import Pivots
-from gpcforge.solvers.active_set.pivots.timing import STOP_CYCLES
+from gpcforge.solvers.active_set.pivots.plan import is_crowded
+from gpcforge.solvers.active_set.pivots.timing import RESTORE_CYCLES, terms_of
 from gpcforge.solvers.active_set.proof.cells import End, Polyhedron, plus
 
 
@@ -27,7 +28,6 @@ class PivotState:
     oldest: Ints
     cycles: int
     adding: tuple[int, int] | None = None
-    slot: int = 0
     top: int = 0
     iterations: int = 0
 
@@ -58,7 +58,7 @@ class PivotPaths:
 
     @cached_property
     def _fences(self) -> Floats:
-        return self._in_steps(self.solver.fences)
+        return self._in_steps(self.solver.fences[: len(self.solver)])
 
     def _in_steps(self, ends: Ints) -> Floats:
         """The hardware holds multipliers, which are the odd segments' values, in coarser steps."""
@@ -94,7 +94,7 @@ class PivotPaths:
 
     def _try(self, cell: Polyhedron, at: PivotState, row: int, way: int) -> Branches:
         solver, column, segment = self.solver, at.tableau[:, row], at.segments[row]
-        longest = plus(np.zeros_like(at.values[row]), solver.longest_steps[row])
+        longest = plus(np.zeros_like(at.values[row]), solver.longest_steps[row] << solver.guard)
         lengths = [(cell, longest, True)]
         if column[row] >= 4.0 ** (1 - solver.root.exponents):  # else the hardware calls the row dependent
             reach = way * plus(at.values[row], -self._ends[row, segment + 2, int(way > 0)]) / column[row]
@@ -111,7 +111,7 @@ class PivotPaths:
                 elif not flip:
                     yield part, self._pivoted(replace(tried, adding=None), values, row, way, way * length)
                 elif solver.cap[row] >= OPEN:
-                    yield part, End(tried.cycles)  # the hard limits conflict
+                    yield part, End(tried.cycles + RESTORE_CYCLES)  # the hard limits conflict
                 else:
                     segments = at.segments + 2 * way * (np.arange(len(column)) == row)
                     flipped = replace(tried, values=values, segments=segments, iterations=at.iterations + 1)
@@ -119,7 +119,7 @@ class PivotPaths:
 
     def _drop(self, cell: Polyhedron, at: PivotState, column: Floats, rows: Ints, ways: Ints) -> Branches:
         if isinstance(end := self._unless_capped(at), End):
-            yield cell, end
+            yield cell, replace(end, cycles=end.cycles + RESTORE_CYCLES)
             return
         past = plus(at.values[rows], -self._ends[rows, at.segments[rows] + 2, (ways > 0) * 1])
         rooms, slopes = -past * ways[:, None], np.abs(column[rows])
@@ -128,12 +128,23 @@ class PivotPaths:
                 back = past[index] / at.tableau[row, row]
                 values = at.values - np.outer(at.tableau[:, row], back)
                 dropped = self._pivoted(self._stepped(at, row, len(rows)), values, row, ways[index], -back)
-                yield part, self._unless_capped(dropped)
+                yield part, self._rebuilt(dropped)
+
+    def _rebuilt(self, at: PivotState) -> PivotState | End:
+        """After a drop, and after the rebuild of the history that it may bring."""
+        active = np.flatnonzero(at.segments % 2).tolist()
+        if is_crowded(at.top, len(active)):
+            at = replace(at, top=0, oldest=np.full_like(at.oldest, -1))
+            for row in active:
+                if isinstance(end := self._unless_capped(at), End):
+                    return end
+                oldest = np.where(np.arange(len(at.oldest)) == row, at.top, at.oldest)
+                at = replace(self._stepped(at, row), top=at.top + 1, oldest=oldest)
+        return self._unless_capped(at)
 
     def _stepped(self, at: PivotState, row: int, blockers: int = 0) -> PivotState:
-        timing = self.solver.timing
-        cycles = timing.step(int(timing.terms(at.slot, at.oldest[row])), blockers)
-        return replace(at, cycles=at.cycles + cycles, slot=at.top)
+        cycles = self.solver.timing.step(terms_of(at.top, at.oldest[row]), blockers)
+        return replace(at, cycles=at.cycles + int(cycles))
 
     def _pivoted(self, at: PivotState, values: Floats, row: int, way: int, step: Floats) -> PivotState:
         values, segments, oldest = values.copy(), at.segments.copy(), at.oldest.copy()
@@ -152,4 +163,4 @@ class PivotPaths:
     def _unless_capped(self, at: PivotState) -> PivotState | End:
         if at.iterations >= self.solver.iteration_cap:
             return End(at.cycles, "iteration")
-        return End(at.cycles, "cycle") if at.cycles - STOP_CYCLES >= self.deadline else at
+        return End(at.cycles, "cycle") if at.cycles - 1 >= self.deadline else at

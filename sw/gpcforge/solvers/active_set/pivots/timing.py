@@ -1,69 +1,62 @@
 """The cycles of the pivoting engine's steps, which follow from the path of changes alone."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from gpcforge.solvers.active_set.goldfarb_idnani import Change, ChangeKind
-
-STOP_CYCLES = 3  # from the decision to stop until the answer
-SCAN_CYCLES = 8  # for each row, when several block a step
+ROOT_DELAY = 3  # cycles from a pivot to its inverse root
+TO_JUDGE = 3  # from an operand's multiplexer until its sum can be read
+RESTORE_CYCLES = 2  # to answer with the last moves that were kept, in place of the tried ones
 
 
 @dataclass(frozen=True)
 class PivotTiming:
-    """The cycles that each step of the pivoting solver takes.
+    """A lane takes a row each cycle, so each operation on the rows lasts ``passes`` cycles.
 
-    ``passes`` is how many rows and moves share a lane. Methods take numbers or arrays.
+    A step is launched by reading its first weight. Its column then takes an operation for each term,
+    scaling the column one, and moving along it one. Methods take numbers or arrays.
     """
 
-    rows: int
+    lanes: int
     passes: int
 
     @property
-    def tiers(self) -> int:
-        """Of the tree that selects a row."""
-        return (self.rows - 1).bit_length()
+    def selection(self) -> int:
+        """Cycles for the tree that selects a row, at two tiers a cycle. The last tier joins the passes."""
+        return max(-(-((self.lanes - 1).bit_length() + (self.passes > 1)) // 2), 2)
 
     @property
-    def selection(self) -> int:
-        """Cycles for that tree, at two tiers a cycle, and for telling the rows."""
-        return max(self.tiers // 2 + 1, 3)
+    def turn(self) -> int:
+        """From an operation to one that takes its results as operands."""
+        return max(self.passes, 2)
 
     @property
     def to_pivot(self) -> int:
-        """From a column's last term until its pivot is read."""
-        return max(self.passes, 3)
+        """From a launch until the row's pivot and value have been read."""
+        return self.passes + 1
 
     @property
-    def to_update(self) -> int:
-        """From scaling the column to stepping along it."""
-        return max(self.passes, 2)
+    def to_decision(self) -> int:
+        """From the start of the operation that gives the values until they have been judged."""
+        return TO_JUDGE + self.passes + 1
 
-    def terms(self, slot: Any, oldest: Any) -> Any:
-        """The words read for a column: from the ``slot`` last written back to the row's ``oldest``.
+    @property
+    def scan(self) -> int:
+        """For each row, when several block a step."""
+        return self.passes + 3
 
-        A row that never changed has -1 for that, and reads the matrix last, once its address is known.
-        """
-        return np.where(oldest < 0, np.maximum(slot + 2, 3 if self.passes == 1 else 2), slot + 1 - oldest)
+    def front(self, columns: int) -> int:
+        """From the start until the first decision."""
+        return 1 + (columns - 1) * self.passes + self.to_decision
 
     def step(self, terms: Any, blockers: Any = 0) -> Any:
         """From one decision to the next. ``blockers`` counts the rows that blocked the step before."""
-        choice = self.selection + (blockers > 1) * (SCAN_CYCLES * blockers + 4 - self.selection)
-        return choice + terms * self.passes + self.to_pivot + self.to_update + 6
+        launch = self.selection - 2 + (blockers > 1) * (blockers * self.scan + 4)
+        scaling = np.maximum(1 + terms * self.passes + self.turn, self.to_pivot + ROOT_DELAY)
+        return launch + scaling + self.turn + self.to_decision
 
-    def path(self, changes: Iterable[Change]) -> int:
-        """The cycles that these changes, which reach the optimum, add to a sample with no limit active."""
-        remaining, oldest = list(changes), dict[int, int]()
-        cycles = slot = top = 0
-        for place, change in enumerate(remaining):
-            if change.kind == ChangeKind.DROP:  # after a try at the row that is being added
-                adding = next(later.row for later in remaining[place:] if later.kind != ChangeKind.DROP)
-                cycles, slot = cycles + self.step(self.terms(slot, oldest.get(adding, -1))), top
-            cycles += self.step(self.terms(slot, oldest.get(change.row, -1)), change.blockers)
-            slot = top
-            if change.kind != ChangeKind.FLIP:
-                oldest[change.row], top = top, top + 1
-        return int(cycles)
+
+def terms_of(top: Any, oldest: Any) -> Any:
+    """The terms of a row's column: the history back to its ``oldest`` slot, or to the matrix for -1."""
+    return top - oldest

@@ -15,7 +15,7 @@ import numpy as np
 
 from gpcforge.arrays import Bools, Ints
 from gpcforge.fixed.answer import Answer
-from gpcforge.fixed.limbs import LIMB, split_coefficient, split_operand, width_for
+from gpcforge.fixed.limbs import LIMB, SHORT, split_coefficient, split_operand, width_for
 from gpcforge.status import Status
 
 TRIAL_CYCLES = 3  # compare and look up, multiply, sum
@@ -47,6 +47,7 @@ class SetTable:
 
     method = "active-set"
     softens = False
+    own_multipliers = 0
     shortest = 3  # cycles from the constraint values to an answer, with no limit active
     period = TRIAL_CYCLES + 1
 
@@ -83,9 +84,14 @@ class SetTable:
         return np.clip(self.shifts - _GUARD, 0, LIMB)
 
     @property
+    def long_lower_limbs(self) -> Bools:
+        """For each result, whether its coefficients' low limbs have too many bits to multiply in logic."""
+        return np.logical_or.reduce(self.limbs[1] % (1 << (LIMB - SHORT)) != 0, axis=(0, 2))
+
+    @property
     def multipliers(self) -> int:
-        upper, lower = (int(limb.any(axis=0).sum()) for limb in self.limbs)
-        return 2 * upper + lower
+        upper, lower = (limb.any(axis=0) for limb in self.limbs)
+        return int(2 * upper.sum() + (lower & self.long_lower_limbs[:, None]).sum())
 
     @property
     def result_widths(self) -> list[int]:
