@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from amaranth.back import rtlil
-from amaranth.hdl import Assert, Assume, ClockDomain, Cover, Fragment, Module, Mux, Signal
+from amaranth.hdl import Assert, Assume, Cat, ClockDomain, Cover, Fragment, Module, Mux, Signal
 
 TIMEOUT = 600  # seconds; the first proof also waits for the tools to compile
 # Pure bit vectors put z3 on its SAT core, which searches faster; its default is faster on a fixed trace.
@@ -30,7 +30,7 @@ class Proof:
     """
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._engine = folder, SEARCH
+        self._folder, self._engine, self._steps = folder, SEARCH, []
         self.m = Module()
         self.m.domains.sync = self._domain = ClockDomain()
         self.free, self.cuts = [self._domain.rst], []
@@ -72,6 +72,36 @@ class Proof:
         log = self._run("prove", depth, Assert, self.claims | self.lemmas)
         assert "successful proof by k-induction" in log and "DONE (PASS" in log, _summary(log)
 
+    def prove_between_rests(self, depth: int, *, resting, leaving) -> None:
+        """For traces of any length, by induction over whole samples, which suits a slow block.
+
+        From any state that is ``resting`` or being reset, the claims hold until it rests again within
+        ``depth`` cycles. Only ``leaving`` ends a rest, and then a new trace begins.
+        """
+        self.m.domains.trace = trace = ClockDomain(reset_less=True)
+        cycle, reset, facts = (
+            Signal(range(depth + 1), name="trace_cycle"),
+            self._domain.rst,
+            self.claims | self.lemmas,
+        )
+        self.m.d.comb += trace.clk.eq(self._domain.clk)
+        self.m.d.trace += cycle.eq(cycle + 1)
+        first = cycle == 0
+        self.assumptions["from rest"] = Mux(
+            first, reset | Cat(resting, *facts.values()).all(), ~(reset | leaving)
+        )
+        # One question about the last cycle is far quicker than one for each cycle.
+        last = {"rests again": resting}
+        for name, fact in facts.items():
+            held = Signal()
+            self.m.d.trace += held.eq(first | (held & fact))
+            last[name] = held & fact
+        self._steps = ["setattr -unset init w:* w:trace_cycle %d"]
+        log = self._run(
+            "bmc", depth, Assert, {name: (cycle != depth - 1) | it for name, it in last.items()}, depth - 1
+        )
+        assert "DONE (PASS" in log, _summary(log)
+
     def refute(self, claim: str, depth: int) -> None:
         """A trace from power-on breaks this claim."""
         log = self._run("bmc", depth, Assert, {claim: self.claims[claim]})
@@ -82,7 +112,7 @@ class Proof:
         assert "DONE (PASS" in log, _summary(log)
         assert log.count("Reached cover statement") == len(self.examples), _summary(log)
 
-    def _run(self, mode: str, depth: int, kind, conditions: dict) -> str:
+    def _run(self, mode: str, depth: int, kind, conditions: dict, skip: int = 0) -> str:
         for make, named in ((Assume, self.assumptions), (kind, conditions)):
             for name, condition in named.items():
                 statement = make(condition)
@@ -91,9 +121,9 @@ class Proof:
         ports = [self._domain.clk, *self.free]
         (self._folder / "top.il").write_text(rtlil.convert(self.m, ports=ports))
         script = ["read_rtlil top.il", "hierarchy -top top", "proc", "flatten", "memory -nordff", "opt_clean"]
-        script += [f"cutpoint {selection}" for selection in self.cuts] + ["prep -top top"]
+        script += [f"cutpoint {selection}" for selection in self.cuts] + [*self._steps, "prep -top top"]
         sections = {
-            "options": [f"mode {mode}", f"depth {depth}"],
+            "options": [f"mode {mode}", f"depth {depth}", *[f"skip {skip}"] * bool(skip)],
             "engines": [self._engine],
             "script": script,
             "files": ["top.il"],

@@ -1,6 +1,7 @@
 """The whole core keeps to the stream protocol and to its cycle bounds, whatever its arithmetic gives."""
 
 import re
+from dataclasses import replace
 
 import pytest
 from amaranth.hdl import Cat, Const, Value
@@ -11,6 +12,9 @@ from gpcforge_hw.cores.controller import Core
 
 SETTLING = 4  # what the proofs of the output stage assume
 STATES = 5  # of the core
+DECIDING = r"engine\.(solver\.)?(deciding|after_bids)"
+# The pivoting engine's registers that need not be zero at rest.
+RESTLESS = r".*\.(pass\d|base\d|\w+_left|iterations|forcing|subtracting|entering|emptying)"
 TINY = {
     "plant.num": [0.2],
     "plant.den": [1, -0.8],
@@ -25,10 +29,13 @@ INSTANCES = {
     "folded GPAD": {"solver.method": "gpad", "hardware.multipliers": 4},
     "table of sets": {"solver.method": "active-set"},
 }
+PIVOTS = {"solver.method": "active-set", "solver.selection": "most-violated", "solver.precondition": "auto"}
 # Counters are narrow and data is wide. A cut only adds behaviours, so none can make a false claim pass.
 CUTS = [
     "r:A_WIDTH>12 r:B_WIDTH>12 %u t:$mul t:$add %u t:$sub %u t:$lt %u t:$gt %u %i",
     "w:*.row*.settled* w:*.row*.gives_way w:*.row*.in_range w:*.output.clipped* w:*.saturated w:*.tainted",
+    "w:*.lane*.word w:*.lane*.marked w:*.lane*.is_above w:*.lane*.outside w:*.lane*.next_total",
+    "w:*.solver.scalar.root w:*.solver.scalar.dependent w:*.solver.scalar.too_far w:*.solver.fault",
 ]
 
 
@@ -59,7 +66,7 @@ def state_protocol(proof, design, *, latency, recovery):
     recovered = (rested == recovery) & ~answer
     payload = Value.cast(o.payload)
     just_reset = proof.past(Const(0), init=1)
-    deciding = inner["engine.deciding" if "engine.deciding" in inner else "engine.solver.deciding"]
+    (deciding,) = (it for name, it in inner.items() if re.fullmatch(DECIDING, name))
     unchanged = proof.since(inner["starting"] | inner["answered"], most=SETTLING, init=1)
     proof.claims |= {
         "no answer unasked": owed | ~o.valid,
@@ -89,15 +96,26 @@ def state_protocol(proof, design, *, latency, recovery):
         "the engine rests": solving | answer | ~engine,
         "the predictor rests": ~(solving | waiting) | ~predictor,
         "idle": inner["idle"] == in_state("core", "IDLE"),
+        "owes nothing when idle": ~(owed & inner["idle"]),
         "solving": (solving | answer) == in_state("core", "SOLVING"),
         "waiting": solving | ~waiting | in_state("core", "IDLE", "HANDING_OVER"),
     }
+    if "engine.solver.after_bids" in inner:
+        # Its pipeline drains after the answer.
+        control = Cat(
+            it
+            for name, it in inner.items()
+            if name.startswith("engine.solver.") and not (it.reset_less or re.fullmatch(RESTLESS, name))
+        )
+        proof.lemmas["the pivots rest"] = solving | ~waiting | ~control.any()
+    proof.claims["ready only at rest"] = ~i.ready | (waiting & ~solving & ~answer)
     proof.examples |= {
         "a late answer": solving & (cycles == latency - 1),
         "a stalled answer is taken": stalled & taken,
         "a slow recovery": ~i.ready & ~owed & (rested == recovery - 2),
         "a sample follows a prime or start": asked & proof.flag(on=silent, off=0),
     }
+    return {"resting": waiting & ~solving & ~answer, "leaving": accepted}
 
 
 @pytest.mark.parametrize("changes", INSTANCES.values(), ids=INSTANCES)
@@ -105,6 +123,28 @@ def test_the_protocol_holds_for_ever(proof, changes):
     design = tiny(changes)
     state_protocol(proof, design, latency=design.latency_bound, recovery=design.recovery_cycles)
     proof.prove(max(design.latency_bound, design.recovery_cycles) + 3)
+
+
+def pivoting(multipliers, cycle_cap):
+    """With a deadline, which keeps the traces short. It leaves room for an add, a blocked try and a drop."""
+    design = tiny(PIVOTS | {"hardware.multipliers": multipliers})
+    engine = replace(design.datapath.engine, cycle_cap=cycle_cap)
+    return replace(design, datapath=replace(design.datapath, engine=engine))
+
+
+@pytest.mark.parametrize(("multipliers", "passes", "deadline"), [(144, 1, 36), (11, 2, 42)])
+def test_the_pivoting_engine_keeps_the_protocol_and_its_deadline(proof, multipliers, passes, deadline):
+    design = pivoting(multipliers, deadline)
+    assert design.datapath.engine.solver.timing.passes == passes
+    rest = state_protocol(proof, design, latency=design.latency_bound, recovery=design.recovery_cycles)
+    proof.prove_between_rests(deadline + 50, **rest)
+
+
+def test_a_pivoting_engine_that_overruns_its_deadline_is_caught(proof):
+    design = pivoting(144, cycle_cap=8)
+    rest = state_protocol(proof, design, latency=12, recovery=design.recovery_cycles)
+    with pytest.raises(AssertionError, match="answers_in_time"):
+        proof.prove_between_rests(46, **rest)
 
 
 def test_stalls_and_slow_samples_are_reached(proof, design):
