@@ -12,7 +12,9 @@ demo: $(INSTALLED)
 	$(BIN)/gpcforge simulate siso --solver auto --out $(DEMO)/auto
 	@$(BIN)/python benchmarks/demo_table.py $(DEMO)/admm $(DEMO)/gpad $(DEMO)/fama $(DEMO)/auto
 
+# TinyMPC asks for an older SciPy than gpcforge does, and runs without it.
 bench: $(INSTALLED)
+	$(BIN)/pip install --disable-pip-version-check --quiet --no-deps tinympc==0.0.8
 	$(BIN)/python benchmarks/run.py $(if $(LIPMWALK),--lipmwalk "$(LIPMWALK)") $(BENCH)
 
 install: $(INSTALLED)

@@ -1,4 +1,4 @@
-"""Build siso's ULX3S bitstream, report its timing, and hold its netlist to the golden model."""
+"""Build an example's ULX3S bitstream, report its timing, and hold its netlist to the golden model."""
 
 import argparse
 import sys
@@ -6,17 +6,19 @@ import time
 from pathlib import Path
 from typing import Any
 
+from harness.runs import case_spec
 from testbed.netlist import check_netlist
 
 from gpcforge.errors import GpcforgeError, InputError
 from gpcforge.progress import counted
-from gpcforge.reading import load_spec
 from gpcforge_boards.bare import read_manifest
 from gpcforge_cli.commands.build import build
 
+SOLVER_OF = {"siso": "admm"}  # the published design's
 
-def measure(out: Path, *, built: bool = False) -> dict[str, Any]:
-    spec, started = load_spec("siso"), time.monotonic()
+
+def measure(case: str, out: Path, *, built: bool = False) -> dict[str, Any]:
+    spec, started = case_spec(case, SOLVER_OF.get(case, "auto")), time.monotonic()
     if not built:
         print(*build(spec, out, board="ulx3s").report, sep="\n", flush=True)
     seconds = time.monotonic() - started
@@ -35,8 +37,8 @@ def measure(out: Path, *, built: bool = False) -> dict[str, Any]:
     }
 
 
-def main(out: Path, *, built: bool) -> None:
-    figures = measure(out, built=built)
+def main(case: str, out: Path, *, built: bool) -> None:
+    figures = measure(case, out, built=built)
     print(f"Fmax {figures['fmax_mhz']} MHz, for a clock of {figures['clock_mhz']:g} MHz")
     print(
         f"the netlist gave the golden model's bits and cycles in all {figures['samples']} samples "
@@ -49,9 +51,10 @@ def main(out: Path, *, built: bool) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("out", type=Path, nargs="?", default=Path("out/siso/ulx3s"))
+    parser.add_argument("--case", default="siso", help="the example")
     parser.add_argument("--built", action="store_true", help="check the build that is already there")
     arguments = parser.parse_args()
     try:
-        main(arguments.out, built=arguments.built)
+        main(arguments.case, arguments.out, built=arguments.built)
     except GpcforgeError as error:
         sys.exit(str(error))

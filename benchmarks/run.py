@@ -9,7 +9,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from harness import results
-from harness.section import CASES, DRIVES, Options
+from harness.section import CASES, EXAMPLES, METHODS, Options
 from pages import write_pages
 from sections import SECTIONS
 from sections.plants import USUAL_PLANTS
@@ -33,11 +33,10 @@ def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
-    add, names, cases = parser.add_argument, list(SECTIONS), CASES
+    add, names = parser.add_argument, list(SECTIONS)
     add("--only", nargs="*", choices=names, metavar="NAME", help=f"sections to run, of {', '.join(names)}")
-    add(
-        "--cases", nargs="+", choices=(*cases, *DRIVES), default=cases, metavar="CASE", help="examples to run"
-    )
+    add("--cases", nargs="+", choices=EXAMPLES, default=CASES, metavar="CASE", help="examples to run")
+    add("--solvers", nargs="+", choices=METHODS, default=METHODS, help="of cycles, statuses and routing")
     add("--plants", type=at_least(1), default=USUAL_PLANTS, help="random plants")
     add("--rows", type=at_least(100), default=ROWS, help="rows of the longest stream, and of the long run")
     add("--budgets", nargs="+", type=at_least(4), default=[4, 8, 16, 32, 64, 144], help="multiplier budgets")

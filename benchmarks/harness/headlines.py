@@ -5,7 +5,7 @@ from typing import Any
 from harness import thesis
 from harness.page import Results, paragraph
 from harness.runs import passed
-from harness.section import CASES, SOLVERS, Row, key
+from harness.section import EXAMPLES, SOLVERS, Row, key
 from harness.tables import in_words, joined, markdown
 
 _MEGAHERTZ = 50  # the DE10-Lite's clock
@@ -14,9 +14,14 @@ _MEGAHERTZ = 50  # the DE10-Lite's clock
 def summary(results: Results) -> str:
     """A line for each example, with the solver that ``auto`` picks."""
     header = ["case", "solver", "cycles, scenario", "cycles, random inputs", "routed"]
-    header += [f"µs at {_MEGAHERTZ} MHz", "DAQP, µs", "OSQP, µs", "published method, our count"]
+    header += [
+        f"µs at {_MEGAHERTZ} MHz",
+        "DAQP, solve, µs",
+        "DAQP, in all, µs",
+        "published method, our count",
+    ]
     lines = []
-    for case in CASES:
+    for case in EXAMPLES:
         if "worst_cycles" in (best := _row(results, "solvers", case, "auto")):
             counts = (_row(results, "published", case, solver) for solver in SOLVERS)
             lines.append(
@@ -27,7 +32,7 @@ def summary(results: Results) -> str:
                     _worst_on_random_inputs(results, case, "auto"),
                     _routing(results, case, best["solver"]),
                     best["worst_cycles"] / _MEGAHERTZ,
-                    *(_row(results, "cpu", case, peer).get("worst_us") for peer in ("daqp", "osqp")),
+                    *map(_row(results, "cpu", case, "daqp").get, ("worst_us", "worst_whole_us")),
                     min((row["cycles"] for row in counts if row.get("converged")), default=None),
                 ]
             )

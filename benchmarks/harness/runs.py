@@ -91,7 +91,7 @@ def exact_samples(case: str) -> tuple[ParametricQP, list[tuple[Floats, Floats]]]
     for w in setpoints[:preview]:
         state = qp.recursion.prime(np.r_[state, 0 * y0, w])
     for sample, w in zip(trace, setpoints[preview:], strict=True):
-        theta = np.r_[state, sample.y - y0, w]
+        theta = np.r_[state, np.r_[sample.y, [sample.others[name] for name in qp.signals.extras]] - y0, w]
         if sample.status == Status.OPTIMAL:
             samples.append((theta, sample.du))
         state = qp.recursion.advance(theta, sample.du)

@@ -7,7 +7,10 @@ from typing import Any
 
 CASES = ("siso", "siso-output", "siso-both", "wood-berry", "inverter", "column")  # the reference problems
 DRIVES = ("pmsm", "buck", "tracking")  # the state-space examples
+TEXTBOOK = ("cartpole", "pendulum", "masses", "quadrotor")
+EXAMPLES = CASES + DRIVES + TEXTBOOK
 SOLVERS = ("admm", "gpad", "fama")  # those that were published
+METHODS = ("auto", *SOLVERS)
 
 Row = dict[str, Any]  # the figures of one measurement, or {"error": why there are none}
 Rows = dict[str, Row]
@@ -19,6 +22,7 @@ class Options:
     """``run.py --help`` describes each."""
 
     cases: tuple[str, ...]
+    solvers: tuple[str, ...]
     plants: int
     rows: int
     budgets: tuple[int, ...]
@@ -27,6 +31,21 @@ class Options:
     workers: int
     patience: int
     results: Path
+
+    @property
+    def examples(self) -> tuple[str, ...]:
+        """The cases for ``auto``: all examples, unless some were asked for."""
+        return EXAMPLES if self.cases == CASES else self.cases
+
+    @property
+    def designs(self) -> list[tuple[str, str]]:
+        """Each case with each solver."""
+        return [
+            (case, solver)
+            for case in self.examples
+            for solver in self.solvers
+            if solver == "auto" or case in self.cases
+        ]
 
 
 @dataclass(frozen=True)

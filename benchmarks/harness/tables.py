@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any
 
-from harness.section import CASES, Row, Rows, key
+from harness.section import CASES, EXAMPLES, Row, Rows, key
 
 Column = str | Callable[[Row], Any]  # a field of the row, or a function of it
 
@@ -74,8 +74,8 @@ def joined(*paragraphs: str) -> str:
 
 
 def cases_of(rows: Rows) -> list[str]:
-    """The reference problems, and any other example that has a row."""
-    return list(dict.fromkeys([*CASES, *(name.partition("/")[0] for name in rows)]))
+    """The examples in their order, and any other name that has a row."""
+    return list(dict.fromkeys([*EXAMPLES, *(name.partition("/")[0] for name in rows)]))
 
 
 def listed(row: Row, figures: Mapping[str, Column]) -> str:

@@ -1,5 +1,7 @@
 """DAQP and OSQP on this CPU, on the same QPs at the same accuracy."""
 
+import time
+from collections.abc import Callable
 from importlib.metadata import version
 from itertools import product
 
@@ -21,61 +23,95 @@ COLUMNS: dict[str, Column] = {
     "version": "version",
     "worst solve, µs": "worst_us",
     "mean solve, µs": "mean_us",
+    "worst measurement to move, µs": "worst_whole_us",
     "threshold": "threshold",
     "error / tolerance": "error_in_tolerances",
 }
 
 
-def with_daqp(qp: ParametricQP, theta: Floats, threshold: float) -> tuple[Floats, float]:
-    low, high = (np.clip(end + qp.shift @ theta, -1e30, 1e30) for end in (qp.low, qp.high))
-    hessian, rows, sense = qp.hessian.copy(), qp.rows.copy(), np.zeros(len(low), dtype=np.intc)
-    x, _, _, info = daqp.solve(hessian, qp.gradient @ theta, rows, high, low, sense, primal_tol=threshold)
-    return np.asarray(x), info["solve_time"]
+Vectors = tuple[Floats, Floats, Floats]  # a QP's gradient, and its lower and upper bounds
+Solve = Callable[[Floats, Floats, Floats], tuple[Floats, float]]  # to the optimum, and the solver's own time
 
 
-def with_osqp(qp: ParametricQP, theta: Floats, threshold: float) -> tuple[Floats, float]:
-    solver, shift = osqp.OSQP(), qp.shift @ theta
+def with_daqp(qp: ParametricQP, first: Vectors, threshold: float) -> Solve:
+    solver, cold = daqp.Model(), np.zeros(len(qp.rows), dtype=np.intc)
+    solver.setup(qp.hessian.copy(), first[0], qp.rows.copy(), first[2], first[1], cold.copy())
+    solver.settings = {"primal_tol": threshold}
+
+    def solve(gradient: Floats, low: Floats, high: Floats) -> tuple[Floats, float]:
+        solver.update(f=gradient, bupper=high, blower=low, sense=cold.copy())
+        x, _, _, info = solver.solve()
+        return x, info["solve_time"]
+
+    return solve
+
+
+def with_osqp(qp: ParametricQP, first: Vectors, threshold: float) -> Solve:
+    solver = osqp.OSQP()
     solver.setup(
         csc_matrix(triu(qp.hessian)),
-        qp.gradient @ theta,
+        first[0],
         csc_matrix(qp.rows),
-        qp.low + shift,
-        qp.high + shift,
+        *first[1:],
         eps_abs=threshold,
         eps_rel=threshold,
         check_termination=5,
         max_iter=100_000,
+        warm_starting=False,
         verbose=False,
     )
-    result = solver.solve(raise_error=False)
-    return np.asarray(result.x, dtype=float), result.info.solve_time
+
+    def solve(gradient: Floats, low: Floats, high: Floats) -> tuple[Floats, float]:
+        solver.update(q=gradient, l=low, u=high)
+        result = solver.solve(raise_error=False)
+        return result.x, result.info.solve_time
+
+    return solve
 
 
 PEERS = {"daqp": with_daqp, "osqp": with_osqp}
 
 
 def timed(case: str, peer: str) -> Row:
-    (qp, samples), solve = exact_samples(case), PEERS[peer]
+    qp, samples = exact_samples(case)
+    states, variables, rows = qp.recursion.states, len(qp.hessian), len(qp.rows)
+    stacked = np.vstack([qp.gradient, qp.shift, qp.shift])
+    direct, ends = stacked[:, states:].copy(), np.r_[np.zeros(variables), qp.low, qp.high].clip(-1e30, 1e30)
+    # As in a core, the stored state's part is prepared before the measurement comes.
+    prepared = [(stacked[:, :states] @ theta[:states] + ends, theta[states:]) for theta, _ in samples]
+
+    def vectors(offsets: Floats, sample: Floats) -> Vectors:
+        whole = direct @ sample + offsets
+        return whole[:variables], whole[variables:-rows], whole[-rows:]
+
+    def run(threshold: float) -> tuple[float, Floats]:
+        """The worst error, and each sample's seconds: in the solver, and in all."""
+        solve, worst, seconds = PEERS[peer](qp, vectors(*prepared[0]), threshold), 0.0, []
+        for given, (_, moves) in zip(prepared, samples, strict=True):
+            started = time.perf_counter()
+            x, own = solve(*vectors(*given))
+            seconds.append((own, time.perf_counter() - started))
+            worst = max(worst, np.max(np.abs(np.asarray(x)[qp.applied] - moves) / qp.signals.tolerance))
+        return float(worst), np.array(seconds)
+
     for threshold in THRESHOLDS:
-        errors = np.abs([solve(qp, theta, threshold)[0][qp.applied] - moves for theta, moves in samples])
-        if (error := float(np.max(errors / qp.signals.tolerance))) <= 1:
+        if (error := run(threshold)[0]) <= 1:
             break
     else:
         return {"error": "no threshold reached the tolerance"}
-    seconds = np.min(
-        [[solve(qp, theta, threshold)[1] for theta, _ in samples] for _ in range(REPEATS)], axis=0
-    )
+    own, whole = 1e6 * np.min([run(threshold)[1] for _ in range(REPEATS)], axis=0).T
     return {
         "version": version(peer),
-        "worst_us": 1e6 * seconds.max(),
-        "mean_us": 1e6 * seconds.mean(),
+        "worst_us": own.max(),
+        "mean_us": own.mean(),
+        "worst_whole_us": whole.max(),
         "threshold": threshold,
         "error_in_tolerances": error,
     }
 
 
 def measure(options: Options) -> Measured:
-    return in_workers(timed, product(options.cases, PEERS), options, alone=True)
+    return in_workers(timed, product(options.examples, PEERS), options, alone=True)
 
 
 def render(rows: Rows) -> str:
@@ -86,9 +122,10 @@ SECTION = Section(
     "DAQP and OSQP on a CPU",
     "Each feasible QP of the exact closed loop, started cold, at the loosest power of ten for the solver's "
     "threshold that keeps every move within the example's tolerance. OSQP tests for convergence every five "
-    f"iterations. Times are the solvers' own, and the least of {REPEATS} tries for each QP. They leave out "
-    "set-up, forming the QP's vectors and the operating system's jitter, whereas a core's cycles cover "
-    "everything from the measurement to the move.",
+    f"iterations. Each time is the least of {REPEATS} tries for its QP, which leaves out the operating "
+    "system's jitter, and the factorisations are made beforehand. A solve is timed by the solver itself. "
+    "Measurement to move is what a core's cycles cover: it adds forming the QP's vectors and handing them "
+    "over, here from Python. A compiled controller would lie between the two.",
     measure,
     render,
 )

@@ -1,13 +1,10 @@
 """Each example with each solver."""
 
-from itertools import product
-
 from harness.jobs import in_workers
 from harness.runs import passed, solver_scenario
-from harness.section import SOLVERS, Measured, Options, Rows, Section
+from harness.section import METHODS, Measured, Options, Rows, Section
 from harness.tables import Column, by_case
 
-ENGINES = ("auto", *SOLVERS)
 COLUMNS: dict[str, Column] = {
     "solver": "solver",
     "worst cycles": "worst_cycles",
@@ -21,11 +18,11 @@ COLUMNS: dict[str, Column] = {
 
 
 def measure(options: Options) -> Measured:
-    return in_workers(solver_scenario, product(options.cases, ENGINES), options)
+    return in_workers(solver_scenario, options.designs, options)
 
 
 def render(rows: Rows) -> str:
-    return by_case(rows, COLUMNS, method=ENGINES)
+    return by_case(rows, COLUMNS, method=METHODS)
 
 
 SECTION = Section(

@@ -1,11 +1,10 @@
 """What the cores report on the two sets of random inputs, and whether it is true."""
 
 from functools import partial
-from itertools import product
 
 from harness.jobs import in_workers
 from harness.runs import case_spec
-from harness.section import SOLVERS, Measured, Options, Row, Rows, Section
+from harness.section import METHODS, Measured, Options, Row, Rows, Section
 from harness.tables import Column, by_case
 from testbed.audits import audit_loops, audit_region
 
@@ -14,6 +13,7 @@ from gpcforge.status import Status
 from gpcforge_sim.backends.choose import open_device
 
 SEED = 1000  # the generator tunes on other seeds
+INPUTS = ("loops", "region")
 LOOPS, LOOP_STEPS = 25, 200
 HISTORIES, HISTORY_STEPS = 100, 20
 
@@ -54,11 +54,11 @@ COLUMNS: dict[str, Column] = {
 
 
 def measure(options: Options) -> Measured:
-    return in_workers(audited, product(options.cases, ("auto", *SOLVERS), ("loops", "region")), options)
+    return in_workers(audited, [(*it, inputs) for it in options.designs for inputs in INPUTS], options)
 
 
 def render(rows: Rows) -> str:
-    return by_case(rows, COLUMNS, solver=("auto", *SOLVERS), inputs=("loops", "region"))
+    return by_case(rows, COLUMNS, solver=METHODS, inputs=INPUTS)
 
 
 SECTION = Section(

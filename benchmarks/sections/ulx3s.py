@@ -5,9 +5,10 @@ from pathlib import Path
 
 import bitstream
 from harness.jobs import attempt
-from harness.section import Measured, Options, Rows, Section
-from harness.tables import Column, listed
+from harness.section import CASES, Measured, Options, Rows, Section
+from harness.tables import Column, by_key, cases_of
 
+BUILT = ("siso", "wood-berry")
 FIGURES: dict[str, Column] = {
     "build, s": "build_seconds",
     "clock, MHz": "clock_mhz",
@@ -19,18 +20,20 @@ FIGURES: dict[str, Column] = {
 
 
 def measure(options: Options) -> Measured:
-    with tempfile.TemporaryDirectory() as out:
-        yield "all", attempt(bitstream.measure, Path(out))
+    for case in BUILT if options.cases == CASES else options.cases:
+        with tempfile.TemporaryDirectory() as out:
+            yield case, attempt(bitstream.measure, case, Path(out))
 
 
 def render(rows: Rows) -> str:
-    return listed(rows["all"], FIGURES)
+    return by_key(rows, FIGURES, case=cases_of(rows))
 
 
 SECTION = Section(
     "The ULX3S bitstream",
-    "`gpcforge build siso --board ulx3s`, serial link included. The scenario then runs on the "
-    "post-synthesis netlist, and stops at the first sample that differs from the golden model.",
+    "`gpcforge build CASE --board ulx3s`, serial link included, with ADMM for `siso` and else with `auto`. "
+    "The scenario then runs on the post-synthesis netlist, and stops at the first sample that differs from "
+    "the golden model.",
     measure,
     render,
 )

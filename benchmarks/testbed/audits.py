@@ -27,6 +27,7 @@ class Audit:
     untrue : samples whose status claims what the exact QP denies.
     broken_limits : moves that break an input limit.
     worst_error : of the moves that claim the tolerance, in tolerances.
+    slowest_iterations : of the sample with the ``worst_cycles``.
     """
 
     statuses: Counter[str] = field(default_factory=Counter)
@@ -38,6 +39,7 @@ class Audit:
     worst_cycles: int = 0
     out_of_range: int = 0
     range_inside: int = 0
+    slowest_iterations: int = 0
 
 
 class _Auditor:
@@ -63,7 +65,8 @@ class _Auditor:
         move = self._controller.step(y, w)
         ruling = self._referee.rule(y, w, move)
         audit.statuses[move.status.name.lower()] += 1
-        audit.worst_cycles = max(audit.worst_cycles, move.cycles)
+        if move.cycles > audit.worst_cycles:
+            audit.worst_cycles, audit.slowest_iterations = move.cycles, move.iterations
         audit.broken_limits += not ruling.keeps_limits
         audit.out_of_range += not ruling.in_range
         audit.range_inside += ruling.in_range and move.status == Status.RANGE

@@ -1,4 +1,6 @@
+import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +13,8 @@ from gpcforge.fixed.resources import DE10_LITE, Capacity
 from gpcforge.fixed.schedule import fastest
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge_boards.board import find_board
+
+ROUTED = json.loads((Path(__file__).parents[3] / "benchmarks/results.json").read_text())["routing"]
 
 
 @pytest.fixture(scope="module")
@@ -36,18 +40,15 @@ def enlarged(datapath, copies, multipliers):
     return replace(datapath, engine=replace(engine, stages=(stage,), rows=rows), multipliers=multipliers)
 
 
-def test_the_prediction_is_near_the_routed_design(datapath):
-    predicted = predict(datapath)
-    assert (predicted.luts, predicted.registers) == pytest.approx((8343, 5768), rel=0.2)
-    assert (predicted.m9k_blocks, predicted.multipliers) == (3, datapath.multipliers)
-    assert size_warnings(datapath, DE10_LITE) == ()
-
-
-def test_the_largest_example_is_predicted_to_fit_as_it_does_in_synthesis():
-    largest = generate(with_overrides(load_spec("inverter"), {"solver.method": "active-set"})).datapath
-    predicted = predict(largest)
-    assert (predicted.luts, predicted.registers) == pytest.approx((29_900, 17_822), rel=0.1)
-    assert size_warnings(largest, DE10_LITE) == ()
+@pytest.mark.parametrize("name", ROUTED)
+def test_the_prediction_is_near_the_routed_design(name):
+    routed, (case, kind) = ROUTED[name], name.split("/")
+    method = "auto" if kind == "auto" else routed["solver"]
+    design = generate(with_overrides(load_spec(case), {"solver.method": method}))
+    predicted = predict(design.datapath)
+    assert design.solver == routed["solver"] and size_warnings(design.datapath, DE10_LITE) == ()
+    for kind in ("luts", "registers", "multipliers", "m9k_blocks"):
+        assert getattr(predicted, kind) == pytest.approx(routed[kind], rel=0.15), kind
 
 
 def test_too_many_rows_blame_the_horizon(datapath):
