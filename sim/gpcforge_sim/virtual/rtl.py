@@ -77,10 +77,9 @@ def _top_verilog(build: BuildFolder, clocks_per_bit: int) -> Verilog:
 
 def _core(build: BuildFolder) -> BuiltCore:
     # Version 0.1.0 needed no Verilog here, so a folder of its own may have been kept without any.
-    if build.digests or build.verilog_file.exists():
+    # A retired solver's cannot be made again, so `built_core` says that the file is missing.
+    if build.digests or build.verilog_file.exists() or is_retired(build.design.datapath):
         return built_core(build)
-    if is_retired(build.design.datapath):
-        return built_core(build)  # which says that the file is missing
     from gpcforge_hw.parameters import parameter_image
 
     note(f"warning: {build.verilog_file} is missing, so the virtual board runs a newly generated core")
