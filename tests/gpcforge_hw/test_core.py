@@ -7,6 +7,7 @@ import pytest
 from gpcforge.core.device import DeviceController
 from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
+from gpcforge.fixed.parallel_predictor import ParallelPredictor
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import open_device
@@ -17,7 +18,18 @@ ACTIVE = {"solver.method": "active-set"}
 VARIANTS = {
     "no limits": ("siso", {"limits": {}}),
     "four multipliers": ("siso", {"hardware.multipliers": 4, "sample_time": 1e-3, **PLAIN}),
-    "predictor lanes": ("siso", {"sample_time": 3e-6, "solver.method": "gpad"}),
+    "predictor lanes": ("siso", {"sample_time": 3e-6, **ACTIVE}),
+    "parallel predictor, all wired": ("siso", {"sample_time": 1e-6, **ACTIVE}),
+    "parallel predictor with summed rows and dropouts": (
+        "siso",
+        {
+            "controller.noise_filter": [1, -0.8],
+            "controller.control_horizon": 2,
+            "estimator.dropouts": True,
+            "sample_time": 1e-6,
+            **ACTIVE,
+        },
+    ),
     "short words": (
         "siso",
         {"hardware.word_length": 18, "hardware.coefficient_length": 12, "hardware.multipliers": 12},
@@ -98,6 +110,7 @@ def test_any_payload_gets_the_golden_answer_in_the_golden_time(variant):
     name, changes = VARIANTS[variant]
     design = generate(with_overrides(load_spec(name), changes))
     golden = GoldenModel(design)
+    assert isinstance(design.datapath.predictor, ParallelPredictor) == variant.startswith("parallel")
     with open_device(design, "rtl", stress=Stress(seed=3, stalls=True, reset_mid_solve=True)) as device:
         for index, payload in enumerate(random_payloads(design, 100)):
             if index % 37 == 36:

@@ -101,6 +101,17 @@ def test_long_paths_and_every_ending_equal_the_model(soft, changes):
     assert len(picks) > 2 and simulated(solver, free[:, picks]) == wanted.tolist()
 
 
+def test_lines_in_block_ram_equal_the_model():
+    solver, free = problem(ROWS)
+    solver = replace(
+        solver, lanes=1, matrix=np.vstack([solver.matrix, solver.matrix[:6]]), move_shifts=np.full(7, 3)
+    )
+    every = answers(solver, free)
+    picks = np.flatnonzero(every.iterations == 3)[:2]
+    wanted = np.vstack([every.moves[0], every.status, every.iterations, every.cycles]).T[picks]
+    assert solver.stores_rings and len(picks) == 2 and simulated(solver, free[:, picks]) == wanted.tolist()
+
+
 def test_a_rebuilt_history_reaches_the_same_optimum(monkeypatch):
     solver, free = problem(ROWS)
     rebuilt = answers(solver, free)

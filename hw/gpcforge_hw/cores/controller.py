@@ -7,16 +7,22 @@ from amaranth.lib.wiring import In, Out
 from gpcforge.core.design import Design
 from gpcforge.core.ports import Payload
 from gpcforge.fixed.limbs import WORD
-from gpcforge.fixed.predictor import Task
+from gpcforge.fixed.parallel_predictor import ParallelPredictor
+from gpcforge.fixed.predictor import Predictor, Task
 from gpcforge.status import Status
 from gpcforge_hw.constants import LOAD_WIDTH, Constants
 from gpcforge_hw.logic import clip, delayed, less, wire
 from gpcforge_hw.matrix.bank import MultiplierBank
 from gpcforge_hw.solvers.registry import engine_unit
 from gpcforge_hw.stages.output import OutputUnit
-from gpcforge_hw.stages.predictor import PredictorUnit
+from gpcforge_hw.stages.parallel_predictor import ParallelPredictorUnit
+from gpcforge_hw.stages.predictor import PredictorPorts, PredictorUnit
 
 _MEMORY_BITS = 16
+_PREDICTORS: dict[type, type[PredictorPorts]] = {
+    Predictor: PredictorUnit,
+    ParallelPredictor: ParallelPredictorUnit,
+}
 
 
 def payload_layout(payload: Payload) -> data.StructLayout:
@@ -78,9 +84,8 @@ class Core(wiring.Component):
             word.shift_left(shift)
             for word, shift in zip(output.applied + output.inputs, 2 * shifts, strict=True)
         ]
-        m.submodules.predictor = predictor = PredictorUnit(
-            path.predictor, bank, constants, words, len(predicted)
-        )
+        unit = _PREDICTORS[type(path.predictor)]
+        m.submodules.predictor = predictor = unit(path.predictor, bank, constants, words, len(predicted))
         beyond = self._take_sample(
             m, engine.sample, held, dict(zip(predicted, predictor.taps, strict=True)), idle
         )

@@ -1,8 +1,10 @@
-"""The predictor: a small stored-program multiply-accumulator over the state, which lies in block RAM.
+"""The predictor: a small stored-program multiply-accumulator over the state.
 
-Its model is ``gpcforge.fixed.predictor.Predictor``. The RAM holds two copies of the state: a task
-reads one and writes the other, and the offsets are summed from the new one.
+Its model is ``gpcforge.fixed.predictor.Predictor``.
 """
+
+from collections.abc import Sequence
+from typing import Generic, TypeVar
 
 from amaranth.hdl import Array, Cat, Elaboratable, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
@@ -14,8 +16,10 @@ from gpcforge_hw.logic import add, delayed, fits, limbs, wire
 from gpcforge_hw.matrix.bank import MultiplierBank
 from gpcforge_hw.memories import BlockRam
 
+Plan = TypeVar("Plan", bound=Predictor)
 
-class PredictorUnit(Elaboratable):
+
+class PredictorPorts(Elaboratable, Generic[Plan]):
     """Updates the controller's state, then sums its part of the next sample's unconstrained values.
 
     Members
@@ -27,7 +31,7 @@ class PredictorUnit(Elaboratable):
     """
 
     def __init__(
-        self, plan: Predictor, bank: MultiplierBank, constants: Constants, words: list[Value], taps: int = 0
+        self, plan: Plan, bank: MultiplierBank, constants: Constants, words: list[Value], taps: int = 0
     ) -> None:
         self._plan, self._bank, self._constants, self._words = plan, bank, constants, words
         self.start = Signal()
@@ -39,10 +43,40 @@ class PredictorUnit(Elaboratable):
             Signal(signed(width_for(b)), name=f"offset{i}") for i, b in enumerate(plan.offset_bounds)
         ]
 
+    def _sequence(self, m: Module, starts: Sequence[int], pipeline: int) -> tuple[Signal, Signal]:
+        """Runs a task's instructions, then the offsets'."""
+        *tasks, offsets, end = starts
+        counter = Signal(range(max(end, 2)))
+        running = Signal()
+        finishing = running & (counter == end - 1)
+        with m.If(self.start):
+            m.d.sync += [counter.eq(Array(tasks)[self.task]), running.eq(1)]
+        with m.Elif(finishing):
+            m.d.sync += running.eq(0)
+        with m.Elif(running):
+            m.d.sync += counter.eq(
+                Mux(counter.matches(*(start - 1 for start in tasks[1:] if start)), offsets, counter + 1)
+            )
+        m.d.comb += self.done.eq(delayed(m, "drained", finishing, pipeline, reset=True))
+        return counter, running
+
+
+def saturated(exact: Value) -> tuple[Value, Value]:
+    """A sum as a word of the state, and whether it lay beyond one."""
+    overflow = ~fits(exact, WORD)
+    return Mux(overflow, Mux(exact[-1], -(1 << (WORD - 1)), (1 << (WORD - 1)) - 1), exact), overflow
+
+
+class PredictorUnit(PredictorPorts[Predictor]):
+    """Takes a term a cycle from a block RAM, which holds two copies of the state.
+
+    A task reads one copy and writes the other, and the offsets are summed from the new one.
+    """
+
     def elaborate(self, platform: object) -> Module:
         m = Module()
         plan = self._plan
-        counter, running = self._sequence(m)
+        counter, running = self._sequence(m, plan.program.starts, PIPELINE)
         fetched = self._fetch(m, counter)
         instruction = data.View(
             fetched.shape(), delayed(m, "instruction", fetched.as_value())
@@ -77,11 +111,10 @@ class PredictorUnit(Elaboratable):
         offsetting = delayed(m, "offsetting", summing, PIPELINE - 2)
         entry = Signal(range(plan.states + 1))
         group = Signal(range(len(self.offsets) + 1))
-        exact = totals[0].shift_right(plan.shift)
-        overflow = ~fits(exact, WORD)
+        result, overflow = saturated(totals[0].shift_right(plan.shift))
         m.d.comb += [
             write.addr.eq(Cat(~copy, entry)),
-            write.data.eq(Mux(overflow, Mux(exact[-1], -(1 << (WORD - 1)), (1 << (WORD - 1)) - 1), exact)),
+            write.data.eq(result),
             write.en.eq(storing & ~offsetting),
         ]
         m.d.sync += self.saturated.eq(write.en & overflow)
@@ -98,23 +131,6 @@ class PredictorUnit(Elaboratable):
             with m.If(storing & offsetting & (group == row // plan.lanes)):
                 m.d.sync += offset.eq(totals[row % plan.lanes])
         return m
-
-    def _sequence(self, m: Module) -> tuple[Signal, Signal]:
-        """Runs a task's instructions, then the offsets'."""
-        *tasks, offsets, end = self._plan.program.starts
-        counter = Signal(range(end))
-        running = Signal()
-        finishing = running & (counter == end - 1)
-        with m.If(self.start):
-            m.d.sync += [counter.eq(Array(tasks)[self.task]), running.eq(1)]
-        with m.Elif(finishing):
-            m.d.sync += running.eq(0)
-        with m.Elif(running):
-            m.d.sync += counter.eq(
-                Mux(counter.matches(*(start - 1 for start in tasks[1:])), offsets, counter + 1)
-            )
-        m.d.comb += self.done.eq(delayed(m, "drained", finishing, PIPELINE, reset=True))
-        return counter, running
 
     def _fetch(self, m: Module, counter: Value) -> data.View:
         plan, program = self._plan, self._plan.program

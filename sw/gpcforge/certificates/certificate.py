@@ -13,11 +13,10 @@ from gpcforge.solvers.lookup import solver_named
 from gpcforge.status import Status
 from gpcforge.worst_case.budget import Budget, GaveUp
 from gpcforge.worst_case.proof import Proof
-from gpcforge.worst_case.sampling import CONFIDENCE, DRAWS, SEED, SampledCycles, sample
+from gpcforge.worst_case.sampling import CONFIDENCE, DRAWS, MARGIN, SEED, SampledCycles, sample
 from gpcforge.worst_case.witness import Witness
 
 FORMAT = 1
-MARGIN = 0.25  # what a sampled certificate adds to the worst that it saw
 
 
 @dataclass(frozen=True)
@@ -121,6 +120,8 @@ def _timing(design: Design, cycles: int, out_of_time: int) -> dict[str, Any]:
     return {
         "meets_sample_time": in_time and not out_of_time and not design.faults,
         "recovery_cycles": design.recovery_cycles,
+        "period_cycles": cycles + design.recovery_cycles,
+        "highest_sample_rate": design.clock / (cycles + design.recovery_cycles),
         "cycles_per_sample": period,
         "clock": design.spec.hardware.clock,
         "latency_bound": design.latency_bound,

@@ -13,6 +13,7 @@ from gpcforge.design.predictor import quantise_tasks
 from gpcforge.design.size import predict
 from gpcforge.design.timing import Timing, fit_sample_time
 from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.parallel_predictor import ParallelPredictor
 from gpcforge.fixed.polygons import Polygons
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
 from gpcforge.fixed.resources import EASILY_ROUTED, Capacity
@@ -78,7 +79,10 @@ class DatapathBuilder:
             built=self._built is not None,
             after=polygons.delay if polygons else 0,
         )
-        wanted = timing.engine.multipliers + timing.predictor.multipliers + _multipliers_of(polygons)
+        solving = timing.engine.multipliers + _multipliers_of(polygons)
+        wanted = solving + timing.predictor.multipliers
+        if isinstance(timing.predictor, ParallelPredictor):  # it borrows those that stand idle after a solve
+            wanted = min(wanted, max(solving, own + timing.predictor.multipliers, EASILY_ROUTED))
         return Datapath(
             ports=word_formats.lay_out_ports(qp, formats, self._output, timing.engine.most_iterations),
             intake=word_formats.intake(qp, formats, self._output),

@@ -8,11 +8,14 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
 from math import ceil
 
+import numpy as np
+
 from gpcforge.core.design import Datapath
 from gpcforge.core.ports import Ports
 from gpcforge.fixed.engine import Engine
-from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD, width_for
-from gpcforge.fixed.memories import memory_size, table_size
+from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, WORD, split_coefficient, width_for
+from gpcforge.fixed.memories import DEEPEST_LOGIC_TABLE, memory_size, rom_size, table_size
+from gpcforge.fixed.parallel_predictor import ParallelPredictor
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.resources import LABELS, Capacity, Resources
@@ -166,15 +169,34 @@ def _accumulators(product: Product) -> Resources:
 
 
 def _predictor(predictor: Predictor) -> Resources:
-    lanes, total = predictor.lanes, predictor.total_width
+    offsets = Resources(registers=sum(map(width_for, predictor.offset_bounds)))
+    if isinstance(predictor, ParallelPredictor):
+        return offsets + _parallel_predictor(predictor)
+    lanes, total, program = predictor.lanes, predictor.total_width, predictor.program
     outside = predictor.tasks[0].shape[1] - predictor.states
-    instruction = lanes * _PRODUCT + (max(predictor.states, outside) - 1).bit_length() + 2
     logic = Resources(
         luts=lanes * (_PRODUCT + 3 * total) + (outside + 3) * WORD,
-        registers=lanes * (2 * _PRODUCT + total) + 2 * WORD + sum(map(width_for, predictor.offset_bounds)),
+        registers=lanes * (2 * _PRODUCT + total) + 2 * WORD,
     )
-    program = table_size(predictor.program.starts[-1], instruction, predictor.loadable)
-    return logic + program + memory_size(2 * predictor.states, WORD)
+    address = (max(predictor.states, outside) - 1).bit_length()
+    if predictor.loadable or len(program.last) <= DEEPEST_LOGIC_TABLE:
+        table = table_size(len(program.last), lanes * _PRODUCT + address + 2, predictor.loadable)
+    else:
+        limbs = [(limb, MULTIPLIER_WIDTH) for limb in split_coefficient(program.coefficients)]
+        table = rom_size([*limbs, (program.source[:, None], address), (program.last[:, None] * 3, 2)])
+    return offsets + logic + table + memory_size(2 * predictor.states, WORD)
+
+
+def _parallel_predictor(predictor: ParallelPredictor) -> Resources:
+    slots, total, terms = predictor.slots, predictor.total_width, predictor.lanes * predictor.span
+    picked = sum(len(np.unique(sources)) - 1 for sources in slots.sources.T)
+    words = predictor.states + len(predictor.summed) + predictor.span
+    logic = Resources(
+        luts=(predictor.states + picked) * WORD + 3 * terms * (_PRODUCT + 2) + 2 * predictor.lanes * total,
+        registers=words * WORD + 2 * predictor.lanes * total,
+    )
+    table = table_size(len(slots.last), terms * _PRODUCT, False)
+    return logic + table + Resources(registers=table.registers or terms * _PRODUCT)
 
 
 def _ends(datapath: Datapath) -> Resources:

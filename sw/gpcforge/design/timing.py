@@ -1,17 +1,21 @@
-"""Fits a design into its sample time: the predictor's lanes, and where the solver gives up."""
+"""Fits a design into its sample time: the predictor's form, and where the solver gives up."""
 
 from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 
 from gpcforge.core.design import HANDOVER
 from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.parallel_predictor import WIDEST_SPAN, ParallelPredictor
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
 from gpcforge.solvers.protocol import Check
 from gpcforge.spec import Spec
+from gpcforge.worst_case.sampling import MARGIN
 
 _SHARE = 0.998  # of the samples with an active limit, which are under half of all
 _LEAST_SHARE = 0.95  # with fewer of them solved in time, the design misses its sample time
+_MOST_REGISTERED_STATES = 128  # with their multiplexers, a quarter of the default board
 _ADVICE = (
     "lengthen sample_time, raise hardware.multipliers or hardware.clock, try another solver, "
     "shorten the horizons, or loosen solver.tolerance"
@@ -50,9 +54,16 @@ def fit_sample_time(
     period, cycles = sample_cycles(spec) - after, check.cycles[: loop_count or None]
     needed, mostly = (int(np.quantile(cycles, share, method="higher")) for share in (_SHARE, _LEAST_SHARE))
     if not built:
-        # Leave the solver half of the period if that can be done, and else what it needs.
-        rooms = [period - wanted - engine.period for wanted in (max(needed, period // 2), needed, mostly)]
-        predictor = _fewest_lanes(predictor, rooms, spec.hardware.multipliers - engine.own_multipliers)
+        certified, in_loops = (ceil((1 + MARGIN) * int(it.max(initial=0))) for it in (check.cycles, cycles))
+        # The solver's cycles, best first, and whether they are worth a parallel predictor.
+        wishes = [
+            (max(certified, period // 2), False),
+            (certified, True),
+            (max(in_loops, period // 2), False),
+        ]
+        wishes += [(wanted, True) for wanted in (in_loops, int(cycles.max(initial=0)), needed, mostly)]
+        rooms = [(period - wanted - engine.period - HANDOVER, worth) for wanted, worth in wishes]
+        predictor = _smallest(predictor, rooms, spec.hardware.multipliers - engine.own_multipliers)
     spare = period - predictor.delay - HANDOVER
     cycle_cap, has = spare - engine.period + 1, f"sample_time: a sample has {period + after} clock cycles"
     if mostly >= cycle_cap:
@@ -67,8 +78,31 @@ def fit_sample_time(
     return Timing(engine, predictor, warnings=(f"{late}; {_ADVICE}",) if needed >= cycle_cap else ())
 
 
-def _fewest_lanes(predictor: Predictor, rooms: list[int], multipliers: int) -> Predictor:
+def _smallest(predictor: Predictor, rooms: list[tuple[int, bool]], multipliers: int) -> Predictor:
     """The smallest predictor that fits the first room that any fits; else the quickest."""
+    serial, parallel = _serial(predictor, multipliers), _parallel(predictor, multipliers)
+    fitting = (it for room, worth in rooms for it in serial + parallel * worth if it.delay <= room)
+    return next(fitting, None) or quickest_predictor(predictor, multipliers)
+
+
+def quickest_predictor(predictor: Predictor, multipliers: int) -> Predictor:
+    """The same sums in the fewest cycles, on at most so many multipliers."""
+    return min(_serial(predictor, multipliers) + _parallel(predictor, multipliers), key=lambda it: it.delay)
+
+
+def _serial(predictor: Predictor, multipliers: int) -> list[Predictor]:
     most = min(multipliers // MULTIPLIERS_PER_LANE, predictor.offsets.shape[0])
-    choices = [replace(predictor, lanes=lanes) for lanes in range(1, most + 1)]
-    return next((p for room in rooms for p in choices if p.delay + HANDOVER <= room), choices[-1])
+    sums = (predictor.tasks, predictor.shift, predictor.offsets)
+    return [Predictor(*sums, lanes, predictor.loadable) for lanes in range(1, most + 1)]
+
+
+def _parallel(predictor: Predictor, multipliers: int) -> list[Predictor]:
+    """Smallest first. Their wiring follows the coefficients' values, so none is loadable."""
+    if predictor.loadable or predictor.states > _MOST_REGISTERED_STATES:
+        return []
+    choices: list[Predictor] = [
+        ParallelPredictor(it.tasks, it.shift, it.offsets, it.lanes, span=span)
+        for span in range(1, WIDEST_SPAN + 1)
+        for it in _serial(predictor, multipliers // span)
+    ]
+    return sorted(choices, key=lambda it: it.multipliers)

@@ -5,6 +5,9 @@
 
 from math import ceil
 
+import numpy as np
+
+from gpcforge.arrays import Ints
 from gpcforge.fixed.resources import Resources
 
 DEEPEST_LOGIC_TABLE = 32  # a deeper constant table is cheaper in block RAM
@@ -39,12 +42,24 @@ def bank_widths(width: int) -> list[int]:
     return [min(BANK_WIDTH, width - low) for low in range(0, width, BANK_WIDTH)]
 
 
-def memory_size(words: int, width: int, copies: int = 1) -> Resources:
-    depths = piece_depths(words, width) * copies
-    return Resources(
-        m9k_blocks=sum(_blocks(depth, width, _M9K_SHAPES) for depth in depths),
-        dp16kd_blocks=sum(_blocks(depth, width, _DP16KD_SHAPES) for depth in depths),
-    )
+def memory_size(words: int, width: int) -> Resources:
+    return sum((_piece_size(depth, width) for depth in piece_depths(words, width)), Resources())
+
+
+def rom_size(fields: list[tuple[Ints, int]]) -> Resources:
+    """Of a table, from its ``[entry, column]`` fields and their widths.
+
+    Synthesis drops the bits that are the same all through a piece.
+    """
+    bits = np.hstack([(values >> bit & 1).astype(bool) for values, width in fields for bit in range(width)])
+    depths = piece_depths(*bits.shape)
+    pieces = np.split(np.pad(bits, ((0, sum(depths) - len(bits)), (0, 0))), np.cumsum(depths)[:-1])
+    varying = (int(np.sum(piece.any(axis=0) & ~piece.all(axis=0))) for piece in pieces)
+    return sum(map(_piece_size, depths, varying), Resources())
+
+
+def _piece_size(depth: int, width: int) -> Resources:
+    return Resources(m9k_blocks=m9k_blocks(depth, width), dp16kd_blocks=_blocks(depth, width, _DP16KD_SHAPES))
 
 
 def table_size(depth: int, width: int, loadable: bool) -> Resources:

@@ -5,6 +5,7 @@ from gpcforge.core.ports import Field, Payload, Ports
 from gpcforge.core.record import Record
 from gpcforge.fixed.intake import Intake
 from gpcforge.fixed.output import OutputStage
+from gpcforge.fixed.parallel_predictor import ParallelPredictor
 from gpcforge.fixed.polygons import Polygons
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.product import Product
@@ -33,6 +34,7 @@ SHARED = (
     Record("field", Field, "name offset width signed scale zero"),
     Record("intake", Intake, "range memory measurements limits predicted"),
     Record("predictor", Predictor, "tasks shift offsets lanes loadable"),
+    Record("parallel-predictor", ParallelPredictor, "tasks shift offsets lanes loadable span"),
     Record("output", OutputStage, "rate limit range adjustable"),
     Record("polygons", Polygons, "sides bounds centre pulls harmless pushes"),
     Record("product", Product, "coefficients shifts operand_width base_bounds fine_base schedule loadable"),

@@ -28,6 +28,7 @@ from gpcforge.worst_case.witness import Witness, witness_of
 
 CONFIDENCE = 0.99
 DRAWS = 20_000
+MARGIN = 0.25  # what a sampled certificate adds to the worst that it saw
 SEED = 2000  # the generator tunes on other seeds
 _BATCH = 4000
 _LONGEST_DRAW = 2000  # moves

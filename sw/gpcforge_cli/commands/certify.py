@@ -1,6 +1,7 @@
 """``gpcforge certify``: a design's worst-case cycles, with a witness that is replayed on the hardware."""
 
 import math
+from decimal import ROUND_DOWN, Context
 from pathlib import Path
 from typing import Any
 
@@ -124,4 +125,12 @@ def _report(figures: dict[str, Any]) -> tuple[str, ...]:
         lines.append(row(f"published {name}", found.get("gave_up") or bound.format(**found)))
     verdict = "met" if figures["meets_sample_time"] else "not met"
     timing = "{cycles} + {recovery_cycles} to recover, of {cycles_per_sample}".format(**figures)
-    return (*lines, row("sample time", f"{verdict} ({timing})"))
+    rate = (
+        f"up to {_rounded_down(figures['highest_sample_rate']):,.10g} Hz ({figures['period_cycles']} cycles)"
+    )
+    return (*lines, row("sample rate", rate), row("sample time", f"{verdict} ({timing})"))
+
+
+def _rounded_down(rate: float) -> float:
+    """To four digits, so that the printed rate is one that holds."""
+    return float(Context(prec=4, rounding=ROUND_DOWN).create_decimal(rate))

@@ -43,6 +43,10 @@ def _pivots(pivots: Pivots, columns: int = 1) -> Resources:
     multiplexers = 2 * WORD + 4 * total + pivots.pivot_width + (passes > 1) * (ringed - total)
     selection = 3 * (width - pivots.key_shift) + 2 * ringed // 3 + 50
     lane = Resources(luts=adders + multiplexers + selection, registers=passes * ringed + 2 * width)
+    if pivots.stores_rings:
+        stored = total + width + pivots.pivot_width
+        # Four stages stay, and synthesis adds two to settle whether a read or a write comes first.
+        lane += memory_size(passes, stored) + Resources(luts=stored, registers=(6 - passes) * stored)
     fences = passes << (2 + pivots.may_soften)
     if pivots.loadable or fences > DEEPEST_LOGIC_FENCES:
         lane += table_size(fences, fence, pivots.loadable)

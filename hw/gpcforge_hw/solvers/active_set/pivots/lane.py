@@ -11,25 +11,29 @@ from gpcforge.solvers.active_set.goldfarb_idnani import FIRST_VIOLATED
 from gpcforge.solvers.active_set.pivots.plan import DEEPEST_LOGIC_FENCES, PivotPlan
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import add, delayed, fits, inverted, limbs, one_hot, short_product, subtract, wire
+from gpcforge_hw.memories import BlockRam
 from gpcforge_hw.solvers.active_set.pivots.control import Control, Stage
+
+_TAIL = 3  # of a ring: the stages READ, MULTIPLY and SUM
 
 
 class Ring:
     """A register for each pass, all shifting every cycle, so that no multiplexer picks a line.
 
     ``head`` belongs to the line in the stage SUM, whose next value is ``next``; ``latest`` to that in JUDGE.
+    A ``stored`` ring has registers only at its ends, and ``_store`` puts the rest in block RAM.
     """
 
-    def __init__(self, name: str, shape: ShapeLike, passes: int) -> None:
-        self.stages = [Signal(shape, name=f"{name}{place}", reset_less=True) for place in range(passes)]
-        self.head, self.latest = self.stages[-1], self.stages[0]
+    def __init__(self, name: str, shape: ShapeLike, passes: int, *, stored: bool = False) -> None:
+        places = [0, *range(passes - _TAIL, passes)] if stored else range(passes)
+        self.stages = [Signal(shape, name=f"{name}{place}", reset_less=True) for place in places]
+        self.head, self.latest, self._stored = self.stages[-1], self.stages[0], stored
         self.next = Signal(shape, name=f"next_{name}")
 
     def turn(self, m: Module, value: Value) -> None:
         m.d.comb += self.next.eq(value)
-        m.d.sync += [
-            it.eq(source) for it, source in zip(self.stages, [self.next, *self.stages], strict=False)
-        ]
+        shifts = [it.eq(source) for it, source in zip(self.stages, [self.next, *self.stages], strict=False)]
+        m.d.sync += shifts[:1] + shifts[2:] if self._stored else shifts
 
 
 class Lane(Elaboratable):
@@ -61,9 +65,9 @@ class Lane(Elaboratable):
         self._front, self._bases, passes = front, bases, plan.timing.passes
         self._lines = range(number, plan.lines, plan.lanes)
         self.word, self.marked = Signal(signed(WORD)), Signal()
-        self.total = Ring("total", signed(plan.total_width), passes)
-        self.value = Ring("value", signed(plan.width), passes)
-        self.diagonal = Ring("diagonal", signed(plan.pivot_width), passes)
+        self.total = Ring("total", signed(plan.total_width), passes, stored=plan.stores_rings)
+        self.value = Ring("value", signed(plan.width), passes, stored=plan.stores_rings)
+        self.diagonal = Ring("diagonal", signed(plan.pivot_width), passes, stored=plan.stores_rings)
         self.proposed = Ring("proposed", signed(3), passes)
         self.before = Signal(signed(3))
         self.size = Signal(
@@ -80,6 +84,8 @@ class Lane(Elaboratable):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         self._remember(m)
+        if self._plan.stores_rings:
+            self._store(m, [self.total, self.value, self.diagonal])
         self._sum(m, self._multiply(m))
         self._judge(m, *self._flags(m))
         return m
@@ -101,6 +107,18 @@ class Lane(Elaboratable):
             ),
             write.en.eq(control.writing),
         ]
+
+    def _store(self, m: Module, rings: list[Ring]) -> None:
+        """A word is read ``passes - 5`` cycles after it is written, and reaches the tail two cycles later."""
+        passes, latest = self._control.passes, Cat(ring.latest for ring in rings)
+        m.submodules.rings = ram = BlockRam(len(latest), self._plan.timing.passes)
+        m.d.comb += [
+            ram.write.addr.eq(passes[Stage.BID]),
+            ram.write.data.eq(latest),
+            ram.write.en.eq(1),
+            ram.read.addr.eq(passes[Stage.ADDRESS]),
+        ]
+        m.d.sync += Cat(ring.stages[-_TAIL] for ring in rings).eq(ram.read.data)
 
     def _multiply(self, m: Module) -> Value:
         """``PivotPlan.product`` with the shift ``fine``, in the stage SUM."""

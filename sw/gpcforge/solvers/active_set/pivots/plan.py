@@ -16,6 +16,7 @@ SCALAR_MULTIPLIERS = 5  # four for a step's length, and one for the root
 MOST_CHANGES = 1023
 SPARE_SLOTS = 16  # of the history, beyond two for each active row
 DEEPEST_LOGIC_FENCES = 128  # a lane's table of them; block RAM is scarcer than the logic for so many
+_LONGEST_RING = 14  # passes; a lane with more keeps its lines' values in block RAM, and not in registers
 _KEY_BITS = 28  # a violation that differs from another only below these is a tie
 
 
@@ -139,6 +140,10 @@ class PivotPlan:
     @cached_property
     def timing(self) -> PivotTiming:
         return PivotTiming(self.lanes, -(-self.lines // self.lanes))
+
+    @property
+    def stores_rings(self) -> bool:
+        return self.timing.passes > _LONGEST_RING
 
     @property
     def shortest(self) -> int:
