@@ -1,6 +1,6 @@
 """The command line's grammar. It imports nothing heavy, so ``--help`` is instant."""
 
-from argparse import ArgumentParser
+from argparse import ArgumentParser, ArgumentTypeError
 from importlib.metadata import version
 from pathlib import Path
 from typing import NoReturn
@@ -30,6 +30,13 @@ class _Parser(ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.strip("[]").split(",") if part.strip()]
+    except ValueError:
+        raise ArgumentTypeError(f"give numbers such as 0.04 or 0.04,0.1, not '{text}'") from None
 
 
 def make_parser() -> ArgumentParser:
@@ -108,6 +115,16 @@ def make_parser() -> ArgumentParser:
         help="how long to search for a proof (default: %(default)g)",
     )
     add("--backend", choices=CORE_BACKENDS, help="replays the witness; the default is simulate's")
+    add(
+        "--disturbance",
+        type=_numbers,
+        action="extend",
+        nargs="+",
+        metavar="D",
+        help="assume that each output stays within D of its one-step prediction; one number, or one for each",
+    )
+    add("--jobs", type=int, metavar="N", help="local threads of the search (default: one for each processor)")
+    add("--scheduler", metavar="ADDRESS", help="search on the Dask cluster at tcp://HOST:PORT")
 
     add = command("plan", "find the best open-loop input, or the best parameters", "out").add_argument
     add("spec", metavar="SPEC", help="a TOML file of kind plan, or a bundled example such as motor")

@@ -192,7 +192,9 @@ def _options(arguments: Namespace, file: "SpecFile | None") -> dict[str, Any]:
         cluster = scheduler_option(arguments.scheduler, file)
         return {"backend": arguments.backend, "vcd": arguments.vcd, "stress": stress, **cluster}
     if arguments.command == "certify":
-        return {"budget": arguments.budget, "backend": arguments.backend}
+        sizes = arguments.disturbance and [size for group in arguments.disturbance for size in group]
+        named = ("budget", "backend", "jobs", "scheduler")
+        return {name: getattr(arguments, name) for name in named} | {"disturbance": sizes}
     if arguments.command == "build":
         return {name: getattr(arguments, name) for name in ("board", "sources_only", "loadable")}
     return {}

@@ -2,6 +2,7 @@ import json
 from dataclasses import replace
 
 import pytest
+from distributed import LocalCluster
 
 from gpcforge.core.design import Design
 from gpcforge.core.golden import GoldenModel
@@ -64,9 +65,44 @@ def test_a_replay_that_differs_leaves_the_earlier_certificate(tmp_path, monkeypa
 
 
 @pytest.mark.parametrize(
-    "options", [{"budget": -1}, {"budget": float("nan")}, {"budget": "1"}, {"backend": "exact"}]
+    "options",
+    [
+        *({"budget": budget} for budget in (-1, float("nan"), "1")),
+        *({"disturbance": size} for size in (0, -1, float("inf"), "1", True, [0.1, 0.1], [[0.1]], [])),
+        {"backend": "exact"},
+        {"jobs": 0},
+    ],
 )
 def test_bad_options_are_refused(tmp_path, options):
-    with pytest.raises(api.InputError, match="--budget|cannot be replayed"):
-        api.certify("siso", out=tmp_path / "out", **options)
+    with pytest.raises(api.InputError, match="--budget|--disturbance|--jobs|cannot be replayed"):
+        api.certify(small(), out=tmp_path / "out", **options)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_disturbance_is_stated_with_the_sample_rate(tmp_path, capsys):
+    code, certificate = run(tmp_path, small(), "--backend", "model", "--disturbance", "0.04")
+    assert (code, certificate["region"]["disturbance"]) == (0, [0.04]) and certificate["kind"] != "sampled"
+    assert any("one-step prediction" in text for text in certificate["assumptions"])
+    period = certificate["cycles"] + certificate["recovery_cycles"]
+    assert (certificate["period_cycles"], certificate["highest_sample_rate"]) == (period, 50e6 / period)
+    printed = capsys.readouterr().out
+    assert "within 0.04 of its one-step prediction" in printed and f"Hz ({period} cycles)" in printed
+
+
+def test_siso_is_proved_to_keep_a_megahertz(tmp_path):
+    spec = api.with_overrides("siso", {"sample_time": 1e-6, "solver.method": "active-set"})
+    code, certificate = run(tmp_path, spec, "--backend", "model")
+    assert (code, certificate["kind"], certificate["meets_sample_time"]) == (0, "exact", True)
+    assert certificate["highest_sample_rate"] > 1e6
+
+
+def test_a_cluster_proves_what_this_machine_does(tmp_path, monkeypatch):
+    spec, found = small({"limits.u": [-0.5, 1], "controller.control_horizon": 2}), []
+    local = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(**local, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as cluster:
+        for options in (["--scheduler", cluster.scheduler_address], ["--jobs", "1"]):
+            monkeypatch.setenv("GPCFORGE_CACHE", str(tmp_path / options[0]))
+            found.append(run(tmp_path, spec, "--backend", "model", *options)[1])
+        assert cluster.scheduler.n_tasks > 0
+    assert found[0]["proof"] == found[1]["proof"] and found[0]["cycles"] == found[1]["cycles"]
+    assert found[0]["proof"]["cells"] > 10

@@ -14,7 +14,7 @@ from distributed import Client, LocalCluster, WorkerPlugin, as_completed
 from gpcforge_cli import api
 from gpcforge_cli.commands import sweep as command
 from gpcforge_cli.main import main
-from gpcforge_cli.sweep import cluster, local
+from gpcforge_cli.sweep import local
 from gpcforge_cli.sweep.measure import Lost, measure
 from gpcforge_cli.sweep.table import with_front, write_table
 from gpcforge_cli.sweep.values import parse_vary
@@ -153,14 +153,14 @@ def test_a_lost_scheduler_ends_the_sweep_with_a_message(monkeypatch, capsys):
 
     options = {"n_workers": 0, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(**options, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}) as empty:
-        monkeypatch.setattr(cluster, "CONNECT_SECONDS", 2)
+        monkeypatch.setattr("gpcforge_cli.scheduler.CONNECT_SECONDS", 2)
         monkeypatch.setattr(distributed, "as_completed", close_then_wait)
         assert sweep(*WEIGHTS, "--scheduler", empty.scheduler_address) == 1
     assert "lost the Dask scheduler" in capsys.readouterr().err
 
 
 def test_a_silent_scheduler_a_bad_address_and_a_missing_dask_are_named(monkeypatch, capsys):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("gpcforge_cli.scheduler.CONNECT_SECONDS", 0.3)
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{held.getsockname()[1]}"

@@ -16,6 +16,7 @@ from gpcforge.distributed.controller import NetworkController
 from gpcforge.distributed.lowering import central_spec
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge.status import Status
+from gpcforge.worst_case.region import Region
 from gpcforge.worst_case.sampling import sample
 from gpcforge_cli import api
 from gpcforge_cli.sweep.measure import code_digest, measure
@@ -157,10 +158,11 @@ def mutate_engine(monkeypatch, design, change):
 
 
 def test_a_certificate_counts_only_an_untrue_infeasible_as_unsolved(siso, monkeypatch):
-    honest = sample(generate(spec_of("wood-berry")), 300)["region"].figures()
+    design = generate(spec_of("wood-berry"))
+    honest = sample(design, Region(design.qp), 300)["region"].figures()
     assert honest["statuses"]["infeasible"] > 0 and honest["unsolved"] == 0
     mutate_engine(monkeypatch, siso, lambda answer: replace(answer, status=0 * answer.status + INFEASIBLE))
-    for trials in sample(siso, 100).values():
+    for trials in sample(siso, Region(siso.qp), 100).values():
         assert trials.figures()["unsolved"] == trials.figures()["samples"] > 0
 
 

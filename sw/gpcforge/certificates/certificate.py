@@ -11,8 +11,9 @@ from gpcforge.design.timing import sample_cycles
 from gpcforge.progress import stage
 from gpcforge.solvers.lookup import solver_named
 from gpcforge.status import Status
-from gpcforge.worst_case.budget import Budget, GaveUp
+from gpcforge.worst_case.budget import Budget, GaveUp, Workers
 from gpcforge.worst_case.proof import Proof
+from gpcforge.worst_case.region import Region
 from gpcforge.worst_case.sampling import CONFIDENCE, DRAWS, MARGIN, SEED, SampledCycles, sample
 from gpcforge.worst_case.witness import Witness
 
@@ -30,22 +31,30 @@ class Certificate:
     witness: Witness
 
 
-def certify(design: Design, *, budget: float, draws: int = DRAWS) -> Certificate:
-    """``budget`` is the seconds that the search for a proof may take."""
+def certify(
+    design: Design,
+    *,
+    budget: float,
+    draws: int = DRAWS,
+    region: Region | None = None,
+    workers: Workers | None = None,
+) -> Certificate:
+    """``budget`` is the seconds that the search for a proof may take. The default ``region`` is the whole."""
     from threadpoolctl import threadpool_limits
 
+    region = region or Region(design.qp)
     with threadpool_limits(1):
         with stage("Sampling the golden model"):
-            trials = sample(design, draws)
-        clock, proof, gave_up = Budget(budget), None, None
+            trials = sample(design, region, draws)
+        clock, proof, gave_up, search = Budget(budget, workers), None, None, None
         try:
-            proof = _proved(design, trials, clock)
+            proof = _proved(design, region, trials, clock)
         except GaveUp as reason:
-            gave_up = str(reason)
-        witness, reached = _slowest_witness(design, trials, proof)
+            gave_up, search = str(reason), reason.progress
+        witness, reached = _slowest_witness(design, region, trials, proof)
         if proof and reached > proof.cycles:
             proof, gave_up = None, "a witness took longer than its path does in exact arithmetic"
-        bounds = solver_named(design.solver).published_bounds(design, clock, draws // 4)
+        bounds = solver_named(design.solver).published_bounds(design, region, clock, draws // 4)
 
     sampled = _sampled(design, trials, 0 if proof else reached)
     cycles = proof.cycles if proof else sampled["cycles"]
@@ -58,11 +67,12 @@ def certify(design: Design, *, budget: float, draws: int = DRAWS) -> Certificate
         "kind": "sampled" if proof is None else "exact" if reached == cycles else "bound",
         "reaches_tolerance": not sampled["unsolved"],
         **_timing(design, cycles, sampled["out_of_time"]),
-        "region": statements.region(design),
-        "assumptions": statements.assumptions(design, proof),
+        "region": statements.described(region),
+        "assumptions": statements.assumptions(design, region, proof),
         "rounding": statements.rounding(proof),
         "proof": {"method": proof.method, "cells": proof.cells} if proof else None,
         "gave_up": gave_up,
+        "search": search,
         "sampled": sampled,
         "published": bounds,
         "witness": {"cycles": reached, **witness.figures()},
@@ -70,18 +80,18 @@ def certify(design: Design, *, budget: float, draws: int = DRAWS) -> Certificate
     return Certificate(figures, witness)
 
 
-def _proved(design: Design, trials: dict[str, SampledCycles], budget: Budget) -> Proof:
+def _proved(design: Design, region: Region, trials: dict[str, SampledCycles], budget: Budget) -> Proof:
     if any((found.status[found.counted] == Status.CAPPED).any() for found in trials.values()):
         raise GaveUp("some sampled inputs end `capped`, and a cap is no bound")
     with stage(f"Searching for a proof, for at most {budget.seconds:g} s"):
         engine, after = design.datapath.engine, design.datapath.polygon_delay
         seen = max(found.worst for found in trials.values()) - after
-        proof = solver_named(design.solver).prove(design, engine, budget, seen=seen)
+        proof = solver_named(design.solver).prove(design, engine, region, budget, seen=seen)
     return replace(proof, cycles=proof.cycles + after)
 
 
 def _slowest_witness(
-    design: Design, trials: dict[str, SampledCycles], proof: Proof | None
+    design: Design, region: Region, trials: dict[str, SampledCycles], proof: Proof | None
 ) -> tuple[Witness, int]:
     """The slowest history that was found, the earliest of equals, and its cycles."""
     played = [
@@ -91,7 +101,8 @@ def _slowest_witness(
         # A proof stands without a witness, as a bound.
         with stage("Searching for a witness"), suppress(GaveUp):
             for witness in proof.witnesses:
-                played.append((witness, witness.play(design)[-1].cycles))
+                if witness.lies_in(region, moves := witness.play(design)):
+                    played.append((witness, moves[-1].cycles))
                 if played[-1][1] >= proof.cycles:
                     break
     return max(played, key=lambda entry: entry[1])

@@ -6,26 +6,37 @@ import numpy as np
 
 from gpcforge.core.design import Design
 from gpcforge.worst_case.proof import Proof
-from gpcforge.worst_case.region import region_of
+from gpcforge.worst_case.region import Region
+
+_WITHIN = "Every history, of any length, whose signals stay within these [low, high] pairs"
+_NEAR = ", and whose measured outputs stay within `disturbance` of the model's one-step predictions"
 
 
-def region(design: Design) -> dict[str, Any]:
-    ranges, signals = region_of(design.qp), design.qp.signals
-    y, w = np.split(ranges.sample + np.r_[signals.y0, signals.w0][:, None], [signals.measurements])
+def described(region: Region) -> dict[str, Any]:
+    signals, near = region.qp.signals, "" if region.disturbance is None else _NEAR
+    y, w = np.split(region.sample + np.r_[signals.y0, signals.w0][:, None], [signals.measurements])
     return {
-        "description": "Every history, of any length, whose signals stay within these [low, high] pairs.",
+        "description": f"{_WITHIN}{near}.",
         "y": y.tolist(),
         "w": w.tolist(),
-        "u": (ranges.inputs + signals.u0[:, None]).tolist(),
-        "du": ranges.moves.tolist(),
+        "u": (region.inputs + signals.u0[:, None]).tolist(),
+        "du": region.moves.tolist(),
+        "disturbance": None if region.disturbance is None else region.disturbance.tolist(),
     }
 
 
-def assumptions(design: Design, proof: Proof | None) -> list[str]:
+def assumptions(design: Design, region: Region, proof: Proof | None) -> list[str]:
     found = [
         "The core is idle when a sample arrives, and its move is taken at once.",
         "The RTL takes the golden model's cycles. The witness checks that on one history.",
     ]
+    if region.disturbance is not None:
+        sizes = ", ".join(f"{size:g}" for size in region.disturbance)
+        found.append(
+            f"Each measured output stays within its disturbance ({sizes}) of the model's one-step "
+            "prediction. The core does not check that. A sample that breaks it, or follows one that does, "
+            "may take longer."
+        )
     if design.loadable:
         found.append("The parameters are those of this spec. A load needs a certificate of its own.")
     if proof is None:

@@ -24,6 +24,7 @@ from gpcforge.spec.model import Hardware, SolverOptions, Spec
 from gpcforge.status import Status
 from gpcforge.worst_case.budget import Budget, GaveUp
 from gpcforge.worst_case.proof import Proof
+from gpcforge.worst_case.region import Region
 
 ACCEPTED_ERROR = 0.8  # of the tolerance
 
@@ -139,11 +140,13 @@ class Solver(ABC, Generic[Prepared, OwnEngine]):
     def size(self, engine: OwnEngine) -> Resources:
         """The logic and multipliers that it needs beside its ``products``."""
 
-    def prove(self, design: Design, engine: OwnEngine, budget: Budget, *, seen: int) -> Proof:
+    def prove(self, design: Design, engine: OwnEngine, region: Region, budget: Budget, *, seen: int) -> Proof:
         """The engine's worst case; some input is known to take ``seen`` cycles. Raises ``GaveUp``."""
         raise GaveUp(f"the paths of {engine.method} cannot be listed; those of active-set and explicit can")
 
-    def published_bounds(self, design: Design, budget: Budget, draws: int) -> dict[str, Any] | None:
+    def published_bounds(
+        self, design: Design, region: Region, budget: Budget, draws: int
+    ) -> dict[str, Any] | None:
         """The certificate's section on what the literature proves of the method."""
         return None
 

@@ -1,104 +1,127 @@
-"""The region: every history within the ranges, and what a linear function of ``theta`` makes of them."""
+"""The region: every history within the ranges, or only those that stay near the model's predictions."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
 
-from gpcforge.arrays import Bools, Floats
+from gpcforge.arrays import Bools, Floats, Ints
+from gpcforge.controllers import condense
+from gpcforge.core.design import Design
+from gpcforge.errors import InputError
 from gpcforge.qp.problem import ParametricQP
-from gpcforge.worst_case.budget import GaveUp
-
-LONGEST_MEMORY = 20_000  # samples
-_FADED = 1e-12
+from gpcforge.spec.model import EstimatorOptions
 
 
 @dataclass(frozen=True)
 class Region:
-    """Rows ``[low, high]``, as deviations. ``sample`` has one for each entry of ``theta`` after the state."""
+    """The one description of the region. Every proof and every draw starts from it.
 
-    sample: Floats
-    inputs: Floats
-    moves: Floats
-    outputs: int
-
-
-def region_of(qp: ParametricQP) -> Region:
-    """The one description of the region. Every proof and every draw starts from it."""
-    signals = qp.signals
-    sample = np.vstack([signals.y_range, signals.w_range])
-    span = np.ptp(signals.u_range, axis=1)[:, None]
-    return Region(sample, signals.u_range, np.clip(signals.du_limit, -span, span), signals.outputs)
-
-
-@dataclass(frozen=True)
-class Histories:
-    """The region's histories, as a linear map from their samples and inputs.
-
-    ``matrix @ theta`` after a start, a prime for each previewed setpoint, and some samples.
-
-    As a polytope, a history is its ``used`` sample entries and then its inputs, each in time order.
+    Its ranges are rows ``[low, high]``, as deviations.
 
     Members
     -------
-    samples : ``[row, time, entry]``: the weight of the start, of each prime, then of each sample.
-    inputs : ``[row, time, input]``: the weight of the start's input, then of the input after each move.
+    disturbance : how far each measured output may lie from its one-step prediction, if that is limited.
+    predicting : then the same QP, with a state that ends in those predictions.
     """
 
-    region: Region
-    samples: Floats
-    inputs: Floats
+    qp: ParametricQP
+    disturbance: Floats | None = None
+    predicting: ParametricQP | None = None
 
     @cached_property
-    def used(self) -> Bools:
-        return np.logical_or.reduce(self.samples != 0, axis=0)
-
-    @cached_property
-    def image(self) -> Floats:
-        return np.hstack([self.samples[:, self.used], self.inputs.reshape(len(self.inputs), self.moved)])
+    def sample(self) -> Floats:
+        """For each entry of ``theta`` after the state."""
+        return np.vstack([self.qp.signals.y_range, self.qp.signals.w_range])
 
     @property
-    def moved(self) -> int:
-        return self.inputs.shape[1] * self.inputs.shape[2]
+    def inputs(self) -> Floats:
+        return self.qp.signals.u_range
 
     @cached_property
-    def bounds(self) -> Floats:
-        entries = np.nonzero(self.used)[1]
-        return np.vstack(
-            [self.region.sample[entries], np.tile(self.region.inputs, (self.inputs.shape[1], 1))]
+    def moves(self) -> Floats:
+        span = np.ptp(self.inputs, axis=1)[:, None]
+        return np.clip(self.qp.signals.du_limit, -span, span)
+
+    @property
+    def predicted(self) -> Ints:
+        """The entries of a sample that must stay near their predictions."""
+        return self.predicting.signals.predicted if self.predicting else np.zeros(0, dtype=np.int64)
+
+
+def disturbed_region(design: Design, disturbance: object) -> Region:
+    """From one number, or one for each measured output."""
+    signals = design.qp.signals
+    count = int(signals.sensed[: signals.outputs].sum())
+    sizes = np.atleast_1d(np.asarray(disturbance, dtype=object))
+    numbers = sizes.ndim == 1 and all(
+        isinstance(it, int | float) and not isinstance(it, bool) for it in sizes
+    )
+    if not numbers or len(sizes) not in (1, count) or not all(0 < size < np.inf for size in sizes):
+        each = f", or one for each of the {count} measured outputs" * (count > 1)
+        raise InputError(
+            f"--disturbance: give a number above 0 in the outputs' units{each}, not {disturbance!r}"
         )
+    estimator = (design.spec.estimator or EstimatorOptions()).model_copy(update={"dropouts": True})
+    predicting = condense(design.spec.model_copy(update={"estimator": estimator}))
+    own = design.qp.recursion.states - len(signals.predicted)
+    if predicting.recursion.states != own + count or not np.allclose(
+        predicting.gradient[:, :own], design.qp.gradient[:, :own]
+    ):
+        raise InputError(
+            f"--disturbance: {design.spec.source} has another model than this design was made from; "
+            "build it again, or leave the option out"
+        )
+    return Region(design.qp, np.broadcast_to(sizes.astype(float), count).copy(), predicting)
 
-    @cached_property
-    def moves(self) -> tuple[csr_array, Floats]:
-        """The matrix from a history to its moves, and their limits."""
-        _, times, inputs = self.inputs.shape
-        shape, first = (self.moved - inputs, len(self.bounds)), len(self.bounds) - self.moved
-        differences = eye_array(*shape, k=first + inputs) - eye_array(*shape, k=first) if times > 1 else shape
-        return csr_array(differences), np.tile(self.region.moves, (times - 1, 1))
 
-    def unpack(self, history: Floats) -> tuple[Floats, Floats]:
-        """Its samples and its inputs, with a row for each time. An unused entry is mid-range."""
-        samples = np.tile(self.region.sample.mean(axis=1), (len(self.used), 1))
-        samples[self.used] = history[: -self.moved]
-        return samples, history[-self.moved :].reshape(self.inputs.shape[1:])
+class Predictions:
+    """Follows many histories in floating point, to hold them against a region's ``disturbance``.
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """The images of independent histories, as columns: uniform, then calmed towards a random rest."""
-        region, (_, times, inputs) = self.region, self.inputs.shape
-        walk = np.empty((times, count, inputs))
-        walk[0] = uniform(rng, region.inputs, count)
-        for time in range(1, times):
-            low, high = (np.clip(walk[time - 1] + move, *region.inputs.T) for move in region.moves.T)
-            walk[time] = low + (high - low) * rng.random((count, inputs))
-        ends = self.bounds[: -self.moved]
-        wild = self.samples[:, self.used] @ uniform(rng, ends, count).T
-        wild += np.tensordot(self.inputs, walk, ([1, 2], [0, 2]))
-        sample, last, share = calm_rests(region, rng, count)
-        rest = self.samples.sum(axis=1) @ sample.T + self.inputs.sum(axis=1) @ last.T
-        return rest + share * (wild - rest)
+    Arrays have a row for each history, which starts at rest at its ``sample`` and ``u``.
+    """
+
+    def __init__(self, region: Region, sample: Floats, u: Floats) -> None:
+        self._region, self._recursion = region, (region.predicting or region.qp).recursion
+        self._state = self._rest(sample, u)
+
+    def theta(self, sample: Floats) -> Floats:
+        """That of the region's own QP."""
+        return np.hstack([self._state[:, : self._region.qp.recursion.states], sample])
+
+    def allowed(self) -> tuple[Floats, Floats]:
+        """The least and the greatest next sample. They cross where the history cannot go on."""
+        region = self._region
+        low, high = np.repeat(region.sample.T[:, None], len(self._state), axis=1)
+        if region.disturbance is not None:
+            entries, expected = region.predicted, self._state[:, -len(region.predicted) :]
+            low[:, entries] = np.maximum(low[:, entries], expected - region.disturbance)
+            high[:, entries] = np.minimum(high[:, entries], expected + region.disturbance)
+        return low, high
+
+    def admits(self, sample: Floats) -> Bools:
+        """Whether each history keeps to the disturbance, but for rounding."""
+        region = self._region
+        if region.disturbance is None:
+            return np.ones(len(sample), dtype=bool)
+        errors = sample[:, region.predicted] - self._state[:, -len(region.predicted) :]
+        return np.all(np.abs(errors) <= (1 + 1e-9) * region.disturbance, axis=1)
+
+    def nearest(self, sample: Floats) -> Floats:
+        """That is allowed, or else within the ranges."""
+        return np.clip(np.clip(sample, *self.allowed()), *self._region.sample.T)
+
+    def prime(self, sample: Floats) -> None:
+        self._state = self._recursion.prime(np.hstack([self._state, sample]))
+
+    def advance(self, sample: Floats, moves: Floats) -> None:
+        self._state = self._recursion.advance(np.hstack([self._state, sample]), moves)
+
+    def restart(self, which: Bools, sample: Floats, u: Floats) -> None:
+        self._state[which] = self._rest(sample[which], u[which])
+
+    def _rest(self, sample: Floats, u: Floats) -> Floats:
+        return (self._recursion.rest @ np.hstack([sample[:, : self._region.qp.signals.measurements], u]).T).T
 
 
 def uniform(rng: np.random.Generator, ends: Floats, *shape: int) -> Floats:
@@ -106,56 +129,38 @@ def uniform(rng: np.random.Generator, ends: Floats, *shape: int) -> Floats:
     return rng.uniform(ends[:, 0], ends[:, 1], (*shape, len(ends)))
 
 
+def random_inputs(region: Region, rng: np.random.Generator, last: Floats) -> Floats:
+    """A move away from each row of ``last``."""
+    low, high = (np.clip(last + move, *region.inputs.T) for move in region.moves.T)
+    return low + (high - low) * rng.random(last.shape)
+
+
 def calm_rests(region: Region, rng: np.random.Generator, count: int) -> tuple[Floats, Floats, Floats]:
     """A sample and an input to rest at, and the share of a wild history's distance from them to keep.
 
     Uniform histories nearly all saturate every limit or have no solution; slow ones lie in between.
     """
-    sample = uniform(rng, region.sample, count)
-    sample[:, -region.outputs :] = sample[:, : region.outputs]  # w = y
+    sample, outputs = uniform(rng, region.sample, count), region.qp.signals.outputs
+    sample[:, -outputs:] = sample[:, :outputs]  # w = y
     last = uniform(rng, region.inputs, count)
     return sample, last, np.minimum(10 ** rng.uniform(-3, 1, count), 1)
 
 
-def histories(qp: ParametricQP, matrix: Floats, moves: int) -> Histories:
-    """The histories with this many moves before their last sample."""
-    recursion, measured = qp.recursion, qp.signals.measurements
-    states, size = recursion.states, matrix.shape[1]
-    samples, by_move, state = [matrix[:, states:]], [np.zeros((len(matrix), qp.signals.inputs))], matrix
-    for weights in islice(looking_back(qp, matrix), moves):
-        state = weights
-        samples.append(weights[:, states:size])
-        by_move.append(weights[:, size:])
-    state = state[:, :states]
-    for _ in range(qp.signals.preview):
-        weights = (state * recursion.previewed) @ recursion.update
-        state = state * ~recursion.previewed + weights[:, :states]
-        samples.append(weights[:, states:size])
-    start = state @ recursion.rest
-    samples.append(np.pad(start[:, :measured], ((0, 0), (0, size - states - measured))))
-    inputs = np.diff([*by_move, start[:, measured:]], axis=0)
-    return Histories(region_of(qp), np.stack(samples[::-1], axis=1), np.stack(list(inputs[::-1]), axis=1))
-
-
-def looking_back(qp: ParametricQP, matrix: Floats) -> Iterator[Floats]:
-    """``matrix @ theta`` as weights on ``[theta, du]`` of one sample before, then of two, and so on."""
-    states, backwards = qp.recursion.states, csr_array(qp.recursion.update.T)
-    while True:
-        matrix = (backwards @ matrix[:, :states].T).T
-        yield matrix
-
-
-def memory_of(qp: ParametricQP, matrix: Floats, reach: Floats) -> tuple[int, Floats]:
-    """How many moves ``matrix @ theta`` remembers, and the most that the time before them can add.
-
-    ``reach`` is the largest size of each entry of ``theta``.
-    """
-    states, size = qp.recursion.states, matrix.shape[1]
-    faded = _FADED * (np.abs(matrix) @ reach)
-    for moves, weights in enumerate(islice(looking_back(qp, matrix), LONGEST_MEMORY), 1):
-        # A move is a difference of inputs, and the older of the two is in the state.
-        older = weights[:, :states].copy()
-        older[:, qp.recursion.last_input] -= weights[:, size:]
-        if np.all((tail := np.abs(older) @ reach[:states]) <= faded):
-            return moves, 2 * tail  # once for that time, and once for the start that stands in for it
-    raise GaveUp(f"the controller's memory has not faded after {LONGEST_MEMORY:,} samples")
+def disturbed_draws(region: Region, rng: np.random.Generator, count: int, moves: int) -> Floats:
+    """``theta`` after independent histories, as columns. One that runs out of the ranges starts again."""
+    rest, home, share = calm_rests(region, rng, count)
+    history, last = Predictions(region, rest, home), home.copy()
+    for time in range(moves + 1):
+        stuck = np.any(np.greater(*history.allowed()), axis=1)
+        history.restart(stuck, rest, home)
+        last[stuck] = home[stuck]
+        sample = history.nearest(rest + share[:, None] * (uniform(rng, region.sample, count) - rest))
+        low, high = (end[:, region.predicted] for end in history.allowed())
+        # Drawn afresh, since a history that always leans towards its rest would seldom go far.
+        afresh = rng.random((count, 1)) < share[:, None]
+        sample[:, region.predicted] += afresh * (rng.uniform(low, high) - sample[:, region.predicted])
+        if time < moves:
+            step = share[:, None] * (random_inputs(region, rng, last) - last)
+            history.advance(sample, step)
+            last += step
+    return history.theta(sample).T

@@ -23,7 +23,8 @@ from gpcforge.worst_case.cores import (
     seen_entries,
     theta_steps,
 )
-from gpcforge.worst_case.region import calm_rests, histories, memory_of, region_of, uniform
+from gpcforge.worst_case.histories import memory_of, started_histories
+from gpcforge.worst_case.region import Predictions, Region, calm_rests, disturbed_draws, uniform
 from gpcforge.worst_case.witness import Witness, witness_of
 
 CONFIDENCE = 0.99
@@ -31,7 +32,7 @@ DRAWS = 20_000
 MARGIN = 0.25  # what a sampled certificate adds to the worst that it saw
 SEED = 2000  # the generator tunes on other seeds
 _BATCH = 4000
-_LONGEST_DRAW = 2000  # moves
+_LONGEST_DRAW, _DISTURBED_DRAW = 2000, 60  # moves
 _BURST = 10  # samples
 _DRAWS_PER_BURST, _DRAWS_PER_LOOP = 10, 100
 
@@ -43,7 +44,7 @@ class SampledCycles:
     Members
     -------
     denied : reported ``infeasible``, though the exact QP's hard limits do not conflict.
-    counted : false once a loop has left its ranges.
+    counted : false once a history has left the region.
     slowest : the history of the slowest sample, if it went through the ports.
     """
 
@@ -82,30 +83,35 @@ class SampledCycles:
         }
 
 
-def sample(design: Design, draws: int = DRAWS) -> dict[str, SampledCycles]:
+def sample(design: Design, region: Region, draws: int = DRAWS) -> dict[str, SampledCycles]:
     rng = np.random.default_rng(SEED)
     return {
-        "region": region_trials(design, rng, draws),
-        "bursts": _bursts(design, rng, -(-draws // _DRAWS_PER_BURST)),
-        "loops": _loops(design, rng, -(-draws // _DRAWS_PER_LOOP)),
+        "region": region_trials(design, region, rng, draws),
+        "bursts": _bursts(design, region, rng, -(-draws // _DRAWS_PER_BURST)),
+        "loops": _loops(design, region, rng, -(-draws // _DRAWS_PER_LOOP)),
     }
 
 
-def region_draws(design: Design, entries: Ints, rng: np.random.Generator, count: int) -> Iterator[Floats]:
+def region_draws(
+    design: Design, region: Region, entries: Ints, rng: np.random.Generator, count: int
+) -> Iterator[Floats]:
     """These ``entries`` of ``theta`` after histories with arbitrary moves, in batches of columns."""
-    qp = design.qp
+    qp, batches = design.qp, [min(_BATCH, count - done) for done in range(0, count, _BATCH)]
+    if region.disturbance is not None:
+        moves = _DISTURBED_DRAW + qp.signals.preview
+        return (disturbed_draws(region, rng, batch, moves)[entries] for batch in batches)
     matrix = (entries[:, None] == np.arange(len(qp.recursion.channel))).astype(float)
     try:
         moves = memory_of(qp, np.vstack([qp.gradient, qp.shift]), theta_steps(design) * LARGEST_WORD)[0]
     except GaveUp:
         moves = _LONGEST_DRAW
-    source = histories(qp, matrix, min(moves, _LONGEST_DRAW))
-    for done in range(0, count, _BATCH):
-        yield source.draw(rng, min(_BATCH, count - done))
+    source = started_histories(region, matrix, min(moves, _LONGEST_DRAW))
+    return (source.draw(rng, batch) for batch in batches)
 
 
-def region_trials(design: Design, rng: np.random.Generator, count: int) -> SampledCycles:
-    replies = [replies_to(design, theta) for theta in region_draws(design, seen_entries(design), rng, count)]
+def region_trials(design: Design, region: Region, rng: np.random.Generator, count: int) -> SampledCycles:
+    draws = region_draws(design, region, seen_entries(design), rng, count)
+    replies = [replies_to(design, theta) for theta in draws]
     cycles, status, late = (
         np.concatenate([getattr(reply, name) for reply in replies])[None]
         for name in ("cycles", "status", "late")
@@ -136,17 +142,20 @@ def _denied(design: Design, replies: list[Replies]) -> list[Bools]:
     return denied
 
 
-def _bursts(design: Design, rng: np.random.Generator, count: int) -> SampledCycles:
+def _bursts(design: Design, region: Region, rng: np.random.Generator, count: int) -> SampledCycles:
     """Short histories from the region, in which the moves are the core's own."""
-    region, first = region_of(design.qp), 1 + design.qp.signals.preview
+    first = 1 + design.qp.signals.preview
     rest, start_u, share = calm_rests(region, rng, count)
     samples = rest + share[:, None] * (uniform(rng, region.sample, first + _BURST, count) - rest)
-    cores = _primed(design, samples[:first], start_u)
-    replies = [cores.step(sample) for sample in samples[first:]]
-    return _through_ports(design, replies, np.ones((_BURST, count), dtype=bool), samples, start_u)
+    trials, replies, counted = _Trials(design, region, samples[:first], start_u), [], []
+    for sample in samples[first:]:
+        sample[:] = trials.predictions.nearest(sample)
+        replies.append(trials.step(sample))
+        counted.append(trials.inside)
+    return _through_ports(design, replies, np.array(counted), samples, start_u)
 
 
-def _loops(design: Design, rng: np.random.Generator, count: int) -> SampledCycles:
+def _loops(design: Design, region: Region, rng: np.random.Generator, count: int) -> SampledCycles:
     """The random loops, around the model plant."""
     qp, plant, signals = design.qp, model_plant(design.spec), design.qp.signals
     horizon = int(np.max(design.spec.controller.prediction_horizon))
@@ -155,23 +164,35 @@ def _loops(design: Design, rng: np.random.Generator, count: int) -> SampledCycle
     samples = [
         np.hstack([drive.y, w]) for w in (drive.y[:, : signals.outputs], *drive.reference[: signals.preview])
     ]
-    cores, state = _primed(design, np.array(samples), drive.u), drive.state
+    trials, state = _Trials(design, region, np.array(samples), drive.u), drive.state
     replies, counted, alive = [], [], np.ones(count, dtype=bool)
     for k in range(steps):
         y = drive.measure(plant, k, state)
         alive = alive & np.all((y >= signals.y_range[:, 0]) & (y <= signals.y_range[:, 1]), axis=1)
         samples.append(np.hstack([y, drive.reference[k + signals.preview]]))
-        replies.append(cores.step(samples[-1]))
-        counted.append(alive)
-        state = drive.advance(plant, k, state, cores.u) * alive[:, None]
+        replies.append(trials.step(samples[-1]))
+        counted.append(alive & trials.inside)
+        state = drive.advance(plant, k, state, trials.cores.u) * alive[:, None]
     return _through_ports(design, replies, np.array(counted), np.array(samples), drive.u)
 
 
-def _primed(design: Design, samples: Floats, start_u: Floats) -> Cores:
-    cores = Cores(design, samples[0], start_u)
-    for primed in samples[1:]:
-        cores.prime(primed)
-    return cores
+class _Trials:
+    """Cores that have had a start and their primes. ``inside`` marks those still in the region."""
+
+    def __init__(self, design: Design, region: Region, samples: Floats, start_u: Floats) -> None:
+        self.cores, self.inside = Cores(design, samples[0], start_u), np.ones(len(start_u), dtype=bool)
+        self.predictions = Predictions(region, samples[0], start_u)
+        self._last = start_u
+        for primed in samples[1:]:
+            self.cores.prime(primed)
+            self.predictions.prime(primed)
+
+    def step(self, sample: Floats) -> Replies:
+        self.inside = self.inside & self.predictions.admits(sample)
+        replies = self.cores.step(sample)
+        self.predictions.advance(sample, self.cores.u - self._last)
+        self._last = self.cores.u
+        return replies
 
 
 def _through_ports(

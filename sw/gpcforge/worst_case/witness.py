@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from gpcforge.arrays import Floats
 from gpcforge.core.design import Design
 from gpcforge.core.device import Device, DeviceController, Move
 from gpcforge.core.golden import GoldenModel
+from gpcforge.worst_case.region import Predictions, Region
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,23 @@ class Witness:
         for w in self.primes:
             controller.prime(w)
         return [controller.step(y, w) for y, w in zip(self.y, self.w, strict=True)]
+
+    def lies_in(self, region: Region, moves: list[Move]) -> bool:
+        """Whether it keeps to the region's ``disturbance``, given the ``moves`` that it brings."""
+        if region.disturbance is None:
+            return True
+        signals = region.qp.signals
+        start, primes = self.start_y - signals.y0, self.primes - signals.w0
+        inputs = np.array([self.start_u, *(move.u for move in moves)]) - signals.u0
+        history = Predictions(region, start[None], inputs[:1])
+        for w in primes:
+            history.prime(np.r_[start, w][None])
+        samples = np.hstack([self.y - signals.y0, self.w - signals.w0])
+        for sample, move in zip(samples[:, None], np.diff(inputs, axis=0)[:, None], strict=True):
+            if not history.admits(sample)[0]:
+                return False
+            history.advance(sample, move)
+        return True
 
     def figures(self) -> dict[str, Any]:
         return {

@@ -1,7 +1,7 @@
 """The commands as functions. Their signatures are the promise; the bodies behind them may change."""
 
 import signal
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -114,13 +114,21 @@ def estimate(spec: SpecLike, *, out: Folder | None = None) -> Result:
 
 @long_running
 def certify(
-    spec: SpecLike, *, out: Folder | None = None, budget: float = DEFAULT_BUDGET, backend: str | None = None
+    spec: SpecLike,
+    *,
+    out: Folder | None = None,
+    budget: float = DEFAULT_BUDGET,
+    backend: str | None = None,
+    disturbance: float | Sequence[float] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
 ) -> Result:
     """Prove the worst-case cycles within ``budget`` seconds, or else sample them.
 
     ``spec`` may be a build folder.
     """
-    return result_of(_run("certify", run_certify, spec, out, budget=plain(budget), backend=backend))
+    options = plain({"budget": budget, "disturbance": disturbance, "jobs": jobs})
+    return result_of(_run("certify", run_certify, spec, out, backend=backend, scheduler=scheduler, **options))
 
 
 @long_running

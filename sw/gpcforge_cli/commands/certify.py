@@ -12,11 +12,13 @@ from gpcforge.errors import DesignError, InputError
 from gpcforge.files import staged_output, write_json
 from gpcforge.progress import stage
 from gpcforge.spec import Spec
+from gpcforge.worst_case.region import disturbed_region
 from gpcforge.worst_case.witness import Witness
 from gpcforge_boards.built import BuiltCore
 from gpcforge_cli.arguments import CORE_BACKENDS
 from gpcforge_cli.builds import provenance
 from gpcforge_cli.results.outcome import Outcome, row
+from gpcforge_cli.scheduler import search_workers
 from gpcforge_sim.backends.built import require_reproduced
 from gpcforge_sim.backends.choose import default_backend, open_device
 
@@ -29,7 +31,15 @@ _KINDS = {
 
 
 def certify(
-    spec: Spec, out: Path, *, budget: float, backend: str | None = None, built: BuiltCore | None = None
+    spec: Spec,
+    out: Path,
+    *,
+    budget: float,
+    backend: str | None = None,
+    disturbance: object = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    built: BuiltCore | None = None,
 ) -> Outcome:
     """Write the certificate to ``out``. With ``built``, it is of that folder's design and Verilog."""
     if isinstance(budget, bool) or not isinstance(budget, int | float) or not 0 <= budget < math.inf:
@@ -40,11 +50,12 @@ def certify(
             f"a witness cannot be replayed on '{backend}'; choose from {', '.join(CORE_BACKENDS)}"
         )
 
-    with staged_output(out) as folder:
+    with staged_output(out) as folder, search_workers(jobs, scheduler) as workers:
         design = built.folder.design if built else generate(spec)
         if built and backend == "amaranth":
             require_reproduced(built)  # before the proof, which may take minutes
-        certificate = make_certificate(design, budget=budget)
+        region = None if disturbance is None else disturbed_region(design, disturbance)
+        certificate = make_certificate(design, budget=budget, region=region, workers=workers)
         figures = certificate.figures
         figures["witness"] = _replay(design, certificate.witness, backend, built) | figures["witness"]
         warnings, failures = (*design.warnings, *_warnings(figures)), _failures(design, figures)
@@ -108,6 +119,7 @@ def _report(figures: dict[str, Any]) -> tuple[str, ...]:
     lines = [
         f"{figures['name']}: {figures['solver']}, {figures['cycles']} cycles",
         row("kind", f"{kind} ({meaning})"),
+        *([row("assumes", _near(near))] if (near := figures["region"]["disturbance"]) else []),
         *([row("no proof", figures["gave_up"])] if figures["gave_up"] else []),
         row("witness", f"{witness['cycles']} cycles on the {witness['backend']} back end"),
     ]
@@ -129,6 +141,10 @@ def _report(figures: dict[str, Any]) -> tuple[str, ...]:
         f"up to {_rounded_down(figures['highest_sample_rate']):,.10g} Hz ({figures['period_cycles']} cycles)"
     )
     return (*lines, row("sample rate", rate), row("sample time", f"{verdict} ({timing})"))
+
+
+def _near(sizes: list[float]) -> str:
+    return f"each output stays within {', '.join(f'{size:g}' for size in sizes)} of its one-step prediction"
 
 
 def _rounded_down(rate: float) -> float:

@@ -11,6 +11,7 @@ from gpcforge.progress import note
 from gpcforge.spec import Spec
 from gpcforge.spec.labels import caption
 from gpcforge_cli.results.outcome import Outcome
+from gpcforge_cli.scheduler import check_jobs
 from gpcforge_cli.sweep.cluster import run_on_cluster
 from gpcforge_cli.sweep.grid import make_grid
 from gpcforge_cli.sweep.local import run_locally
@@ -66,12 +67,7 @@ def sweep(
 def _check_options(backend: str, jobs: int | None, scheduler: str | None) -> None:
     if backend not in BACKENDS:
         raise InputError(f"there is no back end '{backend}'; choose from {', '.join(BACKENDS)}")
-    if jobs is not None and not (isinstance(jobs, int) and jobs >= 1):
-        raise InputError(f"--jobs must be a whole number from 1 up, not {jobs!r}")
-    if scheduler == "":
-        raise InputError("--scheduler is empty; write it as tcp://HOST:PORT")
-    if jobs and scheduler:
-        raise InputError("--jobs counts local processes; leave it out with --scheduler")
+    check_jobs(jobs, scheduler)
 
 
 def _run(

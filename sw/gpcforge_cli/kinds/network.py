@@ -22,7 +22,7 @@ from gpcforge_cli.results.network import NetworkRun
 from gpcforge_cli.results.outcome import Outcome
 from gpcforge_cli.results.run import PLOT, SUMMARY, TRACE, WAVES, write_page
 from gpcforge_cli.results.trace import trace_line
-from gpcforge_cli.sweep.cluster import connect
+from gpcforge_cli.scheduler import connect
 from gpcforge_sim.networks.loop import agents_loop
 
 __all__ = ["build", "certify", "estimate", "parse", "simulate"]

@@ -1,14 +1,12 @@
 """Points on a Dask cluster, whose scheduler gives a dead worker's points to the others."""
 
 from collections.abc import Generator, Mapping
-from typing import Any
 
-from gpcforge.errors import InputError, ToolError
+from gpcforge.errors import ToolError
 from gpcforge.progress import note
 from gpcforge.spec import Spec
+from gpcforge_cli.scheduler import connect
 from gpcforge_cli.sweep.measure import Figures, Lost, code_digest, measure
-
-CONNECT_SECONDS = 10
 
 
 def run_on_cluster(
@@ -32,20 +30,3 @@ def run_on_cluster(
             except Exception as error:  # whatever a worker raised, or that it kept dying
                 result = Lost(f"its worker failed: {type(error).__name__}: {error}")
             yield names[future], result
-
-
-def connect(address: str) -> Any:
-    """A ``distributed.Client``."""
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ToolError("--scheduler needs Dask. Install it: pip install distributed") from None
-    try:
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (ValueError, TypeError) as error:
-        raise InputError(f"--scheduler {address}: {error}. Write it as tcp://HOST:PORT.") from None
-    except OSError:
-        raise ToolError(
-            f"no Dask scheduler answers at {address}. Start one with `dask scheduler`, or leave out "
-            "--scheduler to run on this machine."
-        ) from None

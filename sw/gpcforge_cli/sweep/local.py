@@ -15,6 +15,7 @@ from collections.abc import Generator, Mapping
 from pathlib import Path
 
 from gpcforge.spec import Spec
+from gpcforge.worst_case.budget import processors
 from gpcforge_cli.sweep.measure import Figures, Lost, code_digest
 
 _POLL_SECONDS = 0.05
@@ -24,7 +25,7 @@ def run_locally(
     specs: Mapping[str, Spec], backend: str, jobs: int | None
 ) -> Generator[tuple[str, Figures | Lost], None, None]:
     """Each spec's name and result, as they finish. Closing the generator ends the workers."""
-    jobs = jobs or _processors()
+    jobs = jobs or processors()
     waiting = deque(specs)
     running: dict[str, subprocess.Popen[bytes]] = {}
     with tempfile.TemporaryDirectory(prefix="gpcforge-sweep-") as work:
@@ -40,10 +41,6 @@ def run_locally(
             for process in running.values():
                 process.kill()
                 process.wait()
-
-
-def _processors() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _start(spec: Spec, backend: str, file: Path) -> subprocess.Popen[bytes]:

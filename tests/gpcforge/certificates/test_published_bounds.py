@@ -14,6 +14,7 @@ from gpcforge.solvers.first_order.bounds import fama_iterations, gpad_iterations
 from gpcforge.solvers.first_order.duals import largest_dual, sampled_duals
 from gpcforge.solvers.published.listings import fama, gpad, one_sided
 from gpcforge.worst_case.budget import Budget, GaveUp
+from gpcforge.worst_case.region import Region
 
 SMALL = {"controller.control_horizon": 2, "controller.prediction_horizon": 6, "sample_time": 1e-3}
 
@@ -65,10 +66,11 @@ def test_fama_is_as_near_after_each_iteration_as_its_bound_says():
 
 
 def test_the_milp_bounds_every_sampled_dual_closely():
-    largest = sampled_duals(design(), np.random.default_rng(1), 5000).sum(axis=1).max()
-    assert largest <= largest_dual(design(), 10 * largest, Budget(1e4)) < 2 * largest
+    region = Region(design().qp)
+    largest = sampled_duals(design(), region, np.random.default_rng(1), 5000).sum(axis=1).max()
+    assert largest <= largest_dual(design(), region, 10 * largest, Budget(1e4)) < 2 * largest
     with pytest.raises(GaveUp, match="ceiling"):
-        largest_dual(design(), largest / 2, Budget(1e4))
+        largest_dual(design(), region, largest / 2, Budget(1e4))
 
 
 def test_a_published_bound_never_certifies_the_core():

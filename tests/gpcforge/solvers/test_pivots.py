@@ -14,6 +14,7 @@ from gpcforge.solvers.active_set.pivots.inverse_root import ONE_BITS, InverseRoo
 from gpcforge.solvers.active_set.pivots.plan import SPARE_SLOTS
 from gpcforge.solvers.active_set.unit_rows import unit_rows
 from gpcforge.status import Status
+from gpcforge.worst_case.region import Region
 from gpcforge.worst_case.sampling import region_trials
 
 words = st.integers(-(2**34), 2**34 - 1)
@@ -104,7 +105,7 @@ def test_a_solver_gives_up_at_its_caps_within_its_period(name):
 
 def test_rounding_never_flips_a_dependent_row_to_and_fro():
     design = design_of("siso-both")
-    trials = region_trials(design, np.random.default_rng(3000), 100_000)
+    trials = region_trials(design, Region(design.qp), np.random.default_rng(3000), 100_000)
     assert Status.SOFTENED in trials.status and Status.CAPPED not in trials.status
     assert trials.worst < 1.25 * design.report["random_inputs"]["worst_cycles"]
 

@@ -14,6 +14,7 @@ from gpcforge.solvers.active_set.unit_rows import UnitRows, unit_rows
 from gpcforge.solvers.protocol import Candidate, Setting, Solver
 from gpcforge.worst_case.budget import Budget
 from gpcforge.worst_case.proof import Proof
+from gpcforge.worst_case.region import Region
 
 Either = DirectEngine[RowSolver] | PivotEngine  # either form behind a front, or pivots alone
 
@@ -35,8 +36,8 @@ class ActiveSet(Solver[UnitRows, Either]):
             pivot_engine_size(engine) if isinstance(engine, PivotEngine) else row_solver_size(engine.solver)
         )
 
-    def prove(self, design: Design, engine: Either, budget: Budget, *, seen: int) -> Proof:
-        return prove_paths(design, engine.solver, budget, before=engine.front_cycles, seen=seen)
+    def prove(self, design: Design, engine: Either, region: Region, budget: Budget, *, seen: int) -> Proof:
+        return prove_paths(design, engine.solver, region, budget, before=engine.front_cycles, seen=seen)
 
     def frame(
         self, engine: Either, predictor: Predictor, multipliers: int, built: Datapath | None

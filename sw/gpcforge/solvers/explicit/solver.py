@@ -14,6 +14,7 @@ from gpcforge.solvers.explicit.size import explicit_size
 from gpcforge.solvers.protocol import Candidate, Setting, Solver
 from gpcforge.worst_case.budget import Budget
 from gpcforge.worst_case.proof import Proof
+from gpcforge.worst_case.region import Region
 
 _COMPLETE = "The stored regions hold every feasible input. One that none holds is not `optimal`."
 
@@ -32,14 +33,16 @@ class Enumeration(Solver[UnitRows, DirectEngine[Explicit]]):
     def size(self, engine: DirectEngine[Explicit]) -> Resources:
         return explicit_size(engine.solver)
 
-    def prove(self, design: Design, engine: DirectEngine[Explicit], budget: Budget, *, seen: int) -> Proof:
+    def prove(
+        self, design: Design, engine: DirectEngine[Explicit], region: Region, budget: Budget, *, seen: int
+    ) -> Proof:
         plan, front = engine.solver, engine.front.schedule.delay
         stored = front + plan.hit_cycles
         if plan.online is None:
             return Proof(stored, assumptions=(_COMPLETE,))
         # As if no region were stored. If the slowest paths are, no witness reaches this, and it is a bound.
         before, seen = front + plan.search_delay, seen if seen > stored else 0
-        online = prove_paths(design, plan.online, budget, before=before, seen=seen)
+        online = prove_paths(design, plan.online, region, budget, before=before, seen=seen)
         return replace(online, cycles=max(online.cycles, stored))
 
 

@@ -19,6 +19,7 @@ from gpcforge.progress import stage
 from gpcforge.solvers.first_order.duals import largest_dual, sampled_duals
 from gpcforge.solvers.published.listings import OneSidedQP, cycles, one_sided
 from gpcforge.worst_case.budget import Budget, GaveUp
+from gpcforge.worst_case.region import Region
 from gpcforge.worst_case.sampling import CONFIDENCE, SEED
 
 _CEILING = 10  # times the largest sum of multipliers that was sampled
@@ -43,17 +44,25 @@ def fama_iterations(qp: OneSidedQP, dual: float, *, error: float) -> int:
 
 
 def published_bounds(
-    design: Design, iterations_for: Callable[[OneSidedQP, float], int], budget: Budget, draws: int
+    design: Design,
+    region: Region,
+    iterations_for: Callable[[OneSidedQP, float], int],
+    budget: Budget,
+    draws: int,
 ) -> dict[str, Any] | None:
     """The certificate's ``published`` section. ``iterations_for`` takes the multipliers' length."""
     if not design.qp.rows.any():
         return None
     with stage("Computing the published bounds"):
-        return _bounds(design, iterations_for, budget, draws)
+        return _bounds(design, region, iterations_for, budget, draws)
 
 
 def _bounds(
-    design: Design, iterations_for: Callable[[OneSidedQP, float], int], budget: Budget, draws: int
+    design: Design,
+    region: Region,
+    iterations_for: Callable[[OneSidedQP, float], int],
+    budget: Budget,
+    draws: int,
 ) -> dict[str, Any]:
     qp = one_sided(design.qp, np.zeros(design.qp.gradient.shape[1]))
 
@@ -63,7 +72,7 @@ def _bounds(
         return {"dual_bound": dual, "iterations": iterations, "cycles": taken}
 
     section: dict[str, Any] = {"covers_this_core": False, "scope": _SCOPE}
-    duals = sampled_duals(design, np.random.default_rng(SEED), draws)
+    duals = sampled_duals(design, region, np.random.default_rng(SEED), draws)
     if not duals.any():
         nothing = {"gave_up": f"none of {draws:,} draws has an active limit and meets the others"}
         return section | {"sampled": nothing, "milp": nothing}
@@ -73,7 +82,9 @@ def _bounds(
         "confidence": CONFIDENCE,
     }
     try:
-        section["milp"] = bounded_by(largest_dual(design, _CEILING * float(duals.sum(axis=1).max()), budget))
+        section["milp"] = bounded_by(
+            largest_dual(design, region, _CEILING * float(duals.sum(axis=1).max()), budget)
+        )
     except GaveUp as reason:
         section["milp"] = {"gave_up": str(reason)}
     return section

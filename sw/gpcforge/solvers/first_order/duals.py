@@ -16,19 +16,20 @@ from gpcforge.qp.whiten import whiten
 from gpcforge.status import Status
 from gpcforge.worst_case.budget import Budget, GaveUp
 from gpcforge.worst_case.cores import LARGEST_WORD, theta_steps
-from gpcforge.worst_case.region import histories, memory_of
+from gpcforge.worst_case.histories import all_histories
+from gpcforge.worst_case.region import Region
 from gpcforge.worst_case.sampling import region_draws
 
 _SOLVER_ERROR = 1e-5  # of the ceiling
 
 
-def sampled_duals(design: Design, rng: np.random.Generator, draws: int) -> Floats:
+def sampled_duals(design: Design, region: Region, rng: np.random.Generator, draws: int) -> Floats:
     """A row of multipliers for each of the draws that count."""
     qp = design.qp
     (last, limits), solver = _last_input_limits(qp), ExactSolver(qp)
     entries = np.flatnonzero(np.vstack([qp.gradient, qp.shift, last]).any(axis=0))
     theta, found = np.zeros(last.shape[1]), []
-    for values in np.hstack(list(region_draws(design, entries, rng, draws))).T:
+    for values in np.hstack(list(region_draws(design, region, entries, rng, draws))).T:
         theta[entries] = values
         if np.all((limits[:, 0] <= last @ theta) & (last @ theta <= limits[:, 1])):
             if (solution := solver.solve(theta)).status == Status.OPTIMAL:
@@ -36,7 +37,7 @@ def sampled_duals(design: Design, rng: np.random.Generator, draws: int) -> Float
     return np.reshape(found, (len(found), len(qp.rows)))
 
 
-def largest_dual(design: Design, ceiling: float, budget: Budget) -> float:
+def largest_dual(design: Design, region: Region, ceiling: float, budget: Budget) -> float:
     """A bound on the sum of the multipliers, from a MILP of the optimality conditions. Raises ``GaveUp``.
 
     The MILP needs a ``ceiling`` on that sum, above a value that it is known to take. The solutions form a
@@ -46,8 +47,7 @@ def largest_dual(design: Design, ceiling: float, budget: Budget) -> float:
     qp, problem = design.qp, whiten(design.qp).normalised()
     last, limits = _last_input_limits(qp)
     matrix = np.vstack([problem.free_rows, last])
-    moves, tail = memory_of(qp, matrix, theta_steps(design) * LARGEST_WORD)
-    source = histories(qp, matrix, moves)
+    source, tail = all_histories(region, matrix, theta_steps(design) * LARGEST_WORD)
     free, before = np.split(source.image, [len(problem.rows)])
 
     # Each finite side of a row has a multiplier, as a share of the ceiling, and a flag for being active.
@@ -61,7 +61,7 @@ def largest_dual(design: Design, ceiling: float, budget: Budget) -> float:
     widest = np.abs(bound) + np.abs(level) @ np.abs(source.bounds).max(axis=1) + np.abs(answers).max(axis=1)
     widest = np.minimum(widest, (problem.high - problem.low)[rows]) + 2 * tail
     one, nothing = eye_array(count), np.full(count, -np.inf)
-    differences, rates = source.moves
+    differences, rates = source.limits
     blocks = [
         ([-level, answers, None], -bound - tail, -nothing),  # every limit holds
         (

@@ -21,6 +21,7 @@ from gpcforge.solvers.first_order.rows import RowState, magnitude
 from gpcforge.solvers.first_order.scaling import dual_spectrum
 from gpcforge.solvers.first_order.solver import FirstOrder
 from gpcforge.worst_case.budget import Budget
+from gpcforge.worst_case.region import Region
 
 DUAL_BITS = 2  # the dual residual's threshold lies this far above the primal one's
 
@@ -65,9 +66,11 @@ class FAMARecurrence(MomentumRecurrence):
 class FAMASolver(FirstOrder):
     """FAMA, with its published bound on the iterations."""
 
-    def published_bounds(self, design: Design, budget: Budget, draws: int) -> dict[str, Any] | None:
+    def published_bounds(
+        self, design: Design, region: Region, budget: Budget, draws: int
+    ) -> dict[str, Any] | None:
         iterations = partial(fama_iterations, error=float(design.qp.signals.tolerance.min()))
-        return published_bounds(design, iterations, budget, draws)
+        return published_bounds(design, region, iterations, budget, draws)
 
 
 FAMA = FAMASolver(FAMARecurrence)

@@ -19,6 +19,7 @@ from gpcforge.solvers.first_order.scaling import dual_spectrum
 from gpcforge.solvers.first_order.solver import FirstOrder
 from gpcforge.solvers.published.listings import OneSidedQP
 from gpcforge.worst_case.budget import Budget
+from gpcforge.worst_case.region import Region
 
 
 @dataclass(frozen=True)
@@ -45,14 +46,16 @@ class GPADRecurrence(MomentumRecurrence):
 class GPADSolver(FirstOrder):
     """GPAD, with its published bound on the iterations."""
 
-    def published_bounds(self, design: Design, budget: Budget, draws: int) -> dict[str, Any] | None:
+    def published_bounds(
+        self, design: Design, region: Region, budget: Budget, draws: int
+    ) -> dict[str, Any] | None:
         signals = design.qp.signals
         radius = whiten(design.qp).radius(signals.tolerance)
 
         def iterations(qp: OneSidedQP, dual: float) -> int:
             return gpad_iterations(qp, dual, feasibility=signals.tolerance.min(), optimality=radius**2 / 2)
 
-        return published_bounds(design, iterations, budget, draws)
+        return published_bounds(design, region, iterations, budget, draws)
 
 
 GPAD = GPADSolver(GPADRecurrence)

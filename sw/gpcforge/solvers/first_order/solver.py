@@ -16,6 +16,7 @@ from gpcforge.solvers.first_order.size import rows_size
 from gpcforge.solvers.protocol import Candidate, Setting, Solver
 from gpcforge.worst_case.budget import Budget
 from gpcforge.worst_case.proof import Proof
+from gpcforge.worst_case.region import Region
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,11 @@ class FirstOrder(Solver[Recurrence, FirstOrderEngine]):
     def size(self, engine: FirstOrderEngine) -> Resources:
         return rows_size(engine.rows, engine.last.widths, engine.front.loadable)
 
-    def prove(self, design: Design, engine: FirstOrderEngine, budget: Budget, *, seen: int) -> Proof:
+    def prove(
+        self, design: Design, engine: FirstOrderEngine, region: Region, budget: Budget, *, seen: int
+    ) -> Proof:
         if len(engine.rows):
-            return super().prove(design, engine, budget, seen=seen)
+            return super().prove(design, engine, region, budget, seen=seen)
         return Proof(engine.front.schedule.delay + DECISION_DELAY)
 
     def frame(

@@ -1,166 +1,114 @@
 """``Pivots`` on affine forms: its margins, its order of steps and its cycles, in exact arithmetic."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
 from gpcforge.fixed.limbs import OPEN
-from gpcforge.solvers.active_set.goldfarb_idnani import FIRST_VIOLATED, SUCCESSOR_FIRST, sweep
+from gpcforge.solvers.active_set.goldfarb_idnani import FIRST_VIOLATED, SUCCESSOR_FIRST
+from gpcforge.solvers.active_set.pivots import branching
+from gpcforge.solvers.active_set.pivots.branching import CUTS, CYCLES, OLDEST, PHASE, SOLVED, Nodes, Rules
 from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.solvers.active_set.pivots.plan import is_crowded
-from gpcforge.solvers.active_set.pivots.timing import RESTORE_CYCLES, terms_of
-from gpcforge.solvers.active_set.proof.cells import End, Polyhedron, plus
+from gpcforge.solvers.active_set.pivots.timing import RESTORE_CYCLES
+from gpcforge.solvers.active_set.proof.cells import End, Explored, Polyhedron
 
-
-@dataclass(frozen=True, slots=True)
-class PivotState:
-    """The solver between two steps. Members are named as in ``Pivots``; ``values`` are forms.
-
-    ``adding`` is the row and the way to try next, or nothing if they are yet to be selected.
-    """
-
-    tableau: Floats
-    values: Floats
-    segments: Ints
-    oldest: Ints
-    cycles: int
-    adding: tuple[int, int] | None = None
-    top: int = 0
-    iterations: int = 0
-
-
-Branches = Iterator[tuple[Polyhedron, PivotState | End]]
+_CAPS = {SOLVED: "", branching.ITERATION_CAP: "iteration", branching.CYCLE_CAP: "cycle"}
 
 
 @dataclass(frozen=True)
 class PivotPaths:
-    """The pivoting solver's decisions, followed on affine forms.
+    """The pivoting solver's decisions, followed on affine forms. A node is one entry of ``Nodes``.
 
-    ``gram`` holds the products of the unit rows. ``deadline`` counts from the constraint values.
+    ``gram`` holds the products of the unit rows. ``deadline`` counts from the constraint values. In a
+    ``symmetric`` region, the negative of any constraint values is there too.
     """
 
     solver: Pivots
     gram: Floats
     constraint_values: Floats
     deadline: int
+    symmetric: bool = False
 
     @property
-    def first(self) -> PivotState:
-        nothing = np.zeros(len(self.solver), dtype=np.int64)
-        return PivotState(self.gram, self.constraint_values, nothing, nothing - 1, self.solver.shortest)
+    def batch(self) -> int:
+        return 1 + 8_000_000 // (self.constraint_values.size * len(self.solver))
+
+    @property
+    def copies(self) -> int:
+        fences = self.solver.fences[: len(self.solver)]
+        return 1 + (self.symmetric and np.array_equal(fences, -fences[:, ::-1, ::-1]))
+
+    def root(self, outline: Polyhedron) -> Nodes:
+        counters, rows = np.zeros(branching.COUNTERS, np.int64), np.zeros((3, len(self.solver)), np.int64)
+        counters[CYCLES], rows[OLDEST] = self.solver.shortest, -1
+        return Nodes(counters, rows, self.gram, self.constraint_values, outline.point, outline.forms[:0])
+
+    def explore(self, waiting: Sequence[Nodes], outline: Polyhedron, floor: int, limit: int) -> Explored:
+        room, rules = branching.room_needed(len(self.solver)), self._rules._replace(inset=outline.inset)
+        stack, top, expanded, count, ends = _stacked(waiting, room), len(waiting), 0, 0, []
+        while True:
+            top, more, ended = branching.follow(
+                stack, top, rules, outline.forms, floor, limit - expanded, room
+            )
+            expanded, count = expanded + more, count + ended
+            if top and (node := _node(stack, top)).counters[PHASE] >= SOLVED:
+                cell = Polyhedron(np.vstack([outline.forms, node.cuts]), node.points, outline.inset)
+                ends.append((cell, End(int(node.counters[CYCLES]), _CAPS[node.counters[PHASE]])))
+                top, count = top - 1, count + 1
+                continue
+            waiting = [_node(stack, at) for at in range(1, top + 1)]
+            if not top or expanded == limit:
+                return Explored(waiting, ends, count, expanded)
+            stack = _stacked(waiting, room)
 
     @cached_property
-    def _ends(self) -> Floats:
-        return self._in_steps(self.solver.ends)
-
-    @cached_property
-    def _fences(self) -> Floats:
-        return self._in_steps(self.solver.fences[: len(self.solver)])
+    def _rules(self) -> Rules:
+        solver, count = self.solver, len(self.solver)
+        slots, active = np.ogrid[: solver.slots + solver.rank + 2, : count + 1]
+        return Rules(
+            ends=self._in_steps(solver.ends),
+            fences=self._in_steps(solver.fences[:count]),
+            longest=solver.longest_steps * 2.0**solver.guard,
+            hard=solver.cap >= OPEN,
+            previous=np.array(solver.previous),
+            classes=np.arange(count) * (solver.rule == FIRST_VIOLATED),
+            successors=solver.rule == SUCCESSOR_FIRST,
+            least_pivot=4.0 ** (1 - solver.root.exponents),
+            step_cycles=solver.timing.step(slots, active),
+            crowded=is_crowded(slots, active),
+            restore_cycles=RESTORE_CYCLES,
+            iteration_cap=solver.iteration_cap,
+            deadline=self.deadline,
+            inset=0.0,
+            mirrored=self.copies > 1,
+        )
 
     def _in_steps(self, ends: Ints) -> Floats:
         """The hardware holds multipliers, which are the odd segments' values, in coarser steps."""
         coarser = 2.0 ** (self.solver.root.scale * (np.arange(ends.shape[1]) % 2))
         return np.where(np.abs(ends) < OPEN, ends * coarser[:, None], np.copysign(np.inf, ends))
 
-    def branches(self, cell: Polyhedron, at: PivotState) -> Branches:
-        return self._try(cell, at, *at.adding) if at.adding else self._select(cell, at)
 
-    def _excesses(self, values: Floats, segments: Ints, rows: Ints) -> tuple[Ints, Ints, Floats]:
-        """Each fence of the segments of ``rows``: its row, its way, and how far the value is past it."""
-        ends = self._fences[rows, segments[rows] + 2]
-        which, upper = np.nonzero(np.isfinite(ends))
-        ways = 2 * upper - 1
-        return rows[which], ways, plus(values[rows[which]], -ends[which, upper]) * ways[:, None]
+def _stacked(waiting: Sequence[Nodes], room: int) -> Nodes:
+    """From node 1 on, with twice the ``room`` to spare."""
+    *fixed, cuts = waiting[0]
+    shapes = [part.shape for part in fixed] + [
+        (max(len(it.cuts) for it in waiting) + 2 * room, cuts.shape[1])
+    ]
+    count = len(waiting) + 2 * room
+    stack = Nodes(
+        *(np.empty((count, *shape), it.dtype) for shape, it in zip(shapes, waiting[0], strict=True))
+    )
+    for at, node in enumerate(waiting, 1):
+        for parts, part in zip(stack, node, strict=True):
+            parts[at, : len(part)] = part
+    return stack
 
-    def _select(self, cell: Polyhedron, at: PivotState) -> Branches:
-        solver = self.solver
-        rows, ways, excess = self._excesses(at.values, at.segments, np.flatnonzero(at.segments % 2 == 0))
-        if part := cell.cut(-excess):
-            yield part, End(at.cycles)
-        # A violated row wins over those of a later class, and over smaller violations in its own.
-        classes = np.zeros(len(rows))
-        if solver.rule == FIRST_VIOLATED:
-            classes = rows.astype(float)
-        elif solver.rule == SUCCESSOR_FIRST:
-            classes = 1.0 * (at.segments[solver.previous[rows]] != ways)
-        for index, rank in enumerate(classes):
-            lead = excess[index] * (classes == rank)[:, None] - excess
-            lead[index] = excess[index]
-            if part := cell.cut(lead[classes <= rank]):
-                yield part, self._unless_capped(replace(at, adding=(int(rows[index]), int(ways[index]))))
 
-    def _try(self, cell: Polyhedron, at: PivotState, row: int, way: int) -> Branches:
-        solver, column, segment = self.solver, at.tableau[:, row], at.segments[row]
-        longest = plus(np.zeros_like(at.values[row]), solver.longest_steps[row] << solver.guard)
-        lengths = [(cell, longest, True)]
-        if column[row] >= 4.0 ** (1 - solver.root.exponents):  # else the hardware calls the row dependent
-            reach = way * plus(at.values[row], -self._ends[row, segment + 2, int(way > 0)]) / column[row]
-            halves = cell.choices([[longest - reach, reach - longest]])
-            lengths = [(half, longest if flip else reach, bool(flip)) for half, (flip,) in halves]
-
-        tried = self._stepped(at, row)
-        for half, length, flip in lengths:
-            values = at.values - way * np.outer(column, length)
-            rows, ways, excess = self._excesses(values, at.segments, np.flatnonzero(at.segments % 2))
-            for part, crossed in half.choices([[-form[None], form[None]] for form in excess]):
-                if len(blockers := np.flatnonzero(crossed)):
-                    yield from self._drop(part, tried, column, rows[blockers], ways[blockers])
-                elif not flip:
-                    yield part, self._pivoted(replace(tried, adding=None), values, row, way, way * length)
-                elif solver.cap[row] >= OPEN:
-                    yield part, End(tried.cycles + RESTORE_CYCLES)  # the hard limits conflict
-                else:
-                    segments = at.segments + 2 * way * (np.arange(len(column)) == row)
-                    flipped = replace(tried, values=values, segments=segments, iterations=at.iterations + 1)
-                    yield part, replace(flipped, adding=None)
-
-    def _drop(self, cell: Polyhedron, at: PivotState, column: Floats, rows: Ints, ways: Ints) -> Branches:
-        if isinstance(end := self._unless_capped(at), End):
-            yield cell, replace(end, cycles=end.cycles + RESTORE_CYCLES)
-            return
-        past = plus(at.values[rows], -self._ends[rows, at.segments[rows] + 2, (ways > 0) * 1])
-        rooms, slopes = -past * ways[:, None], np.abs(column[rows])
-        for index, row in enumerate(rows.tolist()):
-            if part := cell.cut(np.delete(rooms * slopes[index] - np.outer(slopes, rooms[index]), index, 0)):
-                back = past[index] / at.tableau[row, row]
-                values = at.values - np.outer(at.tableau[:, row], back)
-                dropped = self._pivoted(self._stepped(at, row, len(rows)), values, row, ways[index], -back)
-                yield part, self._rebuilt(dropped)
-
-    def _rebuilt(self, at: PivotState) -> PivotState | End:
-        """After a drop, and after the rebuild of the history that it may bring."""
-        active = np.flatnonzero(at.segments % 2).tolist()
-        if is_crowded(at.top, len(active)):
-            at = replace(at, top=0, oldest=np.full_like(at.oldest, -1))
-            for row in active:
-                if isinstance(end := self._unless_capped(at), End):
-                    return end
-                oldest = np.where(np.arange(len(at.oldest)) == row, at.top, at.oldest)
-                at = replace(self._stepped(at, row), top=at.top + 1, oldest=oldest)
-        return self._unless_capped(at)
-
-    def _stepped(self, at: PivotState, row: int, blockers: int = 0) -> PivotState:
-        cycles = self.solver.timing.step(terms_of(at.top, at.oldest[row]), blockers)
-        return replace(at, cycles=at.cycles + int(cycles))
-
-    def _pivoted(self, at: PivotState, values: Floats, row: int, way: int, step: Floats) -> PivotState:
-        values, segments, oldest = values.copy(), at.segments.copy(), at.oldest.copy()
-        segments[row], oldest[row] = segments[row] + way, at.top
-        values[row] = plus(step, self._ends[row, segments[row] + 2, int(way < 0)])
-        return replace(
-            at,
-            tableau=sweep(at.tableau, row),
-            values=values,
-            segments=segments,
-            oldest=oldest,
-            top=at.top + 1,
-            iterations=at.iterations + 1,
-        )
-
-    def _unless_capped(self, at: PivotState) -> PivotState | End:
-        if at.iterations >= self.solver.iteration_cap:
-            return End(at.cycles, "iteration")
-        return End(at.cycles, "cycle") if at.cycles - 1 >= self.deadline else at
+def _node(stack: Nodes, at: int) -> Nodes:
+    *fixed, cuts = (parts[at] for parts in stack)
+    return Nodes(*(part.copy() for part in (*fixed, cuts[: stack.counters[at, CUTS]])))

@@ -1,6 +1,6 @@
 """From the slowest cells to a history that takes the core there through its ports."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from gpcforge.core.design import Design
 from gpcforge.solvers.active_set.proof.cells import Polyhedron
 from gpcforge.solvers.active_set.proof.image import RegionImage
 from gpcforge.worst_case.cores import Cores
-from gpcforge.worst_case.region import Histories, histories
+from gpcforge.worst_case.histories import Histories, started_histories
 from gpcforge.worst_case.witness import Witness, witness_of
 
 _AIMED_CELLS, _STEERED_CELLS = 200, 4
@@ -18,17 +18,17 @@ _CANDIDATES, _ROUNDS = 256, 10
 
 
 def aimed_witnesses(
-    design: Design, image: RegionImage, slowest: list[tuple[int, Polyhedron]]
+    design: Design, image: RegionImage, slowest: Sequence[tuple[int, Polyhedron]]
 ) -> Iterator[Witness]:
     """Histories for the cells, in their order. Rounding may carry one out of its cell, so play each."""
-    direct = histories(design.qp, image.matrix, 0)
+    direct = started_histories(image.source.region, image.matrix, 0)
     for _, cell in slowest[:_AIMED_CELLS]:
         if (history := image.middle(cell, direct)) is not None:
             samples, inputs = direct.unpack(history)
             yield witness_of(design, samples, inputs[0])
     # The other cells need earlier moves, which the core chooses itself.
     for moves in _STEERED_MOVES:
-        source = histories(design.qp, image.matrix, moves)
+        source = started_histories(image.source.region, image.matrix, moves)
         for _, cell in slowest[:_STEERED_CELLS]:
             if not source.used[-1 - moves : -1].all() and (history := image.middle(cell, source)) is not None:
                 yield _steered(design, source, history)

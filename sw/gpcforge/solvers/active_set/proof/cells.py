@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
-from scipy.optimize import nnls
 
 from gpcforge.arrays import Floats
-
-_CONSTANT = 1e-9  # a form that varies by less, in a constraint value's steps, has no direction
+from gpcforge.solvers.active_set.proof.feasibility import find_point, normalise, workspace
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,7 +16,7 @@ class Polyhedron:
 
     Members
     -------
-    point : ``[x, 1]`` for some ``x`` in the cell, which saves a search for the cut that keeps it.
+    point : ``[x, 1]`` for some ``x`` in the cell, from which the search for the next one starts.
     inset : each cut is moved this far inwards, so that a cell with no interior counts as empty.
     """
 
@@ -27,11 +26,9 @@ class Polyhedron:
 
     def cut(self, forms: Floats) -> "Polyhedron | None":
         """The part where ``forms`` are at least zero too, or nothing if that is proved to be empty."""
-        forms = unit_forms(forms)
-        forms[:, -1] -= self.inset
-        joined = np.concatenate([self.forms, forms])
-        point = self.point if (forms @ self.point).min(initial=0) >= 0 else _point_in(joined)
-        return None if point is None else Polyhedron(joined, point, self.inset)
+        joined, point = np.concatenate([self.forms, unit_forms(forms, self.inset)]), self.point.copy()
+        found = find_point(joined, len(joined), joined[:0], point, workspace(len(point)))
+        return Polyhedron(joined, point, self.inset) if found else None
 
     def choices(self, options: Sequence[Sequence[Floats]]) -> Iterator[tuple["Polyhedron", tuple[int, ...]]]:
         """Each way to take one cut from every list of ``options`` that leaves something."""
@@ -52,6 +49,40 @@ class End:
     cap: str = ""
 
 
+@dataclass(frozen=True)
+class Explored:
+    """What came of following some paths for a while.
+
+    Members
+    -------
+    waiting : the nodes that are left, the next one last.
+    ends : the paths that reached a cap, or were slow enough to be of interest.
+    ended, expanded : how many paths ended, and how many nodes that took.
+    """
+
+    waiting: Sequence[Any]
+    ends: list[tuple[Polyhedron, End]]
+    ended: int
+    expanded: int
+
+
+class Paths(Protocol):
+    """A solver on affine forms. A *node* is a cell, and the solver's state in it."""
+
+    @property
+    def batch(self) -> int:
+        """About the nodes that take a second or less."""
+
+    @property
+    def copies(self) -> int:
+        """2 if each path stands for its mirror image too, else 1."""
+
+    def root(self, outline: Polyhedron) -> Any: ...
+
+    def explore(self, waiting: Sequence[Any], outline: Polyhedron, floor: int, limit: int, /) -> Explored:
+        """Expands ``limit`` nodes or all, depth first. Paths of under ``floor`` cycles are only counted."""
+
+
 def cube(size: int, inset: float) -> Polyhedron:
     sides = np.vstack([np.eye(size), -np.eye(size)])
     return Polyhedron(np.c_[sides, np.ones(len(sides))], np.r_[np.zeros(size), 1.0], inset)
@@ -63,31 +94,8 @@ def plus(forms: Floats, constant: Floats | float) -> Floats:
     return shifted
 
 
-def unit_forms(forms: Floats) -> Floats:
-    """Scaled to unit slopes, and brought near the cube. One that is always zero is a tie, and holds."""
-    slopes = np.sqrt(np.square(forms[:, :-1]).sum(axis=1))
-    flat = slopes < _CONSTANT
-    scaled = forms / np.where(flat, np.inf, slopes)[:, None]
-    if flat.any():
-        scaled[flat, -1] = np.where(forms[flat, -1] > -_CONSTANT, 1, -1)
-    far = forms.shape[1]  # beyond the cube's corners
-    scaled[:, -1] = np.minimum(np.maximum(scaled[:, -1], -far), far)
+def unit_forms(forms: Floats, inset: float = 0.0) -> Floats:
+    scaled = np.array(forms, dtype=float, order="C")
+    for place in range(len(scaled)):
+        normalise(scaled, place, inset)
     return scaled
-
-
-def _point_in(forms: Floats) -> Floats | None:
-    """Lawson and Hanson's least-distance problem, which is several times quicker here than a simplex call.
-
-    It gives a point, or weights whose sum of the forms is negative on the whole cube. Only weights that
-    pass that check discard a cell, so a numerical failure can add paths but never lose one.
-    """
-    target = np.zeros(forms.shape[1])
-    target[-1] = -1
-    try:
-        weights = nnls(forms.T, target)[0]
-    except RuntimeError:
-        return -target
-    total = weights @ forms
-    if total[-1] + np.abs(total[:-1]).sum() < -1e-14 * weights.sum():
-        return None
-    return np.append(total[:-1] / max(total[-1] + 1, 1e-9), 1)

@@ -14,7 +14,8 @@ from gpcforge.solvers.active_set.proof.cells import Polyhedron, cube, plus, unit
 from gpcforge.solvers.active_set.unit_rows import unit_rows
 from gpcforge.worst_case.budget import Budget, GaveUp
 from gpcforge.worst_case.cores import LARGEST_WORD, input_steps, theta_steps
-from gpcforge.worst_case.region import Histories, histories, looking_back, memory_of
+from gpcforge.worst_case.histories import Histories, all_histories, looking_back
+from gpcforge.worst_case.region import Region
 
 _FLAT = 1e-3  # steps: the region has no width in a direction that varies by less
 _LP_ERROR = 1e-7  # of the cube: every answer of HiGHS is widened by this
@@ -39,6 +40,12 @@ class RegionImage:
     source: Histories
     error: Floats
     last: Floats
+
+    @property
+    def symmetric(self) -> bool:
+        """Whether the negative of any constraint values in the region is there too."""
+        ends = np.vstack([_bounds(self.source, self.last), self.source.limits[1]])
+        return np.array_equal(ends[:, 0], -ends[:, 1])
 
     def outline(self, inset: float, budget: Budget) -> Polyhedron:
         """A cell that holds the region, and touches it along each constraint value."""
@@ -67,7 +74,7 @@ class RegionImage:
     ) -> tuple[float, Floats, Floats]:
         """The largest minimum of ``forms / weights``, its history, and the slope that limits it."""
         slopes, size = forms[:, :-1], len(self.origin)
-        moves, rates = source.moves
+        moves, rates = source.limits
         # The variables are the history, each constraint value's share of its error, x, and the depth.
         before, after = len(source.bounds) + error.shape[1], error.shape[1] + size + 1
         in_cell = hstack([csr_array((len(forms), before)), csr_array(np.c_[-slopes, weights])])
@@ -88,12 +95,11 @@ class RegionImage:
         return -found.fun, found.x[: len(source.bounds)], slope
 
 
-def image_of(design: Design, *, rounded: bool) -> RegionImage:
+def image_of(design: Design, region: Region, *, rounded: bool) -> RegionImage:
     """With ``rounded``, the values include all that the predictor and the front can add by rounding."""
-    qp, output, steps = design.qp, design.datapath.output, theta_steps(design)
+    output, steps = design.datapath.output, theta_steps(design)
     exact = _in_steps(design)
-    moves, error = memory_of(qp, exact, steps * LARGEST_WORD)
-    source = histories(qp, exact, moves)
+    source, error = all_histories(region, exact, steps * LARGEST_WORD)
     error = error + _rounding(design, exact, source) if rounded else 0 * error
     in_reach = np.clip(output.limit - output.rate[:, ::-1], output.range[:, :1], output.range[:, 1:])
     last = in_reach * input_steps(design)[:, None]
@@ -111,7 +117,7 @@ def image_of(design: Design, *, rounded: bool) -> RegionImage:
         forms=plus(np.c_[axes[wide].T * half[wide], np.zeros(len(exact))], axes.T @ centre),
         matrix=to_cube @ exact,
         origin=centre[wide] / half[wide],
-        source=histories(qp, to_cube @ exact, moves),
+        source=source.through(to_cube),
         error=to_cube * error,
         last=last,
     )
@@ -152,7 +158,7 @@ def _bounds(source: Histories, last: Floats) -> Floats:
 
 
 def _least(source: Histories, last: Floats, weights: Floats) -> float:
-    (moves, rates), scale = source.moves, np.abs(weights * np.ptp(source.bounds, axis=1)).max() or 1.0
+    (moves, rates), scale = source.limits, np.abs(weights * np.ptp(source.bounds, axis=1)).max() or 1.0
     limits = np.r_[rates[:, 1], -rates[:, 0]]
     found = linprog(
         weights / scale, vstack([moves, -moves]), limits, bounds=_bounds(source, last), options=_TIGHT

@@ -1,96 +1,131 @@
 """Runs a solver on every input at once: each of its decisions cuts a cell of the region in pieces."""
 
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Protocol
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from gpcforge.solvers.active_set.proof.cells import End, Polyhedron
+import gpcforge.solvers
+from gpcforge.cache import cache_folder, digest, source_digest
+from gpcforge.errors import ToolError
+from gpcforge.progress import note
+from gpcforge.solvers.active_set.proof.cells import Explored, Paths, Polyhedron
+from gpcforge.solvers.active_set.proof.forecast import forecast
 from gpcforge.solvers.active_set.proof.image import RegionImage
+from gpcforge.solvers.active_set.proof.search import Search, save_search, saved_search
 from gpcforge.worst_case.budget import Budget, GaveUp
 
-_PROBES = 32
-_TOO_LONG = 3  # budgets. The probes' estimate is rough, and more often low than high
+_TOO_LONG = 3  # budgets, by a forecast that is rough
+_FIRST_FORECAST, _FORECAST_SHARE = 3, 0.02  # seconds, and of the budget, before the first
+_SAVING_SECONDS = 30
+_JOBS_PER_WORKER = 2  # so that none waits while an answer is looked at
+_NODES_PER_JOB = 16
 
 
-class Paths(Protocol):
-    """A solver on affine forms."""
+def partition(paths: Paths, image: RegionImage, start: Search, budget: Budget, *, name: str) -> Search:
+    """The finished search, whose first cell is the slowest in the region. Raises ``GaveUp``.
 
-    @property
-    def first(self) -> Any: ...
-
-    def branches(self, cell: Polyhedron, state: Any, /) -> Iterator[tuple[Polyhedron, Any]]: ...
-
-
-@dataclass(frozen=True)
-class SlowestCells:
-    """What a search of the region found.
-
-    ``slowest`` lists cells with their cycles, slowest first. The first of them meets the region.
+    ``name`` stands for all that decides the result. An earlier search of that name is taken up again.
     """
-
-    cells: int
-    slowest: list[tuple[int, Polyhedron]]
-
-
-def partition(
-    paths: Paths, image: RegionImage, outline: Polyhedron, budget: Budget, *, floor: int
-) -> SlowestCells:
-    """Keeps only the cells that take at least ``floor`` cycles.
-
-    The search covers an ``outline`` of the region, in a few dimensions. Only the cells that could set the
-    result are then tried against the histories themselves, and each that fails trims the outline.
-    """
-    _forecast(paths, outline, budget)
-    sides = outline.forms[:0]
-
-    def in_region(cell: Polyhedron) -> bool:
-        nonlocal sides
-        if not cell.cut(sides):
-            return False
-        if (side := image.separate(cell)) is not None:
-            sides = np.vstack([sides, side])
-        return side is None
-
-    count, slow = 0, []
-    for cell, end in _ends(paths, outline, budget):
-        count += 1
-        if end.cap and in_region(cell):
-            raise GaveUp(f"some inputs reach the solver's {end.cap} cap, and a cap is no bound")
-        if not end.cap and end.cycles >= floor:
-            slow.append((end.cycles, cell))
-    slow.sort(key=lambda entry: -entry[0])
-    for place, (_, cell) in enumerate(budget.each(slow)):
-        if in_region(cell):
-            return SlowestCells(count, slow[place:])
-    raise GaveUp("a sampled input took longer than any path in exact arithmetic, so rounding matters here")
+    file = cache_folder("searches") / digest(name, _code_digest())
+    search = saved_search(file) or start
+    if search.ended and search.waiting:
+        note(f"Going on from an earlier search, which followed {search.ended * paths.copies:,} paths.")
+    paths.explore(start.waiting, start.outline, start.floor, 1)  # compiles, which the pace must leave out
+    pace, saved = _Pace(paths, budget), time.monotonic()
+    try:
+        with closing(_steps(paths, image, search, budget)) as steps:
+            for search, expanded in steps:
+                if time.monotonic() > saved + _SAVING_SECONDS:
+                    saved = time.monotonic()
+                    save_search(search, file)
+                pace.check(search, expanded)
+    finally:
+        save_search(search, file)
+    if not search.slowest:
+        raise GaveUp(
+            "a sampled input took longer than any path in exact arithmetic, so rounding matters here"
+        )
+    return search
 
 
-def _ends(paths: Paths, outline: Polyhedron, budget: Budget) -> Iterator[tuple[Polyhedron, End]]:
-    waiting = [(outline, paths.first)]
-    while waiting:
-        for cell, state in budget.each(paths.branches(*waiting.pop())):
-            if isinstance(state, End):
-                yield cell, state
-            else:
-                waiting.append((cell, state))
+def _steps(paths: Paths, image: RegionImage, search: Search, budget: Budget) -> Iterator[tuple[Search, int]]:
+    """The whole search after each job, and that job's nodes. Jobs count in the order of their starts."""
+    running: deque[tuple[Sequence[Any], Future[Explored]]] = deque()
+    waiting, most = list(search.waiting), _JOBS_PER_WORKER * budget.workers.count
+    with ExitStack() as stack:
+        executor: Executor = budget.workers.executor or stack.enter_context(
+            ThreadPoolExecutor(budget.workers.count)
+        )
+        stack.callback(lambda: [future.cancel() for _, future in running])
+        while waiting or running:
+            while waiting and len(running) < most:
+                share = min(-(-len(waiting) // (most - len(running))), _NODES_PER_JOB)
+                job, waiting = waiting[-share:], waiting[:-share]
+                given = (paths, job, search.outline, search.floor, _code_digest())
+                running.append((job, executor.submit(_explore, *given)))
+            explored = _answer(running.popleft()[1], budget)
+            waiting += explored.waiting
+            unfinished = [node for job, _ in running for node in job]
+            search = replace(search.after(explored, image), waiting=(*waiting, *unfinished))
+            yield search, explored.expanded
 
 
-def _forecast(paths: Paths, outline: Polyhedron, budget: Budget) -> None:
-    """Knuth's estimate of the search's time: a random descent stands for every branch that it passes."""
-    rng, seconds, cells = np.random.default_rng(0), 0.0, 0.0
-    for _ in range(_PROBES):
-        branches, share = [(outline, paths.first)], 1 / _PROBES
-        while branches and not isinstance((taken := branches[rng.integers(len(branches))])[1], End):
-            started = time.process_time()
-            branches = list(budget.each(paths.branches(*taken)))
-            seconds += share * (time.process_time() - started)
-            share *= len(branches)
-        cells += share
-        if seconds > _TOO_LONG * budget.seconds:
-            raise GaveUp(
-                f"random descents suggest over {float(f'{cells:.1g}'):,.0f} paths, "
-                f"too many for the budget of {budget.seconds:g} s"
-            )
+def _explore(paths: Paths, waiting: Sequence[Any], outline: Polyhedron, floor: int, code: str) -> Explored:
+    if code != _code_digest():
+        raise ToolError("a worker has other gpcforge code than this command; use one version throughout")
+    return paths.explore(waiting, outline, floor, paths.batch)
+
+
+def _answer(future: Future[Explored], budget: Budget) -> Explored:
+    if budget.workers.executor is None:
+        return future.result()
+    try:
+        return future.result(timeout=max(budget.left, 0) + _SAVING_SECONDS)
+    except ToolError:
+        raise
+    except Exception as error:  # whatever a worker raised, that it kept dying, or that none is left
+        raise ToolError(
+            f"the cluster failed ({type(error).__name__}: {error}). Run this again to resume the search."
+        ) from None
+
+
+@cache
+def _code_digest() -> str:
+    return source_digest(Path(gpcforge.solvers.__file__).parent)
+
+
+class _Pace:
+    """Gives a search up when its time is over, or as soon as a forecast shows that it will be."""
+
+    def __init__(self, paths: Paths, budget: Budget) -> None:
+        self._paths, self._budget, self._started, self._expanded = paths, budget, time.monotonic(), 0
+        self._next_forecast = max(_FIRST_FORECAST, _FORECAST_SHARE * budget.seconds)
+
+    def check(self, search: Search, expanded: int) -> None:
+        self._expanded += expanded
+        budget, spent = self._budget, time.monotonic() - self._started
+        if not search.waiting or (budget.left > 0 and spent < self._next_forecast):
+            return
+        self._next_forecast, rate = 3 * spent, self._expanded / spent
+        allowed = _TOO_LONG * budget.seconds * rate
+        left = forecast(self._paths, search.waiting, search.outline, 1e6 * allowed)
+        if budget.left > 0 and left.nodes < allowed:
+            return
+        ended, to_go = search.ended * self._paths.copies, left.paths * self._paths.copies
+        seconds = left.nodes / rate
+        raise GaveUp(
+            f"the budget of {budget.seconds:g} s {'ran out' if budget.left <= 0 else 'is too short'}: "
+            f"{ended:,} paths have been followed, and about {_roughly(to_go)} or more are left, which take "
+            f"{_roughly(seconds)} s. Another run goes on from here",
+            {"paths": ended, "paths_left": to_go, "seconds_left": seconds},
+        )
+
+
+def _roughly(number: float) -> str:
+    return f"{max(float(f'{number:.1g}'), 1):,.0f}"

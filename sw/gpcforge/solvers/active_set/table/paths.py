@@ -1,13 +1,13 @@
 """``SetTable`` on affine forms. Its branches overlap by all that its rounding can do."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.fixed.limbs import LIMB, OPEN
-from gpcforge.solvers.active_set.proof.cells import End, Polyhedron, plus
+from gpcforge.solvers.active_set.proof.cells import End, Explored, Polyhedron, plus
 from gpcforge.solvers.active_set.table.model import SetTable
 
 
@@ -34,11 +34,28 @@ class TablePaths:
     constraint_values: Floats
     deadline: int
 
-    @property
-    def first(self) -> Trial:
-        return Trial(0, np.zeros(len(self.table), dtype=np.int64), np.ones(len(self.table), dtype=bool))
+    batch = 200
+    copies = 1
 
-    def branches(self, cell: Polyhedron, trial: Trial) -> Iterator[tuple[Polyhedron, Trial | End]]:
+    def root(self, outline: Polyhedron) -> tuple[Polyhedron, Trial]:
+        count = len(self.table)
+        return outline, Trial(0, np.zeros(count, dtype=np.int64), np.ones(count, dtype=bool))
+
+    def explore(
+        self, waiting: Sequence[tuple[Polyhedron, Trial]], outline: Polyhedron, floor: int, limit: int
+    ) -> Explored:
+        waiting, ends, expanded = list(waiting), [], 0
+        while waiting and expanded < limit:
+            expanded += 1
+            for cell, state in self._branches(*waiting.pop()):
+                if isinstance(state, End):
+                    ends.append((cell, state))
+                else:
+                    waiting.append((cell, state))
+        slow = [(cell, end) for cell, end in ends if end.cap or end.cycles >= floor]
+        return Explored(waiting, slow, len(ends), expanded)
+
+    def _branches(self, cell: Polyhedron, trial: Trial) -> Iterator[tuple[Polyhedron, Trial | End]]:
         table, sides = self.table, trial.sides
         verdicts = self._verdicts(sides)
         cycles = table.cycles(trial.number)
