@@ -8,7 +8,7 @@ from sections import SECTIONS
 
 TEMPLATES = Path(__file__).with_name("templates")
 
-_PERFORMANCE = "solvers certificates routing bitstream published cpu tinympc".split()
+_PERFORMANCE = "solvers certificates disturbed routing bitstream published cpu tinympc".split()
 _SWEEPS = "multipliers horizon enumeration selection warm-start repeatability".split()
 _SWEEPS += "generation largest long-horizons".split()
 _FIRST_STUDIES = "statuses soak plants drives".split()

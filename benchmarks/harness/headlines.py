@@ -13,7 +13,7 @@ _MEGAHERTZ = 50  # the DE10-Lite's clock
 
 def summary(results: Results) -> str:
     """A line for each example, with the solver that ``auto`` picks."""
-    header = ["case", "solver", "cycles, scenario", "cycles, random inputs", "routed"]
+    header = ["case", "solver", "cycles, scenario", "cycles, random inputs", "period", "routed"]
     header += [
         f"µs at {_MEGAHERTZ} MHz",
         "DAQP, solve, µs",
@@ -30,7 +30,8 @@ def summary(results: Results) -> str:
                     best["solver"] + _misses(best),
                     best["worst_cycles"],
                     _worst_on_random_inputs(results, case, "auto"),
-                    _routing(results, case, best["solver"]),
+                    _row(results, "certificates", case, "auto").get("period"),
+                    _routing(results, case, "auto"),
                     best["worst_cycles"] / _MEGAHERTZ,
                     *map(_row(results, "cpu", case, "daqp").get, ("worst_us", "worst_whole_us")),
                     min((row["cycles"] for row in counts if row.get("converged")), default=None),
@@ -41,7 +42,14 @@ def summary(results: Results) -> str:
 
 def readme_table(results: Results) -> str:
     """A line for each solver on ``siso``, and which of them are provisional."""
-    header = ["solver", "one scenario", "random inputs", "18×18 multipliers", "the thesis's measurement"]
+    header = [
+        "solver",
+        "one scenario",
+        "random inputs",
+        "period",
+        "18×18 multipliers",
+        "the thesis's measurement",
+    ]
     lines: list[list[Any]] = []
     provisional = []
     for method in ("auto", *SOLVERS):
@@ -53,14 +61,15 @@ def readme_table(results: Results) -> str:
                 name + ", which `auto` picks" * (method == "auto") + _misses(row),
                 row["worst_cycles"],
                 _worst_on_random_inputs(results, "siso", method),
+                _row(results, "certificates", "siso", method).get("period"),
                 row["multipliers"],
                 thesis.CYCLES.get(method),
             ]
         )
-        if not _routing(results, "siso", row["solver"]).startswith("yes"):
+        if not _routing(results, "siso", method).startswith("yes"):
             provisional.append(name)
     notes = []
-    if (certificate := _row(results, "certificates", "siso")).get("kind") in ("exact", "bound"):
+    if (certificate := _row(results, "certificates", "siso", "auto")).get("kind") in ("exact", "bound"):
         notes.append(
             f"With `auto`, no input in range takes more than {certificate['cycles']} cycles, which is "
             "[proved](docs/certificates.md)."
@@ -86,8 +95,11 @@ def _worst_on_random_inputs(results: Results, case: str, method: str) -> int | N
     return max(row["worst_cycles"] for row in rows) if all("worst_cycles" in row for row in rows) else None
 
 
-def _routing(results: Results, case: str, solver: str) -> str:
-    for design in ("auto", "first-order"):
-        if (row := _row(results, "routing", case, design)).get("solver") == solver:
-            return "misses a limit" if row["misses"] else f"yes, {row['fmax_mhz']:.1f} MHz"
-    return "no: provisional"
+def _routing(results: Results, case: str, method: str) -> str:
+    """The slowest of the seeds."""
+    rows = [row for name, row in results.get("routing", {}).items() if name.startswith(key(case, method, ""))]
+    if not rows:
+        return "no: provisional"
+    if any("error" in row or row["misses"] for row in rows):
+        return "misses a limit"
+    return f"yes, {min(row['fmax_mhz'] for row in rows):.1f} MHz"

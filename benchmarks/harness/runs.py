@@ -17,10 +17,12 @@ from gpcforge_sim.loop.controllers import ExactController
 from gpcforge_sim.loop.tally import Tally
 from harness import results
 from harness.jobs import in_workers
-from harness.section import SOLVERS, Options, Row, Rows, key
+from harness.section import FAST_SISO, SOLVERS, Options, Row, Rows, key
 
 
 def case_spec(case: str, solver: str) -> Spec:
+    if case in FAST_SISO:
+        return with_overrides(case_spec("siso", solver), {"sample_time": FAST_SISO[case]})
     return with_overrides(load_spec(case), {"solver.method": solver})
 
 

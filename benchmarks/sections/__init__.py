@@ -33,6 +33,7 @@ SECTIONS = {
     "solvers": solvers.SECTION,
     "repeatability": repeatability.SECTION,
     "certificates": certificates.SECTION,
+    "disturbed": certificates.DISTURBED_SECTION,
     "routing": routing.SECTION,
     "published": published.SECTION,
     "floating": floating.SECTION,

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from harness.jobs import attempt
 from harness.runs import case_spec, ranking
-from harness.section import SOLVERS, Measured, Options, Row, Rows, Section, key
+from harness.section import METHODS, SOLVERS, Measured, Options, Row, Rows, Section, key
 from harness.tables import Column, by_case
 
 from gpcforge.design.generate import generate
@@ -13,7 +13,8 @@ from gpcforge.design.size import predict
 from gpcforge_boards.estimate import DEVICE, estimate
 from gpcforge_hw.verilog import core_verilog, port_widths
 
-DESIGNS = ("auto", "first-order")
+SEEDS = (1, 2)  # of the placer; `estimate` has the first
+_FIRST_ORDER_CASES = ("wood-berry", "inverter")
 _STAGE_TIME = r"(?:Placer Time:|placement time|Router1 time) ([\d.]+)s"
 COLUMNS: dict[str, Column] = {
     "solver": "solver",
@@ -29,10 +30,10 @@ COLUMNS: dict[str, Column] = {
 }
 
 
-def route(case: str, solver: str) -> Row:
+def route(case: str, solver: str, seed: int) -> Row:
     design = generate(case_spec(case, solver))
     verilog = core_verilog(design)
-    result = estimate(verilog.text, verilog.module, *port_widths(design.ports))
+    result = estimate(verilog.text, verilog.module, *port_widths(design.ports), seed=seed)
     figures = {name: value for name, value in result.figures().items() if name != "critical_path"}
     stages = re.findall(_STAGE_TIME, (result.logs / "nextpnr.log").read_text())
     return figures | {
@@ -44,19 +45,22 @@ def route(case: str, solver: str) -> Row:
 
 
 def measure(options: Options) -> Measured:
-    for case in options.examples if "auto" in options.solvers else ():
-        yield key(case, "auto"), attempt(route, case, "auto")
-    for case in options.cases if set(SOLVERS) & set(options.solvers) else ():
-        yield key(case, "first-order"), attempt(route, case, ranking(case, options)[0])
+    designs = [(case, solver) for case, solver in options.designs if solver == "auto" or case == "siso"]
+    designs += [("siso at 1 MHz", "auto")] * (("siso", "auto") in designs)
+    if set(SOLVERS) & set(options.solvers):
+        designs += [(case, ranking(case, options)[0]) for case in _FIRST_ORDER_CASES if case in options.cases]
+    for seed in SEEDS:
+        for design in designs:
+            yield key(*design, seed), attempt(route, *design, seed)
 
 
 def render(rows: Rows) -> str:
-    return by_case(rows, COLUMNS, design=DESIGNS)
+    return by_case(rows, COLUMNS, method=METHODS, seed=SEEDS)
 
 
 SECTION = Section(
     "Size and speed",
-    f"An example with solver `auto`, and with its fastest first-order solver, "
+    "Each example with solver `auto`, and some with first-order solvers, "
     f"through Yosys and nextpnr for an ECP5 {DEVICE}, with a register on "
     "every port, as in `gpcforge estimate`. It stands in for the DE10-Lite: a design must reach 60 MHz "
     "within [its capacity](boards.md#capacity). "

@@ -71,12 +71,12 @@ def packed_cells(folder: Path, options: Sequence[str]) -> dict[str, int]:
     return {name: counts["used"] for name, counts in cells.items()}
 
 
-def layout_options(cells: Mapping[str, int]) -> list[str]:
+def layout_options(cells: Mapping[str, int], seed: int = 1) -> list[str]:
     """Where little logic feeds nearly all the multipliers, the static placer's wires route several times
     faster. Larger designs do better with the default. ``router2`` stalls on crowded ones.
     """
     sparse = cells["MULT18X18D"] > _MANY_MULTIPLIERS and cells["TRELLIS_COMB"] < _FEW_LUTS
-    return ["--placer", "static" if sparse else "heap", "--seed", "1", "--timing-allow-fail"]
+    return ["--placer", "static" if sparse else "heap", "--seed", str(seed), "--timing-allow-fail"]
 
 
 def pack(folder: Path, configuration: str, bitstream: str) -> None:

@@ -68,15 +68,17 @@ def estimate(
     inputs: Mapping[str, int],
     outputs: Mapping[str, int],
     capacity: Capacity = DE10_LITE,
+    *,
+    seed: int = 1,
 ) -> Estimate:
     """Place and route ``module``, given the widths of its ports other than ``clk``, if it fits. Cached."""
     top = registered_top(module, inputs, outputs)
-    recipe = str((_SYNTHESIS, _ROUTING, capacity.limits, ecp5.tool_versions(), Estimate.__match_args__))
+    recipe = str((_SYNTHESIS, _ROUTING, seed, capacity.limits, ecp5.tool_versions(), Estimate.__match_args__))
     key = digest(verilog, top, recipe, Path(ecp5.__file__).read_bytes())  # that file picks the placer
 
     def keep(kept: Path) -> None:
         with tempfile.TemporaryDirectory() as work:
-            write_json(kept / "figures.json", _measure(verilog, top, Path(work), capacity).figures())
+            write_json(kept / "figures.json", _measure(verilog, top, Path(work), capacity, seed).figures())
             for log in LOGS:
                 copyfile(Path(work) / log, kept / log)
 
@@ -89,7 +91,7 @@ def m9k_blocks(memory: ecp5.Memory) -> int:
     return memory_resources.m9k_blocks(memory.depth, memory.width) * memory.read_ports
 
 
-def pack(verilog: str, top: str, folder: Path) -> tuple[Estimate, list[str]]:
+def pack(verilog: str, top: str, folder: Path, seed: int = 1) -> tuple[Estimate, list[str]]:
     """The size before placement, and nextpnr's options for placing the netlist that this leaves."""
     (folder / "core.v").write_text(verilog)
     (folder / "top.v").write_text(top)
@@ -106,11 +108,11 @@ def pack(verilog: str, top: str, folder: Path) -> tuple[Estimate, list[str]]:
         logs=folder,
         dp16kd_blocks=cells["DP16KD"],
     )
-    return packed, [*_ROUTING.split(), *ecp5.layout_options(cells)]
+    return packed, [*_ROUTING.split(), *ecp5.layout_options(cells, seed)]
 
 
-def _measure(verilog: str, top: str, folder: Path, capacity: Capacity) -> Estimate:
-    packed, options = pack(verilog, top, folder)
+def _measure(verilog: str, top: str, folder: Path, capacity: Capacity, seed: int) -> Estimate:
+    packed, options = pack(verilog, top, folder, seed)
     if packed.misses(capacity):
         return packed
     with stage(f"Placing and routing {packed.luts} LUT4s with nextpnr, which can take minutes"):

@@ -15,6 +15,7 @@ from gpcforge.worst_case.sampling import MARGIN
 
 _SHARE = 0.998  # of the samples with an active limit, which are under half of all
 _LEAST_SHARE = 0.95  # with fewer of them solved in time, the design misses its sample time
+_PROVED = 1.75  # times the worst of the random inputs; the most that a proof has found on an example
 _MOST_REGISTERED_STATES = 128  # with their multiplexers, a quarter of the default board
 _ADVICE = (
     "lengthen sample_time, raise hardware.multipliers or hardware.clock, try another solver, "
@@ -54,14 +55,22 @@ def fit_sample_time(
     period, cycles = sample_cycles(spec) - after, check.cycles[: loop_count or None]
     needed, mostly = (int(np.quantile(cycles, share, method="higher")) for share in (_SHARE, _LEAST_SHARE))
     if not built:
-        certified, in_loops = (ceil((1 + MARGIN) * int(it.max(initial=0))) for it in (check.cycles, cycles))
+        worst, in_loops = (int(each.max(initial=0)) for each in (check.cycles, cycles))
+        provable, certified, loops = (
+            ceil(_PROVED * worst),
+            ceil((1 + MARGIN) * worst),
+            ceil((1 + MARGIN) * in_loops),
+        )
         # The solver's cycles, best first, and whether they are worth a parallel predictor.
         wishes = [
+            (max(provable, period // 2), False),
             (max(certified, period // 2), False),
             (certified, True),
-            (max(in_loops, period // 2), False),
         ]
-        wishes += [(wanted, True) for wanted in (in_loops, int(cycles.max(initial=0)), needed, mostly)]
+        wishes += [
+            (max(loops, period // 2), False),
+            *((it, True) for it in (loops, in_loops, needed, mostly)),
+        ]
         rooms = [(period - wanted - engine.period - HANDOVER, worth) for wanted, worth in wishes]
         predictor = _smallest(predictor, rooms, spec.hardware.multipliers - engine.own_multipliers)
     spare = period - predictor.delay - HANDOVER

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from harness.runs import case_spec
 
 from gpcforge.design.generate import generate
 from gpcforge.design.size import predict, size_warnings
@@ -11,7 +12,7 @@ from gpcforge.errors import InputError
 from gpcforge.fixed.memories import memory_size
 from gpcforge.fixed.resources import DE10_LITE, Capacity
 from gpcforge.fixed.schedule import fastest
-from gpcforge.reading import load_spec, with_overrides
+from gpcforge.reading import load_spec
 from gpcforge_boards.board import find_board
 
 ROUTED = json.loads((Path(__file__).parents[3] / "benchmarks/results.json").read_text())["routing"]
@@ -40,11 +41,10 @@ def enlarged(datapath, copies, multipliers):
     return replace(datapath, engine=replace(engine, stages=(stage,), rows=rows), multipliers=multipliers)
 
 
-@pytest.mark.parametrize("name", ROUTED)
+@pytest.mark.parametrize("name", [name for name in ROUTED if "error" not in ROUTED[name]])
 def test_the_prediction_is_near_the_routed_design(name):
-    routed, (case, kind) = ROUTED[name], name.split("/")
-    method = "auto" if kind == "auto" else routed["solver"]
-    design = generate(with_overrides(load_spec(case), {"solver.method": method}))
+    routed, (case, method, _) = ROUTED[name], name.split("/")
+    design = generate(case_spec(case, method))
     predicted = predict(design.datapath)
     assert design.solver == routed["solver"] and size_warnings(design.datapath, DE10_LITE) == ()
     for kind in ("luts", "registers", "multipliers", "m9k_blocks"):
