@@ -7,8 +7,12 @@ import pytest
 from gpcforge.core.device import DeviceController
 from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
+from gpcforge.design.pipeline import make_design
 from gpcforge.fixed.parallel_predictor import ParallelPredictor
+from gpcforge.fixed.resources import Resources
 from gpcforge.reading import load_spec, with_overrides
+from gpcforge.solvers.first_order.solver import FirstOrder
+from gpcforge.solvers.first_order.walked import WalkedEngine
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.loop.closed import closed_loop
@@ -109,8 +113,32 @@ def random_payloads(design, count):
 def test_any_payload_gets_the_golden_answer_in_the_golden_time(variant):
     name, changes = VARIANTS[variant]
     design = generate(with_overrides(load_spec(name), changes))
-    golden = GoldenModel(design)
     assert isinstance(design.datapath.predictor, ParallelPredictor) == variant.startswith("parallel")
+    assert_golden(design)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"solver.method": "admm", "limits.y": [-0.5, 1], "plant.delay": 2, **PLAIN},
+        {"solver.method": "fama", "limits.u": [float("-inf"), 1], "hardware.multipliers": 4, **PLAIN},
+        {"solver.method": "gpad", "limits.u": [-1, 1], "sample_time": 4e-5, "controller.control_horizon": 2},
+    ],
+    ids=lambda changes: changes["solver.method"],
+)
+def test_rows_that_do_not_fit_side_by_side_are_walked(changes, monkeypatch):
+    spec = with_overrides(load_spec("siso"), {"sample_time": 1e-3, "solver.max_iterations": 60} | changes)
+    monkeypatch.setattr(
+        FirstOrder, "size", lambda _, it: Resources(luts=10**6 * (type(it) is not WalkedEngine))
+    )
+    design = make_design(spec)
+    assert isinstance(design.datapath.engine, WalkedEngine)
+    assert design.report["random_inputs"]["worst_error_in_tolerances"] < 1
+    assert_golden(design)
+
+
+def assert_golden(design):
+    golden = GoldenModel(design)
     with open_device(design, "rtl", stress=Stress(seed=3, stalls=True, reset_mid_solve=True)) as device:
         for index, payload in enumerate(random_payloads(design, 100)):
             if index % 37 == 36:

@@ -14,11 +14,11 @@ where ``2 - relaxation`` is a power of two. It stops when ``value - last value``
 The product that gives ``value`` gives the moves too.
 """
 
-from amaranth.hdl import Module, Signal, Value
+from amaranth.hdl import Module, Value
 
 from gpcforge.solvers.first_order.engine import FirstOrderEngine
 from gpcforge_hw.logic import add, magnitude, subtract
-from gpcforge_hw.solvers.first_order.datapath import FirstOrderDatapath
+from gpcforge_hw.solvers.first_order.datapath import first_order_datapath
 from gpcforge_hw.solvers.first_order.row import IterationStrobes, RowUnit
 from gpcforge_hw.solvers.unit import EngineUnit
 
@@ -28,13 +28,13 @@ class GPCADMM(EngineUnit[FirstOrderEngine]):
 
     def solve(self, m: Module) -> None:
         strobes = IterationStrobes(self.plan.rows)
-        m.submodules.datapath = datapath = FirstOrderDatapath(self, strobes, ADMMRowUnit)
+        m.submodules.datapath = datapath = first_order_datapath(self, strobes, ADMMRowUnit)
 
         m.d.sync += strobes.lowered()
         with m.FSM(name="admm"):
             with m.State("IDLE"), m.If(self.start):
                 m.next = "UNCONSTRAINED"
-            with m.State("UNCONSTRAINED"), m.If(self.front.done):
+            with m.State("UNCONSTRAINED"), m.If(datapath.unconstrained):
                 m.d.sync += [strobes.update.eq(1), strobes.first.eq(1)]
                 m.next = "PROJECT"
             with m.State("PROJECT"):
@@ -59,7 +59,7 @@ class ADMMRowUnit(RowUnit):
             self.operand.eq(self.multiplier.shift_left(1) - self.correction),
             self.base.eq(add(self.free, self.last_operand) - step),
         ]
-        last_value = Signal.like(self.value, name="last_value", reset_less=True)
+        last_value = self.remembered
         with m.If(self.strobes.update):
             m.d.sync += last_value.eq(self.value)
         return magnitude(self.value - last_value)

@@ -15,12 +15,12 @@ gives ``value`` gives the moves too.
 
 from functools import partial
 
-from amaranth.hdl import Module, Signal, Value, signed
+from amaranth.hdl import Module, Value
 
 from gpcforge.solvers.first_order.engine import FirstOrderEngine
 from gpcforge.solvers.first_order.fama import DUAL_BITS
 from gpcforge_hw.logic import magnitude, subtract
-from gpcforge_hw.solvers.first_order.datapath import FirstOrderDatapath
+from gpcforge_hw.solvers.first_order.datapath import first_order_datapath
 from gpcforge_hw.solvers.first_order.momentum import MomentumRowUnit, next_momentum
 from gpcforge_hw.solvers.first_order.row import IterationStrobes
 from gpcforge_hw.solvers.unit import EngineUnit
@@ -32,13 +32,13 @@ class GPCFAMA(EngineUnit[FirstOrderEngine]):
     def solve(self, m: Module) -> None:
         strobes = IterationStrobes(self.plan.rows)
         row = partial(FAMARowUnit, momentum=next_momentum(m, self, strobes))
-        m.submodules.datapath = datapath = FirstOrderDatapath(self, strobes, row)
+        m.submodules.datapath = datapath = first_order_datapath(self, strobes, row)
 
         m.d.sync += strobes.lowered()
         with m.FSM(name="fama"):
             with m.State("IDLE"), m.If(self.start):
                 m.next = "UNCONSTRAINED"
-            with m.State("UNCONSTRAINED"), m.If(self.front.done):
+            with m.State("UNCONSTRAINED"), m.If(datapath.unconstrained):
                 m.d.sync += [strobes.update.eq(1), strobes.first.eq(1)]
                 m.next = "PROJECT"
             with m.State("PROJECT"):
@@ -57,9 +57,11 @@ class GPCFAMA(EngineUnit[FirstOrderEngine]):
 class FAMARowUnit(MomentumRowUnit):
     """FAMA's arithmetic for one constraint row. Its model is ``FAMARows``."""
 
+    remembered_bits = 1
+
     def advance(self, m: Module) -> Value:
         m.d.comb += [self.operand.eq(self.extrapolated(m)), self.base.eq(self.free + self.last_operand)]
-        last_slack = Signal(signed(len(self.value) + 1), reset_less=True)
+        last_slack = self.remembered
         with m.If(self.strobes.update):
             m.d.sync += last_slack.eq(self.value - self.multiplier)
         primal = magnitude(self.multiplier - self.last_operand)

@@ -17,7 +17,7 @@ from amaranth.hdl import Module, Value
 
 from gpcforge.solvers.first_order.engine import FirstOrderEngine
 from gpcforge_hw.logic import magnitude
-from gpcforge_hw.solvers.first_order.datapath import FirstOrderDatapath
+from gpcforge_hw.solvers.first_order.datapath import first_order_datapath
 from gpcforge_hw.solvers.first_order.momentum import MomentumRowUnit, next_momentum
 from gpcforge_hw.solvers.first_order.row import IterationStrobes
 from gpcforge_hw.solvers.unit import EngineUnit
@@ -29,13 +29,13 @@ class GPCGPAD(EngineUnit[FirstOrderEngine]):
     def solve(self, m: Module) -> None:
         strobes = IterationStrobes(self.plan.rows)
         row = partial(GPADRowUnit, momentum=next_momentum(m, self, strobes))
-        m.submodules.datapath = datapath = FirstOrderDatapath(self, strobes, row)
+        m.submodules.datapath = datapath = first_order_datapath(self, strobes, row)
 
         m.d.sync += strobes.lowered()
         with m.FSM(name="gpad"):
             with m.State("IDLE"), m.If(self.start):
                 m.next = "UNCONSTRAINED"
-            with m.State("UNCONSTRAINED"), m.If(self.front.done):
+            with m.State("UNCONSTRAINED"), m.If(datapath.unconstrained):
                 m.d.sync += [strobes.update.eq(1), strobes.first.eq(1)]
                 m.next = "PROJECT"
             with m.State("PROJECT"):

@@ -51,7 +51,11 @@ def _quickest(setting: Setting, misses: Misses) -> Candidate:
     def enter(maker: Callable[[Setting], Candidate | None], given: Setting) -> None:
         try:
             if candidate := maker(given):
-                candidate = candidate if given is setting else replace(candidate, budget=EASILY_ROUTED)
+                candidate = (
+                    candidate
+                    if given is setting
+                    else replace(candidate, budget=candidate.budget or EASILY_ROUTED)
+                )
                 ranked.append((_rank(setting, candidate, misses), candidate))
                 ranked.sort(key=lambda entry: entry[0])
         except (Unsuited, DesignError) as error:

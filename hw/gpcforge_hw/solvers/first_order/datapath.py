@@ -5,13 +5,17 @@ Its model is ``gpcforge.solvers.first_order.engine.FirstOrderEngine``.
 
 from collections.abc import Callable
 
-from amaranth.hdl import Cat, Elaboratable, Module, Mux, Signal, Value
+from amaranth.hdl import Cat, Elaboratable, Module, Signal
 
-from gpcforge.solvers.first_order.engine import DECISION_DELAY, FirstOrderEngine
+from gpcforge.solvers.first_order.engine import FirstOrderEngine
+from gpcforge.solvers.first_order.walked import WalkedEngine
 from gpcforge.status import Status
 from gpcforge_hw.logic import delayed
 from gpcforge_hw.matrix.product import ProductUnit
+from gpcforge_hw.solvers.first_order.limits import OwnLimits
 from gpcforge_hw.solvers.first_order.row import IterationStrobes, RowControl, RowUnit
+from gpcforge_hw.solvers.first_order.stopping import Verdict, decide, strictness
+from gpcforge_hw.solvers.first_order.walked import WalkedDatapath
 from gpcforge_hw.solvers.unit import EngineUnit
 
 
@@ -41,7 +45,7 @@ class FirstOrderDatapath(Elaboratable):
 
     Members
     -------
-    finishing : Out(1). The rows have new values in the next cycle.
+    unconstrained, finishing : Out(1). The rows have their first values, or new ones, in the next cycle.
     """
 
     def __init__(
@@ -49,7 +53,7 @@ class FirstOrderDatapath(Elaboratable):
     ) -> None:
         self._unit, self._plan, self._strobes, self._row = unit, unit.plan, strobes, row
         self._warm = Signal(name="warm")
-        self.finishing = Signal()
+        self.unconstrained, self.finishing = unit.front.done, Signal()
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -58,14 +62,16 @@ class FirstOrderDatapath(Elaboratable):
         last = [unit.front, *stages][-1]
         m.d.comb += [move.eq(value) for move, value in zip(unit.moves, last.result[count:], strict=True)]
 
-        tightenings = plan.rows.tightenings.tolist()[::-1]
-        strict = Cat(unit.iterations >= self._count("tightening", when - 1) for when in tightenings)
-        control = RowControl(
-            self._strobes, delayed(m, "resting", unit.idle), self._warm, delayed(m, "strict", strict)
-        )
+        control = RowControl(self._strobes, delayed(m, "resting", unit.idle), self._warm, strictness(m, unit))
         rows = [
-            self._row(plan.rows, i, control, unit.constants, value=last.result[i], free=unit.front.result[i])
-            for i in range(count)
+            self._row(
+                plan.rows,
+                OwnLimits(plan.rows, i, len(value), unit.constants),
+                control,
+                value=value,
+                free=free,
+            )
+            for i, (value, free) in enumerate(zip(last.result[:count], unit.front.result, strict=False))
         ]
         for i, row in enumerate(rows):
             m.submodules[f"row{i}"] = row
@@ -90,40 +96,25 @@ class FirstOrderDatapath(Elaboratable):
         bases = [row.base for row in rows] + front.result[len(rows) :]
         m.d.comb += [port.eq(base) for port, base in zip(last.base, bases, strict=True)]
 
-    def _count(self, name: str, iterations: int) -> Value:
-        return self._unit.constants.number(name, iterations, len(self._unit.iterations) + 1)
-
     def _decide(self, m: Module, rows: list[RowUnit]) -> None:
         unit, plan = self._unit, self._plan
-        update, first, deciding = self._strobes.update, self._strobes.first, self._strobes.deciding
-        longest = plan.front.schedule.delay + DECISION_DELAY + plan.most_iterations * plan.period
-        elapsed = Signal(range(longest + 2), reset_less=True)  # the cycles, were the next one the last
-        m.d.sync += elapsed.eq(Mux(unit.idle, 3, elapsed + 1))
-        cycle_cap = unit.constants.number("cycle_cap", plan.cycle_cap, len(elapsed) + 1)
-        with m.If(update):
-            m.d.sync += unit.iterations.eq(Mux(first, 0, unit.iterations + 1))
-        last_iteration = Mux(
-            first, plan.iteration_cap == 0, unit.iterations == self._count("last", plan.iteration_cap - 1)
+        verdict = Verdict(
+            settled=Cat(row.settled for row in rows).all(),
+            settled_early=Cat(row.settled_early for row in rows).all(),
+            in_range=Cat(row.in_range for row in rows).all(),
+            gives_way=Cat(row.gives_way for row in rows).any(),
+            conflict=Cat(row.gives_way for row, hard in zip(rows, plan.rows.hard, strict=True) if hard).any(),
         )
-        exhausted = delayed(m, "exhausted", last_iteration | (elapsed >= cycle_cap))
-
-        strictly = Cat(row.settled for row in rows).all() & ~(self._warm & delayed(m, "untried", first))
-        settled = strictly | (Cat(row.settled_early for row in rows).all() & ~self._warm)
-        in_range = Cat(row.in_range for row in rows).all()
-        conflict = Cat(row.gives_way for row, hard in zip(rows, plan.rows.hard, strict=True) if hard).any()
-        m.d.comb += unit.done.eq(deciding & (settled | ~in_range | conflict | unit.infeasible | exhausted))
-        with m.If(~in_range & ~unit.infeasible):
-            m.d.comb += unit.status.eq(Status.RANGE)
-        with m.Elif(conflict | unit.infeasible):
-            m.d.comb += unit.status.eq(Status.INFEASIBLE)
-        with m.Elif(~settled):
-            m.d.comb += unit.status.eq(Status.CAPPED)
-        with m.Elif(Cat(row.gives_way for row in rows).any()):
-            m.d.comb += unit.status.eq(Status.SOFTENED)
-
+        decide(m, unit, self._strobes, verdict, self._warm)
         if plan.rows.warm_start:
             useful = Cat(row.active for row in rows).any() & Cat(row.corrected for row in rows).any()
             with m.If(unit.forget):
                 m.d.sync += self._warm.eq(0)
             with m.Elif(unit.done):
                 m.d.sync += self._warm.eq(useful & (unit.status <= Status.CAPPED))
+
+
+def first_order_datapath(
+    unit: EngineUnit[FirstOrderEngine], strobes: IterationStrobes, row: Callable[..., RowUnit]
+) -> FirstOrderDatapath | WalkedDatapath:
+    return (WalkedDatapath if isinstance(unit.plan, WalkedEngine) else FirstOrderDatapath)(unit, strobes, row)

@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 
-from gpcforge.fixed.limbs import OPEN
 from gpcforge.solvers.first_order.rows import Rows
-from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import fits, magnitude, subtract, wire
+from gpcforge_hw.solvers.first_order.limits import Limits
 
 
 class IterationStrobes:
@@ -68,13 +68,15 @@ class RowUnit(Elaboratable, ABC):
     active, corrected : Out. For warm starts, whether its multiplier, and its correction, are then not zero.
     multiplier, pieces, correction : for ``advance``, at ``update``. The correction is ``value - free``.
     last_multiplier, last_operand : for ``advance``. Kept at ``update`` and at ``iterate``.
+    remembered : for ``advance``. A value, or one with ``remembered_bits`` more, that the solver keeps.
+    memory, restore, restored : those three, and In: replace them, for a unit that rows take in turn.
     """
 
-    def __init__(
-        self, plan: Rows, index: int, control: RowControl, constants: Constants, *, value: Value, free: Value
-    ) -> None:
+    remembered_bits: ClassVar[int] = 0
+
+    def __init__(self, plan: Rows, limits: Limits, control: RowControl, *, value: Value, free: Value) -> None:
         self.plan, self.strobes, self.value, self.free = plan, control.strobes, value, free
-        self._index, self._control, self._constants = index, control, constants
+        self._limits, self._control = limits, control
         self.operand = Signal(signed(plan.width))
         self.base = Signal(signed(max(len(free), plan.width + 2) + 1))
         self.settled = Signal(reset_less=True)
@@ -88,6 +90,9 @@ class RowUnit(Elaboratable, ABC):
         self.correction = Signal(signed(max(len(value), len(free)) + 1))
         self.last_multiplier = Signal(signed(len(self.multiplier) + plan.warm_start), reset_less=True)
         self.last_operand = Signal(signed(plan.width), reset_less=True)
+        self.remembered = Signal(signed(len(value) + self.remembered_bits), reset_less=True)
+        self.memory = Cat(self.last_multiplier, self.last_operand, self.remembered)
+        self.restore, self.restored = Signal(), Signal(len(self.memory))
 
     @abstractmethod
     def advance(self, m: Module) -> Value:
@@ -104,10 +109,7 @@ class RowUnit(Elaboratable, ABC):
             in_range &= fits(self.correction, plan.width - 1)
 
         residual = wire(m, "residual", self.advance(m))
-        unusual = self._constants.number(
-            f"unusual{self._index}", -1 << int(plan.ordinary[self._index]), plan.width + 1
-        )
-        ordinary = ~(magnitude(self.multiplier) & unusual).any()
+        ordinary = ~(magnitude(self.multiplier) & self._limits["unusual"]).any()
         m.d.sync += [
             self.settled.eq(Mux(strobes.first, ~outside, residual.shift_right(plan.guard) == 0)),
             self.settled_early.eq(~strobes.first & self._small_early(residual) & ordinary),
@@ -123,6 +125,8 @@ class RowUnit(Elaboratable, ABC):
         with m.If(self._control.idle):
             # Every solver's base is ``free + last_operand`` while the two are equal.
             m.d.sync += [self.last_multiplier.eq(start), self.last_operand.eq(start)]
+        with m.If(self.restore):
+            m.d.sync += self.memory.eq(self.restored)
         return m
 
     def _warm_start(self, m: Module) -> Value:
@@ -135,39 +139,26 @@ class RowUnit(Elaboratable, ABC):
 
     def _pieces(self, m: Module) -> tuple[list[Piece], Value, Value]:
         """The multiplier, whether the value is outside its bounds, and whether by more than the cap."""
-        value, plan, loadable = self.value, self.plan, self._constants.loadable
-        low, high, cap = (int(ends[self._index]) for ends in (plan.low, plan.high, plan.cap))
-        # An open end needs no logic, unless a load may close it: then it lies out of the value's reach.
-        has_low, has_high, has_cap = (loadable or abs(end) < OPEN for end in (low, high, cap))
-        reach = 1 << (len(value) - 1)
-        low, high, cap = (
-            min(max(low, -reach), reach),
-            min(max(high, -reach), reach),
-            min(cap, 1 << (plan.width - 2)),
-        )
-
-        def number(name: str, amount: int) -> Value:
-            return self._constants.number(f"{name}{self._index}", amount, max(len(value), plan.width) + 2)
-
+        value, limits = self.value, self._limits
         pieces: list[Piece] = []
         capped: list[Piece] = []
         outside: Value = Const(0, 1)
         # The cap is compared with the value itself, so as not to wait for the subtraction.
-        if has_high:
-            bound = number("high", high)
+        if limits.has_high:
+            bound = limits["high"]
             over = wire(m, "over", subtract(value, bound))
             pieces.append((~over[-1], over))
             outside |= ~over[-1] & (value != bound)
-            if has_cap:
-                far = wire(m, "far_over", ~(value - number("far_high", high + cap + 1))[-1])
-                capped.append((far, number("cap", cap)))
-        if has_low:
-            under = wire(m, "under", subtract(value, number("low", low)))
+            if limits.has_cap:
+                far = wire(m, "far_over", ~(value - limits["far_high"])[-1])
+                capped.append((far, limits["cap"]))
+        if limits.has_low:
+            under = wire(m, "under", subtract(value, limits["low"]))
             pieces.append((under[-1], under))
             outside |= under[-1]
-            if has_cap:
-                far = wire(m, "far_under", (value - number("far_low", low - cap))[-1])
-                capped.append((far, number("floor", -cap)))
+            if limits.has_cap:
+                far = wire(m, "far_under", (value - limits["far_low"])[-1])
+                capped.append((far, limits["floor"]))
         return pieces + capped, outside, Cat(where for where, _ in capped).any()
 
     def _small_early(self, residual: Value) -> Value:

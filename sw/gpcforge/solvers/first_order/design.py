@@ -7,6 +7,8 @@ from scipy.sparse import csr_array
 
 from gpcforge.errors import DesignError
 from gpcforge.fixed.limbs import WIDEST_OPERAND, WORD
+from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE
+from gpcforge.fixed.resources import EASILY_ROUTED
 from gpcforge.fixed.schedule import expected_delay
 from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.first_order import loadable as frames
@@ -24,6 +26,7 @@ from gpcforge.solvers.first_order.sizing import (
     operand_peaks,
 )
 from gpcforge.solvers.first_order.stopping import Convergence, Trials, converge, prepare, steady_convergence
+from gpcforge.solvers.first_order.walked import ROW_CYCLES, WIDEST_SPAN
 from gpcforge.solvers.protocol import Candidate, Check, Misfit, Setting
 
 _SEARCH_ITERATIONS, _CALIBRATION_ITERATIONS = 300, 800
@@ -31,6 +34,7 @@ _FEWEST_ITERATIONS = 63
 _FEWEST_LOOP_SAMPLES = 64
 _WIDE_SHARE = 0.25  # of iterations that need both limbs; measured, it would make the choice hang on the seed
 _WORTH_RANGE = 1.25  # times quicker
+_FEWER_MULTIPLIERS = (120, 96, 80, EASILY_ROUTED, 40, 24)
 _GLANCE = 300  # samples
 _FIRST_DECISION = 6  # cycles
 _TUNING_GAIN = 1.5  # at most; the other samples hold slower ones, which takes most of the gain back
@@ -60,7 +64,7 @@ def quantised_candidate(setting: Setting, recurrence: Recurrence) -> Candidate:
     qp, solver, loadable, trials = setting.qp, setting.solver, setting.loadable, _trials(setting)
     probes = probe(qp, recurrence, setting.workload.everything, _CALIBRATION_ITERATIONS)
     sizing = _sizing(setting, recurrence, converge(recurrence, trials, _CALIBRATION_ITERATIONS, probes))
-    factored, _ = _quicker_form(setting, recurrence, sizing)
+    sizing, factored = _fitted(setting, recurrence, sizing)
     precision, budget, checked = choose_precision(sizing, factored)
     slowest = sizing.floating.iterations.max(initial=0)
     iterations = solver.max_iterations or int(np.clip(4 * slowest, _FEWEST_ITERATIONS, MOST_ITERATIONS))
@@ -78,7 +82,30 @@ def quantised_candidate(setting: Setting, recurrence: Recurrence) -> Candidate:
         *_quantised(setting, recurrence, precision, budget, iterations),
         checked,
         report,
+        sizing.multipliers if sizing.multipliers < setting.hardware.multipliers else None,
     )
+
+
+def _fitted(setting: Setting, recurrence: Recurrence, widest: Sizing) -> tuple[Sizing, bool]:
+    """The quickest layout that fits the device, and whether it is factored. If none does, the ``widest``."""
+    rows, most = len(setting.qp.rows), widest.multipliers
+    layouts = [widest]
+    if rows > 1 and not setting.loadable:
+        layouts += [replace(widest, multipliers=fewer) for fewer in _FEWER_MULTIPLIERS if fewer < most]
+    if rows > 1 and not setting.loadable and not setting.solver.warm_start:
+        span = min(WIDEST_SPAN, most // MULTIPLIERS_PER_LANE, -(-rows // ROW_CYCLES))
+        routed = replace(widest, multipliers=min(most, EASILY_ROUTED))
+        layouts += [replace(routed, span=span >> halvings) for halvings in range(span.bit_length())]
+    for sizing in layouts:
+        factored = not sizing.span and _quicker_form(setting, recurrence, sizing)[0]
+        # With a guard bit more, which the words may turn out to need.
+        words = sizing.words(sizing.guards[0] + 1, factored)
+        engine = _quantised(setting, recurrence, *words, TRIAL_ITERATIONS)
+        if len(layouts) == 1 or setting.fits(
+            Candidate(*engine, sizing.check(*words, slice(1)), {}, sizing.multipliers)
+        ):
+            return sizing, factored
+    return widest, _quicker_form(setting, recurrence, widest)[0]
 
 
 def fewest_likely_cycles(setting: Setting, kind: type[Recurrence]) -> float:

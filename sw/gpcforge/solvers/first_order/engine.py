@@ -61,6 +61,15 @@ class FirstOrderEngine(Engine):
         return MOST_ITERATIONS if self.front.loadable else self.iteration_cap
 
     @property
+    def decision_delay(self) -> int:
+        """Cycles from the unconstrained values to an answer with no iteration."""
+        return DECISION_DELAY
+
+    def iteration_cycles(self, products: Ints | int) -> Ints | int:
+        """When its products take so many."""
+        return self.rows.delay + products
+
+    @property
     def period(self) -> int:
         """The most cycles that an iteration takes."""
         return self.rows.delay + sum(stage.schedule.delay for stage in self.stages)
@@ -68,14 +77,14 @@ class FirstOrderEngine(Engine):
     @property
     def latency_bound(self) -> int:
         """The most cycles that any sample takes, whether or not it reaches the tolerance."""
-        first = self.front.schedule.delay + DECISION_DELAY
+        first = self.front.schedule.delay + self.decision_delay
         return max(first, min(first + self.iteration_cap * self.period, self.cycle_cap - 1 + self.period))
 
     def model(self, sample: Ints, offsets: Ints, infeasible: Bools, kept: Ints | None = None) -> Answer:
         """A column for each sample. One that is ``infeasible`` has no feasible move, and does not iterate."""
         rows, count = self.rows, len(self.rows)
         free, cycles = self.front.model(sample, offsets)
-        free_rows, free_moves, cycles = free[:count], free[count:], cycles + DECISION_DELAY
+        free_rows, free_moves, cycles = free[:count], free[count:], cycles + self.decision_delay
         status, iterations, taken = np.zeros((3, len(cycles)), dtype=np.int64)
         keeping = np.zeros_like(free_rows)
         answer = Answer(np.zeros_like(free_moves), status, iterations, taken, keeping)
@@ -103,10 +112,11 @@ class FirstOrderEngine(Engine):
                 )
                 state = type(state)(*(getattr(state, field.name)[:, go] for field in fields(state)))
             result, base = state.operand, np.concatenate([rows.base(state, free_rows), free_moves])
+            delays: Ints | int = 0
             for stage in self.stages:
                 result, delay = stage.model(result, base if stage is self.stages[-1] else 0)
-                cycles = cycles + delay
-            cycles += rows.delay
+                delays = delays + delay
+            cycles = cycles + self.iteration_cycles(delays)
             moves = result[count:]
             state, verdict = rows.update(result[:count], free_rows, state, iteration + 1, warm[running])
         return answer

@@ -20,6 +20,7 @@ from gpcforge.fixed.schedule import fastest
 from gpcforge.solvers.first_order.engine import FirstOrderEngine
 from gpcforge.solvers.first_order.recurrence import Recurrence, momentum_bits
 from gpcforge.solvers.first_order.rows import Rows
+from gpcforge.solvers.first_order.walked import WalkedEngine, walk
 
 _LONGEST_SHIFT = 22  # keeps every sum inside 63 bits
 _FEW_ROWS = 16
@@ -50,11 +51,15 @@ class Precision:
 
 @dataclass(frozen=True)
 class MultiplierBudget:
-    """The multipliers, the share of iterations likely to need both limbs, and whether to factor."""
+    """The multipliers, the share of iterations likely to need both limbs, and whether to factor.
+
+    With a ``span``, the rows are walked, so many terms a cycle.
+    """
 
     multipliers: int
     wide_share: float
     factored: bool = False
+    span: int = 0
 
 
 def quantise_engine(
@@ -82,7 +87,7 @@ def quantise_engine(
         expand = -np.vstack([recurrence.relaxation * factor, move_factor]) * precision.step / steps
         bases = front.bounds + np.r_[np.full(len(rows), 2.0 ** (rows.width + 1)), np.zeros(len(move_steps))]
         stages = _iteration(factor.T, expand, bases, precision, budget)
-    return FirstOrderEngine(front, stages, rows), offsets
+    return (WalkedEngine if budget.span else FirstOrderEngine)(front, stages, rows), offsets
 
 
 def _rows(recurrence: Recurrence, precision: Precision, steps: Floats, soft: np.ndarray) -> Rows:
@@ -115,8 +120,14 @@ def _iteration(
 
     def product(matrix: Floats, width: int, base_bounds: Floats) -> Product:
         shifts = best_shifts(np.abs(matrix).max(axis=1), _LONGEST_SHIFT)
+        if budget.span:  # the rows share their shifter
+            shifts[: matrix.shape[1]] = shifts[: matrix.shape[1]].min()
         coefficients = round_coefficients(matrix, shifts, precision.coefficient_length)
-        schedule = fastest(coefficients, width, budget.multipliers, wide_share=budget.wide_share)
+        schedule = (
+            walk(*matrix.shape, budget.span)
+            if budget.span
+            else fastest(coefficients, width, budget.multipliers, wide_share=budget.wide_share)
+        )
         return Product(coefficients, shifts, width, base_bounds, False, schedule)
 
     if budget.factored:

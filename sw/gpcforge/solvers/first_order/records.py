@@ -3,12 +3,17 @@
 from gpcforge.core.record import Record
 from gpcforge.solvers.first_order.engine import FirstOrderEngine
 from gpcforge.solvers.first_order.rows import Rows
+from gpcforge.solvers.first_order.walked import WalkedEngine
 
-_ENGINE = Record("first-order.engine", FirstOrderEngine, "front cycle_cap stages rows iteration_cap")
+_ENGINE_KEYS = "front cycle_cap stages rows iteration_cap"
+_ENGINES = (
+    Record("first-order.engine", FirstOrderEngine, _ENGINE_KEYS),
+    Record("first-order.walked-engine", WalkedEngine, _ENGINE_KEYS),
+)
 _ROW_KEYS = (
     "low high cap hard width guard tightenings ordinary relaxation_shift momentum momentum_bits warm_start"
 )
 
 
 def first_order_records(rows: type[Rows]) -> tuple[Record, ...]:
-    return _ENGINE, Record(f"{rows.method}.rows", rows, _ROW_KEYS)
+    return *_ENGINES, Record(f"{rows.method}.rows", rows, _ROW_KEYS)

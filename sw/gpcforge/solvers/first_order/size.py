@@ -1,9 +1,11 @@
 """The size of a first-order solver's rows, at one LUT4 for each bit of an adder or a multiplexer."""
 
-from gpcforge.fixed.limbs import OPEN
-from gpcforge.fixed.memories import table_size
+from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, OPEN
+from gpcforge.fixed.memories import memory_size, table_size
+from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE
 from gpcforge.fixed.resources import Resources
 from gpcforge.solvers.first_order.rows import Rows
+from gpcforge.solvers.first_order.walked import TERMS_PER_PART, WalkedEngine
 
 
 def rows_size(rows: Rows, value_widths: list[int], loadable: bool) -> Resources:
@@ -18,3 +20,28 @@ def rows_size(rows: Rows, value_widths: list[int], loadable: bool) -> Resources:
             registers=value + held * width + loadable * 7 * (value + 2),
         )
     return total
+
+
+def walked_size(engine: WalkedEngine) -> Resources:
+    rows, span, stage = engine.rows, engine.span, engine.last
+    value, total = max(stage.widths[: len(rows)]), int((stage.widths + stage.shifts).max())
+    limits, state = (
+        (2 + 4 * bool((rows.cap < OPEN).any())) * (value + 2) + rows.width,
+        2 * (rows.width + value),
+    )
+    parts, moves = -(-span // TERMS_PER_PART), sum(engine.move_widths)
+    sums = span * (3 * (2 * MULTIPLIER_WIDTH + 2) + LIMB) + (parts + 1) * total
+    row = 4 * (value + rows.width // 2) + (rows.adders + 1) * rows.width + 2 * state + 3 * value
+    logic = Resources(
+        # Synthesis adds two words to each operand RAM, to settle whether a read or a write comes first.
+        luts=sums + row + sum(engine.front.widths[: len(rows)]) * 2 // 3 + span * rows.width + 2 * moves,
+        registers=(parts + 1) * total + state + value + limits + 2 * span * rows.width + moves,
+        multipliers=MULTIPLIERS_PER_LANE * span,
+    )
+    tables = [
+        (stage.schedule.slots, 2 * MULTIPLIER_WIDTH * span),
+        (len(rows), limits),
+        (len(rows.momentum), rows.momentum_bits),
+    ]
+    memories = [memory_size(len(rows), state), *[memory_size(2 * engine.chunks, rows.width)] * span]
+    return sum([*memories, *(table_size(*it, False) for it in tables)], logic)

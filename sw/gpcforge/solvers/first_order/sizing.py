@@ -48,6 +48,7 @@ class Sizing:
     check : runs the integer engine on a slice of the samples; the first ``loop_count`` are from loops.
     peaks : about the largest operand of each sample.
     width, coefficient_length : the bits of operands and coefficients, where they are not free.
+    span : as in ``MultiplierBudget``.
     """
 
     check: Callable[[Precision, MultiplierBudget, slice], Check]
@@ -58,6 +59,7 @@ class Sizing:
     width: int | None
     coefficient_length: int | None
     guards: tuple[int, ...]
+    span: int = 0
 
     @property
     def some(self) -> slice:
@@ -77,7 +79,9 @@ class Sizing:
         )
         wide = np.mean(self.peaks[self.some] > step * 2 ** (MULTIPLIER_WIDTH - 2))
         precision = Precision(threshold, tightenings, guard, width, self.coefficient_length or WORD)
-        return precision, MultiplierBudget(self.multipliers, float(np.clip(5 * wide, 0.1, 1)), factored)
+        return precision, MultiplierBudget(
+            self.multipliers, float(np.clip(5 * wide, 0.1, 1)), factored, self.span
+        )
 
     def typical_iterations(self, factored: bool) -> float:
         """The iterations in random loops, with guard bits to spare, as a root mean square.
@@ -120,7 +124,7 @@ def choose_precision(sizing: Sizing, factored: bool) -> tuple[Precision, Multipl
         choice = sizing.words(guard, factored, len(tried))
         tried.append((*choice, check(*choice, slice(None))))
     precision, budget, checked = min(tried, key=lambda trial: trial[2].worst_error)
-    if not sizing.coefficient_length:
+    if not sizing.coefficient_length and not sizing.span:
         # One limb for each coefficient saves a third of the work on wide operands, where it costs nothing.
         short = replace(precision, coefficient_length=MULTIPLIER_WIDTH)
         quicker = check(short, budget, slice(None))

@@ -12,7 +12,8 @@ from gpcforge.solvers.first_order.design import preconditioned, quantised_candid
 from gpcforge.solvers.first_order.engine import DECISION_DELAY, FirstOrderEngine
 from gpcforge.solvers.first_order.records import first_order_records
 from gpcforge.solvers.first_order.recurrence import Recurrence
-from gpcforge.solvers.first_order.size import rows_size
+from gpcforge.solvers.first_order.size import rows_size, walked_size
+from gpcforge.solvers.first_order.walked import WalkedEngine
 from gpcforge.solvers.protocol import Candidate, Setting, Solver
 from gpcforge.worst_case.budget import Budget
 from gpcforge.worst_case.proof import Proof
@@ -38,6 +39,8 @@ class FirstOrder(Solver[Recurrence, FirstOrderEngine]):
         return quantised_candidate(setting, prepared)
 
     def size(self, engine: FirstOrderEngine) -> Resources:
+        if isinstance(engine, WalkedEngine):
+            return walked_size(engine)
         return rows_size(engine.rows, engine.last.widths, engine.front.loadable)
 
     def prove(
