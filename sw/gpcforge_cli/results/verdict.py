@@ -19,6 +19,7 @@ PLACES = {"board": "the board", "virtual": "the virtual board"}
 
 _CORE_ADVICE = "Lengthen any word lengths set in [hardware], or loosen the tolerance."
 _ANY = ["tolerance, the device or the sample time"]  # an older design does not say which
+_GROUNDS = {"bound": "a bound on the error", "sampling": "thresholds measured on random inputs"}
 _OTHER_SOLVER = "Try another solver."
 
 
@@ -115,6 +116,7 @@ def _report(summary: dict[str, Any]) -> tuple[str, ...]:
         f"{summary['name']}: {summary['solver']} on {place}",
         *compared,
         *_preconditioning_rows(summary["facts"].get("preconditioning", [])),
+        *([row("optimal rests on", _GROUNDS[it])] if (it := summary["facts"].get("optimal_rests_on")) else []),
         row("multipliers", summary["multipliers"]),
         _status_row(summary),
         row(

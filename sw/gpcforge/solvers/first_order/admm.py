@@ -105,6 +105,11 @@ class ADMMRecurrence(Recurrence):
         root = np.linalg.inv(np.linalg.cholesky(np.eye(rows.shape[1]) + rows.T @ rows)).T
         return rows @ root, moves @ root
 
+    @property
+    def perturbation(self) -> tuple[Floats, Floats]:
+        rows, moves = self.problem.rows, self.problem.moves
+        return -(rows @ rows.T + np.eye(len(rows))) / self.relaxation, -moves @ rows.T / self.relaxation
+
     def first_operand(self, multiplier: Floats) -> Floats:
         return 2 * multiplier
 

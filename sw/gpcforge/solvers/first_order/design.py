@@ -25,7 +25,14 @@ from gpcforge.solvers.first_order.sizing import (
     choose_precision,
     operand_peaks,
 )
-from gpcforge.solvers.first_order.stopping import Convergence, Trials, converge, prepare, steady_convergence
+from gpcforge.solvers.first_order.stopping import (
+    Convergence,
+    Trials,
+    converge,
+    prepare,
+    proved_if_as_quick,
+    steady_convergence,
+)
 from gpcforge.solvers.first_order.walked import ROW_CYCLES, WIDEST_SPAN
 from gpcforge.solvers.protocol import Candidate, Check, Misfit, Setting
 
@@ -63,8 +70,9 @@ def quantised_candidate(setting: Setting, recurrence: Recurrence) -> Candidate:
     """Find the stopping thresholds, then the word lengths."""
     qp, solver, loadable, trials = setting.qp, setting.solver, setting.loadable, _trials(setting)
     probes = probe(qp, recurrence, setting.workload.everything, _CALIBRATION_ITERATIONS)
-    sizing = _sizing(setting, recurrence, converge(recurrence, trials, _CALIBRATION_ITERATIONS, probes))
-    sizing, factored = _fitted(setting, recurrence, sizing)
+    measured = converge(recurrence, trials, _CALIBRATION_ITERATIONS, probes)
+    floating = proved_if_as_quick(recurrence, trials, _CALIBRATION_ITERATIONS, measured, setting.loop_count)
+    sizing, factored = _fitted(setting, recurrence, _sizing(setting, recurrence, floating))
     precision, budget, checked = choose_precision(sizing, factored)
     slowest = sizing.floating.iterations.max(initial=0)
     iterations = solver.max_iterations or int(np.clip(4 * slowest, _FEWEST_ITERATIONS, MOST_ITERATIONS))
@@ -76,6 +84,7 @@ def quantised_candidate(setting: Setting, recurrence: Recurrence) -> Candidate:
             "coefficient": precision.coefficient_length,
             "guard": precision.guard,
         },
+        "optimal_rests_on": "bound" if floating.proved else "sampling",
         "preconditioning": compare(qp, solver.precondition, recurrence, trials, setting.loop_count),
     }
     return Candidate(

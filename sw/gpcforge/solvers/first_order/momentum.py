@@ -96,6 +96,11 @@ class MomentumRecurrence(Recurrence):
         best = [min(ceilings, key=cost_of) for ceilings in _CEILINGS]
         return with_ceiling(descend(best, 0, cost_of, LONGER_ITERATIONS))
 
+    @property
+    def perturbation(self) -> tuple[Floats, Floats]:
+        rows, moves = self.problem.rows, self.problem.moves
+        return rows @ rows.T - np.eye(len(rows)), moves @ rows.T
+
     def first_operand(self, multiplier: Floats) -> Floats:
         return multiplier
 

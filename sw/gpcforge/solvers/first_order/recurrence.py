@@ -68,6 +68,11 @@ class Recurrence(ABC):
         ``product`` is ``factor factor' operand``.
         """
 
+    @property
+    @abstractmethod
+    def perturbation(self) -> tuple[Floats, Floats]:
+        """``E`` and ``D`` of ``error_bound``."""
+
     @classmethod
     def untuned(cls, scaling: Scaling) -> "Recurrence":
         """Where the search starts."""

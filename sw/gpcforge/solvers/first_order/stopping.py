@@ -1,10 +1,12 @@
 """Finds the stopping thresholds at which a recurrence's moves are accurate.
 
-How far a residual can be from the error that it leaves depends on the active set, and the bound that
-covers every active set is far too slow to use. So the threshold is measured: it lies below every
-residual that was seen together with an inaccurate move. It falls as the iterations go by, because a
-sample that converges slowly is one whose residual understates its error. And it drops to its lowest at
-once for multipliers that random loops do not show, of which the measurement knows least.
+How far a residual can be from the error that it leaves depends on the active set. Where ``error_bound``
+covers every set with a threshold that is about as quick as a measured one, that is taken.
+
+Otherwise the threshold is measured: it lies below every residual that was seen together with an inaccurate
+move. It falls as the iterations go by, because a sample that converges slowly is one whose residual
+understates its error. And it drops to its lowest at once for multipliers that random loops do not show, of
+which the measurement knows least.
 """
 
 from dataclasses import dataclass
@@ -17,10 +19,14 @@ from gpcforge.qp.limits import move_window
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.samples import Samples
 from gpcforge.qp.whiten import LeastDistance
+from gpcforge.solvers.first_order.error_bound import error_gains
 from gpcforge.solvers.first_order.recurrence import Iteration, Recurrence
 
 ERROR_SHARE = 0.62  # of the tolerance; the rest is for rounding, and for inputs that were not drawn
 _PROBE_SHARE = 0.75  # for inputs that a search found, little is left to be unseen
+_BOUND_SHARE = 0.75  # the rest is for rounding, which the bound leaves out
+_SLOW, _WORTH_A_BOUND = 0.99, 1.1  # that quantile of the iterations may grow so many times
+_FAR_LOWER = 8  # than the measured threshold; such a bound never pays
 _UNSEEN = 2  # the threshold's ceiling, in tolerances, should no sample show an inaccurate move
 _LOWEST = 1e-4  # of that ceiling
 _LOOK_AHEAD = 1.5
@@ -63,10 +69,12 @@ class Convergence:
     thresholds : for each iteration from the first; the last holds from there on, and wherever a multiplier
         is out of the ordinary.
     iterations : for each sample; extrapolated from its last residual if it has not stopped.
+    proved : they follow from ``error_bound``, and not from the samples.
     """
 
     thresholds: Floats
     iterations: Floats
+    proved: bool = False
 
 
 @dataclass(frozen=True)
@@ -116,6 +124,27 @@ def converge(recurrence: Recurrence, trials: Trials, limit: int, probes: Trials 
     return _under(run, _envelope(allowed)[: len(run.residuals)], last)
 
 
+def proved_if_as_quick(
+    recurrence: Recurrence, trials: Trials, limit: int, measured: Convergence, loop_count: int
+) -> Convergence:
+    """With the threshold of ``error_bound`` where the random loops lose little by it; else ``measured``."""
+    if not recurrence.problem.steerable.any() or (gains := error_gains(recurrence)) is None:
+        return measured
+    threshold = _BOUND_SHARE * float(np.min(trials.tolerance[:, 0] / np.maximum(gains, 1e-300)))
+    if threshold < measured.thresholds[-1] / _FAR_LOWER:
+        return measured
+    run = run_trials(recurrence, trials, limit, under=threshold)
+    iterations = _crossings(run.residuals / np.float32(threshold / run.unit))
+    slow, slow_before = (
+        np.quantile(it[: loop_count or None], _SLOW) for it in (iterations, measured.iterations)
+    )
+    return (
+        Convergence(np.array([threshold]), iterations, True)
+        if slow <= _WORTH_A_BOUND * slow_before
+        else measured
+    )
+
+
 def steady_convergence(recurrence: Recurrence, trials: Trials, limit: int) -> Convergence:
     """With thresholds that ignore the rarest samples: not safe, but fair to compare recurrences by."""
     run = run_trials(recurrence, trials, limit)
@@ -129,8 +158,8 @@ def _under(run: Residuals, thresholds: Floats, last: float) -> Convergence:
     return Convergence(np.r_[thresholds, last] * run.unit, iterations)
 
 
-def run_trials(recurrence: Recurrence, trials: Trials, limit: int) -> Residuals:
-    """Until each residual is well under any that misled."""
+def run_trials(recurrence: Recurrence, trials: Trials, limit: int, under: float = np.inf) -> Residuals:
+    """Until each residual is well under any that misled, and under ``under``."""
     problem, count = recurrence.problem, trials.free.shape[1]
     reach = np.linalg.norm(problem.moves @ np.linalg.pinv(problem.rows, rcond=1e-3), axis=1) + 1e-300
     unit = _UNSEEN * float(np.min(trials.tolerance[:, 0] / reach))
@@ -150,7 +179,7 @@ def run_trials(recurrence: Recurrence, trials: Trials, limit: int) -> Residuals:
         misleading = np.where(wrong, [strict, early], 1)
         allowed[block] = misleading[1].min(axis=1, initial=1)
         lowest[:, running] = np.minimum(lowest[:, running], misleading.min(axis=1))
-        busy = strict[-1] > lowest.min() / 3
+        busy = strict[-1] > min(lowest.min() / 3, under / unit)
         if not busy.any():
             break
         if busy.mean() < 0.75:
