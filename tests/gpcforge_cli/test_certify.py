@@ -106,3 +106,8 @@ def test_a_cluster_proves_what_this_machine_does(tmp_path, monkeypatch):
         assert cluster.scheduler.n_tasks > 0
     assert found[0]["proof"] == found[1]["proof"] and found[0]["cycles"] == found[1]["cycles"]
     assert found[0]["proof"]["cells"] > 10
+
+
+def test_admm_is_never_cut_off_at_half_a_megahertz(tmp_path):
+    code, certificate = run(tmp_path, api.with_overrides("siso", {"sample_time": 2e-6}), "--backend", "model")
+    assert (code, certificate["solver"], certificate["sampled"]["out_of_time"]) == (0, "admm", 0)

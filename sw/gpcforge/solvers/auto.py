@@ -72,7 +72,7 @@ def _quickest(setting: Setting, misses: Misses) -> Candidate:
     def enter_rivals(given: Setting) -> None:
         if online and not area and not _lacks("explicit", setting):
             enter(partial(explicit_rival, online=online), given)
-        # The first-order solvers have logic for every row, so past a point they tune slowly and never fit.
+        # With many rows the first-order solvers tune slowly, and walk them, which is never the quickest.
         if not ranked or (
             rows <= _TOO_MANY_ROWS
             and (not best_suits() or area or ranked[0][0][-1] > fewest_likely_cycles(given, ADMM.recurrence))

@@ -116,7 +116,11 @@ def _report(summary: dict[str, Any]) -> tuple[str, ...]:
         f"{summary['name']}: {summary['solver']} on {place}",
         *compared,
         *_preconditioning_rows(summary["facts"].get("preconditioning", [])),
-        *([row("optimal rests on", _GROUNDS[it])] if (it := summary["facts"].get("optimal_rests_on")) else []),
+        *(
+            [row("optimal rests on", _GROUNDS[it])]
+            if (it := summary["facts"].get("optimal_rests_on"))
+            else []
+        ),
         row("multipliers", summary["multipliers"]),
         _status_row(summary),
         row(

@@ -38,3 +38,15 @@ def test_the_loop_is_softened_within_tolerance_and_recovers(cause):
     assert set(statuses[-30:]) == {Status.OPTIMAL}
     assert all((sample.error <= design.qp.signals.tolerance).all() for sample in samples)
     assert all(-1e-3 <= sample.y[0] <= 2.101 for sample in samples[-30:])
+
+
+def test_a_setpoint_at_the_limit_and_a_large_disturbance_do_not_stall_fama():
+    scenario = {
+        "reference": [{"at": 20, "value": 2}],
+        "disturbance": [{"at": 70, "output": 0.6}],
+        "steps": 150,
+    }
+    design = generate(with_overrides(load_spec("siso-both"), {"solver.method": "fama", "scenario": scenario}))
+    samples = list(closed_loop(design.spec, design.qp, DeviceController(GoldenModel(design), design.ports)))
+    assert {sample.status for sample in samples} == {Status.OPTIMAL, Status.SOFTENED}
+    assert all((sample.error <= design.qp.signals.tolerance).all() for sample in samples)
