@@ -10,7 +10,7 @@ from amaranth.hdl import Const, Elaboratable, Module, Mux, Shape, Signal, Value
 from amaranth.lib.memory import Memory
 from amaranth.utils import ceil_log2, exact_log2
 
-from gpcforge.fixed.memories import piece_depths
+from gpcforge.fixed.memories import DEEPEST_LOGIC_TABLE, piece_depths
 
 
 class Port:
@@ -78,6 +78,14 @@ class BlockRam(Elaboratable):
 def looked_up(m: Module, name: str, width: int, words: Sequence[int], address: Value) -> Signal:
     """The word at ``address`` in this cycle, from logic; zero past the last."""
     word = Signal(width, name=name)
+    if len(words) > DEEPEST_LOGIC_TABLE:  # synthesis would make one long case statement a slow block RAM
+        bits = ceil_log2(len(words)) - 1
+        lower, upper = (
+            looked_up(m, f"{name}_{half}", width, part, address[:bits])
+            for half, part in enumerate((words[: 1 << bits], words[1 << bits :]))
+        )
+        m.d.comb += word.eq(Mux(address[bits:] == 0, lower, Mux(address[bits:] == 1, upper, 0)))
+        return word
     with m.Switch(address):
         for place, bits in enumerate(words):
             with m.Case(place):

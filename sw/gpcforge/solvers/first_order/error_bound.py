@@ -1,8 +1,9 @@
 """How far a move can be from the optimum, for each unit of a recurrence's residual.
 
-An iterate with the residual ``r`` is the exact optimum of a problem whose unconstrained values have been moved
-by ``E r``, and its moves are off that optimum's by ``D r``. Between the two problems the optimum is piecewise
-affine, with the slope ``-moves pinv(rows[S])`` while the rows ``S`` are active. So in exact arithmetic
+An iterate with the residual ``r`` is the exact optimum of a problem whose unconstrained values have been
+moved by ``E r``, and its moves are off that optimum's by ``D r``. Between the two problems the optimum is
+piecewise affine, with the slope ``-moves pinv(rows[S])`` while the rows ``S`` are active. So in exact
+arithmetic
 
     |error of move j| <= max over S of |D[j] - moves[j] pinv(rows[S]) E[S]|_1  |r|_inf
 

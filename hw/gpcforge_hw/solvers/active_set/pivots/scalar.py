@@ -9,6 +9,7 @@ from gpcforge.solvers.active_set.pivots.plan import PivotPlan
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import add, constant, delayed, fits, inverted, magnitude, one_hot, subtract, wire
 from gpcforge_hw.matrix.bank import MultiplierBank
+from gpcforge_hw.memories import looked_up
 from gpcforge_hw.solvers.active_set.pivots.control import Control, Stage
 from gpcforge_hw.solvers.active_set.pivots.lane import Lane
 from gpcforge_hw.solvers.active_set.pivots.root import inverse_root
@@ -116,9 +117,13 @@ class ScalarUnit(Elaboratable):
         value = Signal(signed(plan.width), reset_less=True)
         for flag, turn in zip(control.at_selected, control.passes, strict=True):
             m.d.comb += flag.eq(turn == chosen.turn if plan.timing.passes > 1 else 1)
-        m.d["sync" if plan.timing.passes > 1 else "comb"] += self.row.eq(
-            chosen.turn * plan.lanes + chosen.lane
-        )
+        if plan.timing.passes > 1:  # from a table, since a product would take a multiplier
+            firsts = range(0, plan.lines, plan.lanes)
+            m.d.sync += self.row.eq(
+                looked_up(m, "first_row", len(self.row), firsts, chosen.turn) + chosen.lane
+            )
+        else:
+            m.d.comb += self.row.eq(chosen.lane)
         with m.If(control.at_selected[Stage.READ]):
             m.d.sync += Cat(self.entry, self.marked).eq(
                 of_selected([Cat(it.word, it.marked) for it in self._lanes])
