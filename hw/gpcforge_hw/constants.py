@@ -121,11 +121,18 @@ class Constants(Elaboratable):
         return ram.read, own
 
     def sequence(
-        self, m: Module, name: str, shape: data.Layout, entries: Sequence[Any], place: Value, onward: Value
+        self,
+        m: Module,
+        name: str,
+        shape: data.Layout,
+        entries: Sequence[Any],
+        place: Value,
+        onward: Value,
+        deepest_logic: int,
     ) -> data.View:
         """The entry at ``place``, which each cycle either steps ``onward`` or returns to 0."""
-        if self.loadable or len(entries) > DEEPEST_LOGIC_TABLE:
-            return self.table(m, name, shape, entries, Mux(onward, place + 1, 0))
+        if self.loadable or len(entries) > deepest_logic:
+            return self.table(m, name, shape, entries, Mux(onward, place + 1, 0), deepest_logic=deepest_logic)
         # Looked up a cycle ahead, so that ``onward``, which comes late, has only to clear the registers.
         first, *later = _bits(shape, entries)
         entry = Signal(shape, name=f"{name}_entry", init=entries[0])

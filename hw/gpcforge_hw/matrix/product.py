@@ -5,6 +5,7 @@ from amaranth.hdl import Array, Cat, Const, Elaboratable, Module, Mux, Signal, V
 from amaranth.lib import data
 
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, width_for
+from gpcforge.fixed.memories import DEEPEST_LOGIC_TABLE
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.schedule import Pair
 from gpcforge_hw.constants import Constants
@@ -159,9 +160,19 @@ class ProductUnit(Elaboratable):
             }
             for pair, row, column in schedule.terms.tolist()
         ]
-        entries = [{name: slot[name] for name in members} for slot in slots]
-        entries += [{}] * (schedule.delay - len(slots))
-        return self._constants.sequence(m, "slots", data.StructLayout(members), entries, age, onward)
+
+        def table(name: str, fields: list[str], deepest_logic: int) -> data.View:
+            entries = [{field: slot[field] for field in fields} for slot in slots]
+            entries += [{}] * (schedule.delay - len(slots))
+            layout = data.StructLayout({field: members[field] for field in fields})
+            return self._constants.sequence(m, name, layout, entries, age, onward, deepest_logic)
+
+        if plan.loadable or not schedule.deepest_logic < schedule.delay <= DEEPEST_LOGIC_TABLE:
+            return table("slots", list(members), DEEPEST_LOGIC_TABLE)
+        # The fields that steer multiplexers stay in logic, which answers sooner than block RAM.
+        coefficients = table("coefficients", ["coefficients"], schedule.deepest_logic)
+        steering = table("slots", list(members)[1:], DEEPEST_LOGIC_TABLE)
+        return data.View(data.StructLayout(members), Cat(coefficients, steering))
 
     def _when_summed(self, m: Module, name: str, value: Value) -> Value:
         return delayed(m, name, value, self._bank.delay + self._plan.schedule.sum_delay - 1, reset=True)

@@ -164,7 +164,12 @@ def _accumulators(product: Product) -> Resources:
     rows, columns = product.coefficients.shape
     held = columns * product.operand_width
     control = ceil(rows / schedule.lanes).bit_length() + (ceil(columns / schedule.span) - 1).bit_length() + 2
-    slots = table_size(schedule.delay, MULTIPLIER_WIDTH * schedule.multipliers + control, product.loadable)
+    slots = table_size(
+        schedule.delay,
+        MULTIPLIER_WIDTH * schedule.multipliers + control,
+        product.loadable,
+        schedule.deepest_logic,
+    )
     return slots + Resources(luts=2 * totals + held, registers=totals + held)
 
 

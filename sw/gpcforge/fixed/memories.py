@@ -62,10 +62,10 @@ def _piece_size(depth: int, width: int) -> Resources:
     return Resources(m9k_blocks=m9k_blocks(depth, width), dp16kd_blocks=_blocks(depth, width, _DP16KD_SHAPES))
 
 
-def table_size(depth: int, width: int, loadable: bool) -> Resources:
+def table_size(depth: int, width: int, loadable: bool, deepest_logic: int = DEEPEST_LOGIC_TABLE) -> Resources:
     if loadable:
         return sum((memory_size(depth, bank) for bank in bank_widths(width)), Resources())
-    if depth > DEEPEST_LOGIC_TABLE:
+    if depth > deepest_logic:
         return memory_size(depth, width)
     # A shallow table's bits are a few functions of its address, which synthesis shares.
     distinct = min(width, 2 ** max(depth - 2, 0))

@@ -8,7 +8,9 @@ import numpy as np
 
 from gpcforge.arrays import Bools, Ints
 from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, split_coefficient
+from gpcforge.fixed.memories import DEEPEST_LOGIC_TABLE
 
+_NARROW_TABLE = 16  # coefficients
 FLAT_TREE = 15  # the most products that one cycle sums
 FOLDED_TREE = 10  # fewer, since the sum also passes a shifter
 
@@ -60,6 +62,11 @@ class Schedule:
     def delay(self) -> int:
         """Cycles from the operand to the result: the slots, the multiplier and the sum."""
         return self.slots + 1 + self.sum_delay
+
+    @property
+    def deepest_logic(self) -> int:
+        """The most slots whose coefficients are logic. Past a LUT4's 16, a wide table is cheaper in RAM."""
+        return DEEPEST_LOGIC_TABLE // 2 if self.multipliers > _NARROW_TABLE else DEEPEST_LOGIC_TABLE
 
     @property
     def narrow_delay(self) -> int:
