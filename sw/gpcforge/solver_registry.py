@@ -34,6 +34,13 @@ SOLVERS = {
     "eadmm": Registration("software.solver:EADMM", has_core=False),
 }
 AUTO = "auto"
+PUBLISHED = "published"
+# Other forms of a method, by its name and ``solver.variant``. ``auto`` never picks one.
+VARIANTS = {
+    ("gpad", PUBLISHED): "published.solver:GPAD",
+    ("fama", PUBLISHED): "published.solver:FAMA",
+    ("admm", PUBLISHED): "published.solver:ADMM",
+}
 
 
 def has_core(method: str) -> bool:

@@ -13,6 +13,7 @@ from gpcforge_sim.backends.choose import BACKENDS, HARDWARE_BACKENDS
 # Each of these options replaces a key of the spec, which also checks its value.
 OVERRIDES = {
     "solver": "solver.method",
+    "variant": "solver.variant",
     "precondition": "solver.precondition",
     "multipliers": "hardware.multipliers",
 }
@@ -60,6 +61,11 @@ def make_parser() -> ArgumentParser:
             else:
                 add("spec", metavar="SPEC", help=sources)
             add("--solver", metavar="NAME", help=_SOLVER_NAMES)
+            add(
+                "--variant",
+                metavar="NAME",
+                help="of gpad, fama and admm: tuned, or published as in the thesis",
+            )
             add("--precondition", metavar="KIND", help="none, cholesky or auto, in place of the spec's")
             add("--multipliers", type=int, metavar="N", help="the most 18x18 multipliers to use")
         if "port" in takes:

@@ -160,8 +160,10 @@ def _run_on_controller(arguments: Namespace, spec: "Spec", options: dict[str, An
     if arguments.command == "load":
         from gpcforge_cli.commands.load import load
 
-        if arguments.solver or arguments.multipliers:
-            raise InputError("--solver and --multipliers shape the hardware; give them to build, not to load")
+        if arguments.solver or arguments.variant or arguments.multipliers:
+            raise InputError(
+                "--solver, --variant and --multipliers shape the hardware; give them to build, not to load"
+            )
         return load(arguments.build, spec, arguments.port, out)
     from gpcforge_cli.commands.estimate import estimate
 

@@ -16,8 +16,15 @@ UNITS = {
     "active-set": "active_set.engine:active_set_unit",
     "explicit": "explicit:ExplicitUnit",
 }
+VARIANT_UNITS = {
+    ("gpad", "published"): "published.gpad:PublishedGPCGPAD",
+    ("fama", "published"): "published.fama:PublishedGPCFAMA",
+    ("admm", "published"): "published.admm:PublishedGPCADMM",
+}
 
 
 def engine_unit(engine: Engine, bank: MultiplierBank, constants: Constants) -> EnginePorts[Any]:
-    module, name = UNITS[engine.method].split(":")
+    module, name = (
+        VARIANT_UNITS[engine.method, engine.variant] if engine.variant else UNITS[engine.method]
+    ).split(":")
     return getattr(import_module(f"gpcforge_hw.solvers.{module}"), name)(engine, bank, constants)

@@ -9,7 +9,7 @@ from gpcforge.certificates import statements
 from gpcforge.core.design import Design
 from gpcforge.design.timing import sample_cycles
 from gpcforge.progress import stage
-from gpcforge.solvers.lookup import solver_named
+from gpcforge.solvers.lookup import solver_of
 from gpcforge.status import Status
 from gpcforge.worst_case.budget import Budget, GaveUp, Workers
 from gpcforge.worst_case.proof import Proof
@@ -54,7 +54,7 @@ def certify(
         witness, reached = _slowest_witness(design, region, trials, proof)
         if proof and reached > proof.cycles:
             proof, gave_up = None, "a witness took longer than its path does in exact arithmetic"
-        bounds = solver_named(design.solver).published_bounds(design, region, clock, draws // 4)
+        bounds = solver_of(design.datapath.engine).published_bounds(design, region, clock, draws // 4)
 
     sampled = _sampled(design, trials, 0 if proof else reached)
     cycles = proof.cycles if proof else sampled["cycles"]
@@ -62,6 +62,7 @@ def certify(
         "format": FORMAT,
         "name": design.spec.name,
         "solver": design.solver,
+        "variant": design.variant,
         "identity": f"{design.identity:016x}",
         "cycles": cycles,
         "kind": "sampled" if proof is None else "exact" if reached == cycles else "bound",
@@ -74,7 +75,8 @@ def certify(
         "gave_up": gave_up,
         "search": search,
         "sampled": sampled,
-        "published": bounds,
+        "published": bounds
+        and bounds | {"observed": {name: it["worst_iterations"] for name, it in sampled["sets"].items()}},
         "witness": {"cycles": reached, **witness.figures()},
     }
     return Certificate(figures, witness)
@@ -86,7 +88,7 @@ def _proved(design: Design, region: Region, trials: dict[str, SampledCycles], bu
     with stage(f"Searching for a proof, for at most {budget.seconds:g} s"):
         engine, after = design.datapath.engine, design.datapath.polygon_delay
         seen = max(found.worst for found in trials.values()) - after
-        proof = solver_named(design.solver).prove(design, engine, region, budget, seen=seen)
+        proof = solver_of(engine).prove(design, engine, region, budget, seen=seen)
     return replace(proof, cycles=proof.cycles + after)
 
 

@@ -92,6 +92,10 @@ class Design:
         return self.datapath.engine.method
 
     @property
+    def variant(self) -> str | None:
+        return self.datapath.engine.variant
+
+    @property
     def multipliers(self) -> int:
         return self.datapath.multipliers
 
@@ -112,6 +116,7 @@ class Design:
     def figures(self) -> dict[str, Any]:
         return {
             "solver": self.solver,
+            "variant": self.variant,
             "multipliers": self.multipliers,
             "iteration_cap": self.iteration_cap,
             "latency_bound": self.latency_bound,

@@ -19,7 +19,7 @@ from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
 from gpcforge.fixed.resources import EASILY_ROUTED, Capacity
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.samples import Workload
-from gpcforge.solvers.lookup import solver_named
+from gpcforge.solvers.lookup import solver_of
 from gpcforge.solvers.protocol import Candidate, Check, Setting
 from gpcforge.spec import Spec
 
@@ -97,13 +97,13 @@ class DatapathBuilder:
     def _shared(self, engine: Engine, budget: int | None) -> int:
         """The multipliers that the other blocks may use. Beside lanes they are few, so that it routes."""
         budget, own = budget or self._spec.hardware.multipliers, engine.own_multipliers
-        return min(budget, EASILY_ROUTED) - own if own else budget
+        return max(min(budget, EASILY_ROUTED) - own, engine.multipliers_at_once) if own else budget
 
     def _placed(self, engine: Engine, offsets: csr_array) -> tuple[Engine, Predictor]:
         predictor, built = Predictor(*self._tasks, offsets, lanes=1), self._built
         if not self.setting.loadable:
             return engine, predictor
-        return solver_named(engine.method).frame(engine, predictor, self._spec.hardware.multipliers, built)
+        return solver_of(engine).frame(engine, predictor, self._spec.hardware.multipliers, built)
 
     def _check(self, engine: Engine, offsets: csr_array, which: slice) -> Check:
         engine, predictor = self._placed(engine, offsets)

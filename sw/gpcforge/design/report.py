@@ -6,6 +6,7 @@ import numpy as np
 
 from gpcforge.core.design import Datapath
 from gpcforge.fixed.limbs import WORD
+from gpcforge.solver_registry import PUBLISHED
 from gpcforge.solvers.protocol import Candidate, Check
 from gpcforge.spec import Spec
 from gpcforge.status import Status
@@ -42,7 +43,9 @@ def describe(path: Datapath, candidate: Candidate, loop_count: int) -> dict[str,
 def accuracy_warnings(spec: Spec, check: Check, loop_count: int) -> tuple[str, ...]:
     hardware, warnings = spec.hardware, []
     shortened = (
-        "remove hardware.word_length and hardware.coefficient_length, "
+        "lower solver.thresholds, lengthen hardware.word_length and hardware.fraction_bits, "
+        if spec.solver.variant == PUBLISHED
+        else "remove hardware.word_length and hardware.coefficient_length, "
         if hardware.word_length or hardware.coefficient_length
         else ""
     )

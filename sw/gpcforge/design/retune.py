@@ -22,7 +22,11 @@ def retune(built: Design, spec: Spec) -> Design:
         raise InputError(
             f"{built.spec.source}: this build's constants are wired in; build it with --loadable"
         )
-    kept = {"method": built.solver, "warm_start": built.spec.solver.warm_start}
+    kept = {
+        "method": built.solver,
+        "variant": built.spec.solver.variant,
+        "warm_start": built.spec.solver.warm_start,
+    }
     hardware = built.spec.hardware
     if hardware.optimize == "area":  # the budget that its search ended on
         hardware = hardware.model_copy(update={"multipliers": built.report["budget"]})

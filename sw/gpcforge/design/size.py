@@ -20,7 +20,7 @@ from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.resources import LABELS, Capacity, Resources
 from gpcforge.fixed.schedule import Pair
-from gpcforge.solvers.lookup import solver_named
+from gpcforge.solvers.lookup import solver_of
 
 _LUT_FACTOR = 1.04
 _REGISTER_FACTOR = 0.98
@@ -100,7 +100,7 @@ def _engine(
     engine: Engine, bank: int, others: tuple[Product, ...], for_predictor: int
 ) -> tuple[Resources, Resources]:
     """The multipliers with their sums, and the rows. ``others`` and a predictor share the ``bank``."""
-    products, solver = [*engine.products.values(), *others], solver_named(engine.method).size(engine)
+    products, solver = [*engine.products.values(), *others], solver_of(engine).size(engine)
     requests = [request for number, product in enumerate(products) for request in _requests(number, product)]
     requests += [_MultiplierUse(("solver", n // 2), _PRODUCT, False) for n in range(solver.multipliers)]
     requests += [_MultiplierUse(("predictor", n % 3 > 0), _PRODUCT, False) for n in range(for_predictor)]

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 from gpcforge.arrays import Bools, Ints
 from gpcforge.fixed.answer import NEVER, Answer
@@ -20,6 +21,8 @@ class Engine(ABC):
 
     front: Product
     cycle_cap: int = field(default=NEVER, kw_only=True)
+
+    variant: ClassVar[str | None] = None  # which of its method's, if not the usual one
 
     @property
     @abstractmethod
@@ -50,6 +53,11 @@ class Engine(ABC):
     @property
     def own_multipliers(self) -> int:
         """Those of its multipliers that no other block can share."""
+        return 0
+
+    @property
+    def multipliers_at_once(self) -> int:
+        """The shared multipliers that it cannot do without, however few its own leave."""
         return 0
 
     @property

@@ -43,6 +43,11 @@ class Excitation:
         return plant.advance(x, u + self.input_disturbance[step], self.extras[step])
 
 
+def loop_lengths(horizon: int) -> tuple[int, int]:
+    """The samples of a random loop, and about how many a setpoint holds for."""
+    return min(6 * horizon + 30, 300), min(2 * horizon, 100)
+
+
 def excite(
     qp: ParametricQP,
     plant: Plant,

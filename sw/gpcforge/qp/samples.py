@@ -9,7 +9,7 @@ from gpcforge.arrays import Floats, Ints
 from gpcforge.plants import Plant
 from gpcforge.qp.exact import ExactSolver, Solution
 from gpcforge.qp.problem import ParametricQP
-from gpcforge.qp.random_inputs import excite, loop_inputs, region_inputs
+from gpcforge.qp.random_inputs import excite, loop_inputs, loop_lengths, region_inputs
 from gpcforge.status import Status
 
 _LARGE_DISTURBANCE = 0.1
@@ -101,7 +101,7 @@ class Workload:
 
 def draw_workload(qp: ParametricQP, plant: Plant, *, horizon: int, seed: int = 0) -> Workload:
     rng = np.random.default_rng(seed)
-    steps, dwell = min(6 * horizon + 30, 300), min(2 * horizon, 100)
+    steps, dwell = loop_lengths(horizon)
 
     def loops(samples: int, disturbed: dict[str, float | bool]) -> Samples:
         excitation = excite(qp, plant, rng, loops=samples // steps, steps=steps, dwell=dwell, **disturbed)  # type: ignore[arg-type]

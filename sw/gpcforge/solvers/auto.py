@@ -8,7 +8,7 @@ import numpy as np
 
 from gpcforge.errors import DesignError
 from gpcforge.fixed.resources import EASILY_ROUTED
-from gpcforge.solver_registry import AUTO, SOLVERS, has_core, readers_of
+from gpcforge.solver_registry import AUTO, PUBLISHED, SOLVERS, has_core, readers_of
 from gpcforge.solvers.active_set.solver import ACTIVE_SET
 from gpcforge.solvers.explicit.design import explicit_rival
 from gpcforge.solvers.first_order.admm import ADMM
@@ -28,12 +28,14 @@ def make_engine(setting: Setting, misses: Misses) -> Candidate:
     method = setting.solver.method
     if method == AUTO:
         return _quickest(setting, misses)
+    if setting.loadable and setting.solver.variant == PUBLISHED:
+        raise Unsuited('solver.variant: the published solvers have no loadable build; set it to "tuned"')
     if lacking := _lacks(method, setting):
         *able, last = (name for name in SOLVERS if has_core(name) and not _lacks(name, setting))
         raise Unsuited(
             f"solver.method: {lacking} needs {', '.join(able)} or {last}; choose one of those, or auto"
         )
-    return solver_named(method).design(setting)
+    return solver_named(method, setting.solver.variant).design(setting)
 
 
 def _lacks(method: str, setting: Setting) -> str:

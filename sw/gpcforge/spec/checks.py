@@ -15,6 +15,7 @@ from gpcforge.spec.sizes import size_problems
 from gpcforge.spec.state_space import initial_state_problems, state_space_problems
 from gpcforge.spec.trajectory import trajectory_problems
 from gpcforge.spec.values import MAX_ORDER, per_channel, per_channel_pairs, polynomial_at
+from gpcforge.spec.variant import variant_problems
 
 MAX_MOVES = 1000
 MAX_PREDICTIONS = 4000
@@ -39,6 +40,7 @@ def problems(spec: Spec) -> Problems:
     yield from _scenario(spec)
     yield from initial_state_problems(spec)
     yield from trajectory_problems(spec)
+    yield from variant_problems(spec)
     yield from size_problems(spec)
 
 

@@ -121,6 +121,9 @@ DESCRIPTIONS = {
     },
     "SolverOptions": {
         "method": "The algorithm. With auto, the one with the fewest worst-case cycles that fits.",
+        "variant": "For gpad, fama and admm: tuned for this plant, by default; or as the thesis prints it.",
+        "rho": "For the published ADMM: its penalty. 50 by default.",
+        "thresholds": "For a published solver: feasibility and gap for GPAD, or the two residuals.",
         "selection": "Which violated rows the active-set solver takes next. Chosen by default.",
         "tolerance": "Per input: the largest error of an applied move against the exact optimum.",
         "precondition": "How the QP is scaled before it is solved.",
@@ -134,6 +137,7 @@ DESCRIPTIONS = {
         "multipliers": "The budget of 18 by 18 multipliers.",
         "optimize": "The fewest cycles, by default; or the fewest multipliers that meet the sample time.",
         "word_length": "Bits of the solver's signals. Derived by default.",
+        "fraction_bits": "For a published solver: how many of word_length lie after the point.",
         "coefficient_length": "Bits of the solver's constants. Derived by default.",
     },
     "Scenario": {

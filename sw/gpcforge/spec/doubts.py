@@ -8,6 +8,7 @@ from gpcforge.solver_registry import AUTO, readers_of
 from gpcforge.spec.convention import convention_warnings
 from gpcforge.spec.model import Scenario, SolverOptions, Spec
 from gpcforge.spec.state_space import keeps_states
+from gpcforge.spec.variant import variant_warnings
 
 _OPTIONAL = ("precondition", "warm_start", "selection", "memory")
 _PIVOTING = ("most-violated", "first-violated", "successor-first")
@@ -16,7 +17,14 @@ _PIVOTING = ("most-violated", "first-violated", "successor-first")
 def spec_warnings(spec: Spec) -> tuple[str, ...]:
     """Each text starts with its key."""
     late = () if spec._origins.cut_short else late_entries(spec.scenario)
-    idle = (*_solver(spec), *_softening(spec), *_true_state(spec), *_estimator(spec), *late)
+    idle = (
+        *_solver(spec),
+        *variant_warnings(spec),
+        *_softening(spec),
+        *_true_state(spec),
+        *_estimator(spec),
+        *late,
+    )
     return (*spec._origins.warnings, *convention_warnings(spec), *idle)
 
 

@@ -216,11 +216,14 @@ class SolverOptions(Table):
     """The solver and its tolerance."""
 
     method: _Method = AUTO
+    variant: Literal["tuned", "published"] | None = None
     tolerance: values.Positives
     precondition: Literal["none", "cholesky", "auto"] = "auto"
     selection: Literal["most-violated", "first-violated", "successor-first", "all-violated"] | None = None
     memory: values.Positive | None = None
     warm_start: StrictBool = False
+    rho: values.Positive | None = None
+    thresholds: values.Thresholds | None = None
     max_iterations: Annotated[int, BeforeValidator(whole(1, 1_000_000))] | None = None
 
 
@@ -232,6 +235,7 @@ class Hardware(Table):
     multipliers: Annotated[int, BeforeValidator(whole(4, 1_000_000))] = 144
     optimize: Literal["latency", "area"] | None = None
     word_length: Bits | None = None
+    fraction_bits: Annotated[int, BeforeValidator(whole(1, 32))] | None = None
     coefficient_length: Bits | None = None
 
 

@@ -144,6 +144,13 @@ def _pair_of(things: str, most: int) -> Check:
     return check
 
 
+def _thresholds(value: Any) -> Any:
+    form = "two numbers above 0, such as [0.001, 0.001]"
+    if len(pair := _nested(_positive, (1,), form)(value)) != 2:
+        raise ValueError(f"{reprlib.repr(list(pair))} is not a pair; write {form}")
+    return pair
+
+
 def _titles(value: Any) -> tuple[str, ...]:
     titles = [value] if isinstance(value, str) else value
     if not isinstance(titles, list | tuple) or not titles or not all(isinstance(it, str) for it in titles):
@@ -196,6 +203,7 @@ InputPair = Annotated[tuple[int, int], BeforeValidator(_pair_of("inputs", MAX_CH
 StatePair = Annotated[tuple[int, int], BeforeValidator(_pair_of("states", MAX_ORDER))]
 LimitPairs = Annotated[Vector | Matrix, BeforeValidator(_pairs(_real, may_meet=True))]
 Bounds = Annotated[tuple[float, float], BeforeValidator(_pairs(_real, may_meet=True, single=True))]
+Thresholds = Annotated[tuple[float, float], BeforeValidator(_thresholds)]
 RangePairs = Annotated[Vector | Matrix, BeforeValidator(_pairs(_finite, may_meet=False))]
 Polynomials = Annotated[
     Vector | tuple[Matrix, ...], BeforeValidator(_rectangular(_nested(_finite, (1, 3), _POLYNOMIALS)))

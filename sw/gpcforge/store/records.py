@@ -12,7 +12,7 @@ from gpcforge.fixed.product import Product
 from gpcforge.fixed.schedule import Schedule
 from gpcforge.fixed.stream import Stream
 from gpcforge.qp.problem import ParametricQP, Recursion, Signals
-from gpcforge.solvers.lookup import solver_named
+from gpcforge.solvers.lookup import every_variant
 from gpcforge.store.migrations.pivots_0_1 import RetiredPivots
 
 SHARED = (
@@ -55,7 +55,7 @@ RETIRED = (
 
 def records_of(solver: str) -> tuple[Record, ...]:
     """Every record that a design with this solver may hold. No other class is ever built from a file."""
-    return SHARED + RETIRED + solver_named(solver).records
+    return (*SHARED, *RETIRED, *(record for each in every_variant(solver) for record in each.records))
 
 
 def is_retired(datapath: Datapath) -> bool:

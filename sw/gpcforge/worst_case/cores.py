@@ -25,6 +25,7 @@ class Replies:
     """
 
     cycles: Ints
+    iterations: Ints
     status: Ints
     late: Bools
     last: Ints
@@ -121,7 +122,11 @@ def _solve(
         moves, verdict, delay = path.polygons.model(window, last, moves)
         status = np.where(verdict == Status.INFEASIBLE, verdict, np.maximum(status, verdict))
         cycles = cycles + delay
-    return Replies(cycles, status, late & (status == Status.CAPPED), last, sample), moves, answer.kept
+    return (
+        Replies(cycles, answer.iterations, status, late & (status == Status.CAPPED), last, sample),
+        moves,
+        answer.kept,
+    )
 
 
 def _words(values: Floats, steps: Floats) -> Ints:

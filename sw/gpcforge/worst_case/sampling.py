@@ -11,7 +11,7 @@ from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.core.design import Design
 from gpcforge.plants import model_plant
 from gpcforge.qp.exact import ExactSolver
-from gpcforge.qp.random_inputs import excite
+from gpcforge.qp.random_inputs import excite, loop_lengths
 from gpcforge.status import Status
 from gpcforge.worst_case.budget import GaveUp
 from gpcforge.worst_case.cores import (
@@ -49,6 +49,7 @@ class SampledCycles:
     """
 
     cycles: Ints
+    iterations: Ints
     status: Ints
     late: Bools
     denied: Bools
@@ -76,6 +77,7 @@ class SampledCycles:
             "samples": int(self.counted.sum()),
             "level": self.level,
             "worst_cycles": self.worst,
+            "worst_iterations": int(self.iterations[self.counted].max(initial=0)),
             "worst_solved_cycles": int(self.cycles[self.counted & ~self.unsolved].max(initial=0)),
             "unsolved": int(self.unsolved.sum()),
             "out_of_time": int(self.late[self.counted].sum()),
@@ -112,12 +114,12 @@ def region_draws(
 def region_trials(design: Design, region: Region, rng: np.random.Generator, count: int) -> SampledCycles:
     draws = region_draws(design, region, seen_entries(design), rng, count)
     replies = [replies_to(design, theta) for theta in draws]
-    cycles, status, late = (
+    cycles, iterations, status, late = (
         np.concatenate([getattr(reply, name) for reply in replies])[None]
-        for name in ("cycles", "status", "late")
+        for name in ("cycles", "iterations", "status", "late")
     )
     denied = np.concatenate(_denied(design, replies))[None]
-    return SampledCycles(cycles, status, late, denied, np.ones_like(late))
+    return SampledCycles(cycles, iterations, status, late, denied, np.ones_like(late))
 
 
 def _denied(design: Design, replies: list[Replies]) -> list[Bools]:
@@ -158,8 +160,7 @@ def _bursts(design: Design, region: Region, rng: np.random.Generator, count: int
 def _loops(design: Design, region: Region, rng: np.random.Generator, count: int) -> SampledCycles:
     """The random loops, around the model plant."""
     qp, plant, signals = design.qp, model_plant(design.spec), design.qp.signals
-    horizon = int(np.max(design.spec.controller.prediction_horizon))
-    steps, dwell = min(6 * horizon + 30, 300), min(2 * horizon, 100)
+    steps, dwell = loop_lengths(int(np.max(design.spec.controller.prediction_horizon)))
     drive = excite(qp, plant, rng, loops=count, steps=steps, dwell=dwell, near_limits=bool(qp.soft.any()))
     samples = [
         np.hstack([drive.y, w]) for w in (drive.y[:, : signals.outputs], *drive.reference[: signals.preview])
@@ -198,9 +199,12 @@ class _Trials:
 def _through_ports(
     design: Design, replies: list[Replies], counted: Bools, samples: Floats, start_u: Floats
 ) -> SampledCycles:
-    cycles, status, late = (
-        np.array([getattr(reply, name) for reply in replies]) for name in ("cycles", "status", "late")
+    cycles, iterations, status, late = (
+        np.array([getattr(reply, name) for reply in replies])
+        for name in ("cycles", "iterations", "status", "late")
     )
     step, trial = np.unravel_index(np.argmax(cycles * counted), cycles.shape)
     slowest = witness_of(design, samples[: len(samples) - len(cycles) + step + 1, trial], start_u[trial])
-    return SampledCycles(cycles, status, late, np.array(_denied(design, replies)), counted, slowest)
+    return SampledCycles(
+        cycles, iterations, status, late, np.array(_denied(design, replies)), counted, slowest
+    )

@@ -23,6 +23,7 @@ from gpcforge_sim.backends.built import require_reproduced
 from gpcforge_sim.backends.choose import default_backend, open_device
 
 CERTIFICATE = "certificate.json"
+_BOUNDS = ("milp", "sampled", "loops")
 _KINDS = {
     "exact": "no input takes longer, and the witness takes as long",
     "bound": "no input takes longer, but no witness was found that takes as long",
@@ -116,8 +117,9 @@ def _report(figures: dict[str, Any]) -> tuple[str, ...]:
         meaning += f"; the worst seen plus {sampled['margin']:.0%}, or the most that the caps allow"
     elif not figures["rounding"]["covered"]:
         meaning = f"in exact arithmetic {meaning}"
+    solver = " ".join(filter(None, (figures["variant"], figures["solver"])))
     lines = [
-        f"{figures['name']}: {figures['solver']}, {figures['cycles']} cycles",
+        f"{figures['name']}: {solver}, {figures['cycles']} cycles",
         row("kind", f"{kind} ({meaning})"),
         *([row("assumes", _near(near))] if (near := figures["region"]["disturbance"]) else []),
         *([row("no proof", figures["gave_up"])] if figures["gave_up"] else []),
@@ -131,16 +133,26 @@ def _report(figures: dict[str, Any]) -> tuple[str, ...]:
         )
         for name, found in sampled["sets"].items()
     ]
-    for name in ("milp", "sampled") if figures["published"] else ():
-        found = figures["published"][name]
-        bound = "{iterations:,} iterations, {cycles:,} cycles; for the published method, not this core"
-        lines.append(row(f"published {name}", found.get("gave_up") or bound.format(**found)))
+    lines += _published_rows(figures["published"]) if figures["published"] else []
     verdict = "met" if figures["meets_sample_time"] else "not met"
     timing = "{cycles} + {recovery_cycles} to recover, of {cycles_per_sample}".format(**figures)
     rate = (
         f"up to {_rounded_down(figures['highest_sample_rate']):,.10g} Hz ({figures['period_cycles']} cycles)"
     )
     return (*lines, row("sample rate", rate), row("sample time", f"{verdict} ({timing})"))
+
+
+def _published_rows(section: dict[str, Any]) -> list[str]:
+    other = "" if section["covers_this_core"] else "; for the published method, not this core"
+    bound = "{iterations:,} iterations, {cycles:,} cycles" + other
+    observed = ", ".join(f"{count:,} in {name}" for name, count in section["observed"].items())
+    return [
+        *(
+            row(f"published {it}", section[it].get("gave_up") or bound.format(**section[it]))
+            for it in _BOUNDS
+        ),
+        row("most iterations", observed),
+    ]
 
 
 def _near(sizes: list[float]) -> str:

@@ -32,6 +32,7 @@ _WORDS = {
     "level": "constraint values",
     "tableau": "entries of the pivots' tableau",
     "coefficient": "solver coefficients",
+    "fraction": "of those, after the point",
     "guard": "guard bits under the stopping threshold",
     "input": "inputs",
 }

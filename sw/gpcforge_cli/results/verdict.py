@@ -18,8 +18,13 @@ from gpcforge_sim.loop.tally import Tally
 PLACES = {"board": "the board", "virtual": "the virtual board"}
 
 _CORE_ADVICE = "Lengthen any word lengths set in [hardware], or loosen the tolerance."
+_PUBLISHED_ADVICE = "Lower solver.thresholds, raise hardware.fraction_bits, or loosen the tolerance."
 _ANY = ["tolerance, the device or the sample time"]  # an older design does not say which
-_GROUNDS = {"bound": "a bound on the error", "sampling": "thresholds measured on random inputs"}
+_GROUNDS = {
+    "bound": "a bound on the error",
+    "sampling": "thresholds measured on random inputs",
+    "published test": "the published test, which bounds residuals and not the error",
+}
 _OTHER_SOLVER = "Try another solver."
 
 
@@ -33,10 +38,10 @@ def judge(spec: Spec, design: Design | None, backend: str, tally: Tally, out: Pa
     if design is None:
         return _without_core(spec, summary, tally, out)
 
-    budget = sample_cycles(spec)
+    budget, advice = sample_cycles(spec), _PUBLISHED_ADVICE if design.variant else _CORE_ADVICE
     failures = (
-        *_tolerance_failure(tally, _CORE_ADVICE),
-        *status_failure(tally, _CORE_ADVICE),
+        *_tolerance_failure(tally, advice),
+        *status_failure(tally, advice),
         *_timing_failure(design, tally, budget),
     )
     summary |= design.figures() | {"cycles_per_sample": budget, "facts": design.report}
@@ -83,7 +88,10 @@ def status_failure(tally: Tally, advice: str) -> list[str]:
     if first is None:
         return []
     if first.status == Status.RANGE:
-        advice = "A word inside the core may have saturated: widen [ranges], or try another solver."
+        advice = (
+            "A word inside the core may have saturated: widen [ranges], lengthen any hardware.word_length, "
+        )
+        advice += "or try another solver."
     return [
         f"{tally.untrue} of {tally.samples} statuses were untrue; the first is at sample {first.k}, "
         f"which reported {first.status.name.lower()} although {first.dispute}. {advice}"
@@ -113,7 +121,7 @@ def _report(summary: dict[str, Any]) -> tuple[str, ...]:
         for index, entry in enumerate(summary["facts"].get("compared", ()))
     ]
     return (
-        f"{summary['name']}: {summary['solver']} on {place}",
+        f"{summary['name']}: {' '.join(filter(None, (summary['variant'], summary['solver'])))} on {place}",
         *compared,
         *_preconditioning_rows(summary["facts"].get("preconditioning", [])),
         *(

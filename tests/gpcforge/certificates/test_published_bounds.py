@@ -10,8 +10,8 @@ from gpcforge.certificates.certificate import certify
 from gpcforge.design.generate import generate
 from gpcforge.qp.random_inputs import region_inputs
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge.solvers.first_order.bounds import fama_iterations, gpad_iterations
-from gpcforge.solvers.first_order.duals import largest_dual, sampled_duals
+from gpcforge.solvers.published.bounds import fama_iterations, gpad_iterations
+from gpcforge.solvers.published.duals import largest_dual, sampled_duals
 from gpcforge.solvers.published.listings import fama, gpad, one_sided
 from gpcforge.worst_case.budget import Budget, GaveUp
 from gpcforge.worst_case.region import Region

@@ -69,7 +69,7 @@ class ADMMRecurrence(Recurrence):
     margin = 0.55
 
     @classmethod
-    def published(cls, qp: ParametricQP, *, whitened: bool) -> Self:
+    def unscaled(cls, qp: ParametricQP, *, whitened: bool) -> Self:
         problem = whiten(qp)
         spectrum = dual_spectrum(problem)
         rho = 1 / np.sqrt(spectrum[0] * spectrum[-1])

@@ -6,22 +6,16 @@ It stops when the primal and the dual residual are both small.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from gpcforge.arrays import Floats, Ints
-from gpcforge.core.design import Design
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import whiten
-from gpcforge.solvers.first_order.bounds import fama_iterations, published_bounds
 from gpcforge.solvers.first_order.momentum import MomentumRecurrence, MomentumRows
 from gpcforge.solvers.first_order.rows import RowState, magnitude
 from gpcforge.solvers.first_order.scaling import dual_spectrum
 from gpcforge.solvers.first_order.solver import FirstOrder
-from gpcforge.worst_case.budget import Budget
-from gpcforge.worst_case.region import Region
 
 DUAL_BITS = 2  # the dual residual's threshold lies this far above the primal one's
 
@@ -54,7 +48,7 @@ class FAMARecurrence(MomentumRecurrence):
             yield (theta - 1) / ((1 + np.sqrt(4 * theta**2 + 1)) / 2)
 
     @staticmethod
-    def published_step(qp: ParametricQP, *, whitened: bool) -> float:
+    def unscaled_step(qp: ParametricQP, *, whitened: bool) -> float:
         if whitened:
             return 1 / dual_spectrum(whiten(qp))[0]
         return np.linalg.eigvalsh(qp.hessian)[0] / np.linalg.norm(qp.rows, 2) ** 2
@@ -63,14 +57,4 @@ class FAMARecurrence(MomentumRecurrence):
         return np.maximum(np.abs(primal), np.abs(dual) / 2**DUAL_BITS)
 
 
-class FAMASolver(FirstOrder):
-    """FAMA, with its published bound on the iterations."""
-
-    def published_bounds(
-        self, design: Design, region: Region, budget: Budget, draws: int
-    ) -> dict[str, Any] | None:
-        iterations = partial(fama_iterations, error=float(design.qp.signals.tolerance.min()))
-        return published_bounds(design, region, iterations, budget, draws)
-
-
-FAMA = FAMASolver(FAMARecurrence)
+FAMA = FirstOrder(FAMARecurrence)

@@ -22,7 +22,7 @@ from gpcforge.solvers.first_order.scaling import Scaling, gradient_steps
 from gpcforge.solvers.first_order.search import LONGER_ITERATIONS, descend
 
 _CEILINGS = (0.5, 0.625, 0.75, 0.875), (15 / 16, 31 / 32, 127 / 128)  # the higher ones add a cycle
-_PUBLISHED_CEILING = 255 / 256
+_UNSCALED_CEILING = 255 / 256
 _STEP_PER_MOMENTUM = 0.3  # momentum near 1 is stable up to a step of 4/3
 _LOADABLE_BITS, _LOADABLE_STEPS = 8, 256
 
@@ -54,7 +54,7 @@ class MomentumRows(Rows):
 
 
 class MomentumRecurrence(Recurrence):
-    """GPAD or FAMA in floating point. They differ in their momentum, published step and residual."""
+    """GPAD or FAMA in floating point. They differ in their momentum, unscaled step and residual."""
 
     @staticmethod
     @abstractmethod
@@ -63,7 +63,7 @@ class MomentumRecurrence(Recurrence):
 
     @staticmethod
     @abstractmethod
-    def published_step(qp: ParametricQP, *, whitened: bool) -> float: ...
+    def unscaled_step(qp: ParametricQP, *, whitened: bool) -> float: ...
 
     @classmethod
     def momentum_table(cls, ceiling: float) -> Floats:
@@ -75,9 +75,9 @@ class MomentumRecurrence(Recurrence):
         return rounded[: rounded.argmax() + 1]
 
     @classmethod
-    def published(cls, qp: ParametricQP, *, whitened: bool) -> Self:
-        scale = np.full(len(qp.rows), np.sqrt(cls.published_step(qp, whitened=whitened)))
-        return cls(whiten(qp).scaled(scale), momentum=cls.momentum_table(_PUBLISHED_CEILING))
+    def unscaled(cls, qp: ParametricQP, *, whitened: bool) -> Self:
+        scale = np.full(len(qp.rows), np.sqrt(cls.unscaled_step(qp, whitened=whitened)))
+        return cls(whiten(qp).scaled(scale), momentum=cls.momentum_table(_UNSCALED_CEILING))
 
     @classmethod
     def tuned(cls, scaling: Scaling, cost: Callable[[Recurrence], float]) -> Recurrence:

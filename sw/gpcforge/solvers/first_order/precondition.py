@@ -11,9 +11,9 @@ from gpcforge.solvers.first_order.recurrence import Recurrence
 from gpcforge.solvers.first_order.scaling import dual_spectrum, scaling_for
 from gpcforge.solvers.first_order.stopping import Trials, converge
 
-# Whether each published choice whitens. Every constant matrix is multiplied out beforehand, so the Cholesky
-# factor changes only the step that FAMA derives from the Hessian's spectrum.
-_PUBLISHED = {"none": False, "cholesky": True}
+# Whether each choice that scales no row whitens. Every constant matrix is multiplied out beforehand, so the
+# Cholesky factor changes only the step that FAMA derives from the Hessian's spectrum.
+_UNSCALED = {"none": False, "cholesky": True}
 _REPORT_LIMIT = 1000
 _REPORT_TRIALS = 400
 
@@ -25,19 +25,19 @@ def precondition(
     problem = whiten(qp)
     if not problem.steerable.any():
         return kind(problem.normalised())
-    if choice in _PUBLISHED:
-        return kind.published(qp, whitened=_PUBLISHED[choice])
+    if choice in _UNSCALED:
+        return kind.unscaled(qp, whitened=_UNSCALED[choice])
     return kind.tuned(scaling_for(problem, loops.multipliers), cost)
 
 
 def compare(
     qp: ParametricQP, choice: str, chosen: Recurrence, trials: Trials, loop_count: int
 ) -> list[dict[str, Any]]:
-    """The effect on random loops of the two published choices, and of ``auto`` where it was chosen."""
+    """The effect on random loops of the two unscaled choices, and of ``auto`` where it was chosen."""
     if not chosen.problem.steerable.any():
         return []
     trials = trials[np.arange(min(loop_count or trials.free.shape[1], _REPORT_TRIALS))]
-    recurrences = {name: chosen.published(qp, whitened=whitened) for name, whitened in _PUBLISHED.items()}
+    recurrences = {name: chosen.unscaled(qp, whitened=whitened) for name, whitened in _UNSCALED.items()}
     return [_effect(qp, name, each, trials) for name, each in (recurrences | {choice: chosen}).items()]
 
 

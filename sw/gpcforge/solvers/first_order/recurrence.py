@@ -50,8 +50,8 @@ class Recurrence(ABC):
 
     @classmethod
     @abstractmethod
-    def published(cls, qp: ParametricQP, *, whitened: bool) -> Self:
-        """With the rows as they are, and the published step: the ``whitened`` problem's, or the QP's own."""
+    def unscaled(cls, qp: ParametricQP, *, whitened: bool) -> Self:
+        """With the rows as they are, and one step for all: from the ``whitened`` problem, or from the QP."""
 
     @classmethod
     @abstractmethod

@@ -1,6 +1,7 @@
 """What GPAD, FAMA and ADMM have in common as solvers."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from gpcforge.core.design import Datapath, Design
 from gpcforge.core.record import Record
@@ -15,6 +16,7 @@ from gpcforge.solvers.first_order.recurrence import Recurrence
 from gpcforge.solvers.first_order.size import rows_size, walked_size
 from gpcforge.solvers.first_order.walked import WalkedEngine
 from gpcforge.solvers.protocol import Candidate, Setting, Solver
+from gpcforge.solvers.published.bounds import published_bounds
 from gpcforge.worst_case.budget import Budget
 from gpcforge.worst_case.proof import Proof
 from gpcforge.worst_case.region import Region
@@ -49,6 +51,11 @@ class FirstOrder(Solver[Recurrence, FirstOrderEngine]):
         if len(engine.rows):
             return super().prove(design, engine, region, budget, seen=seen)
         return Proof(engine.front.schedule.delay + DECISION_DELAY)
+
+    def published_bounds(
+        self, design: Design, region: Region, budget: Budget, draws: int
+    ) -> dict[str, Any] | None:
+        return None if design.solver == "admm" else published_bounds(design, region, budget, draws)
 
     def frame(
         self, engine: FirstOrderEngine, predictor: Predictor, multipliers: int, built: Datapath | None

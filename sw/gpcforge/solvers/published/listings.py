@@ -1,11 +1,12 @@
 """GPAD, FAMA and ADMM as published (Peccin 2021): one-sided rows, cold starts, floating point.
 
-They are the baseline for iteration and cycle counts. Their thresholds bound residuals, not the error
+The published cores follow them in integers. Their thresholds bound residuals, not the error
 of a move. An iteration counts if it computes an ``x``, so the least count is 1.
 """
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -52,6 +53,29 @@ def cholesky(qp: OneSidedQP) -> tuple[OneSidedQP, Floats]:
     return OneSidedQP(np.eye(len(restore)), restore.T @ qp.gradient, qp.rows @ restore, qp.bounds), restore
 
 
+def lipschitz(hessian: Floats, rows: Floats, *, spectral: bool = False) -> float:
+    """GPAD's ``L``."""
+    return float(np.linalg.norm(rows @ np.linalg.solve(hessian, rows.T), 2 if spectral else "fro"))
+
+
+def fama_rho(hessian: Floats, rows: Floats) -> float:
+    return float(np.linalg.eigvalsh(hessian)[0] / np.linalg.eigvalsh(rows.T @ rows)[-1])
+
+
+@cache
+def gpad_momenta(count: int) -> Floats:
+    steps = np.arange(count)
+    return np.maximum(steps - 1, 0) / (steps + 2)
+
+
+@cache
+def fama_momenta(count: int) -> Floats:
+    thetas = [1.0]
+    for _ in range(count):
+        thetas.append((1 + math.sqrt(4 * thetas[-1] ** 2 + 1)) / 2)
+    return (np.array(thetas[:-1]) - 1) / thetas[1:]
+
+
 def gpad(
     qp: OneSidedQP,
     *,
@@ -65,15 +89,15 @@ def gpad(
     x = -inverse @ qp.gradient
     if not qp.rows.any():
         return _without_rows(qp)
-    lipschitz = np.linalg.norm(qp.rows @ inverse @ qp.rows.T, 2 if spectral else "fro")
+    constant = lipschitz(qp.hessian, qp.rows, spectral=spectral)
     dual = previous = np.zeros(len(qp.bounds))
-    for step in range(max_iterations):
-        extrapolated = dual + max(step - 1, 0) / (step + 2) * (dual - previous)
+    for step, momentum in enumerate(gpad_momenta(max_iterations)):
+        extrapolated = dual + momentum * (dual - previous)
         x = -inverse @ (qp.rows.T @ extrapolated + qp.gradient)
         violation = qp.rows @ x - qp.bounds
         if violation.max() <= feasibility and -extrapolated @ violation < optimality:
             return PublishedSolution(x, step + 1, True)
-        previous, dual = dual, np.maximum(extrapolated + violation / lipschitz, 0)
+        previous, dual = dual, np.maximum(extrapolated + violation / constant, 0)
     return PublishedSolution(x, max_iterations, False)
 
 
@@ -85,19 +109,17 @@ def fama(
     x = -inverse @ qp.gradient
     if not qp.rows.any():
         return _without_rows(qp)
-    rho = np.linalg.eigvalsh(qp.hessian)[0] / np.linalg.eigvalsh(qp.rows.T @ qp.rows)[-1]
+    rho = fama_rho(qp.hessian, qp.rows)
     multiplier = extrapolated = np.zeros(len(qp.bounds))
-    slack, momentum = -qp.bounds, 1.0
-    for step in range(max_iterations):
+    slack = -qp.bounds
+    for step, momentum in enumerate(fama_momenta(max_iterations)):
         x = -inverse @ (qp.gradient + qp.rows.T @ extrapolated)
         violation = qp.rows @ x - qp.bounds
         previous_slack, slack = slack, np.minimum(violation + extrapolated / rho, 0)
         previous, multiplier = multiplier, extrapolated + rho * (violation - slack)
         if _settled(violation - slack, rho * qp.rows.T @ (slack - previous_slack), primal, dual):
             return PublishedSolution(x, step + 1, True)
-        next_momentum = (1 + math.sqrt(4 * momentum**2 + 1)) / 2
-        extrapolated = multiplier + (momentum - 1) * (multiplier - previous) / next_momentum
-        momentum = next_momentum
+        extrapolated = multiplier + momentum * (multiplier - previous)
     return PublishedSolution(x, max_iterations, False)
 
 

@@ -1,4 +1,4 @@
-"""How large the optimal multipliers get in the region: the constant in the published bounds.
+"""How large the optimal multipliers get: the constant in the published bounds.
 
 Only inputs that can meet every limit, from a last input within the limits, count: others have no
 multipliers, or unbounded ones.
@@ -10,8 +10,10 @@ from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
 from gpcforge.arrays import Bools, Floats
 from gpcforge.core.design import Design
+from gpcforge.plants import model_plant
 from gpcforge.qp.exact import ExactSolver
 from gpcforge.qp.problem import ParametricQP
+from gpcforge.qp.random_inputs import excite, loop_inputs, loop_lengths
 from gpcforge.qp.whiten import whiten
 from gpcforge.status import Status
 from gpcforge.worst_case.budget import Budget, GaveUp
@@ -34,6 +36,15 @@ def sampled_duals(design: Design, region: Region, rng: np.random.Generator, draw
         if np.all((limits[:, 0] <= last @ theta) & (last @ theta <= limits[:, 1])):
             if (solution := solver.solve(theta)).status == Status.OPTIMAL:
                 found.append(np.abs(solution.multipliers))
+    return np.reshape(found, (len(found), len(qp.rows)))
+
+
+def loop_duals(design: Design, rng: np.random.Generator, samples: int) -> Floats:
+    """A row of multipliers for each sample of exact random loops in which every limit can be met."""
+    qp, plant = design.qp, model_plant(design.spec)
+    steps, dwell = loop_lengths(int(np.max(design.spec.controller.prediction_horizon)))
+    drive = excite(qp, plant, rng, loops=-(-samples // steps), steps=steps, dwell=dwell)
+    found = [np.abs(it.multipliers) for _, it in loop_inputs(qp, plant, drive) if it.status == Status.OPTIMAL]
     return np.reshape(found, (len(found), len(qp.rows)))
 
 

@@ -1,0 +1,1 @@
+"""GPAD, FAMA and ADMM as the thesis prints them."""
