@@ -235,3 +235,65 @@ def test_a_bad_network_is_refused(changes, words, capsys):
 def test_only_agents_take_a_scheduler(arguments, capsys):
     assert main(["simulate", *arguments, "--scheduler", "unused"]) == 2
     assert "--scheduler runs" in capsys.readouterr().err
+
+
+VARYING = """
+plant = { num = [0.3], den = [1, -0.7], u0 = 0.5, y0 = 0.5 }
+node = [{}, { true_plant = { num = [0.36] } }, { draw = 2, true_plant = { den = [1, -0.6] } }]
+supply = { max = 3.6 }
+"""
+
+
+def varying(supply, nodes=VARYING):
+    data = tomllib.loads(COMMON + nodes)
+    data["scenario"] |= {"steps": 30, "supply": supply}
+    data["solver"]["tolerance"] = 1e-3
+    Path("varying.toml").write_text(tomli_w.dumps(data))
+    return "varying.toml"
+
+
+@pytest.mark.parametrize(("low", "short"), [(2.8, 0), (1.2, 1)])
+def test_agents_follow_a_varying_supply_as_the_central_controller_does(tmp_path, monkeypatch, low, short):
+    monkeypatch.chdir(tmp_path)
+    file = varying([{"at": 20, "max": 5}, {"at": 10, "max": low}])
+    assert main(["simulate", file, "--out", "agents"]) == short
+    assert main(["simulate", file, "--backend", "exact", "--out", "central"]) == 0
+    agents, central = (
+        np.genfromtxt(f"{it}/trace.csv", delimiter=",", names=True, dtype=None)
+        for it in ("agents", "central")
+    )
+    assert agents["supply"][[9, 10, 20]].tolist() == [3.6, low, 5] and agents["drawn"][-1] > 3.6
+    assert np.sum(agents["drawn"] > agents["supply"]) == short == np.sum(agents["status"] == "infeasible")
+    assert agents["u1"][-1] == pytest.approx(1, abs=0.02) and agents["u3"][-1] == pytest.approx(
+        7 / 6, abs=0.02
+    )
+    for figure in (
+        lambda run, n: np.sum((run[f"y{n}"] - run[f"w{n}"]) ** 2),
+        lambda run, n: np.abs(run[f"du{n}"]).sum(),
+    ):
+        distributed, whole = (sum(figure(run, n) for n in "123") for run in (agents, central))
+        assert distributed == pytest.approx(whole, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("supply", "nodes", "options", "message"),
+    [
+        ([{"at": 1, "max": 3}], VARYING, "--backend model", "scenario.supply: a core's supply is fixed"),
+        ([{"at": 1, "max": 3}], STATES, "", "scenario.supply: there is no supply"),
+        ([{"at": 1, "max": 3}] * 2, VARYING, "", "scenario.supply[2].at: an earlier entry"),
+        ([{"at": 1, "max": -3}], VARYING, "", "scenario.supply[1].max"),
+        ([], VARYING.replace("num = [0.36]", "nom = 1"), "", "node[2].true_plant.nom"),
+        (
+            [],
+            VARYING.replace("num = [0.36]", 'kind = "ss"'),
+            "",
+            "node[2].true_plant.kind: the real plant has",
+        ),
+    ],
+)
+def test_a_supply_or_a_true_plant_that_cannot_be_run_is_refused(
+    tmp_path, monkeypatch, capsys, supply, nodes, options, message
+):
+    monkeypatch.chdir(tmp_path)
+    assert main(["simulate", varying(supply, nodes), *options.split()]) == 2
+    assert message in capsys.readouterr().err

@@ -25,7 +25,7 @@ VARIANTS = {
     "four multipliers": SMALL | {"hardware.multipliers": 4},
     "softened and dependent rows": SMALL
     | {"controller.prediction_horizon": 2, "limits.y": [float("-inf"), 1], "hardware.multipliers": 30},
-    "partial": DEPENDENT | {"solver.memory": 1.5},
+    "partial": DEPENDENT | {"solver.memory": 1.5, "hardware.multipliers": 60},
 }
 
 
@@ -84,7 +84,7 @@ def test_rounding_leaves_no_gap_between_regions():
 
 
 def test_partial_enumeration_keeps_within_its_memory():
-    solver = generate(spec_with(VARIANTS["partial"])).datapath.engine.solver
+    solver = generate(spec_with(VARIANTS["partial"])).datapath.engine.stored.solver
     assert solver.regions >= 1
     assert solver.bits <= 1.5 * 1024
 

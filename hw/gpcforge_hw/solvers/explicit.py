@@ -7,37 +7,52 @@ import numpy as np
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
 from gpcforge.arrays import Ints
+from gpcforge.errors import InputError
+from gpcforge.solvers.active_set.engine import DirectEngine
 from gpcforge.solvers.explicit.model import FIRST_PICK, LATER_PICK, Explicit
 from gpcforge.status import Status
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import delayed, subtract, wire
 from gpcforge_hw.matrix.bank import MultiplierBank
 from gpcforge_hw.matrix.stream import StreamUnit, packed
-from gpcforge_hw.solvers.active_set.engine import DirectUnit, active_set_solver
+from gpcforge_hw.solvers.active_set.engine import DirectUnit
 from gpcforge_hw.solvers.active_set.row_solver import RowSolverUnit
 
 _GROUP = 32  # regions in one vector; simulators compile wider ones slowly
 
 
 class ExplicitUnit(DirectUnit):
-    """Solves the QP by looking up its solution, which was worked out beforehand for each region."""
+    """Solves the QP by looking up its solution, which was worked out beforehand for each region.
+
+    Members
+    -------
+    finding : a region holds the sample, and ``done`` comes in the next cycle.
+    """
+
+    def __init__(self, plan: DirectEngine[Explicit], bank: MultiplierBank, constants: Constants) -> None:
+        super().__init__(plan, bank, constants)
+        self._regions = RegionUnit(plan.solver, bank, constants)
+        self.finding = self._regions.finding
 
     def row_solver(self) -> RowSolverUnit:
-        return RegionUnit(self.plan.solver, self.bank, self.constants)
+        return self._regions
 
 
 class RegionUnit(RowSolverUnit):
-    """Finds the sample's region and applies its affine law. Outside them, ``plan.online`` solves, if any."""
+    """Finds the sample's region and applies its affine law."""
 
     def __init__(self, plan: Explicit, bank: MultiplierBank, constants: Constants) -> None:
+        if plan.online is not None:
+            raise InputError(
+                "this design's solver is no longer made; use its folder's Verilog, or build it again"
+            )
         super().__init__(plan)
-        self._plan, self._constants = plan, constants
-        self._online = None if plan.online is None else active_set_solver(plan.online, bank, constants)
+        self._plan, self._constants, self.finding = plan, constants, Signal()
         self._normals, self._laws = (StreamUnit(part, bank, constants) for part in (plan.normals, plan.laws))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        plan, online = self._plan, self._online
+        plan = self._plan
         m.submodules.normals = normals = self._normals
         m.submodules.laws = laws = self._laws
         for stream in normals, laws:
@@ -52,33 +67,16 @@ class RegionUnit(RowSolverUnit):
         missed, softened = Signal(reset_less=True), Signal(reset_less=True)
         with m.If(located):
             m.d.sync += [missed.eq(missing), softened.eq(self._softens(region))]
-        answered = delayed(m, "answered", laws.done, reset=True)
-        status = Mux(softened, Status.SOFTENED, Status.OPTIMAL)
         m.d.comb += [
             normals.start.eq(self.start),
             laws.page.eq(region),
-            laws.start.eq(delayed(m, "hit", located & ~missing if online else located, reset=True)),
-        ]
-        if online:
-            m.submodules.online = online
-            m.d.comb += [
-                port.eq(constraint_value)
-                for port, constraint_value in zip(
-                    online.constraint_values, self.constraint_values, strict=True
-                )
-            ]
-            m.d.comb += [
-                online.start.eq(delayed(m, "miss", located & missing, reset=True)),
-                online.halt.eq(self.halt),
-                online.late.eq(self.late),
-                self.iterations.eq(Mux(missed, online.iterations, 0)),
-            ]
-        m.d.comb += [
-            self.done.eq(answered | online.done if online else answered),
-            self.status.eq(Mux(missed, online.status if online else plan.dead_end, status)),
+            laws.start.eq(delayed(m, "hit", located, reset=True)),
+            self.finding.eq(laws.done & ~missed),
+            self.done.eq(delayed(m, "answered", laws.done, reset=True)),
+            self.status.eq(Mux(missed, plan.dead_end, Mux(softened, Status.SOFTENED, Status.OPTIMAL))),
         ]
         for j, change in enumerate(self.changes):
-            m.d.comb += change.eq(Mux(missed, online.changes[j] if online else 0, self._change(m, j)))
+            m.d.comb += change.eq(Mux(missed, 0, self._change(m, j)))
         return m
 
     def _softens(self, region: Value) -> Value:

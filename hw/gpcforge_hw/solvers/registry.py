@@ -14,7 +14,7 @@ UNITS = {
     "fama": "fama:GPCFAMA",
     "admm": "admm:GPCADMM",
     "active-set": "active_set.engine:active_set_unit",
-    "explicit": "explicit:ExplicitUnit",
+    "explicit": "race:explicit_unit",
 }
 VARIANT_UNITS = {
     ("gpad", "published"): "published.gpad:PublishedGPCGPAD",

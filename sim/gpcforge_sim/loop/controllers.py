@@ -75,3 +75,7 @@ class ExactController(FloatController):
 
     def __init__(self, qp: ParametricQP) -> None:
         super().__init__(qp, ExactSolver(qp))
+
+    def limit(self, qp: ParametricQP) -> None:
+        """Go on with ``qp``, which differs only in its bounds."""
+        self._qp, self._solver = qp, ExactSolver(qp)

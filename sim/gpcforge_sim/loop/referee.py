@@ -78,6 +78,10 @@ class Referee:
         self._history.prime(w)
         self._take(self._qp.signals.y0, w)
 
+    def limit(self, qp: ParametricQP) -> None:
+        """Go on with ``qp``, which differs only in its bounds."""
+        self._qp, self._solver = qp, ExactSolver(qp)
+
     def rule(self, y: Floats, w: Floats, move: Move) -> Ruling:
         """Judge ``move``, and go on to the next sample with it applied."""
         theta = self._history.theta(y, w)

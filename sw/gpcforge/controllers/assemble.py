@@ -19,6 +19,8 @@ from gpcforge.spec.moves import move_counts, move_times
 from gpcforge.spec.norms import deepest_input, input_sides
 from gpcforge.spec.values import per_channel, per_channel_pairs
 
+_KINDS = ("du", "u", "side", "y")  # of rows, in their order
+
 
 def output_qp(spec: Spec, predictor: OutputPredictor) -> ParametricQP:
     """The whole QP of a controller that predicts only outputs."""
@@ -98,8 +100,12 @@ def assemble(spec: Spec, predictor: OutputPredictor) -> ParametricQP:
         signals=signals,
         series=series[limited],
     )
-    kinds = ("du", "u", "side", "y")
-    return with_adjustable_rows(qp, [(kinds[n % len(kinds)], n // len(kinds)) for n in qp.series.tolist()])
+    return with_adjustable_rows(qp, [(_KINDS[n % len(_KINDS)], n // len(_KINDS)) for n in qp.series.tolist()])
+
+
+def facet_series(facet: int) -> int:
+    """The ``series`` of a facet's rows."""
+    return len(_KINDS) * facet + _KINDS.index("side")
 
 
 def signals_of(spec: Spec) -> Signals:

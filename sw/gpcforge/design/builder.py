@@ -5,7 +5,7 @@ from functools import cache, partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from gpcforge.core.design import Datapath
+from gpcforge.core.design import Datapath, Design
 from gpcforge.core.formats import Formats
 from gpcforge.design import formats as word_formats
 from gpcforge.design.polygons import quantise_polygons
@@ -64,6 +64,7 @@ class DatapathBuilder:
             capacity=capacity,
             built=built.engine if built else None,
             fits=lambda candidate: not capacity.exceeded(predict(self.finish(candidate)[0])),
+            design_of=lambda candidate: Design(spec, qp, self.finish(candidate)[0], (), (), {}, 0),
         )
 
     def finish(self, candidate: Candidate) -> tuple[Datapath, Timing]:

@@ -155,10 +155,18 @@ def _scenario(network: Network) -> Problems:
     scenario = network.scenario
     for key in ("plant", "script", "code"):
         if getattr(scenario, key) is not None:
-            yield f"scenario.{key}", "a network's true plant is its model; remove this key"
+            yield f"scenario.{key}", "a network's true plants are its nodes'; write node.true_plant instead"
     for key in ("limits", "dropouts"):
         if getattr(scenario, key):
             yield f"scenario.{key}", "only a single controller has these; remove this key"
+    for number, change in enumerate(scenario.supply or (), 1):
+        if network.tables.supply is None:
+            yield "scenario.supply", "there is no supply to vary; add [supply], or remove this key"
+        if any(change.at == earlier.at for earlier in (scenario.supply or ())[: number - 1]):
+            yield (
+                f"scenario.supply[{number}].at",
+                f"an earlier entry also starts at {change.at}; keep one of them",
+            )
     if scenario.initial_state is not None:
         yield "scenario.initial_state", "a network starts at rest; remove this key"
     if scenario.trajectory is not None or scenario.setpoints is not None:

@@ -8,6 +8,7 @@ from gpcforge.distributed.network import Network
 from gpcforge.distributed.phase_one import phase_one
 from gpcforge.distributed.shares import node_shares, planned_inputs, plans_holding, supply_term
 from gpcforge.distributed.solver import DistributedSolver
+from gpcforge.distributed.supply import Allowance
 from gpcforge.distributed.team import LocalTeam, MakeTeam
 from gpcforge.distributed.terms import Posed
 from gpcforge.spec.messages import refusal
@@ -60,8 +61,11 @@ class NetworkController:
                 w = reference[min(k, len(reference) - 1), node.outputs] - signals.w0
                 self._states[index] = share.qp.recursion.prime(np.r_[self._states[index], 0 * w, w])
 
-    def step(self, y: Floats, w: Floats) -> Move:
-        """The move's ``iterations`` are the exchanges."""
+    def step(self, y: Floats, w: Floats, allowed: Allowance | None = None) -> Move:
+        """The move's ``iterations`` are the exchanges. ``allowed`` replaces the supply from now on."""
+        if allowed and (supply := self._network.tables.supply):
+            # The plans still count from the full supply, of which the last node leaves what is lacking.
+            self._supply = [Posed(0 * allowed.most, allowed.most - supply.max)]
         thetas = self._thetas(y, w)
         posed, possible = self._pose(thetas)
         # The last plans still keep every input limit, as they start with the inputs now applied.

@@ -18,8 +18,11 @@ from gpcforge.spec.model import Origins, PlantSpec
 from gpcforge.spec.values import MAX_CHANNELS, per_channel, per_channel_pairs, polynomial_at
 
 
-def central_spec(network: Network) -> Spec:
-    """One controller for the whole network. Raises ``InputError`` if it is too large to be one."""
+def central_spec(network: Network, *, follows_supply: bool = False) -> Spec:
+    """One controller for the whole network. Raises ``InputError`` if it is too large to be one.
+
+    Its limit is ``supply.max``. Unless the caller ``follows_supply``, one that varies brings a warning.
+    """
     tables, everyone = network.tables, range(len(network.nodes))
     if max(network.inputs, network.outputs) > MAX_CHANNELS:
         raise refusal(
@@ -36,11 +39,16 @@ def central_spec(network: Network) -> Spec:
         ("hardware", tables.hardware),
         ("scenario", network.scenario),
     ):
-        data[name] = table.model_dump(exclude_none=True)
+        data[name] = table.model_dump(exclude_none=True, exclude={"supply"})
+    if network.real is not network:
+        data["scenario"]["plant"] = _joined(network.real, everyone, everyone)["plant"]
     spec = parse_spec(data, tables.source)
     # The joined plant has no leading zeros left to show a doubtful convention.
     doubts = dict.fromkeys(text for node in network.nodes for text in convention_warnings(node.spec))
-    spec._origins = Origins(warnings=tuple(doubts))
+    fixed = "scenario.supply: the central controller's core keeps to supply.max, whatever the scenario says"
+    spec._origins = Origins(
+        warnings=(*doubts, *[fixed] * bool(network.scenario.supply and not follows_supply))
+    )
     return spec
 
 

@@ -1,15 +1,14 @@
 """A network: a controller spec for each node, and what joins the nodes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.distributed.spec import Coupling, NetworkSpec
+from gpcforge.distributed.spec import Coupling, NetworkScenario, NetworkSpec
 from gpcforge.spec import Spec
-from gpcforge.spec.model import Scenario
 from gpcforge.spec.values import MAX_CHANNELS, Vector, per_channel
 
 
@@ -22,12 +21,14 @@ class Node:
     spec : the node on its own. Copies made by ``count`` share one.
     inputs, outputs : its place among the network's channels.
     draw : what a unit of its input takes from the supply.
+    true_spec : the same with its real plant, if that is not the model.
     """
 
     spec: Spec
     inputs: slice
     outputs: slice
     draw: float
+    true_spec: Spec | None = None
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Network:
 
     tables: NetworkSpec
     nodes: tuple[Node, ...]
-    scenario: Scenario
+    scenario: NetworkScenario
     wants_core: bool = False
 
     @property
@@ -63,6 +64,14 @@ class Network:
     @cached_property
     def u0(self) -> Floats:
         return np.concatenate([per_channel(node.spec.plant.u0, node.spec.inputs) for node in self.nodes])
+
+    @cached_property
+    def real(self) -> "Network":
+        """With each node's real plant for its model."""
+        if not any(node.true_spec for node in self.nodes):
+            return self
+        nodes = (replace(node, spec=node.true_spec or node.spec, true_spec=None) for node in self.nodes)
+        return replace(self, nodes=tuple(nodes))
 
     @cached_property
     def incoming(self) -> list[list[Coupling]]:

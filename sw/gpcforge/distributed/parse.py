@@ -7,13 +7,13 @@ import numpy as np
 from gpcforge.distributed.checks import network_problems, node_problems
 from gpcforge.distributed.network import Network, Node
 from gpcforge.distributed.sizes import least_bytes, size_problems
-from gpcforge.distributed.spec import MAX_NODES, NODE_TABLES, NetworkSpec
+from gpcforge.distributed.spec import MAX_NODES, NODE_TABLES, NetworkScenario, NetworkSpec
 from gpcforge.errors import InputError
-from gpcforge.reading import parse_spec
+from gpcforge.reading import parse_spec, with_overrides
 from gpcforge.reading.files import SpecFile, refuse_commas, validated
 from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal
-from gpcforge.spec.model import Scenario, Setpoint
+from gpcforge.spec.model import Setpoint
 
 
 def parse_network(file: SpecFile) -> Network:
@@ -27,10 +27,11 @@ def parse_network(file: SpecFile) -> Network:
     needed = 0.0
     for index, entry in enumerate(tables.node):
         spec = _node_spec(tables, index)
+        true_spec = None if entry.true_plant is None else _true_spec(tables, index, spec)
         for _ in range(entry.count):
             inputs = slice(inputs.stop, inputs.stop + spec.inputs)
             outputs = slice(outputs.stop, outputs.stop + spec.outputs)
-            nodes.append(Node(spec, inputs, outputs, entry.draw or 1.0))
+            nodes.append(Node(spec, inputs, outputs, entry.draw or 1.0, true_spec))
         # Each further entry takes time and memory to check, so a hopeless network is refused at once.
         needed += entry.count * least_bytes(spec)
         for key, problem in size_problems(needed, (node.spec for node in nodes)):
@@ -60,7 +61,25 @@ def _node_spec(tables: NetworkSpec, index: int) -> Spec:
     return spec
 
 
-def _default_scenario(nodes: list[Node]) -> Scenario:
+def _true_spec(tables: NetworkSpec, index: int, spec: Spec) -> Spec:
+    """The keys of a node's real plant, laid over those of its model."""
+    entry, key = tables.node[index], f"node[{index + 1}].true_plant"
+    keys = tables.plant | entry.plant | (entry.true_plant or {})
+    for name in ("kind", "continuous"):
+        if (entry.true_plant or {}).get(name, getattr(spec.plant, name)) != getattr(spec.plant, name):
+            problem = "the real plant has the form of the model; remove this key, or change both"
+            raise refusal(tables.source, f"{key}.{name}", problem)
+    try:
+        plant = with_overrides(spec, {"scenario.plant": keys}).scenario.plant
+    except InputError as error:
+        raise InputError(str(error).replace("scenario.plant", key)) from None
+    assert plant is not None
+    if tables.coupling and len(plant.a or ()) != len(spec.plant.a or ()):
+        raise refusal(tables.source, f"{key}.a", "the couplings act on the model's states; keep their number")
+    return spec.model_copy(update={"plant": plant})
+
+
+def _default_scenario(nodes: list[Node]) -> NetworkScenario:
     """Every node's own default step, at the times of the slowest."""
     slowest = max((node.spec.scenario for node in nodes), key=lambda scenario: scenario.steps)
     reference = (
@@ -69,4 +88,4 @@ def _default_scenario(nodes: list[Node]) -> Scenario:
         )
         for n, entry in enumerate(slowest.reference)
     )
-    return Scenario(steps=slowest.steps, reference=tuple(reference))
+    return NetworkScenario(steps=slowest.steps, reference=tuple(reference))

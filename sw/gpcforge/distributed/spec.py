@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, StrictBool
 
 from gpcforge.spec import values
 from gpcforge.spec.common import TopTable
-from gpcforge.spec.model import Hardware, Scenario, SolverOptions, Table
+from gpcforge.spec.model import Hardware, Sample, Scenario, SolverOptions, Table
 from gpcforge.spec.spelling import folded
 from gpcforge.spec.values import whole
 
@@ -53,6 +53,19 @@ class Supply(Table):
     max: values.Positive
 
 
+class SupplyChange(Table):
+    """The supply from a sample on."""
+
+    at: Sample
+    max: values.Positive
+
+
+class NetworkScenario(Scenario):
+    """A controller's scenario, in which the supply may vary."""
+
+    supply: Annotated[tuple[SupplyChange, ...], BeforeValidator(_entries)] | None = None
+
+
 class NodeEntry(Table):
     """One ``[[node]]``."""
 
@@ -62,6 +75,7 @@ class NodeEntry(Table):
     controller: SomeKeys = {}
     limits: SomeKeys = {}
     ranges: SomeKeys = {}
+    true_plant: SomeKeys | None = None
 
 
 class Coupling(Table):
@@ -91,4 +105,4 @@ class NetworkSpec(TopTable):
     agents: Agents = Agents()
     solver: SolverOptions
     hardware: Hardware = Hardware()
-    scenario: Scenario | None = None
+    scenario: NetworkScenario | None = None

@@ -73,6 +73,7 @@ class Setting:
     built : the engine of the loadable hardware that the design must suit, if that exists.
     capacity : that of the board that the whole core is for.
     fits : whether the whole core around a candidate is predicted to be within that.
+    design_of : that whole core, if it is a controller's.
     """
 
     qp: ParametricQP
@@ -88,6 +89,7 @@ class Setting:
     capacity: Capacity = DE10_LITE
     built: Engine | None = None
     fits: Callable[["Candidate"], bool] = lambda candidate: True
+    design_of: Callable[["Candidate"], Design] | None = None
 
     @property
     def loop_count(self) -> int:

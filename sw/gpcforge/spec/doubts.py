@@ -29,9 +29,11 @@ def spec_warnings(spec: Spec) -> tuple[str, ...]:
 
 
 def late_entries(scenario: Scenario) -> Iterator[str]:
-    for name in ("reference", "disturbance", "limits"):
+    for name in ("reference", "disturbance", "limits", "supply"):  # only a network's has the last
         late = [
-            (n, it.at) for n, it in enumerate(getattr(scenario, name) or (), 1) if it.at >= scenario.steps
+            (n, it.at)
+            for n, it in enumerate(getattr(scenario, name, None) or (), 1)
+            if it.at >= scenario.steps
         ]
         if late:
             yield (

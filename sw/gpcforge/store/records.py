@@ -61,4 +61,4 @@ def records_of(solver: str) -> tuple[Record, ...]:
 def is_retired(datapath: Datapath) -> bool:
     """Whether it holds a solver whose hardware is no longer made."""
     solver = getattr(datapath.engine, "solver", None)
-    return isinstance(getattr(solver, "online", solver), RetiredPivots)
+    return isinstance(solver, RetiredPivots) or getattr(solver, "online", None) is not None

@@ -1,5 +1,6 @@
 """``gpcforge simulate``: close the loop, and judge it against the tolerance and the sample time."""
 
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +10,7 @@ from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import priced_qp
 from gpcforge.errors import InputError
 from gpcforge.files import staged_output
+from gpcforge.qp.problem import ParametricQP
 from gpcforge.solvers.software.choose import float_solver, needs_core
 from gpcforge.spec import Spec
 from gpcforge_boards.built import BuiltCore
@@ -21,7 +23,7 @@ from gpcforge_cli.results.verdict import judge
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import BACKENDS, HARDWARE_BACKENDS, default_backend, open_device
 from gpcforge_sim.loop.checked import CheckedDevice
-from gpcforge_sim.loop.closed import closed_loop
+from gpcforge_sim.loop.closed import Sample, closed_loop
 from gpcforge_sim.loop.controllers import Controller, FloatController
 from gpcforge_sim.loop.tally import Tally
 
@@ -35,11 +37,13 @@ def simulate(
     stress: Stress | None = None,
     plant: object | None = None,
     built: BuiltCore | None = None,
+    exact_loop: Callable[[ParametricQP], Iterator[Sample]] | None = None,
 ) -> Outcome:
     """Run the spec's scenario, and write the trace, the plot, the summary and the page to ``out``.
 
     ``plant`` is a user's own true plant, as ``gpcforge_sim.loop.process`` steps it.
     ``built`` is the build folder that holds ``spec``: its design and Verilog run, and none is generated.
+    ``exact_loop`` takes the place of the exact back end's own.
     """
     backend = checked_backend(backend, vcd=vcd, stress=stress)
 
@@ -65,7 +69,9 @@ def simulate(
                 controller = DeviceController(device, design.ports)
             else:
                 controller = FloatController(qp, float_solver(spec, qp, backend))
-            samples = review.watched(closed_loop(spec, qp, controller, plant))
+            samples = review.watched(
+                exact_loop(qp) if exact_loop else closed_loop(spec, qp, controller, plant)
+            )
             record(outlined(samples, errors), qp.signals, trace, tally, steps)
         outcome = review.added_to(judge(spec, design, backend, tally, out))
         outcome = replace(outcome, summary=outcome.summary | provenance(built))

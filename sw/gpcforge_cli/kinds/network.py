@@ -14,6 +14,7 @@ from gpcforge.distributed.team import ClusterTeam, LocalTeam, MakeTeam
 from gpcforge.errors import InputError
 from gpcforge.files import staged_output, write_json
 from gpcforge.progress import counted
+from gpcforge.spec.messages import refusal
 from gpcforge_cli.commands.build import build as build_central
 from gpcforge_cli.commands.certify import certify as certify_central
 from gpcforge_cli.commands.estimate import estimate as estimate_central
@@ -23,7 +24,7 @@ from gpcforge_cli.results.outcome import Outcome
 from gpcforge_cli.results.run import PLOT, SUMMARY, TRACE, WAVES, write_page
 from gpcforge_cli.results.trace import trace_line
 from gpcforge_cli.scheduler import connect
-from gpcforge_sim.networks.loop import agents_loop
+from gpcforge_sim.networks.loop import agents_loop, central_loop
 
 __all__ = ["build", "certify", "estimate", "parse", "simulate"]
 
@@ -36,7 +37,12 @@ def simulate(network: Network, out: Path, *, scheduler: str | None = None, **of_
                 "--scheduler runs a network's agents, but --backend, --solver and the core's other options "
                 "run its central controller; give one or the other"
             )
-        return simulate_central(central_spec(network), out, **of_core)
+        if network.scenario.supply:
+            if of_core.get("backend") != "exact":
+                problem = "a core's supply is fixed; use --backend exact or the agents, or remove this key"
+                raise refusal(network.tables.source, "scenario.supply", problem)
+            of_core["exact_loop"] = partial(central_loop, network)
+        return simulate_central(central_spec(network, follows_supply=True), out, **of_core)
 
     try:
         central, unjudged = condense(central_spec(network)), None

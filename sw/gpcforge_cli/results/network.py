@@ -12,6 +12,7 @@ from gpcforge.arrays import Floats
 from gpcforge.distributed.checks import network_warnings
 from gpcforge.distributed.controller import NetworkController
 from gpcforge.distributed.network import Network
+from gpcforge.distributed.supply import supply_levels
 from gpcforge.spec.values import per_channel
 from gpcforge.status import Status
 from gpcforge_cli.results.outcome import Outcome, row
@@ -40,7 +41,7 @@ class NetworkRun:
         self._names = {letter: [f"{letter}{n + 1}" for n in range(count)] for letter, count in counts.items()}
         self._alone = [f"{name}_independent" for letter in "yu" for name in self._names[letter]]
         signals = [name for names in self._names.values() for name in names]
-        supply = ["drawn"] if network.tables.supply else []
+        supply = ["drawn", *["supply"] * bool(network.scenario.supply)] if network.tables.supply else []
         self.columns = [
             "k",
             "t",
@@ -54,7 +55,7 @@ class NetworkRun:
         ]
         specs = [node.spec for node in network.nodes]
         self._weights = np.concatenate([per_channel(it.controller.output_weight, it.outputs) for it in specs])
-        self._tracking = np.zeros(2)
+        self._tracking, self._supply = np.zeros(2), supply_levels(network)
         self._exchanges = 0
         self._first_infeasible: int | None = None
         self._first_loss: int | None = None
@@ -72,6 +73,8 @@ class NetworkRun:
         others = dict(sample.others)
         if self._network.tables.supply:
             others["drawn"] = float(sample.u @ [node.draw for node in self._network.nodes])
+        if self._network.scenario.supply:
+            others["supply"] = float(self._supply[sample.k])
         return replace(sample, others=others | dict(zip(self._alone, np.r_[y, u].tolist(), strict=True)))
 
     def judge(self, agents: NetworkController, place: str, unjudged: str | None, out: Path) -> Outcome:
@@ -141,7 +144,7 @@ class NetworkRun:
             failures.append(
                 f"the network was infeasible at {tally.statuses[Status.INFEASIBLE]} samples, from sample "
                 f"{self._first_infeasible}: no plan lay inside every limit. The inputs kept theirs. "
-                "Widen limits.y, or give the inputs more room."
+                "Widen limits.y, or give the inputs more room, such as quicker rates for a supply that falls."
             )
         return failures
 
@@ -156,7 +159,9 @@ class NetworkRun:
             draw = partial(_draw_setpoints, t=outline["t"], setpoints=setpoints, like=letter)
             panels.append(Panel(f"{label}, agents", tuple(names), draw))
             panels.append(Panel(f"{label}, independent", tuple(f"{it}_independent" for it in names), draw))
-        if supply := self._network.tables.supply:
+        if self._network.scenario.supply:
+            panels.append(Panel("supply", ("drawn", "supply")))
+        elif supply := self._network.tables.supply:
             panels.append(Panel("supply", ("drawn",), partial(_draw_limit, limit=supply.max)))
         panels.append(Panel("exchanges", ("iterations",)))
         plot_panels(outline, panels, title, path)

@@ -1,6 +1,9 @@
 """Lays stored regions onto the multipliers, within the memory budget and the device."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +23,23 @@ def within_memory(setting: Setting, plan: Explicit) -> bool:
     return setting.solver.memory is None or plan.bits <= setting.solver.memory * KILOBIT
 
 
-def laid_out(setting: Setting, plan: Explicit, front_rows: np.ndarray) -> Explicit | None:
-    """The quickest layout that is likely to fit the device, behind a front with this matrix."""
+def regions_report(plan: Explicit, *, complete: bool) -> dict[str, Any]:
+    return {
+        "stored": plan.regions,
+        "complete": complete,
+        "dimensions": len(plan.coordinates),
+        "kilobits": ceil(plan.bits / KILOBIT),
+        "search_cycles": plan.search_delay,
+    }
+
+
+def laid_out(
+    setting: Setting,
+    plan: Explicit,
+    front_rows: np.ndarray,
+    fits: Callable[[Explicit], bool] = lambda _: True,
+) -> Explicit | None:
+    """The quickest layout that is likely to fit the device behind a front with this matrix, and ``fits``."""
     budget = setting.hardware.multipliers
     laws = _choices(plan.laws, min(budget, max(_LEAST_LAW_BUDGET, budget // 4)))[0]
     others = _other_blocks(setting, front_rows)
@@ -32,7 +50,7 @@ def laid_out(setting: Setting, plan: Explicit, front_rows: np.ndarray) -> Explic
             luts=MULTIPLIER_WIDTH * shared, registers=4 * MULTIPLIER_WIDTH * min(choice.multipliers, budget)
         )
         size = explicit_size(choice) + others + bank
-        if not setting.capacity.exceeded(replace(size, multipliers=0)):
+        if not setting.capacity.exceeded(replace(size, multipliers=0)) and fits(choice):
             return choice
     return None
 

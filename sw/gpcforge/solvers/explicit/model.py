@@ -12,15 +12,16 @@ from functools import cached_property
 
 import numpy as np
 
-from gpcforge.arrays import Bools, Ints
+from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.fixed.answer import Answer
-from gpcforge.fixed.limbs import width_for
+from gpcforge.fixed.limbs import LIMB, width_for
 from gpcforge.fixed.stream import Stream
 from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.solvers.active_set.table.model import SetTable
 from gpcforge.status import Status
 
 FIRST_PICK, LATER_PICK = 3, 5  # rounds of the knock-out among the regions that a cycle holds
+_ROUNDING_PER_TERM = 4.5  # steps: 1.5 in a comparison, and 3 between two fronts
 _BATCH = 512
 
 
@@ -39,7 +40,8 @@ class Explicit:
         its band and ``2 * c + 2`` that it passes it; a negative number asks the opposite.
     laws : a page for each region, with a row for each move's change.
     first_softened : the regions from this one on soften a row.
-    online : solves the samples that no region holds. Without it, they end with the status ``dead_end``.
+    dead_end : the status of a sample that no region holds.
+    online : only in an earlier build's folder, where it solves those samples after the search.
     """
 
     count: int
@@ -128,6 +130,22 @@ class Explicit:
     @property
     def period(self) -> int:
         return 1 if self.online is None else self.online.period
+
+    def interiors(self, coordinates: Floats) -> list[Floats]:
+        """For each region, affine forms that are all at least zero only where it is sure to hold the sample.
+
+        ``coordinates`` has a form for each, from which this engine's own may differ by rounding.
+        """
+        normals = self.normals.coefficients[0] / 2.0 ** (LIMB + self.normals.shifts[:, None])
+        regions, rounding = [], _ROUNDING_PER_TERM * len(coordinates) + 2
+        for asked in (conditions[conditions != 0] for conditions in self.conditions):
+            comparison, passes = np.divmod(np.abs(asked) - 1, 2)
+            forms = normals[self.owners[comparison]] @ coordinates
+            forms[:, -1] -= self.thresholds[comparison] + (passes << self.band_bits)
+            forms *= np.sign(asked)[:, None]
+            forms[:, -1] -= rounding
+            regions.append(forms)
+        return regions
 
     def locate(self, free: Ints) -> Ints:
         """For a column of constraint values each, the region that holds it, or -1."""

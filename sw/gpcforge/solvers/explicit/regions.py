@@ -83,8 +83,11 @@ class Partition:
                 met.update(region.neighbours)
         return found if len(found) <= most_regions else None
 
-    def region(self, held: Segments) -> CriticalRegion | None:
-        """None if these segments are nowhere optimal."""
+    def region(self, held: Segments, margins: tuple[Floats, float] | None = None) -> CriticalRegion | None:
+        """None if these segments are nowhere optimal.
+
+        With ``margins``, it reaches so far past each row's ends, and a multiplier's, and an overlap further.
+        """
         problem, segments = self._problem, np.array(held)
         rows, resting, capped = problem.rows, np.flatnonzero(segments % 2), np.abs(segments) == 2
         inverse = np.linalg.pinv(rows[resting])
@@ -116,6 +119,9 @@ class Partition:
             return None
         normals = (ways[:, None] * values[row, :-1])[moving] / lengths[moving, None]
         limits = room[moving] / lengths[moving]
+        if margins is not None:
+            past = np.where(segments % 2, margins[0] * pivots + margins[1], margins[0])
+            limits = limits + past[row][moving] / lengths[moving] + self._polytopes.overlap
         if (shape := self._polytopes.examine(normals, limits)) is None:
             return None
         solid, needed = shape

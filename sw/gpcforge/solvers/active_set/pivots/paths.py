@@ -10,7 +10,16 @@ from gpcforge.arrays import Floats, Ints
 from gpcforge.fixed.limbs import OPEN
 from gpcforge.solvers.active_set.goldfarb_idnani import FIRST_VIOLATED, SUCCESSOR_FIRST
 from gpcforge.solvers.active_set.pivots import branching
-from gpcforge.solvers.active_set.pivots.branching import CUTS, CYCLES, OLDEST, PHASE, SOLVED, Nodes, Rules
+from gpcforge.solvers.active_set.pivots.branching import (
+    CUTS,
+    CYCLES,
+    OLDEST,
+    PHASE,
+    SEGMENT,
+    SOLVED,
+    Nodes,
+    Rules,
+)
 from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.solvers.active_set.pivots.plan import is_crowded
 from gpcforge.solvers.active_set.pivots.timing import RESTORE_CYCLES
@@ -57,7 +66,16 @@ class PivotPaths:
             expanded, count = expanded + more, count + ended
             if top and (node := _node(stack, top)).counters[PHASE] >= SOLVED:
                 cell = Polyhedron(np.vstack([outline.forms, node.cuts]), node.points, outline.inset)
-                ends.append((cell, End(int(node.counters[CYCLES]), _CAPS[node.counters[PHASE]])))
+                ends.append(
+                    (
+                        cell,
+                        End(
+                            int(node.counters[CYCLES]),
+                            _CAPS[node.counters[PHASE]],
+                            tuple(node.rows[SEGMENT].tolist()),
+                        ),
+                    )
+                )
                 top, count = top - 1, count + 1
                 continue
             waiting = [_node(stack, at) for at in range(1, top + 1)]

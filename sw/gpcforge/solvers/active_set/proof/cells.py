@@ -30,6 +30,10 @@ class Polyhedron:
         found = find_point(joined, len(joined), joined[:0], point, workspace(len(point)))
         return Polyhedron(joined, point, self.inset) if found else None
 
+    def lies_in(self, forms: Floats) -> bool:
+        """Whether these are all at least zero throughout the cell."""
+        return not any(self.cut(-form[None]) for form in forms)
+
     def choices(self, options: Sequence[Sequence[Floats]]) -> Iterator[tuple["Polyhedron", tuple[int, ...]]]:
         """Each way to take one cut from every list of ``options`` that leaves something."""
         if not options:
@@ -43,10 +47,11 @@ class Polyhedron:
 
 @dataclass(frozen=True, slots=True)
 class End:
-    """A finished path: its cycles from the values to the answer, and what stopped it if it is not solved."""
+    """A finished path: its cycles from the values to the answer, any cap that it met, its last set."""
 
     cycles: int
     cap: str = ""
+    segments: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ _NODES_PER_JOB = 16
 
 
 def partition(paths: Paths, image: RegionImage, start: Search, budget: Budget, *, name: str) -> Search:
-    """The finished search, whose first cell is the slowest in the region. Raises ``GaveUp``.
+    """The finished search, whose first cell, if any, is the slowest in the region. Raises ``GaveUp``.
 
     ``name`` stands for all that decides the result. An earlier search of that name is taken up again.
     """
@@ -47,10 +47,6 @@ def partition(paths: Paths, image: RegionImage, start: Search, budget: Budget, *
                 pace.check(search, expanded)
     finally:
         save_search(search, file)
-    if not search.slowest:
-        raise GaveUp(
-            "a sampled input took longer than any path in exact arithmetic, so rounding matters here"
-        )
     return search
 
 

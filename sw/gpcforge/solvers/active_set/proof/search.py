@@ -1,6 +1,7 @@
 """The state of a search, which is kept in the cache so that a later run can go on from it."""
 
 import pickle
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from gpcforge.arrays import Floats
 from gpcforge.cache import digest
 from gpcforge.files import atomic_file
 from gpcforge.solvers.active_set.proof.cells import End, Explored, Polyhedron
@@ -30,6 +32,7 @@ class Search:
     waiting : the nodes that are yet to be expanded, the next one last.
     slowest : cells with their cycles, slowest first. The first of them meets the region.
     ended : how many paths have been followed to their ends.
+    spared : polytopes of inputs that are answered otherwise, within ``floor`` cycles.
     """
 
     outline: Polyhedron
@@ -37,17 +40,22 @@ class Search:
     waiting: tuple[Any, ...]
     slowest: tuple[tuple[int, Polyhedron], ...] = ()
     ended: int = 0
+    spared: tuple[Floats, ...] = ()
 
     def after(self, explored: Explored, image: RegionImage) -> "Search":
         """With the ends that ``explored`` has reached. Its nodes are the caller's to place."""
         search = replace(self, ended=self.ended + explored.ended)
         for cell, end in sorted(explored.ends, key=lambda entry: -entry[1].cycles):
-            search = search._with_end(cell, end, image)
+            if not any(map(cell.lies_in, self._spared_near(cell))):
+                search = search.with_end(cell, end, image)
         slowest = tuple(sorted(search.slowest, key=lambda entry: -entry[0])[:_KEPT_CELLS])
         floor = slowest[-1][0] + 1 if len(slowest) == _KEPT_CELLS else self.floor
         return replace(search, slowest=slowest, floor=floor)
 
-    def _with_end(self, cell: Polyhedron, end: End, image: RegionImage) -> "Search":
+    def _spared_near(self, cell: Polyhedron) -> Iterator[Floats]:
+        return (forms for forms in self.spared if (forms @ cell.point).min(initial=0) >= 0)
+
+    def with_end(self, cell: Polyhedron, end: End, image: RegionImage) -> "Search":
         if not end.cap and self.slowest and end.cycles <= self.slowest[0][0]:
             return replace(self, slowest=(*self.slowest, (end.cycles, cell)))
         if not cell.cut(self.outline.forms):

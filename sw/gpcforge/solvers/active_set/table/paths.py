@@ -63,7 +63,7 @@ class TablePaths:
             ways = np.array([list(row)[choice] for row, choice in zip(verdicts, choices, strict=True)])
             wrong, allowed = ways != 0, trial.allowed
             if not wrong.any():
-                yield part, End(cycles)
+                yield part, End(cycles, segments=tuple(sides.tolist()))
             elif trial.number == table.iteration_cap or cycles > self.deadline:
                 yield part, End(cycles, "cycle" if cycles > self.deadline else "iteration")
             else:
