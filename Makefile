@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEMO := out/demo
 
-.PHONY: demo bench install test lint format
+.PHONY: demo bench reproduce install test lint format
 
 demo: $(INSTALLED)
 	$(BIN)/gpcforge simulate siso --solver admm --out $(DEMO)/admm
@@ -16,6 +16,9 @@ demo: $(INSTALLED)
 bench: $(INSTALLED)
 	$(BIN)/pip install --disable-pip-version-check --quiet --no-deps tinympc==0.0.8
 	$(BIN)/python benchmarks/run.py $(if $(LIPMWALK),--lipmwalk "$(LIPMWALK)") $(BENCH)
+
+reproduce: $(INSTALLED)
+	$(BIN)/python benchmarks/run.py --only thesis published preconditioning floating load-step partial successor scarcity
 
 install: $(INSTALLED)
 

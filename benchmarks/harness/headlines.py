@@ -1,11 +1,11 @@
-"""The tables that draw on several sections: the summary, and the README's."""
+"""The tables that draw on several sections: the summary, the comparison, and the README's."""
 
 from typing import Any
 
 from harness import thesis
 from harness.page import Results, paragraph
 from harness.runs import passed
-from harness.section import EXAMPLES, SOLVERS, Row, key
+from harness.section import CASES, EXAMPLES, SOLVERS, Row, key
 from harness.tables import in_words, joined, markdown
 
 _MEGAHERTZ = 50  # the DE10-Lite's clock
@@ -18,12 +18,10 @@ def summary(results: Results) -> str:
         f"µs at {_MEGAHERTZ} MHz",
         "DAQP, solve, µs",
         "DAQP, in all, µs",
-        "published method, our count",
     ]
     lines = []
     for case in EXAMPLES:
         if "worst_cycles" in (best := _row(results, "solvers", case, "auto")):
-            counts = (_row(results, "published", case, solver) for solver in SOLVERS)
             lines.append(
                 [
                     case,
@@ -34,10 +32,38 @@ def summary(results: Results) -> str:
                     _routing(results, case, "auto"),
                     best["worst_cycles"] / _MEGAHERTZ,
                     *map(_row(results, "cpu", case, "daqp").get, ("worst_us", "worst_whole_us")),
-                    min((row["cycles"] for row in counts if row.get("converged")), default=None),
                 ]
             )
     return markdown(header, lines)
+
+
+def against_the_thesis(results: Results) -> str:
+    """Our core for each reference problem, the quickest published one, and what the thesis measured."""
+    header = ["case", "our cycles", "period", "multipliers", "published core", "its cycles", "ratio"]
+    budget = f"siso on {thesis.MULTIPLIERS} multipliers"
+    lines = []
+    for name, case in ((budget, "siso"), *((case, case) for case in CASES)):
+        ours = _row(results, "thesis", "budget") if name == budget else _row(results, "solvers", case, "auto")
+        rows = (_row(results, "published", case, solver) for solver in SOLVERS)
+        solved = [row for row in rows if row.get("statuses", {}).keys() == {"optimal"}]
+        if "worst_cycles" in ours and solved:
+            best = min(solved, key=lambda row: row["worst_cycles"])
+            period = _row(results, "certificates", name, "auto").get("period")
+            lines.append(
+                [name, ours["worst_cycles"], period, ours["multipliers"], best["solver"] + _misses(best)]
+                + [best["worst_cycles"], best["worst_cycles"] / ours["worst_cycles"]]
+                + [thesis.BEST_CYCLES.get(case)]
+            )
+    return markdown([*header, "the thesis, on its own work"], lines)
+
+
+def thesis_size(results: Results) -> str:
+    """The example ``thesis``, beside the design that it follows."""
+    routed, run = _row(results, "routing", "thesis", "admm", "1"), _row(results, "thesis", "siso ADMM")
+    ours = [*map(routed.get, ("luts", "registers", "multipliers", "fmax_mhz")), run.get("worst_error")]
+    theirs = [thesis.LOGIC_ELEMENTS, thesis.REGISTERS, thesis.MULTIPLIERS, _MEGAHERTZ, None]
+    header = ["design", "LUT4s or logic elements", "registers", "18×18 multipliers", "MHz", "worst error"]
+    return markdown(header, [["ours, routed for an ECP5", *ours], ["the thesis's, on a MAX 10", *theirs]])
 
 
 def readme_table(results: Results) -> str:

@@ -82,9 +82,8 @@ def ranking(case: str, options: Options) -> list[str]:
     return [row["solver"] for row in ranked(saved, case)] or list(SOLVERS)
 
 
-def exact_samples(case: str) -> tuple[ParametricQP, list[tuple[Floats, Floats]]]:
+def exact_samples(spec: Spec) -> tuple[ParametricQP, list[tuple[Floats, Floats]]]:
     """Each ``theta`` of the exact closed loop at which every limit holds, with its moves."""
-    spec = load_spec(case)
     qp = priced_qp(spec)
     trace = list(closed_loop(spec, qp, ExactController(qp)))
     y0, preview = qp.signals.y0, qp.signals.preview

@@ -6,12 +6,15 @@ from pathlib import Path
 from harness.jobs import in_workers
 from harness.runs import case_spec
 from harness.section import Measured, Options, Row, Rows, Section, key
-from harness.tables import Column, by_case, swept
+from harness.tables import Column, by_case, by_key, cases_of, swept
 from testbed.audits import audit_loops
 
+from gpcforge.core.design import Design
 from gpcforge.design.generate import generate
 from gpcforge.reading import example_names, with_overrides
+from gpcforge.worst_case.region import Region
 from gpcforge_sim.backends.choose import open_device
+from sections.certificates import certified
 
 KILOBITS = (0, 16, 64, 1024)  # with none, the active-set solver works alone
 _LOOPS, _STEPS, _SEED = 10, 150, 2024
@@ -27,9 +30,19 @@ COLUMNS: dict[str, Column] = {
 }
 
 
-def within(case: str, kilobits: int) -> Row:
+def _design(case: str, kilobits: int) -> Design:
     spec = case_spec(case, "explicit" if kilobits else "active-set")
-    design = generate(with_overrides(spec, {"solver.memory": kilobits}) if kilobits else spec)
+    return generate(with_overrides(spec, {"solver.memory": kilobits}) if kilobits else spec)
+
+
+def proved(case: str, kilobits: int) -> Row:
+    design = _design(case, kilobits)
+    stored = design.report.get("regions", {}).get("stored", 0)
+    return certified(design, Region(design.qp)) | {"stored": stored, "multipliers": design.multipliers}
+
+
+def within(case: str, kilobits: int) -> Row:
+    design = _design(case, kilobits)
     with open_device(design, "model") as device:
         fresh = audit_loops(design, device, loops=_LOOPS, steps=_STEPS, seed=_SEED)
     regions = design.report.get("regions", {"stored": 0, "complete": False, "kilobits": 0})
@@ -68,10 +81,29 @@ def plot(rows: Rows, file: Path) -> None:
 SECTION = Section(
     "Cycles against stored regions",
     "Each example with `--solver explicit` and each `solver.memory`, in kilobits, on the `model` back end; "
-    "a budget of 0 is the active-set solver alone. The regions are chosen on the design's own random loops, "
-    f"so {_LOOPS} fresh loops of {_STEPS} samples stand beside them. The design's figures count the engine "
+    "a budget of 0 is the active-set solver alone. "
+    f"{_LOOPS} fresh loops of {_STEPS} samples stand beside the design's own. The design's figures count the engine "
     "alone, and the fresh ones the whole core.",
     measure,
     render,
     plot,
+)
+PROVED_SECTION = Section(
+    "Partial enumeration",
+    "The certificate with no stored region, and with the slowest regions that fit `solver.memory`, in "
+    "kilobits. Cimini lowered a certified worst case by 15.4% in this way, on another problem and in "
+    "arithmetic operations.",
+    lambda options: in_workers(proved, product(("siso", "column"), (0, 16, 64)), options, alone=True),
+    lambda rows: by_key(
+        rows,
+        {
+            "regions": "stored",
+            "multipliers": "multipliers",
+            "kind": "kind",
+            "certified cycles": "cycles",
+            "witness on RTL": lambda row: row.get("witness"),
+        },
+        case=cases_of(rows),
+        memory=swept(rows),
+    ),
 )

@@ -1,63 +1,107 @@
-"""The solvers as published, through the published cycle formula."""
+"""The published cores on RTL: on the thesis's own work, on each example, and with the Cholesky stage."""
 
-import math
-from collections.abc import Callable
-from functools import partial
 from itertools import product
 
-import numpy as np
+from harness import thesis
 from harness.jobs import in_workers
-from harness.runs import exact_samples
-from harness.section import SOLVERS, Measured, Options, Row, Rows, Section
-from harness.tables import Column, by_case
+from harness.runs import case_spec, design_scenario, scenario
+from harness.section import SOLVERS, Measured, Options, Row, Rows, Section, key
+from harness.tables import Column, by_case, cells, markdown
 
-from gpcforge.solvers.published import listings as published
+from gpcforge.design.generate import generate
+from gpcforge.design.size import predict
+from gpcforge.reading import with_overrides
+from gpcforge.spec import Spec
 
-RESIDUAL = 1e-3 * math.sqrt(5)
-METHODS: dict[str, Callable[[published.OneSidedQP], published.PublishedSolution]] = {
-    "gpad": partial(published.gpad, feasibility=1e-3, optimality=1e-3),
-    "fama": partial(published.fama, primal=RESIDUAL, dual=RESIDUAL),
-    "admm": partial(published.admm, rho=50, primal=RESIDUAL, dual=RESIDUAL),
-}
+UNHURRIED = 0.02  # seconds: a million cycles, so that no deadline cuts a solve short
+PRECONDITIONERS = ("none", "cholesky", "auto")
 COLUMNS: dict[str, Column] = {
-    "worst iterations": "iterations",
-    "worst cycles, our count": "cycles",
+    "worst iterations": "worst_iterations",
+    "cycles an iteration": "iteration_cycles",
+    "worst cycles": "worst_cycles",
+    "multipliers": "multipliers",
     "error / tolerance": "error_in_tolerances",
-    "always converged": "converged",
+    "samples not optimal": lambda row: row["samples"] - row["statuses"].get("optimal", 0),
+    "fits": "fits",
 }
+
+
+def published_spec(case: str, solver: str, precondition: str = "none") -> Spec:
+    """The quick examples' plants are discrete, so a longer sample time leaves their QPs as they are."""
+    spec = case_spec(case, solver)
+    changes = {"solver.variant": "published", "solver.precondition": precondition}
+    return with_overrides(spec, changes | {"sample_time": max(spec.sample_time, UNHURRIED)})
+
+
+def on_rtl(spec: Spec) -> Row:
+    design = generate(spec)
+    fits = not design.capacity.exceeded(predict(design.datapath))
+    return design_scenario(design) | {"iteration_cycles": design.datapath.engine.period, "fits": fits}
 
 
 def baseline(case: str, solver: str) -> Row:
-    qp, samples = exact_samples(case)
-    solutions = [METHODS[solver](published.one_sided(qp, theta)) for theta, _ in samples]
-    errors = np.abs([s.x[qp.applied] - moves for s, (_, moves) in zip(solutions, samples, strict=True)])
-    iterations = max(solution.iterations for solution in solutions)
-    rows, moves = published.one_sided(qp, samples[0][0]).rows.shape
-    return {
-        "iterations": iterations,
-        "cycles": published.cycles(solver, iterations, moves=moves, rows=rows),
-        "error_in_tolerances": float(np.max(errors / qp.signals.tolerance)),
-        "converged": all(solution.converged for solution in solutions),
-    }
+    return on_rtl(published_spec(case, solver))
 
 
-def measure(options: Options) -> Measured:
-    return in_workers(baseline, product(options.cases, SOLVERS), options)
+def preconditioned(case: str, precondition: str) -> Row:
+    tuned = precondition == "auto"
+    return on_rtl(case_spec(case, "gpad") if tuned else published_spec(case, "gpad", precondition))
 
 
-def render(rows: Rows) -> str:
-    return by_case(rows, COLUMNS, solver=SOLVERS)
+def rebuilt(name: str) -> Row:
+    if name == "budget":
+        return scenario(
+            with_overrides(case_spec("siso", "auto"), {"hardware.multipliers": thesis.MULTIPLIERS})
+        )
+    design = thesis.DESIGNS[name]
+    if design.case == "thesis":
+        return on_rtl(case_spec(design.case, design.solver))
+    words = {"hardware.word_length": design.word_length, "hardware.fraction_bits": design.fraction_bits}
+    return on_rtl(with_overrides(published_spec(design.case, design.solver), words))
 
 
+def measure_designs(options: Options) -> Measured:
+    return in_workers(rebuilt, product([*thesis.DESIGNS, "budget"]), options)
+
+
+def render_designs(rows: Rows) -> str:
+    header = ["design", "table", "format", "its iterations", "its cycles", *COLUMNS]
+    return markdown(
+        header,
+        (
+            [name, it.table, f"{it.word_length}.{it.fraction_bits}", it.iterations, it.cycles]
+            + cells(rows[key(name)], COLUMNS.values())
+            for name, it in thesis.DESIGNS.items()
+            if name in rows
+        ),
+    )
+
+
+DESIGNS_SECTION = Section(
+    "The thesis's designs",
+    "Its Tables 2, 4, 8 and 12, each beside our published core in the same word format, on the `rtl` back "
+    "end. The thesis prints no setpoints for `siso` or the column, so the work differs there. Its GPAD for "
+    "`siso` was an earlier design, of 28 cycles an iteration, counted without the free response. Its "
+    "inverter has 10 rows, which linearise the voltage limit about the last input; our `load-step` has the "
+    "60 of a polygon, and they share the multipliers. Its column takes the spectral norm for GPAD's step, "
+    "and our core the Frobenius norm.",
+    measure_designs,
+    render_designs,
+)
 SECTION = Section(
-    "The published solvers",
-    "The solvers of Peccin (2021) in floating point, started cold on each feasible QP of the exact closed "
-    "loop, with the settings published for `siso`: ε = 0.001 for GPAD, 0.001·√5 for FAMA and ADMM, and "
-    f"ρ = 50. They stop at {published.MAX_ITERATIONS:,} iterations. The cycles are our count, not "
-    "a measurement: the iterations go through the thesis's formula. With `p(n) = ceil(log10 n) + 1`, "
-    "`n` moves and `m` one-sided rows, an iteration takes "
-    "`8 + 2p(n) + 2p(m)` (GPAD) or `8 + p(n) + 3p(m)`, and a sample adds 49. The formula sets no limit on "
-    "multipliers.",
-    measure,
-    render,
+    "The published cores on the examples",
+    "Each example's scenario with `--variant published` on the `rtl` back end: 32 bits with 16 after the "
+    "point, the thresholds and ρ that were published for `siso`, and a sample time too long to cut a solve "
+    "short. The published tests bound residuals, so a move that passes may still miss our tolerance. "
+    "Whether a core fits the DE10-Lite is the generator's prediction.",
+    lambda options: in_workers(baseline, product(options.cases, SOLVERS), options),
+    lambda rows: by_case(rows, COLUMNS, solver=SOLVERS),
+)
+PRECONDITIONING_SECTION = Section(
+    "Preconditioning",
+    "GPAD on each example's scenario, on the `rtl` back end. `none` and `cholesky` are the published core; "
+    "the thesis reports 11% fewer cycles an iteration with its Cholesky stage. `auto` is our tuned core, "
+    "whose rows are scaled.",
+    lambda options: in_workers(preconditioned, product(options.cases, PRECONDITIONERS), options),
+    lambda rows: by_case(rows, COLUMNS, preconditioner=PRECONDITIONERS),
 )

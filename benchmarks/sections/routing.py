@@ -46,7 +46,7 @@ def route(case: str, solver: str, seed: int) -> Row:
 
 def measure(options: Options) -> Measured:
     designs = [(case, solver) for case, solver in options.designs if solver == "auto" or case == "siso"]
-    designs += [("siso at 1 MHz", "auto")] * (("siso", "auto") in designs)
+    designs += [("siso at 1 MHz", "auto"), ("thesis", "admm")] * (("siso", "auto") in designs)
     if set(SOLVERS) & set(options.solvers):
         designs += [(case, ranking(case, options)[0]) for case in _FIRST_ORDER_CASES if case in options.cases]
     for seed in SEEDS:

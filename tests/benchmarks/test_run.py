@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-PAGES = ("README.md", "docs/performance.md", "docs/sweeps.md", "docs/studies.md")
+PAGES = ("README.md", "docs/published.md", "docs/performance.md", "docs/sweeps.md", "docs/studies.md")
 WHEN = {"date": "2001-02-03", "cpu": "an old CPU"}
 
 
@@ -41,14 +41,12 @@ def test_the_committed_pages_show_the_committed_results(tmp_path):
     for name, text in zip(PAGES, pages, strict=True):
         assert (ROOT / name).read_text(encoding="utf-8") == text, "run `python benchmarks/run.py --only`"
         assert "not measured" not in text
-    # The two counts that the prose explains.
-    assert [results["published"][f"siso/{solver}"]["cycles"] for solver in ("gpad", "admm")] == [465, 577]
 
 
 def test_a_rerun_keeps_the_other_results_and_leaves_out_what_is_missing(tmp_path):
     old = {"multipliers": {"siso/16": scenario("admm", 1234)}}
 
-    code, results, (_, performance, sweeps, studies) = run(tmp_path, old, "--only", "cpu", "--cases", "siso")
+    code, results, (*_, performance, sweeps, studies) = run(tmp_path, old, "--only", "cpu", "--cases", "siso")
 
     assert code == 0
     assert results["multipliers"] == old["multipliers"]
@@ -75,7 +73,7 @@ def test_partial_results_claim_no_more_than_was_run(tmp_path):
         "soak": {"siso": audit(57), "wood-berry": audit(1057)},
     }
 
-    _, _, (readme, _, sweeps, studies) = run(tmp_path, saved, "--only")
+    _, _, (readme, *_, sweeps, studies) = run(tmp_path, saved, "--only")
 
     assert "| ADMM | 31 | 77 | 16 | 577 |\n| GPAD | 32 | – | 16 | 588 |\n" in readme
     assert "ADMM and GPAD are provisional" in readme and "no input in range takes more" not in readme

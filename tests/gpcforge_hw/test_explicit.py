@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from testbed.audits import audit_loops, audit_region
 
+from gpcforge.analysis.law import exact_law, quantised_law
+from gpcforge.certificates.certificate import certify
 from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import priced_qp, quantise_surroundings, workload_of
@@ -46,6 +48,8 @@ def test_every_status_is_true(variant):
     design = generate(spec_with(VARIANTS[variant]))
     assert design.report["regions"]["complete"] == (variant != "partial")
     assert design.multipliers <= design.spec.hardware.multipliers
+    law = quantised_law(design.qp, design.datapath)
+    assert law.gain == pytest.approx(exact_law(design.qp).gain, abs=1e-3)
     with open_device(design, "model") as device:
         loops = audit_loops(design, device, loops=4, steps=60, seed=7)
         region = audit_region(design, device, histories=12, steps=12, seed=7)
@@ -87,6 +91,14 @@ def test_partial_enumeration_keeps_within_its_memory():
     solver = generate(spec_with(VARIANTS["partial"])).datapath.engine.stored.solver
     assert solver.regions >= 1
     assert solver.bits <= 1.5 * 1024
+
+
+@pytest.mark.parametrize(("spec", "share"), [(VARIANTS["partial"], 0.85), ({"solver.memory": 16}, 1)])
+def test_stored_regions_lower_the_proved_worst_case_or_leave_it(spec, share):
+    designs = (generate(spec_with(spec | it)) for it in ({}, {"solver.method": "active-set"}))
+    raced, alone = (certify(design, budget=300, draws=200).figures for design in designs)
+    assert "sampled" not in (raced["kind"], alone["kind"])
+    assert raced["cycles"] <= share * alone["cycles"]
 
 
 def test_a_memory_too_small_for_one_region_is_refused():

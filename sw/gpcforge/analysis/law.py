@@ -36,9 +36,11 @@ def quantised_law(qp: ParametricQP, path: Datapath) -> Law:
         path.predictor,
         path.engine.front,
     )
-    theta_steps, moves = formats.words[qp.recursion.channel], slice(-qp.signals.inputs, None)
-    integers = np.hstack([predictor.offsets[moves].toarray(), front.coefficients[moves]])
-    gain = integers * (formats.inputs / 2.0 ** (LIMB + front.shifts[moves]))[:, None] / theta_steps
+    theta_steps = formats.words[qp.recursion.channel]
+    rows = np.hstack([predictor.offsets.toarray(), front.coefficients]) / 2.0 ** (
+        LIMB + front.shifts[:, None]
+    )
+    gain = path.engine.free_moves(rows, qp.signals.inputs) * formats.inputs[:, None] / theta_steps
 
     steps = np.r_[theta_steps, formats.words[qp.signals.measurements :]]
     task = predictor.tasks[Task.STEP][:, : len(steps)] / 2.0 ** (LIMB + predictor.shift)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-from gpcforge.arrays import Bools, Ints
+from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.fixed.answer import NEVER, Answer
 from gpcforge.fixed.product import Product
 
@@ -40,6 +40,10 @@ class Engine(ABC):
 
         The output stage has found that an ``infeasible`` one has no move. ``kept`` is the last answer's.
         """
+
+    def free_moves(self, front_rows: Floats, inputs: int) -> Floats:
+        """What the moves are, in their ports' steps, for these values of the front, if no limit is active."""
+        return front_rows[-inputs:]
 
     @property
     def products(self) -> dict[str, Product]:

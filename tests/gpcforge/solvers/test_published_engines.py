@@ -7,8 +7,9 @@ import pytest
 from harness.runs import exact_samples
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sections.published import METHODS
+from sections.floating import listing
 
+from gpcforge.analysis.law import exact_law, quantised_law
 from gpcforge.certificates.certificate import certify
 from gpcforge.core.device import DeviceController
 from gpcforge.core.golden import GoldenModel
@@ -34,13 +35,13 @@ def run(spec):
 
 @cache
 def siso_samples():
-    return exact_samples("siso")
+    return exact_samples(load_spec("siso"))
 
 
 @pytest.mark.parametrize(("method", "worst"), [("admm", 33), ("gpad", 26), ("fama", 40)])
 def test_siso_takes_the_iterations_of_floating_point(method, worst):
     qp, samples = siso_samples()
-    floating = np.array([METHODS[method](one_sided(qp, theta)).iterations for theta, _ in samples])
+    floating = np.array([listing(method)(one_sided(qp, theta)).iterations for theta, _ in samples])
     fixed = np.array([sample.iterations for sample in run(spec_of(method))])
     assert floating.max() == worst and abs(fixed.max() - worst) <= 2
     assert np.mean(np.abs(fixed - floating) <= 2) >= 0.9
@@ -138,3 +139,11 @@ def test_the_sign_of_a_sum_of_products_is_exact(data, width):
     for margin in (-1, 0):
         negative = sum_is_negative(WordFormat(width, 1).product(left, right), margin - total)
         assert negative.tolist() == [margin < 0]
+
+
+@pytest.mark.parametrize("precondition", ["none", "cholesky"])
+@pytest.mark.parametrize("method", ["admm", "gpad", "fama"])
+def test_the_margins_are_those_of_the_law_that_the_core_has(method, precondition):
+    design = generate(spec_of(method, {"solver.precondition": precondition}))
+    built, exact = quantised_law(design.qp, design.datapath).gain, exact_law(design.qp).gain
+    assert 0 < np.abs(built - exact).max() < 0.01 * np.abs(exact).max()

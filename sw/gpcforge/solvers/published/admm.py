@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpcforge.arrays import Ints
-from gpcforge.solvers.published.engine import PublishedEngine, Step, Vectors
+from gpcforge.arrays import Floats, Ints
+from gpcforge.solvers.published.engine import PublishedEngine, Step, Vectors, matrix_of
 from gpcforge.solvers.published.words import Saturation, sum_is_negative
 
 
@@ -40,6 +40,11 @@ class PublishedADMM(PublishedEngine):
             for it, threshold in zip((primal, dual), self.thresholds, strict=True)
         ]
         return Step(x, passed[0] & passed[1], self.cycles_of(adjoint, invert, rows, residual))
+
+    def settled(self, b: Floats) -> Floats:
+        # At rest the adjoint is given -R x.
+        penalty = (matrix_of(self.adjoint)[:, self.limits] * self.sides) @ matrix_of(self.rows)
+        return np.linalg.solve(np.eye(self.variables) + super().settled(penalty), super().settled(b))
 
     def cycles_of(self, adjoint: Ints, invert: Ints, rows: Ints, residual: Ints) -> Ints:
         return adjoint + invert + rows + residual + self.element_cycles(self.elements) + self.sum_delay

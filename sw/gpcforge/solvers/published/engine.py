@@ -10,9 +10,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from gpcforge.arrays import Bools, Ints
+from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.fixed.answer import Answer
 from gpcforge.fixed.engine import Engine
+from gpcforge.fixed.limbs import LIMB
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.schedule import FLAT_TREE
 from gpcforge.solver_registry import PUBLISHED
@@ -21,6 +22,10 @@ from gpcforge.status import Status
 
 ELEMENT_DELAY = 2  # from the last pass of the element unit to its products
 Vectors = dict[str, Ints]  # by their names in the listing, with a column for each sample
+
+
+def matrix_of(product: Product) -> Floats:
+    return product.coefficients / 2.0 ** (LIMB + product.shifts[:, None])
 
 
 @dataclass(frozen=True)
@@ -179,6 +184,15 @@ class PublishedEngine(Engine):
             running, now, saturate.overflowed = running[go], now[go], saturate.overflowed[go]
             vectors = {name: vector[:, go] for name, vector in vectors.items()}
         return answer
+
+    def free_moves(self, front_rows: Floats, inputs: int) -> Floats:
+        x = self.settled(front_rows[: self.variables])
+        moves = matrix_of(self.restore) @ x if self.restore else x[self.applied]
+        return moves / 2.0 ** self.move_shifts[:, None]
+
+    def settled(self, b: Floats) -> Floats:
+        """Where the iteration comes to rest if no limit is active, with nothing rounded but its constants."""
+        return matrix_of(self.invert) @ b if self.invert else b
 
     def _moves(self, x: Ints, saturate: Saturation) -> tuple[Ints, Ints | int]:
         moves, shifts = x[self.applied], self.move_shifts[:, None]
