@@ -82,8 +82,8 @@ SECTION = Section(
     "Cycles against stored regions",
     "Each example with `--solver explicit` and each `solver.memory`, in kilobits, on the `model` back end; "
     "a budget of 0 is the active-set solver alone. "
-    f"{_LOOPS} fresh loops of {_STEPS} samples stand beside the design's own. The design's figures count the engine "
-    "alone, and the fresh ones the whole core.",
+    f"{_LOOPS} fresh loops of {_STEPS} samples stand beside the design's own. The design's figures count "
+    "the engine alone, and the fresh ones the whole core.",
     measure,
     render,
     plot,
