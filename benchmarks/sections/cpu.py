@@ -16,6 +16,7 @@ from scipy.sparse import csc_matrix, triu
 
 from gpcforge.arrays import Floats
 from gpcforge.qp.problem import ParametricQP
+from gpcforge.reading import load_spec
 
 REPEATS = 5
 THRESHOLDS = [10.0**-digits for digits in range(1, 11)]
@@ -73,7 +74,7 @@ PEERS = {"daqp": with_daqp, "osqp": with_osqp}
 
 
 def timed(case: str, peer: str) -> Row:
-    qp, samples = exact_samples(case)
+    qp, samples = exact_samples(load_spec(case))
     states, variables, rows = qp.recursion.states, len(qp.hessian), len(qp.rows)
     stacked = np.vstack([qp.gradient, qp.shift, qp.shift])
     direct, ends = stacked[:, states:].copy(), np.r_[np.zeros(variables), qp.low, qp.high].clip(-1e30, 1e30)

@@ -23,11 +23,8 @@ from gpcforge.spec import Spec
 
 REPEATS = 3
 RATE, OUTPUT = {"du": [-0.05, 0.05]}, {"y": [0, 2.1]}
-EXPERIMENTS = {
-    "rate": (RATE, 1e-3),
-    "output": (OUTPUT, 1e-3),
-    "both": (RATE | OUTPUT, 1e-6),
-}  # and thresholds
+# The limits and the threshold.
+EXPERIMENTS = {"rate": (RATE, 1e-3), "output": (OUTPUT, 1e-3), "both": (RATE | OUTPUT, 1e-6)}
 COMPARED = ("gpad", "fama", "admm", "barrier", "pfqp", "exact")
 COLUMNS: dict[str, Column] = {
     "worst iterations": "worst_iterations",

@@ -87,7 +87,8 @@ SECTION = Section(
     "The example `load-step`: its core on the `rtl` back end, and the same controller in floating point with "
     "no limit but a clip to the circle. The RMSE covers all 150 ms, the start from rest included. The thesis "
     "reports 1.64 and 1.30 A for GPC, and 1.99 and 1.15 A without the limit. That work differs: it has a "
-    "switching bridge's ripple, over a window that is not stated.",
+    "switching bridge's ripple, over a window that is not stated. With our averaged bridge the voltage "
+    "stays under its limit of 230.9 V, so the limit changes nothing.",
     lambda options: in_workers(stepped, [(it,) for it in CONTROLLERS], options),
     lambda rows: by_key(rows, COLUMNS, controller=CONTROLLERS),
     plot,

@@ -114,7 +114,7 @@ RANDOM_SECTION = Section(
     "rule at the smaller size, and 24 to 30% at the larger. The work differs, for he prints neither his "
     f"generator nor his horizons. Ours are {PLANTS} normal random plants with a spectral radius of 0.95, "
     f"limits on every input and output, and {STATES} steps each from rest to a setpoint of up to twice the "
-    "outputs' limit.",
+    "outputs' limit. Both rules here compare rows at unit length in the Hessian's metric.",
     lambda options: in_workers(on_random_plants, product(SIZES, HORIZONS), options),
     lambda rows: by_key(
         rows,

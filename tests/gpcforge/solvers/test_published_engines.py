@@ -21,6 +21,7 @@ from gpcforge.solvers.published.words import WordFormat, sum_is_negative
 from gpcforge.status import Status
 from gpcforge_sim.loop.closed import closed_loop
 
+METHODS = ("gpad", "fama", "admm")
 PUBLISHED = {"solver.variant": "published", "sample_time": 1e-4}
 
 
@@ -142,7 +143,7 @@ def test_the_sign_of_a_sum_of_products_is_exact(data, width):
 
 
 @pytest.mark.parametrize("precondition", ["none", "cholesky"])
-@pytest.mark.parametrize("method", ["admm", "gpad", "fama"])
+@pytest.mark.parametrize("method", METHODS)
 def test_the_margins_are_those_of_the_law_that_the_core_has(method, precondition):
     design = generate(spec_of(method, {"solver.precondition": precondition}))
     built, exact = quantised_law(design.qp, design.datapath).gain, exact_law(design.qp).gain

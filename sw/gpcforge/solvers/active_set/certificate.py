@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import inf
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gpcforge.arrays import Floats
 from gpcforge.cache import digest
@@ -86,7 +86,7 @@ def slowest_working_sets(
     assert isinstance(engine, PivotEngine | DirectEngine)
     before, region = engine.front_cycles, Region(design.qp)
     paths, image, outline = _paths(design, engine.solver, region, Budget(inf), engine.cycle_cap - before)
-    waiting, nodes, ends = [paths.root(outline)], 0, defaultdict(list)
+    waiting, nodes, ends = [paths.root(outline)], 0, defaultdict[tuple[int, ...], list[Any]](list)
     too_many = forecast(paths, waiting, outline, most_nodes).nodes >= most_nodes
     while waiting:
         if too_many or nodes > 2 * most_nodes:
@@ -96,7 +96,7 @@ def slowest_working_sets(
         for cell, end in (entry for entry in explored.ends if not entry[1].cap):
             cells = sorted([*ends[end.segments], (cell, end)], key=lambda entry: -entry[1].cycles)
             ends[end.segments] = cells[:_CELLS_PER_SET]
-    search, found = Search(outline, 0, ()), {}
+    search, found = Search(outline, 0, ()), dict[tuple[int, ...], int]()
     for cell, end in sorted(
         (entry for cells in ends.values() for entry in cells), key=lambda it: -it[1].cycles
     ):

@@ -130,7 +130,9 @@ def _margins(space: Space, grid: Grid, online: Candidate) -> tuple[Floats, float
     assert isinstance(online.engine, PivotEngine | DirectEngine)
     solver, count = online.engine.solver, len(space.rows.problem.rows)
     if isinstance(solver, Pivots):
-        return solver.margins * grid.step, 2.0 ** (solver.margin_bits + solver.root.scale) * grid.step
+        return np.asarray(solver.margins * grid.step, float), 2.0 ** (
+            solver.margin_bits + solver.root.scale
+        ) * grid.step
     return np.full(count, 2 * solver.margin * grid.step), 0.0
 
 

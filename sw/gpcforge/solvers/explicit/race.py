@@ -1,6 +1,7 @@
 """Partial enumeration: a search of some stored regions races the active-set solver."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -103,7 +104,7 @@ class Race(Engine):
 
 
 def race(online: PivotEngine | DirectEngine, stored: DirectEngine[Explicit], coordinates: Ints) -> Race:
-    parts = {
+    parts: dict[str, Any] = {
         name: np.concatenate([getattr(online.front, name), getattr(stored.front, name)])
         for name in ("coefficients", "shifts", "base_bounds")
     }

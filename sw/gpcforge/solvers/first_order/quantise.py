@@ -124,7 +124,7 @@ def _iteration(
             shifts[: matrix.shape[1]] = shifts[: matrix.shape[1]].min()
         coefficients = round_coefficients(matrix, shifts, precision.coefficient_length)
         schedule = (
-            walk(*matrix.shape, budget.span)
+            walk(matrix.shape[0], matrix.shape[1], budget.span)
             if budget.span
             else fastest(coefficients, width, budget.multipliers, wide_share=budget.wide_share)
         )

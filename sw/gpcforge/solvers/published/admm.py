@@ -44,7 +44,8 @@ class PublishedADMM(PublishedEngine):
     def settled(self, b: Floats) -> Floats:
         # At rest the adjoint is given -R x.
         penalty = (matrix_of(self.adjoint)[:, self.limits] * self.sides) @ matrix_of(self.rows)
-        return np.linalg.solve(np.eye(self.variables) + super().settled(penalty), super().settled(b))
+        x: np.ndarray = np.linalg.solve(np.eye(self.variables) + super().settled(penalty), super().settled(b))
+        return x
 
     def cycles_of(self, adjoint: Ints, invert: Ints, rows: Ints, residual: Ints) -> Ints:
         return adjoint + invert + rows + residual + self.element_cycles(self.elements) + self.sum_delay

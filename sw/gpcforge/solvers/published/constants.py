@@ -68,7 +68,7 @@ def constants_of(method: str, qp: ParametricQP, options: SolverOptions, iteratio
     else:
         rho = options.rho or RHO
         hessian, adjoint = hessian + rho * rows.T @ rows, rho * adjoint
-    invert: Floats | None = -np.linalg.inv(hessian)
+    invert: np.ndarray | None = -np.linalg.inv(hessian)
     if restore is not None and method != "admm":
         invert, gradient, adjoint = None, -gradient, -adjoint
     bounds = ends[np.isfinite(ends)]

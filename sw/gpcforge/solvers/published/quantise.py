@@ -43,7 +43,7 @@ def published_engine(
         shifts = best_shifts(np.abs(held * 2.0**-shift).max(axis=1), _LONGEST_SHIFT)
         # No more of a shift than the fraction bits need, so that a short constant lies in one limb.
         shifts = np.minimum(shifts, max(shift, 0))
-        coefficients = round_coefficients(held * 2.0**-shift, shifts)
+        coefficients = round_coefficients(np.ldexp(held, -shift), shifts)
         bases = np.full(len(matrix), 0 if base is None else 2.0**base)
         return Product(
             coefficients,

@@ -126,10 +126,10 @@ def _select(
         total = _cut_lead(cuts, own, forms, listed[2], count, index, rules.inset)
         wins[index] = count == 1 or find_point(cuts, total, outline, points[winners], work)
         winners += wins[index]
-    for place, index in enumerate(np.flatnonzero(wins)):
-        _assign(forms[place], forms[index])
+    for place, winner in enumerate(np.flatnonzero(wins)):
+        _assign(forms[place], forms[winner])
         for field in range(3):
-            listed[field, place] = listed[field, index]
+            listed[field, place] = listed[field, winner]
 
     for index in range(winners):
         if rules.mirrored and counters[0, ITERATIONS] == 0 and listed[1, index] < 0:

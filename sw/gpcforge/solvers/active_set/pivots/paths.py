@@ -90,7 +90,7 @@ class PivotPaths:
         return Rules(
             ends=self._in_steps(solver.ends),
             fences=self._in_steps(solver.fences[:count]),
-            longest=solver.longest_steps * 2.0**solver.guard,
+            longest=np.ldexp(solver.longest_steps, solver.guard),
             hard=solver.cap >= OPEN,
             previous=np.array(solver.previous),
             classes=np.arange(count) * (solver.rule == FIRST_VIOLATED),

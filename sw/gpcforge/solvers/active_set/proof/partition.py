@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -50,7 +50,9 @@ def partition(paths: Paths, image: RegionImage, start: Search, budget: Budget, *
     return search
 
 
-def _steps(paths: Paths, image: RegionImage, search: Search, budget: Budget) -> Iterator[tuple[Search, int]]:
+def _steps(
+    paths: Paths, image: RegionImage, search: Search, budget: Budget
+) -> Generator[tuple[Search, int], None, None]:
     """The whole search after each job, and that job's nodes. Jobs count in the order of their starts."""
     running: deque[tuple[Sequence[Any], Future[Explored]]] = deque()
     waiting, most = list(search.waiting), _JOBS_PER_WORKER * budget.workers.count
