@@ -40,6 +40,7 @@ class Audit:
     out_of_range: int = 0
     range_inside: int = 0
     slowest_iterations: int = 0
+    restarts: int = 0
 
 
 class _Auditor:
@@ -47,12 +48,13 @@ class _Auditor:
 
     def __init__(self, design: Design, device: Device) -> None:
         self.audit = Audit()
+        self.outside = 0  # samples in a row
         self._signals = design.qp.signals
         self._controller, self._referee = DeviceController(device, design.ports), Referee(design.qp)
 
     def start(self, y: Floats, u: Floats) -> None:
         """Signals here are deviations from the operating point."""
-        y = y + self._signals.y0
+        y, self.outside = y + self._signals.y0, 0
         self._referee.start(y, self._controller.start(y, u + self._signals.u0))
 
     def prime(self, w: Floats) -> None:
@@ -68,6 +70,7 @@ class _Auditor:
         if move.cycles > audit.worst_cycles:
             audit.worst_cycles, audit.slowest_iterations = move.cycles, move.iterations
         audit.broken_limits += not ruling.keeps_limits
+        self.outside = 0 if ruling.in_range else self.outside + 1
         audit.out_of_range += not ruling.in_range
         audit.range_inside += ruling.in_range and move.status == Status.RANGE
         audit.feasible += ruling.feasible
@@ -89,18 +92,29 @@ def audit_loops(
     seed: int,
     noise: float = 0,
     disturbed: float = SMALL_DISTURBANCE,
+    trip_after: float = np.inf,
 ) -> Audit:
-    """Random loops around the model plant. ``noise`` and ``disturbed`` are shares of the ranges."""
+    """Random loops around the model plant. ``noise`` and ``disturbed`` are shares of the ranges.
+
+    A loop that stays outside the ranges for ``trip_after`` samples is started again from its first rest.
+    """
     rng, plant, signals = np.random.default_rng(seed), model_plant(design.spec), design.qp.signals
     dwell = 2 * int(np.max(design.spec.controller.prediction_horizon))
     drive = excite(design.qp, plant, rng, loops=loops, steps=steps, dwell=dwell, disturbed=disturbed)
     auditor, span = _Auditor(design, device), np.ptp(signals.w_range, axis=1)
-    for loop in range(loops):
+
+    def started(loop: int, k: int) -> Floats:
         auditor.start(drive.y[loop], drive.u[loop])
-        for ahead in drive.reference[: signals.preview, loop]:
+        for ahead in drive.reference[k : k + signals.preview, loop]:
             auditor.prime(ahead)
-        state = drive.state[loop]
+        return np.asarray(drive.state[loop])
+
+    for loop in range(loops):
+        state = started(loop, 0)
         for k in range(steps):
+            if auditor.outside >= trip_after:
+                state = started(loop, k)
+                auditor.audit.restarts += 1
             y = (
                 plant.c @ state
                 + drive.output_disturbance[k, loop]
