@@ -53,9 +53,9 @@ SECTION = Section(
     "Each plant has ADMM on the `rtl` back end, in one loop of random setpoints, disturbances and noise of "
     f"{NOISE:.2%} of the range. The exact QP keeps its own history in floating point, so any drift of the "
     "core's state would show as error. A hang ends the run as a failure. The setpoints reach the ends of "
-    "the range, and [a saturated loop may never come back](architecture.md#a-saturated-measurement). So after "
-    f"{TRIP} samples outside, the plant is put at rest and the core is sent `start`. The other figures mean "
-    "what they do in the table of statuses.",
+    "the range, and [a saturated loop may never come back](architecture.md#a-saturated-measurement). So "
+    f"after {TRIP} samples outside, the plant is put at rest and the core is sent `start`. The other figures "
+    "mean what they do in the table of statuses.",
     measure,
     render,
 )
