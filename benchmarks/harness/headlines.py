@@ -45,7 +45,7 @@ def against_the_thesis(results: Results) -> str:
     for name, case in ((budget, "siso"), *((case, case) for case in CASES)):
         ours = _row(results, "thesis", "budget") if name == budget else _row(results, "solvers", case, "auto")
         rows = (_row(results, "published", case, solver) for solver in SOLVERS)
-        solved = [row for row in rows if row.get("statuses", {}).keys() == {"optimal"}]
+        solved = [row for row in rows if "samples" in row and row["statuses"]["optimal"] == row["samples"]]
         if "worst_cycles" in ours and solved:
             best = min(solved, key=lambda row: row["worst_cycles"])
             period = _row(results, "certificates", name, "auto").get("period")

@@ -83,8 +83,10 @@ DESIGNS_SECTION = Section(
     "end. The thesis prints no setpoints for `siso` or the column, so the work differs there. Its GPAD for "
     "`siso` was an earlier design, of 28 cycles an iteration, counted without the free response. Its "
     "inverter has 10 rows, which linearise the voltage limit about the last input; our `load-step` has the "
-    "60 of a polygon, and they share the multipliers. Its column takes the spectral norm for GPAD's step, "
-    "and our core the Frobenius norm.",
+    "60 of a polygon, and with an averaged bridge it never meets them, so a solve ends at once. The example "
+    "`inverter`, in the next table, does. Its column takes the spectral norm for GPAD's step, and our core "
+    "the Frobenius norm. In its own units our column overflows 16.10 on every sample, which then ends with "
+    "`range`. We do not know how the thesis scaled its signals.",
     measure_designs,
     render_designs,
 )

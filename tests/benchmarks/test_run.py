@@ -31,7 +31,7 @@ def scenario(solver, cycles):
 def audit(cycles):
     row = {"statuses": {"optimal": 990, "range": 10}, "out_of_range": 9, "range_inside": 1, "feasible": 991}
     row |= {"feasible_optimal": 990, "untrue": 0, "broken_limits": 0, "worst_error": 0.5}
-    return row | {"worst_cycles": cycles, "restarts": 0} | WHEN
+    return row | {"worst_cycles": cycles} | WHEN
 
 
 def test_the_committed_pages_show_the_committed_results(tmp_path):
