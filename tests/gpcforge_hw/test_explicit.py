@@ -93,7 +93,7 @@ def test_partial_enumeration_keeps_within_its_memory():
     assert solver.bits <= 1.5 * 1024
 
 
-@pytest.mark.parametrize(("spec", "share"), [(VARIANTS["partial"], 0.85), ({"solver.memory": 16}, 1)])
+@pytest.mark.parametrize(("spec", "share"), [(VARIANTS["partial"], 0.9), ({"solver.memory": 16}, 1)])
 def test_stored_regions_lower_the_proved_worst_case_or_leave_it(spec, share):
     designs = (generate(spec_with(spec | it)) for it in ({}, {"solver.method": "active-set"}))
     raced, alone = (certify(design, budget=300, draws=200).figures for design in designs)

@@ -16,7 +16,7 @@ UNITS = {
     "active-set": "active_set.engine:active_set_unit",
     "explicit": "race:explicit_unit",
 }
-VARIANT_UNITS = {
+UNITS_OF_VARIANTS = {
     ("gpad", "published"): "published.gpad:PublishedGPCGPAD",
     ("fama", "published"): "published.fama:PublishedGPCFAMA",
     ("admm", "published"): "published.admm:PublishedGPCADMM",
@@ -25,6 +25,6 @@ VARIANT_UNITS = {
 
 def engine_unit(engine: Engine, bank: MultiplierBank, constants: Constants) -> EnginePorts[Any]:
     module, name = (
-        VARIANT_UNITS[engine.method, engine.variant] if engine.variant else UNITS[engine.method]
+        UNITS_OF_VARIANTS[engine.method, engine.variant] if engine.variant else UNITS[engine.method]
     ).split(":")
     return getattr(import_module(f"gpcforge_hw.solvers.{module}"), name)(engine, bank, constants)
