@@ -26,6 +26,7 @@ ERROR_SHARE = 0.62  # of the tolerance; the rest is for rounding, and for inputs
 _PROBE_SHARE = 0.75  # for inputs that a search found, little is left to be unseen
 _BOUND_SHARE = 0.75  # the rest is for rounding, which the bound leaves out
 _SLOW, _WORTH_A_BOUND = 0.99, 1.1  # that quantile of the iterations may grow so many times
+_RARE, _STALL = 0.999, 2.5  # and that quantile of each sample's own growth may be this
 _FAR_LOWER = 8  # than the measured threshold; such a bound never pays
 _UNSEEN = 2  # the threshold's ceiling, in tolerances, should no sample show an inaccurate move
 _LOWEST = 1e-4  # of that ceiling
@@ -138,11 +139,11 @@ def proved_if_as_quick(
     slow, slow_before = (
         np.quantile(it[: loop_count or None], _SLOW) for it in (iterations, measured.iterations)
     )
-    return (
-        Convergence(np.array([threshold]), iterations, True)
-        if slow <= _WORTH_A_BOUND * slow_before
-        else measured
-    )
+    # A sample that creeps along between the two thresholds becomes a worst case, and moves no quantile.
+    stalls = np.quantile(iterations / measured.iterations, _RARE) > _STALL
+    if stalls or slow > _WORTH_A_BOUND * slow_before:
+        return measured
+    return Convergence(np.array([threshold]), iterations, True)
 
 
 def steady_convergence(recurrence: Recurrence, trials: Trials, limit: int) -> Convergence:
