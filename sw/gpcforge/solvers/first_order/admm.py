@@ -7,7 +7,7 @@
 where ``factor factor' = rows inv(I + rows' rows) rows'``. It stops when the values have stopped changing.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Self
@@ -20,10 +20,10 @@ from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.first_order.recurrence import Excess, Recurrence
 from gpcforge.solvers.first_order.rows import Rows, RowState, magnitude
 from gpcforge.solvers.first_order.scaling import Scaling, admm_steps, dual_spectrum
-from gpcforge.solvers.first_order.search import OTHER_CONSTANTS, descend
+from gpcforge.solvers.first_order.search import descend
 from gpcforge.solvers.first_order.solver import FirstOrder
 
-_GAINS = tuple(2.0 ** (power / 2) for power in range(-6, 22))
+_GAINS = range(-6, 22)
 _RELAXATIONS = (1.5, 1.75, 1.875)
 
 
@@ -53,11 +53,21 @@ class ADMMRows(Rows):
 
 @dataclass(frozen=True)
 class _Choice:
-    """The rhos are the optimal ones, or ``uniform`` ones, times ``gain``."""
+    """The rhos are the optimal ones, or ``uniform`` ones, times ``sqrt(2) ** gain``."""
 
-    gain: float = 2**0.5
+    gain: int = 1
     uniform: bool = False
     relaxation: float = 1.75
+
+    def neighbours(self) -> list["_Choice"]:
+        """Diagonal ones too: a lower gain often pays only with a lower relaxation."""
+        at = _RELAXATIONS.index(self.relaxation)
+        return [
+            replace(self, gain=gain, relaxation=relaxation)
+            for gain in _GAINS
+            for relaxation in _RELAXATIONS[max(at - 1, 0) : at + 2]
+            if abs(gain - self.gain) <= 1
+        ]
 
 
 class ADMMRecurrence(Recurrence):
@@ -77,24 +87,20 @@ class ADMMRecurrence(Recurrence):
 
     @classmethod
     def tuned(cls, scaling: Scaling, cost: Callable[[Recurrence], float]) -> Recurrence:
-        """Searches the shape and the gain of the rhos, then the relaxation."""
+        """Searches the shape of the rhos, then their gain and the relaxation together."""
         optimal = admm_steps(scaling.modes)
 
         def recurrence_of(choice: _Choice) -> Recurrence:
-            rhos = choice.gain * (np.ones_like(optimal) if choice.uniform else optimal)
+            rhos = 2 ** (choice.gain / 2) * (np.ones_like(optimal) if choice.uniform else optimal)
             return cls(*scaling.with_steps(rhos), relaxation=choice.relaxation)
 
         @cache
         def cost_of(choice: _Choice) -> float:
             return cost(recurrence_of(choice))
 
-        def walk(start: _Choice, ladder: Sequence[_Choice]) -> _Choice:
-            return descend(ladder, ladder.index(start), cost_of, OTHER_CONSTANTS)
-
         # Equal rhos suit long horizons whose slowest samples have nearly every row active.
-        choice = walk(_Choice(), [_Choice(), _Choice(gain=2**1.5, uniform=True)])
-        choice = walk(choice, [replace(choice, gain=gain) for gain in _GAINS])
-        return recurrence_of(walk(choice, [replace(choice, relaxation=each) for each in _RELAXATIONS]))
+        shape = descend(_Choice(), lambda _: [_Choice(gain=3, uniform=True)], cost_of)
+        return recurrence_of(descend(shape, _Choice.neighbours, cost_of))
 
     def for_a_load(self) -> Self:
         return replace(self, relaxation=_Choice.relaxation)

@@ -19,9 +19,10 @@ from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.first_order.recurrence import Excess, Recurrence, momentum_bits
 from gpcforge.solvers.first_order.rows import Rows, RowState, magnitude
 from gpcforge.solvers.first_order.scaling import Scaling, gradient_steps
-from gpcforge.solvers.first_order.search import LONGER_ITERATIONS, descend
+from gpcforge.solvers.first_order.search import descend
 
-_CEILINGS = (0.5, 0.625, 0.75, 0.875), (15 / 16, 31 / 32, 127 / 128)  # the higher ones add a cycle
+_CEILINGS = (0.5, 0.625, 0.75, 0.875)
+_SLOWER_CEILINGS = (15 / 16, 31 / 32, 127 / 128)  # these add a cycle to each iteration
 _UNSCALED_CEILING = 255 / 256
 _STEP_PER_MOMENTUM = 0.3  # momentum near 1 is stable up to a step of 4/3
 _LOADABLE_BITS, _LOADABLE_STEPS = 8, 256
@@ -93,8 +94,7 @@ class MomentumRecurrence(Recurrence):
             return cost(with_ceiling(ceiling))
 
         # Momentum rings, so the cost has several dips along it, and a walk would stop in the first.
-        best = [min(ceilings, key=cost_of) for ceilings in _CEILINGS]
-        return with_ceiling(descend(best, 0, cost_of, LONGER_ITERATIONS))
+        return with_ceiling(descend(min(_CEILINGS, key=cost_of), lambda _: _SLOWER_CEILINGS, cost_of))
 
     @property
     def perturbation(self) -> tuple[Floats, Floats]:
