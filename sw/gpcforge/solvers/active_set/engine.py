@@ -4,6 +4,7 @@ A solver sees only the rows that a move can steer, as unconstrained values. It a
 to the unconstrained moves.
 """
 
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
@@ -67,40 +68,23 @@ Form = TypeVar("Form", bound=RowSolver, covariant=True)
 
 
 @dataclass(frozen=True)
-class DirectEngine(Engine, Generic[Form]):
-    """A front product and a ``RowSolver``, in integers.
-
-    Members
-    -------
-    front : the unconstrained value of each of the solver's rows, of each watched row, then each move.
-    watched : a row ``[low, high]`` for each limit that no move reaches.
-    hard : the watched rows that may not give way.
-    """
+class RowEngine(Engine, Generic[Form]):
+    """An engine around a ``RowSolver``, whatever gives that its rows."""
 
     solver: Form
-    watched: Ints
-    hard: Bools
+
+    @property
+    @abstractmethod
+    def front_cycles(self) -> int:
+        """What the sample adds to the solver's own cycles."""
 
     @property
     def method(self) -> str:
         return self.solver.method
 
     @property
-    def multipliers(self) -> int:
-        """The front has finished before the solver starts, so they share where the two would be many."""
-        front, solver = self.front.schedule.multipliers, self.solver.multipliers
-        if front + solver <= EASILY_ROUTED:
-            return front + solver
-        return max(front + self.solver.own_multipliers, solver)
-
-    @property
     def own_multipliers(self) -> int:
         return self.solver.own_multipliers
-
-    @property
-    def move_widths(self) -> list[int]:
-        free = self.front.widths[len(self.solver) + len(self.watched) :]
-        return [max(pair) + 1 for pair in zip(free, self.solver.change_widths, strict=True)]
 
     @property
     def iteration_cap(self) -> int:
@@ -116,18 +100,44 @@ class DirectEngine(Engine, Generic[Form]):
 
     @property
     def period(self) -> int:
-        """The most cycles from a decision to go on until an answer."""
         return self.solver.period
+
+    @property
+    def latency_bound(self) -> int:
+        start, solver = self.front_cycles, self.solver
+        return max(start + solver.shortest, min(start + solver.longest, self.cycle_cap - 1 + self.period))
+
+
+@dataclass(frozen=True)
+class DirectEngine(RowEngine[Form]):
+    """A front product and a ``RowSolver``, in integers.
+
+    Members
+    -------
+    front : the unconstrained value of each of the solver's rows, of each watched row, then each move.
+    watched : a row ``[low, high]`` for each limit that no move reaches.
+    hard : the watched rows that may not give way.
+    """
+
+    watched: Ints
+    hard: Bools
+
+    @property
+    def multipliers(self) -> int:
+        """The front has finished before the solver starts, so they share where the two would be many."""
+        front, solver = self.front.schedule.multipliers, self.solver.multipliers
+        if front + solver <= EASILY_ROUTED:
+            return front + solver
+        return max(front + self.solver.own_multipliers, solver)
+
+    @property
+    def move_widths(self) -> list[int]:
+        free = self.front.widths[len(self.solver) + len(self.watched) :]
+        return [max(pair) + 1 for pair in zip(free, self.solver.change_widths, strict=True)]
 
     @property
     def front_cycles(self) -> int:
         return self.front.schedule.delay
-
-    @property
-    def latency_bound(self) -> int:
-        """The most cycles that any sample takes, whether or not it reaches the tolerance."""
-        start, solver = self.front_cycles, self.solver
-        return max(start + solver.shortest, min(start + solver.longest, self.cycle_cap - 1 + self.period))
 
     def model(self, sample: Ints, offsets: Ints, infeasible: Bools, kept: Ints | None = None) -> Answer:
         """A column for each sample. One that is ``infeasible`` has no feasible move, and is not solved."""

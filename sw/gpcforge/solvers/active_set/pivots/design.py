@@ -12,9 +12,9 @@ from gpcforge.errors import DesignError
 from gpcforge.fixed.limbs import LARGEST_COEFFICIENT, OPEN, inwards
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE
 from gpcforge.fixed.resources import EASILY_ROUTED
-from gpcforge.solvers.active_set.engine import DirectEngine
+from gpcforge.solvers.active_set.engine import RowEngine
 from gpcforge.solvers.active_set.goldfarb_idnani import predecessors
-from gpcforge.solvers.active_set.pivots.engine import PivotEngine, pivot_engine
+from gpcforge.solvers.active_set.pivots.engine import pivot_engine
 from gpcforge.solvers.active_set.pivots.formats import (
     LEAST_MARGIN,
     PivotFormat,
@@ -91,7 +91,7 @@ def pivoting(setting: Setting, rows: UnitRows, rule: str) -> Candidate:
 
 def _fitted(setting: Setting, widest: Candidate, make: Callable[[slice, int], Candidate]) -> Candidate:
     """With the most lanes that fit the device. They change the cycles, and no bit of a move."""
-    assert isinstance(widest.engine, PivotEngine | DirectEngine)
+    assert isinstance(widest.engine, RowEngine)
     if not setting.built and not setting.fits(widest):
         for lanes in range(widest.engine.solver.lanes - 1, 0, -1):
             if setting.fits(make(np.s_[:1], lanes)):
@@ -190,7 +190,7 @@ def _solver(
 def _with_cap(candidate: Candidate) -> Candidate:
     """Three times the most changes seen, or more where the counter's bits allow."""
     engine = candidate.engine
-    assert isinstance(engine, PivotEngine | DirectEngine)
+    assert isinstance(engine, RowEngine)
     wanted = max(3 * int(candidate.checked.iterations.max(initial=0)), 31)
     cap = min(2 ** wanted.bit_length() - 1, MOST_CHANGES)
     return replace(candidate, engine=replace(engine, solver=replace(engine.solver, iteration_cap=cap)))

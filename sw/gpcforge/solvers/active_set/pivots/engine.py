@@ -7,11 +7,11 @@ from scipy.sparse import csr_array
 
 from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.fixed.answer import Answer
-from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.limbs import LIMB, WORD, round_coefficients
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.schedule import Schedule
+from gpcforge.solvers.active_set.engine import RowEngine
 from gpcforge.solvers.active_set.pivots.inverse_root import ONE_BITS
 from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.status import Status
@@ -20,18 +20,12 @@ FRONT_SHIFT = ONE_BITS - LIMB  # the front's coefficients have the tableau's for
 
 
 @dataclass(frozen=True)
-class PivotEngine(Engine):
+class PivotEngine(RowEngine[Pivots]):
     """Lanes that find each line's unconstrained value, and then pivot.
 
     ``front`` holds the coefficients, and its schedule names the columns that the lanes take. They round
     each term, so its own model is not used.
     """
-
-    solver: Pivots
-
-    @property
-    def method(self) -> str:
-        return self.solver.method
 
     @property
     def columns(self) -> Ints:
@@ -47,42 +41,16 @@ class PivotEngine(Engine):
         return self.solver.multipliers
 
     @property
-    def own_multipliers(self) -> int:
-        return self.solver.own_multipliers
-
-    @property
     def move_widths(self) -> list[int]:
         return self.solver.change_widths
-
-    @property
-    def iteration_cap(self) -> int:
-        return self.solver.iteration_cap
 
     @property
     def most_iterations(self) -> int:
         return self.solver.most_iterations
 
     @property
-    def constraint_rows(self) -> int:
-        return len(self.solver)
-
-    @property
-    def softens(self) -> bool:
-        return self.solver.softens
-
-    @property
-    def period(self) -> int:
-        return self.solver.period
-
-    @property
     def front_cycles(self) -> int:
-        """What the sample adds to the solver's own cycles."""
         return (len(self.columns) - 1) * self.solver.timing.passes
-
-    @property
-    def latency_bound(self) -> int:
-        start, solver = self.front_cycles, self.solver
-        return max(start + solver.shortest, min(start + solver.longest, self.cycle_cap - 1 + self.period))
 
     def model(self, sample: Ints, offsets: Ints, infeasible: Bools, kept: Ints | None = None) -> Answer:
         free, solver = offsets >> (FRONT_SHIFT - self.solver.guard), self.solver
