@@ -18,7 +18,7 @@ bench: $(INSTALLED)
 	$(BIN)/python benchmarks/run.py $(if $(LIPMWALK),--lipmwalk "$(LIPMWALK)") $(BENCH)
 
 reproduce: $(INSTALLED)
-	$(BIN)/python benchmarks/run.py --only thesis published preconditioning floating load-step partial successor scarcity
+	$(BIN)/python benchmarks/run.py --only published.md
 
 install: $(INSTALLED)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from harness import results
 from harness.section import CASES, EXAMPLES, METHODS, Options
-from pages import write_pages
+from pages import PAGES, write_pages
 from sections import SECTIONS
 from sections.plants import USUAL_PLANTS
 from stream import ROWS
@@ -33,8 +33,8 @@ def parse() -> argparse.Namespace:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
     )
-    add, names = parser.add_argument, list(SECTIONS)
-    add("--only", nargs="*", choices=names, metavar="NAME", help=f"sections to run, of {', '.join(names)}")
+    add, names = parser.add_argument, [*SECTIONS, *PAGES]
+    add("--only", nargs="*", choices=names, metavar="NAME", help=f"sections or pages, of {', '.join(names)}")
     add("--cases", nargs="+", choices=EXAMPLES, default=CASES, metavar="CASE", help="examples to run")
     add("--solvers", nargs="+", choices=METHODS, default=METHODS, help="of cycles, statuses and routing")
     add("--plants", type=at_least(1), default=USUAL_PLANTS, help="random plants")
@@ -63,9 +63,9 @@ def main() -> int:
     options = Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)})
     for file in (options.results, arguments.page):
         file.parent.mkdir(parents=True, exist_ok=True)
-    failures = 0
+    failures, asked = 0, SECTIONS if arguments.only is None else arguments.only
     try:
-        for name in SECTIONS if arguments.only is None else arguments.only:
+        for name in (section for each in asked for section in PAGES.get(each, [each])):
             started = time.monotonic()
             for key, row in SECTIONS[name].measure(options):
                 results.save(options.results, name, key, row)

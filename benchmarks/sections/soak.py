@@ -20,7 +20,7 @@ FIGURES: dict[str, Column] = {
     "samples": lambda row: sum(row["statuses"].values()),
     "statuses": "statuses",
     "outside the ranges": "out_of_range",
-    "restarts": lambda row: row.get("restarts", 0),
+    "restarts": "restarts",
     "`range`, inside the ranges": "range_inside",
     "optimal, of feasible": lambda row: f"{100 * row['feasible_optimal'] / row['feasible']:.3f}%",
     "untrue statuses": "untrue",

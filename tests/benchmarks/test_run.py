@@ -70,7 +70,7 @@ def test_partial_results_claim_no_more_than_was_run(tmp_path):
             f"siso/{name}": {"worst_cycles": cycles, "passed": cycles != 30} | WHEN
             for name, cycles in tuned.items()
         },
-        "soak": {"siso": audit(57), "wood-berry": audit(1057)},
+        "soak": {"siso": audit(57) | {"restarts": 0}, "wood-berry": audit(1057) | {"restarts": 3}},
     }
 
     _, _, (readme, *_, sweeps, studies) = run(tmp_path, saved, "--only")
