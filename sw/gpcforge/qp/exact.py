@@ -1,6 +1,7 @@
 """The exact optimum of each sample's QP, from DAQP. Everything else is judged against it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import daqp
@@ -14,7 +15,7 @@ from gpcforge.qp.whiten import whiten
 from gpcforge.status import Status
 
 _OPEN = 1e30  # DAQP's infinity
-_PROXIMAL_PASSES = 50
+_PROXIMAL_PASSES, _CURVATURE = 50, 1e-2
 _TOLERANCES = 1e3  # in one of DAQP's units
 _LOOSER = (1, 30, 1000)  # the last leaves the exact solver's rows within a thousandth of the tolerance
 
@@ -51,65 +52,93 @@ class ExactSolver:
         # DAQP's tolerances are absolute, so it works in units of the move tolerance.
         self._unit = _TOLERANCES * problem.radius(qp.signals.tolerance)
         self._soft = np.flatnonzero(np.isfinite(problem.cap) & problem.steerable)
+        self._steerable = problem.steerable
+        self._hessian, self._origin = np.eye(problem.rows.shape[1]), np.zeros(problem.rows.shape[1])
 
     def solve(self, theta: Floats, room: float = 0) -> Solution:
         """``room`` widens every limit, or narrows it if negative, in units of one move tolerance."""
-        problem, qp = self._problem, self._qp
-        correction, multipliers, status = self._correct(problem.free_rows @ theta, room)
-        moves = problem.free_moves @ theta + problem.moves @ correction
-        limit = infeasible_moves if status == Status.INFEASIBLE else limit_moves
-        moves = limit(qp.signals_at(theta), theta[qp.recursion.last_input], moves)
-        return Solution(moves, status, multipliers * problem.scale)
+        return self.solve_all(theta[None], room)[0]
 
-    def _correct(self, free: Floats, room: float) -> tuple[Floats, Floats, Status]:
-        problem = self._problem
+    def solve_all(self, thetas: Floats, room: float = 0) -> list[Solution]:
+        """As ``solve``, for each row. All but the calls to DAQP is done for them at once."""
+        problem, qp = self._problem, self._qp
+        corrections, multipliers, statuses = self._correct(_each(problem.free_rows, thetas), room)
+        wanted = _each(problem.free_moves, thetas) + _each(problem.moves, corrections)
+        last_inputs = thetas[:, qp.recursion.last_input]
+        moves = limit_moves(qp.signals, last_inputs, wanted)
+        for at, status in enumerate(statuses):
+            if status == Status.INFEASIBLE or qp.signals.adjustable:
+                limit = infeasible_moves if status == Status.INFEASIBLE else limit_moves
+                moves[at] = limit(qp.signals_at(thetas[at]), last_inputs[at], wanted[at])
+        return list(map(Solution, moves, statuses, multipliers * problem.scale))
+
+    def _correct(self, free: Floats, room: float) -> tuple[Floats, Floats, list[Status]]:
+        problem, steerable = self._problem, self._steerable
         low, high = (problem.low - free) / self._unit, (problem.high - free) / self._unit
         if room:
             widening = np.maximum(room / _TOLERANCES, (low - high) / 2)
             low, high = low - widening, high + widening
-        nothing = np.zeros(problem.rows.shape[1]), np.zeros(len(free))
-        broken = (low > 1e-9) | (high < -1e-9)
+        corrections, multipliers = np.zeros((len(free), len(self._origin))), np.zeros(free.shape)
+        statuses, broken = [Status.OPTIMAL] * len(free), (low > 1e-9) | (high < -1e-9)
         if not broken.any():
-            return *nothing, Status.OPTIMAL
-        beyond_reach = broken & ~problem.steerable
-        if np.isinf(problem.cap[beyond_reach]).any():
-            return *nothing, Status.INFEASIBLE
-        low = np.where(problem.steerable, np.maximum(low, -_OPEN), -_OPEN)
-        high = np.where(problem.steerable, np.minimum(high, _OPEN), _OPEN)
-        status = Status.SOFTENED if beyond_reach.any() else Status.OPTIMAL
-        found = dense_optimum(np.eye(len(nothing[0])), nothing[0], problem.rows, low, high)
-        if found is None or np.any(np.abs(found[1]) * self._unit > problem.cap):
-            status, found = Status.SOFTENED, self._soften(low, high)
-        if found is None:
-            return *nothing, Status.INFEASIBLE
-        return found[0] * self._unit, found[1] * self._unit, status
+            return corrections, multipliers, statuses
+        beyond_reach = broken & ~steerable
+        conflicts, gives_way = (beyond_reach & np.isinf(problem.cap)).any(axis=1), beyond_reach.any(axis=1)
+        low = np.where(steerable, np.maximum(low, -_OPEN), -_OPEN)
+        high = np.where(steerable, np.minimum(high, _OPEN), _OPEN)
+        for at in np.flatnonzero(broken.any(axis=1)):
+            found, softened = (None, False) if conflicts[at] else self._optimum(low[at], high[at])
+            if found is None:
+                statuses[at] = Status.INFEASIBLE
+                continue
+            corrections[at], multipliers[at] = found
+            if softened or gives_way[at]:
+                statuses[at] = Status.SOFTENED
+        return corrections * self._unit, multipliers * self._unit, statuses
+
+    def _optimum(self, low: Floats, high: Floats) -> tuple[tuple[Floats, Floats] | None, bool]:
+        """And whether it took slacks."""
+        found = dense_optimum(self._hessian, self._origin, self._problem.rows, low, high)
+        if found is None or (np.abs(found[1]) * self._unit > self._problem.cap).any():
+            return self._soften(low, high), True
+        return found, False
 
     def _soften(self, low: Floats, high: Floats) -> tuple[Floats, Floats] | None:
         """Give each soft row a slack on either side, at a linear cost.
 
         The slacks have no curvature of their own, so proximal passes lend them some.
         """
-        rows, soft = self._problem.rows, self._soft
-        if not len(soft):
+        if not len(self._soft):
             return None
-        size, slacks = rows.shape[1], 2 * len(soft)
-        give = np.eye(len(rows))[:, soft]
-        bounded = np.block([[rows, -give, give], [np.zeros((slacks, size)), np.eye(slacks)]])
-        low, high = np.r_[low, np.zeros(slacks)], np.r_[high, np.full(slacks, _OPEN)]
-        price = np.tile(self._problem.cap[soft], 2) / self._unit
-        curvature = 1e-2
-        hessian = np.diag(np.r_[np.ones(size), np.full(slacks, curvature)])
-        slack = np.zeros(slacks)
+        hessian, price, bounded = self._with_slacks
+        size, rows, slack = len(self._origin), len(low), np.zeros(len(price))
+        low, high = np.concatenate([low, slack]), np.concatenate([high, slack + _OPEN])
         for _ in range(_PROXIMAL_PASSES):
-            found = dense_optimum(
-                hessian, np.r_[np.zeros(size), price - curvature * slack], bounded, low, high
-            )
+            gradient = np.concatenate([self._origin, price - _CURVATURE * slack])
+            found = dense_optimum(hessian, gradient, bounded, low, high)
             if found is None:
                 return None
             previous, slack = slack, found[0][size:]
-            if curvature * np.abs(slack - previous).max() < 1e-8:
+            if _CURVATURE * np.abs(slack - previous).max() < 1e-8:
                 break
-        return found[0][:size], found[1][: len(rows)]  # type: ignore[index]
+        return found[0][:size], found[1][:rows]  # type: ignore[index]
+
+    @cached_property
+    def _with_slacks(self) -> tuple[Floats, Floats, Floats]:
+        """The Hessian, the slacks' prices and the rows."""
+        rows, soft = self._problem.rows, self._soft
+        size, slacks = rows.shape[1], 2 * len(soft)
+        give = np.eye(len(rows))[:, soft]
+        return (
+            np.diag(np.r_[np.ones(size), np.full(slacks, _CURVATURE)]),
+            np.tile(self._problem.cap[soft], 2) / self._unit,
+            np.block([[rows, -give, give], [np.zeros((slacks, size)), np.eye(slacks)]]),
+        )
+
+
+def _each(matrix: Floats, vectors: Floats) -> Floats:
+    """A product for each row of ``vectors``, whose rounding does not depend on the others."""
+    return (matrix @ vectors[:, :, None])[:, :, 0]
 
 
 def dense_optimum(

@@ -11,12 +11,16 @@ _LAST_BIT = 2.0**-19
 
 def move_window(signals: Signals, last_input: Floats) -> tuple[Floats, Floats]:
     """The lowest and highest moves that keep to the amplitude limits as far as the rate limits allow."""
-    lowest, highest = (np.clip(bound - last_input, *signals.du_limit.T) for bound in signals.u_limit.T)
+    down, up = signals.du_limit[:, 0], signals.du_limit[:, 1]
+    lowest, highest = (
+        np.minimum(np.maximum(signals.u_limit[:, end] - last_input, down), up) for end in (0, 1)
+    )
     return lowest, highest
 
 
 def limit_moves(signals: Signals, last_input: Floats, moves: Floats) -> Floats:
-    return np.clip(moves, *move_window(signals, last_input))
+    lowest, highest = move_window(signals, last_input)
+    return np.minimum(np.maximum(moves, lowest), highest)  # several times as quick as np.clip
 
 
 def infeasible_moves(signals: Signals, last_input: Floats, moves: Floats) -> Floats:

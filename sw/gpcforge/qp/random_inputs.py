@@ -128,8 +128,7 @@ def loop_inputs(qp: ParametricQP, plant: Plant, excitation: Excitation) -> Itera
         alive &= _inside(y, signals.y_range)
         theta = np.hstack([state, y, excitation.reference[k + signals.preview]])
         du = np.zeros_like(u)
-        for loop in np.flatnonzero(alive):
-            solution = solver.solve(theta[loop])
+        for loop, solution in zip(np.flatnonzero(alive), solver.solve_all(theta[alive]), strict=True):
             du[loop] = solution.moves
             yield theta[loop], solution
         u = u + du

@@ -137,14 +137,14 @@ def collect(qp: ParametricQP, solved: Iterable[tuple[Floats, Solution]], rng: np
 
 def _towards(qp: ParametricQP, region: Floats, rng: np.random.Generator) -> Iterator[tuple[Floats, Solution]]:
     """Each draw, then the same draw with its history calmed by a random factor but its input kept."""
-    solver, recursion = ExactSolver(qp), qp.recursion
-    outputs = qp.signals.outputs
+    recursion, outputs, thetas = qp.recursion, qp.signals.outputs, []
     for theta in region:
-        yield theta, solver.solve(theta)
+        thetas.append(theta)
         for _ in range(3):
             y = theta[recursion.states : -outputs] * rng.random()
             u = np.clip(theta[recursion.last_input], *qp.signals.u_limit.T) * min(1, 2 * rng.random())
             rest = np.r_[recursion.rest @ np.r_[y, u], y, y[:outputs]]
             calmed = rest + (theta - rest) * 10 ** rng.uniform(-3.5, 0)
             calmed[recursion.last_input] = u
-            yield calmed, solver.solve(calmed)
+            thetas.append(calmed)
+    return zip(thetas, ExactSolver(qp).solve_all(np.array(thetas)), strict=True)

@@ -30,7 +30,7 @@ def probe(qp: ParametricQP, recurrence: Recurrence, samples: Samples, limit: int
         thetas[:, samples.columns] = parents + (others - parents) * 10 ** rng.uniform(
             *_STRIDES, (_CHILDREN, 1)
         )
-        children = collect(qp, ((theta, solver.solve(theta)) for theta in thetas), rng)
+        children = collect(qp, zip(thetas, solver.solve_all(thetas), strict=True), rng)
         if len(children):
             samples += children
             lowest = np.r_[lowest, run_trials(recurrence, prepare(qp, problem, children), limit).lowest]
