@@ -49,7 +49,12 @@ def test_too_many_active_sets_give_no_bound():
 
 @pytest.mark.parametrize(
     ("name", "solver", "grounds"),
-    [("siso", "admm", "bound"), ("siso", "gpad", "bound"), ("siso-output", "admm", "sampling")],
+    [
+        ("siso", "admm", "bound"),
+        ("siso", "gpad", "bound"),
+        ("siso-output", "admm", "sampling"),
+        ("column", "admm", "sampling"),  # it has a bound, under which rare samples would stall
+    ],
 )
 def test_a_design_says_what_optimal_rests_on(name, solver, grounds):
     design = generate(with_overrides(load_spec(name), {"solver.method": solver}))

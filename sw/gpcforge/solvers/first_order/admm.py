@@ -25,6 +25,7 @@ from gpcforge.solvers.first_order.solver import FirstOrder
 
 _GAINS = range(-6, 22)
 _RELAXATIONS = (1.5, 1.75, 1.875)
+_WORTH_EQUAL_RHOS = 0.96  # of the cost, which understates what they gain on the slowest samples
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,8 @@ class ADMMRecurrence(Recurrence):
             return cost(recurrence_of(choice))
 
         # Equal rhos suit long horizons whose slowest samples have nearly every row active.
-        shape = descend(_Choice(), lambda _: [_Choice(gain=3, uniform=True)], cost_of)
+        scaled, equal = _Choice(), _Choice(gain=3, uniform=True)
+        shape = equal if cost_of(equal) < _WORTH_EQUAL_RHOS * cost_of(scaled) else scaled
         return recurrence_of(descend(shape, _Choice.neighbours, cost_of))
 
     def for_a_load(self) -> Self:
