@@ -51,6 +51,11 @@ def problem(soft):
     return solver, np.rint(free).astype(np.int64)
 
 
+def varied(solver, extra_moves=0, **changes):
+    matrix = np.vstack([solver.matrix, solver.matrix[:extra_moves]])
+    return replace(solver, matrix=matrix, move_shifts=np.full(1 + extra_moves, 3), **changes)
+
+
 def answers(solver, free):
     count = free.shape[1]
     return solver.model(free, np.zeros(count, dtype=bool), np.zeros(count, dtype=np.int64), NEVER)
@@ -89,23 +94,24 @@ def simulated(solver, free):
     [
         (ROWS, {}),
         (ROWS, {"lanes": 5, "guard": 6, "width": 38, "rule": "successor-first"}),
-        (3, {"lanes": 2, "lane_multipliers": 3, "rule": "most-violated"}),
+        (3, {"lanes": 4, "lane_multipliers": 3, "rule": "most-violated"}),
+        # These sum their pivots. With four passes a step waits for that, and with seven it does not.
+        (3, {"lanes": 3, "lane_multipliers": 3, "rule": "most-violated"}),
+        (ROWS, {"lanes": 2, "guard": 6, "width": 38, "extra_moves": 3}),
     ],
 )
 def test_long_paths_and_every_ending_equal_the_model(soft, changes):
     solver, free = problem(soft)
-    solver = replace(solver, **changes)
+    solver = varied(solver, **changes)
     every = answers(solver, free)
     picks = [int(np.argmax(every.cycles)), *np.unique(every.status, return_index=True)[1]]
-    wanted = np.vstack([every.moves, every.status, every.iterations, every.cycles]).T[picks]
+    wanted = np.vstack([every.moves[0], every.status, every.iterations, every.cycles]).T[picks]
     assert len(picks) > 2 and simulated(solver, free[:, picks]) == wanted.tolist()
 
 
 def test_lines_in_block_ram_equal_the_model():
     solver, free = problem(ROWS)
-    solver = replace(
-        solver, lanes=1, matrix=np.vstack([solver.matrix, solver.matrix[:6]]), move_shifts=np.full(7, 3)
-    )
+    solver = varied(solver, lanes=1, extra_moves=6)
     every = answers(solver, free)
     picks = np.flatnonzero(every.iterations == 3)[:2]
     wanted = np.vstack([every.moves[0], every.status, every.iterations, every.cycles]).T[picks]

@@ -38,13 +38,14 @@ def _set_table(table: SetTable) -> Resources:
 def _pivots(pivots: Pivots, columns: int = 1) -> Resources:
     """``columns`` is how many words of the sample the lanes multiply. Factors are from synthesised lanes."""
     width, total, passes, root = pivots.width, pivots.total_width, pivots.timing.passes, pivots.root
-    ringed, fence = total + width + pivots.pivot_width + 10, 2 * (width + 2)
-    adders = 2 * WORD + LIMB * (pivots.lane_multipliers - 2) + total + pivots.pivot_width + fence
-    multiplexers = 2 * WORD + 4 * total + pivots.pivot_width + (passes > 1) * (ringed - total)
+    summed, diagonal = (pivots.pivot_width, 0) if pivots.timing.sums_pivots else (0, pivots.pivot_width)
+    ringed, fence = total + width + diagonal + 10, 2 * (width + 2)
+    adders = 2 * WORD + LIMB * (pivots.lane_multipliers - 2) + total + diagonal + fence
+    multiplexers = (1 + bool(diagonal)) * WORD + 4 * total + diagonal + (passes > 1) * (ringed - total)
     selection = 3 * (width - pivots.key_shift) + 2 * ringed // 3 + 50
     lane = Resources(luts=adders + multiplexers + selection, registers=passes * ringed + 2 * width)
     if pivots.stores_rings:
-        stored = total + width + pivots.pivot_width
+        stored = total + width
         # Four stages stay, and synthesis adds two to settle whether a read or a write comes first.
         lane += memory_size(passes, stored) + Resources(luts=stored, registers=(6 - passes) * stored)
     fences = passes << (2 + pivots.may_soften)
@@ -54,8 +55,8 @@ def _pivots(pivots: Pivots, columns: int = 1) -> Resources:
         lane += Resources(luts=min(fences * fence // 24, 4 * fence), registers=min(4 * fences, fence))
     lane += memory_size(passes * pivots.stride(columns), WORD + 1) + Resources(luts=45 * pivots.loadable)
     scalar = Resources(
-        luts=50 * WORD + columns * WORD * 2 // 3 + 2 * sum(pivots.change_widths),
-        registers=15 * WORD + columns * WORD + 2 * sum(pivots.change_widths),
+        luts=50 * WORD + 3 * summed + columns * WORD * 2 // 3 + 2 * sum(pivots.change_widths),
+        registers=15 * WORD + summed + columns * WORD + 2 * sum(pivots.change_widths),
     )
     roots = table_size(2**root.index_bits, root.fraction_bits + LIMB, False)
     rows = table_size(len(pivots), 3 * width, pivots.loadable) + memory_size(pivots.slots, 1)

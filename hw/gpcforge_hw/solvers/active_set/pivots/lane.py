@@ -44,7 +44,8 @@ class Lane(Elaboratable):
     Members
     -------
     word, marked : READ. The RAM's word, and whether it is the oldest of its line's history.
-    total, value, diagonal : a line's column entry and then its tried value; its kept value; its pivot.
+    total, value : a line's column entry and then its tried value; its kept value.
+    diagonal : its pivot, unless the scalar unit sums those.
     proposed : each line's segment, as tried.
     before : JUDGE. The proposed segment of the row's predecessor.
     size, violated, follows, urgent, above, segment : BID. An urgent row blocks the step, or is forced.
@@ -67,7 +68,7 @@ class Lane(Elaboratable):
         self.word, self.marked = Signal(signed(WORD)), Signal()
         self.total = Ring("total", signed(plan.total_width), passes, stored=plan.stores_rings)
         self.value = Ring("value", signed(plan.width), passes, stored=plan.stores_rings)
-        self.diagonal = Ring("diagonal", signed(plan.pivot_width), passes, stored=plan.stores_rings)
+        self.diagonal = Ring("diagonal", signed(plan.pivot_width), passes)
         self.proposed = Ring("proposed", signed(3), passes)
         self.before = Signal(signed(3))
         self.size = Signal(
@@ -85,8 +86,11 @@ class Lane(Elaboratable):
         m = Module()
         self._remember(m)
         if self._plan.stores_rings:
-            self._store(m, [self.total, self.value, self.diagonal])
-        self._sum(m, self._multiply(m))
+            self._store(m, [self.total, self.value])
+        product, marked = self._multiply(m), delayed(m, "was_marked", self.marked, 2)
+        self._sum(m, product, marked)
+        if not self._plan.timing.sums_pivots:
+            self._square(m, product, marked)
         self._judge(m, *self._flags(m))
         return m
 
@@ -127,7 +131,9 @@ class Lane(Elaboratable):
         left = delayed(
             m, "left", Mux(control.from_total, reading[plan.guard :][:WORD].as_signed(), self.word)
         )
-        right = wire(m, "right", Mux(control.squaring, inverted(left, control.subtracting), control.weight))
+        right: Value = control.weight
+        if not plan.timing.sums_pivots:
+            right = wire(m, "right", Mux(control.squaring, inverted(left, control.subtracting), right))
         (a, b), (c, d) = (limbs(side, signed_low=False) for side in (left, right))
         high, first, second = (
             delayed(m, name, x * y) for name, x, y in (("high", a, c), ("first", a, d), ("second", b, c))
@@ -140,9 +146,9 @@ class Lane(Elaboratable):
         whole = add(Cat(low, high).as_signed(), add(first, second))
         return wire(m, "product", whole[plan.fine - LIMB : -1].as_signed())
 
-    def _sum(self, m: Module, product: Value) -> None:
+    def _sum(self, m: Module, product: Value, marked: Value) -> None:
         plan, control, passes = self._plan, self._control, self._plan.timing.passes
-        own, marked = control.is_own(self._number, Stage.SUM), delayed(m, "was_marked", self.marked, 2)
+        own = control.is_own(self._number, Stage.SUM)
         # Terms come newest first, so none counts after the line's marked one.
         live = Ring("live", 1, passes)
         counts = wire(m, "counts", Mux(control.first_term, ~own, live.head))
@@ -162,12 +168,13 @@ class Lane(Elaboratable):
         shape = self.total.head.shape()
         self.total.turn(m, add(wire(m, "base", one_hot(bases), shape), wire(m, "addend", addend, shape)))
         self.value.turn(m, Mux(control.keeping, self.total.head, self.value.head))
-        squared = add(Mux(marked, 0, self.diagonal.head), product)
-        self.diagonal.turn(
-            m, Mux(control.fresh, plan.unit_pivot, Mux(control.squares, squared, self.diagonal.head))
-        )
         unfit = control.checking & ~fits(self.total.latest, WORD + plan.guard)
         m.d.sync += self.fault.eq(~control.starting & (self.fault | unfit))
+
+    def _square(self, m: Module, product: Value, marked: Value) -> None:
+        control, entry = self._control, self.diagonal.head
+        squared = Mux(control.squares, add(Mux(marked, 0, entry), product), entry)
+        self.diagonal.turn(m, Mux(control.fresh, self._plan.unit_pivot, squared))
 
     def _flags(self, m: Module) -> tuple[Value, Value]:
         """Turns the rings of flags. Returns whether the judged row may block, and whether it is forced."""

@@ -27,6 +27,8 @@ class ScalarUnit(Elaboratable):
     full : the active rows span all others.
     scaling, stepping : those operations begin, in the stage READ.
     row, entry, marked : the row's number, and the last word that its lane has read for it.
+    weighing, from_matrix, weight : a term begins; it is the matrix's; else what it is multiplied by.
+    prefetched : the row's first word is in the stage READ, out of turn.
     root, length : the weights of those operations, in those cycles.
     flipping, dependent, hard : the add skips a segment; its row has no pivot; it has no cap.
     searching, examining, victim : a search for the first blocker begins; the chosen row's value has been
@@ -52,13 +54,16 @@ class ScalarUnit(Elaboratable):
         )
         self.row = Signal(range(max(plan.lanes * plan.timing.passes, 2)), reset_less=True)
         self.entry = Signal(signed(WORD), reset_less=True)
-        self.root, self.length = Signal(signed(WORD)), Signal(signed(WORD))
+        self.weighing, self.from_matrix, self.prefetched = Signal(), Signal(), Signal()
+        self.weight, self.root, self.length = Signal(signed(WORD)), Signal(signed(WORD)), Signal(signed(WORD))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         plan, control, bank, scale = self._plan, self._control, self._bank, self._plan.root.scale
         adding = wire(m, "adding", ~self.dropping & ~self.rebuilding)
-        pivot, value = self._follow(m)
+        product = Signal(signed(2 * WORD - plan.fine))
+        value = self._follow(m)
+        pivot = self._summed_pivot(m, product) if plan.timing.sums_pivots else self._stored_pivot(m)
         error, longest, upward, entered = self._ends(m, value, adding)
         root, tiny = inverse_root(m, plan.root, bank, self._constants, pivot, active=self.busy)
         own, too_far = pivot[scale : scale + WORD].as_signed(), Signal(reset_less=True)
@@ -66,12 +71,13 @@ class ScalarUnit(Elaboratable):
             self.flipping.eq(adding & (self.dependent | too_far)),
             self.root.eq(Mux(self.flipping, 1 << plan.fine, root)),
         ]
-        product, coarse = Signal(signed(2 * WORD - plan.fine)), error.shift_right(plan.guard)
+        coarse = error.shift_right(plan.guard)
         small = delayed(m, "small", fits(error, WORD)) & ~self.flipping if plan.guard else Const(0)
         operand = Mux(small, error, coarse)
         uses = [
             (self.scaling, Mux(self.flipping, inverted(longest, ~upward), operand), self.root),
             *self._search(m, coarse, product),
+            *[(self.weighing, self.entry, self.weight)] * plan.timing.sums_pivots,
         ]
         uses.append((~Cat(when for when, _, _ in uses).any(), own, longest))
         left, right = (
@@ -106,14 +112,12 @@ class ScalarUnit(Elaboratable):
             m.d.sync += control.own.eq(entered)
         return m
 
-    def _follow(self, m: Module) -> tuple[Signal, Signal]:
-        """Copies the row's word, pivot and kept value whenever its pass comes by."""
+    def _of_selected(self, values: list[Value]) -> Value:
+        return one_hot(zip(self._control.selected, values, strict=True))
+
+    def _follow(self, m: Module) -> Signal:
+        """Copies the row's word and kept value whenever its pass comes by."""
         plan, control, chosen = self._plan, self._control, self.chosen
-
-        def of_selected(values: list[Value]) -> Value:
-            return one_hot(zip(control.selected, values, strict=True))
-
-        pivot = Signal(signed(plan.pivot_width), reset_less=True)
         value = Signal(signed(plan.width), reset_less=True)
         for flag, turn in zip(control.at_selected, control.passes, strict=True):
             m.d.comb += flag.eq(turn == chosen.turn if plan.timing.passes > 1 else 1)
@@ -124,17 +128,35 @@ class ScalarUnit(Elaboratable):
             )
         else:
             m.d.comb += self.row.eq(chosen.lane)
-        with m.If(control.at_selected[Stage.READ]):
+        with m.If(control.at_selected[Stage.READ] | self.prefetched):
             m.d.sync += Cat(self.entry, self.marked).eq(
-                of_selected([Cat(it.word, it.marked) for it in self._lanes])
+                self._of_selected([Cat(it.word, it.marked) for it in self._lanes])
             )
         with m.If(control.at_selected[Stage.JUDGE]):
-            diagonal = wire(m, "diagonal", of_selected([lane.diagonal.latest for lane in self._lanes]))
-            m.d.sync += [
-                pivot.eq(inverted(diagonal, self.dropping)),
-                value.eq(of_selected([lane.value.latest for lane in self._lanes])),
-            ]
-        return pivot, value
+            m.d.sync += value.eq(self._of_selected([lane.value.latest for lane in self._lanes]))
+        return value
+
+    def _stored_pivot(self, m: Module) -> Signal:
+        pivot = Signal(signed(self._plan.pivot_width), reset_less=True)
+        diagonal = wire(m, "diagonal", self._of_selected([lane.diagonal.latest for lane in self._lanes]))
+        with m.If(self._control.at_selected[Stage.JUDGE]):
+            m.d.sync += pivot.eq(inverted(diagonal, self.dropping))
+        return pivot
+
+    def _summed_pivot(self, m: Module, product: Value) -> Signal:
+        """The matrix's diagonal entry if that counts, plus each of the row's words times its weight."""
+        plan, delay = self._plan, self._bank.delay
+        pivot, so_far = (
+            Signal(signed(plan.pivot_width), name=name, reset_less=True) for name in ("pivot", "so_far")
+        )
+        term = Mux(delayed(m, "was_matrix", self.from_matrix, delay), plan.unit_pivot, product)
+        diagonal = wire(m, "diagonal", add(so_far, wire(m, "square", term, pivot.shape())), pivot.shape())
+        weighed = delayed(m, "weighed", self.weighing, delay, reset=True)
+        with m.If(self.prefetched):
+            m.d.sync += so_far.eq(0)
+        with m.Elif(weighed):
+            m.d.sync += [so_far.eq(diagonal), pivot.eq(inverted(diagonal, self.dropping))]
+        return pivot
 
     def _ends(self, m: Module, value: Value, adding: Value) -> tuple[Value, Value, Value, Value]:
         """How far the row lies past the end that it heads for; its cap; its way; its value across there."""

@@ -11,6 +11,9 @@ when both are ready         scale the column by the root, and write it to the hi
 ``turn`` later              step along it, and judge the tried values
 2 before the decision       square its entries into the diagonal
 ==========================  ================================================================================
+
+An engine that ``sums_pivots`` squares nothing. It reads the first weight out of turn, in cycle 2, and its terms
+begin in cycle 3.
 """
 
 from collections.abc import Sequence
@@ -19,9 +22,9 @@ from amaranth.hdl import Array, Const, Elaboratable, Module, Mux, Signal, Value,
 
 from gpcforge.solvers.active_set.pivots.inverse_root import ONE_BITS
 from gpcforge.solvers.active_set.pivots.plan import PivotPlan
-from gpcforge.solvers.active_set.pivots.timing import ROOT_DELAY, TO_JUDGE
+from gpcforge.solvers.active_set.pivots.timing import TO_JUDGE
 from gpcforge_hw.logic import delayed, inverted, wire
-from gpcforge_hw.memories import BlockRam
+from gpcforge_hw.memories import BlockRam, looked_up
 from gpcforge_hw.solvers.active_set.pivots.control import Control, Stage, operation
 from gpcforge_hw.solvers.active_set.pivots.scalar import ScalarUnit
 
@@ -59,9 +62,8 @@ class Sequencer(Elaboratable):
         column, fronting, last_column = self._front(m)
         reading, cursor = self._addresses(m, column)
         term, last_term, after_terms = self._terms(m, reading, cursor)
-        summed = later("summed", after_terms, timing.turn - timing.passes)
-        waiting = timing.to_pivot + ROOT_DELAY - 1 - timing.passes
-        rooted = later("rooted", reading, waiting + 1)
+        summed = later("summed", after_terms, timing.to_scaling - timing.passes)
+        rooted = summed if timing.sums_pivots else later("rooted", reading, timing.to_root - timing.to_terms)
         one_ready = Signal()
         m.d.sync += one_ready.eq(one_ready ^ summed ^ rooted)
         m.d.comb += scalar.scaling.eq((summed & rooted) | (one_ready & (summed | rooted)))
@@ -112,7 +114,7 @@ class Sequencer(Elaboratable):
     def _addresses(self, m: Module, column: Value) -> tuple[Value, Value]:
         """When the first term is addressed, and the slot being addressed: -1 for the matrix."""
         plan, control, scalar, passes = self._plan, self._control, self._scalar, self._plan.timing.passes
-        _, reading = operation(m, "first_weight", self.launch, passes)
+        _, reading = operation(m, "first_weight", self.launch, plan.timing.to_terms)
         begin, streaming = Signal(name="next_slot"), Signal(name="streaming")
         last = Signal.like(self.newest, name="last_slot", reset_less=True)
         _, following = operation(m, "addressing", begin, passes)
@@ -126,11 +128,21 @@ class Sequencer(Elaboratable):
         constant = Mux(self._in_front, plan.slots + len(plan) + column, plan.slots + scalar.row)
         word = Mux(self._in_front | (cursor[-1] & ~self.about_to_launch), constant, slot[:-1])
         m.d.comb += [
-            control.address.eq(self._base(m, Stage.ADDRESS) + word),
+            control.address.eq(self._first_base(m) + word),
             control.ahead.eq(self._base(m, Stage.ADDRESS) + cursor - 1),
             control.write_address.eq(self._base(m, Stage.JUDGE) + self.top),
         ]
         return reading, cursor
+
+    def _first_base(self, m: Module) -> Value:
+        """``_base``, or that of the chosen row while its first weight is addressed out of turn."""
+        plan, scalar, base = self._plan, self._scalar, self._base(m, Stage.ADDRESS)
+        if not plan.timing.sums_pivots:
+            return base
+        stride, prefetching = plan.stride(len(self._sample)), delayed(m, "launched", self.launch, reset=True)
+        m.d.comb += scalar.prefetched.eq(delayed(m, "prefetched", prefetching, reset=True))
+        bases = range(0, plan.timing.passes * stride, stride)
+        return Mux(prefetching, looked_up(m, "own_base", len(base), bases, scalar.chosen.turn), base)
 
     def _base(self, m: Module, stage: Stage) -> Value:
         """Where the words of the pass in this stage begin."""
@@ -159,10 +171,13 @@ class Sequencer(Elaboratable):
         last = wire(m, "last", Mux(begin, from_matrix | scalar.marked, was_last))
         m.d.comb += begin.eq(first | (following & ~was_last))
         m.d.sync += was_last.eq(last)
+        m.d.comb += [
+            scalar.weighing.eq(begin),
+            scalar.from_matrix.eq(from_matrix),
+            scalar.weight.eq(inverted(scalar.entry, signs.read.data)),
+        ]
         with m.If(begin):
-            m.d.sync += control.weight.eq(
-                Mux(from_matrix, 1 << ONE_BITS, inverted(scalar.entry, signs.read.data))
-            )
+            m.d.sync += control.weight.eq(Mux(from_matrix, 1 << ONE_BITS, scalar.weight))
         opening, _ = operation(m, "opening", first, passes)
         m.d.comb += control.first_term.eq(delayed(m, "first_term", opening, _TO_SUM, reset=True))
         return term, term & last, following & was_last

@@ -90,7 +90,7 @@ def pivoting(setting: Setting, rows: UnitRows, rule: str) -> Candidate:
 
 
 def _fitted(setting: Setting, widest: Candidate, make: Callable[[slice, int], Candidate]) -> Candidate:
-    """With the most lanes that fit the device. They change the cycles, and no bit of a move."""
+    """With the most lanes that fit the device. They change the cycles, and hardly the rounding."""
     assert isinstance(widest.engine, RowEngine)
     if not setting.built and not setting.fits(widest):
         for lanes in range(widest.engine.solver.lanes - 1, 0, -1):

@@ -3,6 +3,7 @@
 Of the tableau only the diagonal is stored. Each change leaves its column, divided by the root of its pivot,
 in a history, and a later column is summed from that. A row's history starts afresh when the row itself
 changes. Once drops have made the history twice as long as the active set, it is rebuilt from that set alone.
+Hardware that ``sums_pivots`` finds a diagonal entry from the history too, with the same result.
 Multipliers are held ``scale`` bits coarser than constraint values, which keeps every entry under 2.
 
 A *step* tries one change. An add or a flip that would carry an active row out of its segment is not
@@ -181,7 +182,8 @@ class Pivots(PivotPlan):
         signs = (s.kind[each] == _Kind.DROP) - 1
         s.history[each, :, rows], s.diagonal[each, rows], s.oldest[each, rows] = 0, 0, slots
         s.history[each, slots], s.signs[each, slots], s.top[each] = entries, signs, slots + 1
-        squares = self.product(entries, entries ^ signs[:, None], self.fine)
+        product = wide_product if self.timing.sums_pivots else self.product
+        squares = product(entries, entries ^ signs[:, None], self.fine)
         s.diagonal[each] = _wrapped(s.diagonal[each] + squares, self.pivot_width)
 
         active = s.segments % 2 == 1

@@ -8,6 +8,8 @@ import numpy as np
 ROOT_DELAY = 3  # cycles from a pivot to its inverse root
 TO_JUDGE = 3  # from an operand's multiplexer until its sum can be read
 RESTORE_CYCLES = 2  # to answer with the last moves that were kept, in place of the tried ones
+_SQUARE_DELAY = 3  # from a term's weight until a pivot includes its square
+_FIRST_WEIGHT = 2  # from a launch until it has been read out of turn
 
 
 @dataclass(frozen=True)
@@ -32,9 +34,27 @@ class PivotTiming:
         return max(self.passes, 2)
 
     @property
-    def to_pivot(self) -> int:
-        """From a launch until the row's pivot and value have been read."""
-        return self.passes + 1
+    def sums_pivots(self) -> bool:
+        """Each pivot is summed beside its column, so the lanes keep no diagonal and square nothing.
+
+        With fewer passes than this, the step would wait longer for that sum than it saves.
+        """
+        return self.passes > _SQUARE_DELAY
+
+    @property
+    def to_terms(self) -> int:
+        """From a launch until the first term is addressed. The last step's squares may take that long."""
+        return _FIRST_WEIGHT if self.sums_pivots else self.passes
+
+    @property
+    def to_scaling(self) -> int:
+        """From the start of a column's last term."""
+        return max(self.turn, (_SQUARE_DELAY + ROOT_DELAY) * self.sums_pivots)
+
+    @property
+    def to_root(self) -> int:
+        """From a launch until the root of a diagonal entry is known."""
+        return self.passes + 1 + ROOT_DELAY
 
     @property
     def to_decision(self) -> int:
@@ -53,7 +73,8 @@ class PivotTiming:
     def step(self, terms: Any, blockers: Any = 0) -> Any:
         """From one decision to the next. ``blockers`` counts the rows that blocked the step before."""
         launch = self.selection - 2 + (blockers > 1) * (blockers * self.scan + 4)
-        scaling = np.maximum(1 + terms * self.passes + self.turn, self.to_pivot + ROOT_DELAY)
+        summed = self.to_terms + 1 + (terms - 1) * self.passes + self.to_scaling
+        scaling = summed if self.sums_pivots else np.maximum(summed, self.to_root)
         return launch + scaling + self.turn + self.to_decision
 
 
