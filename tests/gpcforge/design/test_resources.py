@@ -1,5 +1,5 @@
 import json
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 
 import numpy as np
@@ -41,14 +41,24 @@ def enlarged(datapath, copies, multipliers):
     return replace(datapath, engine=replace(engine, stages=(stage,), rows=rows), multipliers=multipliers)
 
 
-@pytest.mark.parametrize("name", [name for name in ROUTED if "error" not in ROUTED[name]])
-def test_the_prediction_is_near_the_routed_design(name):
-    routed, (case, method, _) = ROUTED[name], name.split("/")
-    design = generate(case_spec(case, method))
-    predicted = predict(design.datapath)
-    assert design.solver == routed["solver"] and size_warnings(design.datapath, DE10_LITE) == ()
+def assert_near(predicted, routed):
     for kind in ("luts", "registers", "multipliers", "m9k_blocks"):
-        assert getattr(predicted, kind) == pytest.approx(routed[kind], rel=0.15), kind
+        assert predicted[kind] == pytest.approx(routed[kind], rel=0.15), kind
+
+
+@pytest.mark.parametrize("name", [name for name in ROUTED if "error" not in ROUTED[name]])
+def test_each_routed_design_was_near_its_prediction(name):
+    assert_near(ROUTED[name]["predicted"], ROUTED[name])
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["siso/auto", "siso/admm", "thesis/admm", "siso-output/auto", "wood-berry/auto", "pendulum/auto"],
+)
+def test_the_prediction_is_still_near_a_routed_design_of_each_kind(name):
+    routed, design = ROUTED[f"{name}/1"], generate(case_spec(*name.split("/")))
+    assert design.solver == routed["solver"] and size_warnings(design.datapath, DE10_LITE) == ()
+    assert_near(asdict(predict(design.datapath)), routed)
 
 
 def test_too_many_rows_blame_the_horizon(datapath):

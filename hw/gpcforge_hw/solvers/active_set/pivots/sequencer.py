@@ -12,8 +12,8 @@ when both are ready         scale the column by the root, and write it to the hi
 2 before the decision       square its entries into the diagonal
 ==========================  ================================================================================
 
-An engine that ``sums_pivots`` squares nothing. It reads the first weight out of turn, in cycle 2, and its terms
-begin in cycle 3.
+An engine that ``sums_pivots`` squares nothing. It reads the first weight out of turn, in cycle 2, and its
+terms begin in cycle 3.
 """
 
 from collections.abc import Sequence
