@@ -103,10 +103,10 @@ class Constants(Elaboratable):
         m.d.comb += Value.cast(entry).eq(read)
         return entry
 
-    def memory(self, m: Module, name: str, width: int, words: Sequence[int]) -> tuple[Port, Port]:
+    def memory(self, m: Module, name: str, width: int, depth: int, words: Sequence[int]) -> tuple[Port, Port]:
         """The two ports of a RAM that starts with ``words``. It reads nothing while it is written."""
         assert width <= BANK_WIDTH
-        m.submodules[name] = ram = BlockRam(width, len(words), words)
+        m.submodules[name] = ram = BlockRam(width, depth, words)
         # That spares the logic that would settle whether a read or a write comes first.
         m.d.comb += ram.read.en.eq(~ram.write.en)
         if not self.loadable:

@@ -53,7 +53,7 @@ def _pivots(pivots: Pivots, columns: int = 1) -> Resources:
         lane += table_size(fences, fence, pivots.loadable)
     else:
         lane += Resources(luts=min(fences * fence // 24, 4 * fence), registers=min(4 * fences, fence))
-    lane += memory_size(passes * pivots.stride(columns), WORD + 1) + Resources(luts=45 * pivots.loadable)
+    lane += memory_size(pivots.ram_depth(columns), WORD + 1) + Resources(luts=45 * pivots.loadable)
     scalar = Resources(
         luts=50 * WORD + 3 * summed + columns * WORD * 2 // 3 + 2 * sum(pivots.change_widths),
         registers=15 * WORD + summed + columns * WORD + 2 * sum(pivots.change_widths),

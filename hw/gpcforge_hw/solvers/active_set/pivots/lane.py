@@ -100,7 +100,8 @@ class Lane(Elaboratable):
             known = [*plan.matrix[line], *self._front[line]] if line < plan.lines else []
             known += [0] * (len(plan) + self._front.shape[1] - len(known))
             words += [0] * plan.slots + [int(entry) % (1 << WORD) for entry in known]
-        read, write = self._constants.memory(m, "history", WORD + 1, words)
+        depth = plan.ram_depth(self._front.shape[1])
+        read, write = self._constants.memory(m, "history", WORD + 1, depth, words)
         ahead = control.fetching_ahead & control.is_own(self._number, Stage.ADDRESS)
         m.d.comb += [
             read.addr.eq(Mux(ahead, control.ahead, control.address)),

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpcforge.arrays import Bools, Ints
 from gpcforge.fixed.limbs import LIMB, OPEN, SHORT, WORD
+from gpcforge.fixed.memories import m9k_blocks
 from gpcforge.solvers.active_set.goldfarb_idnani import segment_ends
 from gpcforge.solvers.active_set.pivots.inverse_root import ONE_BITS, InverseRoot
 from gpcforge.solvers.active_set.pivots.timing import RESTORE_CYCLES, PivotTiming
@@ -17,6 +18,7 @@ MOST_CHANGES = 1023
 SPARE_SLOTS = 16  # of the history, beyond two for each active row
 DEEPEST_LOGIC_FENCES = 128  # a lane's table of them; block RAM is scarcer than the logic for so many
 _LONGEST_RING = 14  # passes; a lane with more keeps its lines' values in block RAM, and not in registers
+_WHOLE_RAM_BLOCKS = 91  # of all lanes; half of the DE10-Lite's
 _KEY_BITS = 28  # a violation that differs from another only below these is a tie
 
 
@@ -184,6 +186,12 @@ class PivotPlan:
     def stride(self, columns: int) -> int:
         """The words of a lane's RAM for each pass: a history, a row of the matrix, and one of the front."""
         return self.slots + len(self) + columns
+
+    def ram_depth(self, columns: int) -> int:
+        """A power of two where blocks can be spared: each piece of a RAM takes wires for every bit."""
+        words = self.timing.passes * self.stride(columns)
+        whole = 1 << (words - 1).bit_length()
+        return whole if self.lanes * m9k_blocks(whole, WORD + 1) <= _WHOLE_RAM_BLOCKS else words
 
     def product(self, left: Ints, right: Ints, shift: int) -> Ints:
         """A lane's ``left * right >> shift``."""
