@@ -23,7 +23,7 @@ reproduce: $(INSTALLED)
 install: $(INSTALLED)
 
 test: lint
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

@@ -155,6 +155,7 @@ def assert_golden(design):
         ("siso", "gpad", 58),
         ("siso", "fama", 58),
         ("siso-output", "admm", 262),
+        ("column", "admm", 600),
         ("siso", "auto", 19),
         ("siso-output", "auto", 48),
         ("siso-both", "auto", 160),
