@@ -34,7 +34,7 @@ from gpcforge.solvers.active_set.unit_rows import (
 from gpcforge.solvers.protocol import Candidate, Check, Misfit, Setting, Unsuited
 from gpcforge.status import Status
 
-_MANY_ROWS, _ROUTED_WITH_MANY_ROWS = 40, 44  # rows and multipliers; their registers need wires too
+_MANY_ROWS, _ROUTED_WITH_MANY_ROWS = 50, 44  # rows and multipliers; their registers need wires too
 _SOFT_MARGINS = 16  # the most that a soft row adds to its margin, in margins
 _MULTIPLIER_MARGIN = 64
 _QUICK_CHECK = 100_000  # samples times rows
