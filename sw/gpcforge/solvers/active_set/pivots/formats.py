@@ -24,6 +24,7 @@ _DEEPEST_SCALE = 11  # for small values only
 _MOST_INDEX_BITS = 13
 LEAST_MARGIN = 4  # of the lowest bit
 _SPARE_BITS = 3  # below the margin, where the word has room for them
+_SHORTER_REACHES = (4, 16)
 _LARGEST_ENTRY = 1.9  # of the tableau, which must be under 2
 
 
@@ -94,7 +95,12 @@ def likely_formats(setting: Setting, rows: UnitRows) -> Iterator[PivotFormat]:
     yield words(first, 0, 4, np.inf)
     yield from (words(root, root.scale, 4, np.inf) for root in (first, *others))
     # If the words cannot hold the range and the tolerance both, they keep the tolerance and report `range`.
-    # Such a problem has tiny pivots, which magnify a root's error.
+    # The largest samples lie far above those of any loop, so a little of the reach goes first.
+    whole_reach = words(first, first.scale, 4, np.inf).step * 2**scale / value_margin(rows, first)
+    yield from (
+        words(first, first.scale, 4, whole_reach / part) for part in _SHORTER_REACHES if part < whole_reach
+    )
+    # What needs more has tiny pivots, which magnify a root's error.
     deep, exact = (InverseRoot(it, _MOST_INDEX_BITS) for it in (min(needed, _DEEPEST_SCALE), scale))
     narrower = [words(deep, deep.scale, 4, margins) for margins in (1, 1 / 4) if needed > scale]
     narrower += [words(exact, 0, 4, margins) for margins in (1, 1 / 4, 1 / 16)]
