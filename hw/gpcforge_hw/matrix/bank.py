@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Shape, Signal, Value, signed
 
+from gpcforge.errors import DesignError
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH
 from gpcforge_hw.logic import add, limbs, wire
 
@@ -47,7 +48,13 @@ class MultiplierBank(Elaboratable):
         left, right = (side if side.shape().signed else side.as_signed() for side in (left, right))
         assert max(len(left), len(right)) <= MULTIPLIER_WIDTH
         product = Signal(signed(len(left) + len(right)), name=f"product{self._dealt}")
-        self._requests[self._dealt % len(self._requests)].append(_Request(active, left, right, product, late))
+        requests = self._requests[self._dealt % len(self._requests)]
+        if any(request.active is active for request in requests):
+            raise DesignError(
+                f"a block needs more than the core's {len(self._requests)} shared multipliers at once, so "
+                "its moves would be wrong; make the design again from its spec"
+            )
+        requests.append(_Request(active, left, right, product, late))
         self._dealt += 1
         return product
 

@@ -62,7 +62,7 @@ class Engine(ABC):
     @property
     def multipliers_at_once(self) -> int:
         """The shared multipliers that it cannot do without, however few its own leave."""
-        return 0
+        return max((product.schedule.multipliers for product in self.products.values()), default=0)
 
     @property
     def move_widths(self) -> list[int]:

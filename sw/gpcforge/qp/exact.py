@@ -83,7 +83,7 @@ class ExactSolver:
         if not broken.any():
             return corrections, multipliers, statuses
         beyond_reach = broken & ~steerable
-        conflicts, gives_way = (beyond_reach & np.isinf(problem.cap)).any(axis=1), beyond_reach.any(axis=1)
+        conflicts, gives_way = np.any([beyond_reach & np.isinf(problem.cap), beyond_reach], axis=2)
         low = np.where(steerable, np.maximum(low, -_OPEN), -_OPEN)
         high = np.where(steerable, np.minimum(high, _OPEN), _OPEN)
         for at in np.flatnonzero(broken.any(axis=1)):

@@ -53,7 +53,7 @@ def test_each_routed_design_was_near_its_prediction(name):
 
 @pytest.mark.parametrize(
     "name",
-    ["siso/auto", "siso/admm", "thesis/admm", "siso-output/auto", "wood-berry/auto", "pendulum/auto"],
+    ["siso/auto", "siso/admm", "thesis/admm", "siso-output/auto", "wood-berry/auto", "quadrotor/auto"],
 )
 def test_the_prediction_is_still_near_a_routed_design_of_each_kind(name):
     routed, design = ROUTED[f"{name}/1"], generate(case_spec(*name.split("/")))

@@ -87,6 +87,10 @@ class RowEngine(Engine, Generic[Form]):
         return self.solver.own_multipliers
 
     @property
+    def multipliers_at_once(self) -> int:
+        return max(super().multipliers_at_once, self.solver.multipliers - self.own_multipliers)
+
+    @property
     def iteration_cap(self) -> int:
         return self.solver.iteration_cap
 

@@ -83,7 +83,8 @@ def direct_candidate(
     # The front runs once a sample. Where the solver takes long, its adders count for more than its cycles.
     spare = setting.spare_multipliers - solver.own_multipliers
     wanted = min(spare, EASILY_ROUTED if solver.period < _SMALL_FRONT else 2 * _SMALL_FRONT)
-    budget = min(max(wanted, _SMALL_FRONT), setting.hardware.multipliers - solver.own_multipliers)
+    shared = min(setting.hardware.multipliers, EASILY_ROUTED) - solver.own_multipliers
+    budget = min(max(wanted, _SMALL_FRONT), shared)
     front, offsets = quantise_front(free * setting.theta_steps, setting.qp.recursion.states, budget)
     slack = rows.tolerance / 8
     ends = np.c_[whole.low - slack, whole.high + slack][watched]

@@ -112,10 +112,6 @@ class PublishedEngine(Engine):
         return self.lanes * self.words.product_multipliers
 
     @property
-    def multipliers_at_once(self) -> int:
-        return max(product.schedule.multipliers for product in self.products.values())
-
-    @property
     def multipliers(self) -> int:
         return self.own_multipliers + self.multipliers_at_once
 
