@@ -34,7 +34,8 @@ from gpcforge.solvers.active_set.unit_rows import (
 from gpcforge.solvers.protocol import Candidate, Check, Misfit, Setting, Unsuited
 from gpcforge.status import Status
 
-_MANY_ROWS, _ROUTED_WITH_MANY_ROWS = 50, 44  # rows and multipliers; their registers need wires too
+# Up to so many rows, so many multipliers. See "Multipliers and routing" in docs/solvers.md.
+_ROUTED = ((50, EASILY_ROUTED), (64, 40), (np.inf, 44))
 _SOFT_MARGINS = 16  # the most that a soft row adds to its margin, in margins
 _MULTIPLIER_MARGIN = 64
 _QUICK_CHECK = 100_000  # samples times rows
@@ -80,7 +81,7 @@ def pivoting(setting: Setting, rows: UnitRows, rule: str) -> Candidate:
     else:
         # None is without fault, so take one that keeps the tolerance and leaves the fewest unsolved.
         failing = [words for words in formats if any(judged(words, stride)[0])]
-        for words in sorted(failing, key=lambda words: judged(words, stride)[0])[:_FULL_CHECKS]:
+        for words in sorted(failing, key=lambda words: judged(words, stride)[0]):
             tried.append(words)
             if not judged(words, 1)[0][0] or judged(words, stride)[0][0]:
                 break
@@ -124,7 +125,7 @@ def pivot_candidate(
 def _most_lanes(setting: Setting, rows: UnitRows, words: PivotFormat) -> int:
     if built := built_solver(setting):
         return built.lanes
-    routed = EASILY_ROUTED if len(rows.whole.rows) <= _MANY_ROWS else _ROUTED_WITH_MANY_ROWS
+    routed = next(multipliers for most, multipliers in _ROUTED if len(rows.whole.rows) <= most)
     budget = min(setting.hardware.multipliers, routed - MULTIPLIERS_PER_LANE)  # less the predictor's
     return (budget - SCALAR_MULTIPLIERS) // words.lane_multipliers
 
