@@ -1,6 +1,5 @@
 """Each example's best designs, placed and routed."""
 
-import re
 from dataclasses import asdict
 
 from harness.jobs import attempt
@@ -15,7 +14,6 @@ from gpcforge_hw.verilog import core_verilog, port_widths
 
 SEEDS = (1, 2)  # of the placer; `estimate` has the first
 _FIRST_ORDER_CASES = ("wood-berry", "inverter")
-_STAGE_TIME = r"(?:Placer Time:|placement time|Router1 time) ([\d.]+)s"
 COLUMNS: dict[str, Column] = {
     "solver": "solver",
     "LUT4s": "luts",
@@ -25,7 +23,9 @@ COLUMNS: dict[str, Column] = {
     "multipliers": "multipliers",
     "M9K": "m9k_blocks",
     "Fmax, MHz": lambda row: row["fmax_mhz"] or "too large to route",
-    "placing and routing, min": lambda row: row["seconds"] / 60 if row.get("seconds") else None,
+    "placing and routing, min": lambda row: (
+        row["routing_seconds"] / 60 if row.get("routing_seconds") else None
+    ),
     "misses": lambda row: row["misses"] or "nothing",
 }
 
@@ -35,9 +35,7 @@ def route(case: str, solver: str, seed: int) -> Row:
     verilog = core_verilog(design)
     result = estimate(verilog.text, verilog.module, *port_widths(design.ports), seed=seed)
     figures = {name: value for name, value in result.figures().items() if name != "critical_path"}
-    stages = re.findall(_STAGE_TIME, (result.logs / "nextpnr.log").read_text())
     return figures | {
-        "seconds": sum(map(float, stages)),
         "solver": design.solver,
         "misses": result.misses(),
         "predicted": asdict(predict(design.datapath)),
@@ -64,7 +62,7 @@ SECTION = Section(
     f"through Yosys and nextpnr for an ECP5 {DEVICE}, with a register on "
     "every port, as in `gpcforge estimate`. It stands in for the DE10-Lite: a design must reach 60 MHz "
     "within [its capacity](boards.md#capacity). "
-    "Predictions are the generator's, made before synthesis. Times are nextpnr's own, on one core.",
+    "Predictions are the generator's, made before synthesis. Times are nextpnr's processor time, on one core.",
     measure,
     render,
 )

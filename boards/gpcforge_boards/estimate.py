@@ -1,6 +1,7 @@
 """Whether a core fits a board, judged on an ECP5 because its tools are open."""
 
 import json
+import os
 import tempfile
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields, replace
@@ -33,6 +34,7 @@ class Estimate:
     fmax_mhz : None if the design is too large to be worth routing.
     critical_path : its steps, each with ``type``, ``delay_ns``, ``cell`` and, if routing, ``net``.
     logs : the folder that holds ``LOGS``.
+    routing_seconds : nextpnr's processor time, which other work on the machine does not lengthen.
     """
 
     luts: int
@@ -43,6 +45,7 @@ class Estimate:
     critical_path: list[dict[str, Any]]
     logs: Path
     dp16kd_blocks: int = 0
+    routing_seconds: float | None = None
 
     @property
     def size(self) -> Resources:
@@ -115,10 +118,16 @@ def _measure(verilog: str, top: str, folder: Path, capacity: Capacity, seed: int
     packed, options = pack(verilog, top, folder, seed)
     if packed.misses(capacity):
         return packed
+    before = os.times()
     with stage(f"Placing and routing {packed.luts} LUT4s with nextpnr, which can take minutes"):
         report = ecp5.nextpnr(folder, options)
+    after = os.times()
+    # Windows reports no time for children.
+    seconds = after.children_user + after.children_system - before.children_user - before.children_system
     fmax = min(clock["achieved"] for clock in report["fmax"].values())
-    return replace(packed, fmax_mhz=fmax, critical_path=_critical_path(report))
+    return replace(
+        packed, fmax_mhz=fmax, critical_path=_critical_path(report), routing_seconds=seconds or None
+    )
 
 
 def _critical_path(report: dict[str, Any]) -> list[dict[str, Any]]:
