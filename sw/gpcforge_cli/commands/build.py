@@ -35,7 +35,13 @@ from gpcforge_cli.results.verdict import hint_rows
 
 
 def build(
-    spec: Spec, out: Path, *, board: str = DEFAULT_BOARD, sources_only: bool = False, loadable: bool = False
+    spec: Spec,
+    out: Path,
+    *,
+    board: str = DEFAULT_BOARD,
+    sources_only: bool = False,
+    loadable: bool = False,
+    bus: str | None = None,
 ) -> Outcome:
     """Write the core, its manifest and the design to ``out``, with a board's project and bitstream."""
     target = None if board == NO_BOARD else find_board(board)

@@ -79,12 +79,18 @@ def build(
     board: str = DEFAULT_BOARD,
     sources_only: bool = False,
     loadable: bool = False,
+    bus: str | None = None,
 ) -> Outcome:
     """Write the Verilog and the manifest. They are sources, so ``sources_only`` changes nothing."""
     if board != NO_BOARD or loadable:
         raise InputError(
             f"{spec.source}: kind: an observer is a block for your own design, with no board and no link; "
             f"use --board {NO_BOARD}, without --loadable"
+        )
+    if bus is not None:
+        raise InputError(
+            f"{spec.source}: kind: an observer has no bus wrapper, which only a controller can have; "
+            "leave out --bus, and join its streams to your own logic"
         )
     design = _timely_design(spec)
     manifest = build_block(design, out)
