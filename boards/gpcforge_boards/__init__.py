@@ -5,6 +5,7 @@ from pathlib import Path
 
 DEFAULT_BOARD = "de10-lite"
 NO_BOARD = "none"
+BUSES = ("axi4-lite", "avalon-mm")
 PROJECT = "project"  # the board's project, within a build folder
 TOP = "top"  # the top module and the stem of its files: no tool ever sees a spec's name
 

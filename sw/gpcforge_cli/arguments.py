@@ -7,7 +7,7 @@ from typing import NoReturn
 
 from gpcforge.errors import InputError
 from gpcforge.solver_registry import AUTO, SOLVERS, has_core
-from gpcforge_boards import DEFAULT_BOARD, board_names
+from gpcforge_boards import BUSES, DEFAULT_BOARD, board_names
 from gpcforge_sim.backends.choose import BACKENDS, HARDWARE_BACKENDS
 
 # Each of these options replaces a key of the spec, which also checks its value.
@@ -107,6 +107,7 @@ def make_parser() -> ArgumentParser:
         default=DEFAULT_BOARD,
         help="default: %(default)s; none: the bare core",
     )
+    add("--bus", choices=BUSES, help="with --board none: add registers for a processor, and a C driver")
     add("--sources-only", action="store_true", help="write the project, and run no synthesis")
     add("--loadable", action="store_true", help="let load retune the controller over the link")
 

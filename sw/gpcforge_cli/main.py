@@ -198,7 +198,7 @@ def _options(arguments: Namespace, file: "SpecFile | None") -> dict[str, Any]:
         named = ("budget", "backend", "jobs", "scheduler")
         return {name: getattr(arguments, name) for name in named} | {"disturbance": sizes}
     if arguments.command == "build":
-        return {name: getattr(arguments, name) for name in ("board", "sources_only", "loadable")}
+        return {name: getattr(arguments, name) for name in ("board", "sources_only", "loadable", "bus")}
     return {}
 
 

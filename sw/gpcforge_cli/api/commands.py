@@ -99,11 +99,11 @@ def build(
     board: str = DEFAULT_BOARD,
     sources_only: bool = False,
     loadable: bool = False,
+    bus: str | None = None,
 ) -> Result:
-    """Make a board's bitstream or, with ``board="none"``, the bare core's Verilog."""
-    return result_of(
-        _run("build", run_build, spec, out, board=board, sources_only=sources_only, loadable=loadable)
-    )
+    """Make a board's bitstream or, with ``board="none"``, the bare core's Verilog, on a ``bus`` if given."""
+    options = {"board": board, "sources_only": sources_only, "loadable": loadable, "bus": bus}
+    return result_of(_run("build", run_build, spec, out, **options))
 
 
 @long_running
