@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,8 @@ from gpcforge.status import Status
 from gpcforge.store.design_file import DESIGN_FILE, save_design
 from gpcforge.store.migrations.image_0_1 import parameter_image_0_1
 from gpcforge_boards import NO_BOARD, PROJECT, TOP
+from gpcforge_boards.handoff.folder import earlier_handoff_files, handoff_files, write_handoff, write_wrapper
+from gpcforge_boards.handoff.vectors import Vector
 from gpcforge_hw.parameters import parameter_image
 from gpcforge_hw.verilog import core_verilog, module_name
 
@@ -29,26 +32,48 @@ _REPORTS = "map.rpt map.summary map.smsg fit.smsg asm.rpt flow.rpt pin done jdi 
 TOOL_FILES = tuple(f"{PROJECT}/{name}" for name in (*(f"{TOP}.{kind}" for kind in _REPORTS), "report.json"))
 
 
-def core_files(name: str) -> list[str]:
-    """The files of every build, whatever its kind."""
-    return [MANIFEST, f"{module_name(name)}.v"]
+def core_files(name: str, board: str = NO_BOARD, bus: str | None = None) -> list[str]:
+    """The files of every build, whatever its kind, and those that come with a bare core."""
+    module = module_name(name)
+    return [MANIFEST, f"{module}.v", *(handoff_files(module, bus) if board == NO_BOARD else ())]
 
 
-def write_block(design: Block, folder: Path, board: str = NO_BOARD, **extra: Any) -> dict[str, Any]:
-    """Write the Verilog and the manifest, which is also returned."""
+def stale_files(folder: Path) -> list[str]:
+    """What an earlier build may have left in ``folder`` that would pass for a part of the next."""
+    return [*STALE, *earlier_handoff_files(folder)]
+
+
+def write_block(
+    design: Block,
+    folder: Path,
+    board: str = NO_BOARD,
+    *,
+    bus: str | None = None,
+    scenario: Sequence[Vector] = (),
+    **extra: Any,
+) -> dict[str, Any]:
+    """Write the Verilog and the manifest, which is also returned.
+
+    With no board, a testbench that runs ``scenario`` comes too, and for a controller any wrapper for ``bus``.
+    """
     verilog = core_verilog(design)
     source = f"{verilog.module}.v"
     (folder / source).write_text(verilog.text, encoding="utf-8")
     manifest = {"format": MANIFEST_FORMAT, "module": verilog.module, "verilog": [source], "board": board}
     manifest |= {"digests": {source: file_digest(folder / source)}} | _describe(design) | extra
+    if bus:
+        assert isinstance(design, Design) and board == NO_BOARD
+        write_wrapper(design, bus, folder, manifest)
+    if board == NO_BOARD:
+        write_handoff(design, folder, manifest, scenario)
     write_json(folder / MANIFEST, manifest)
     return manifest
 
 
-def build_block(design: Block, out: Path) -> dict[str, Any]:
+def build_block(design: Block, out: Path, scenario: Sequence[Vector] = ()) -> dict[str, Any]:
     """Make ``out`` the folder of a block that has no board and no link, in place of any earlier build."""
-    with staged_output(out, writes=core_files(design.name), stale=[*STALE, DESIGN_FILE]) as folder:
-        return write_block(design, folder)
+    with staged_output(out, writes=core_files(design.name), stale=[*stale_files(out), DESIGN_FILE]) as folder:
+        return write_block(design, folder, scenario=scenario)
 
 
 def write_core(design: Design, folder: Path, board: str = NO_BOARD, **extra: Any) -> dict[str, Any]:
@@ -66,10 +91,11 @@ def write_core(design: Design, folder: Path, board: str = NO_BOARD, **extra: Any
     return manifest
 
 
-def write_retuned(old: Path, design: Design, new: Path) -> dict[str, Any]:
+def write_retuned(old: Path, design: Design, new: Path, scenario: Sequence[Vector] = ()) -> dict[str, Any]:
     """Write the folder for ``design``, loaded into the hardware that was built in ``old``.
 
-    The Verilog and the bitstream are copies, so they still start with the parameters of the build.
+    The Verilog and the bitstream are copies, so they still start with the parameters of the build. A bare
+    core's testbench and driver are new, and load ``design``'s.
     """
     built, link = read_manifest(old), _for_link(design, _retuned_image(read_build(old), design))
     manifest = built | _describe(design) | link | {"clock": built["clock"], "retuned": True}
@@ -79,6 +105,8 @@ def write_retuned(old: Path, design: Design, new: Path) -> dict[str, Any]:
             (new / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(old / name, new / name)
     new.mkdir(parents=True, exist_ok=True)
+    if manifest["board"] == NO_BOARD:
+        write_handoff(design, new, manifest, scenario)
     write_json(new / MANIFEST, manifest)
     save_design(design, new)
     return manifest
@@ -93,6 +121,14 @@ def record_project(manifest: dict[str, Any], folder: Path) -> None:
 
 def verilog_files(manifest: dict[str, Any]) -> list[str]:
     return [Path(source).name for source in manifest["verilog"]]
+
+
+def retuned_files(manifest: dict[str, Any]) -> list[str]:
+    """What ``write_retuned`` may write for this build, beside the design and its spec."""
+    if manifest["board"] != NO_BOARD:
+        return [MANIFEST, *verilog_files(manifest), *STALE]
+    bus = manifest.get("bus", {}).get("protocol")
+    return [MANIFEST, *verilog_files(manifest), *handoff_files(manifest["module"], bus)]
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

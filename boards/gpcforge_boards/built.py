@@ -30,7 +30,7 @@ def built_core(folder: BuildFolder) -> BuiltCore:
     for name, digest in folder.digests.items():
         other = folder.path / name
         if other.is_file() and file_digest(other) != digest:
-            also = f", or delete {PROJECT}/" if other != file else ""
+            also = f", or delete {PROJECT}/" if name.startswith(f"{PROJECT}/") else ""
             raise InputError(f"{other} has been changed since it was built. {_REMEDY}{also}.")
     text = file.read_text(encoding="utf-8", errors="replace")
     if not _has_ports_of(folder.design, text):

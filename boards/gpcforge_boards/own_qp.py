@@ -1,4 +1,4 @@
-"""The build folder of a user's own QP: Verilog and a manifest."""
+"""The build folder of a user's own QP: Verilog, its testbench and a manifest."""
 
 from pathlib import Path
 from typing import Any
@@ -8,5 +8,5 @@ from gpcforge_boards.bare import build_block
 
 
 def build_qp(design: QPDesign, folder: Path | str) -> dict[str, Any]:
-    """Write the Verilog and the manifest, which is also returned."""
+    """Write the Verilog, the files that come with it, and the manifest, which is also returned."""
     return build_block(design, Path(folder))

@@ -25,6 +25,7 @@ from gpcforge_boards.bare import (
     TOOL_FILES,
     core_files,
     record_project,
+    stale_files,
     write_core,
 )
 from gpcforge_boards.board import find_board
@@ -32,6 +33,8 @@ from gpcforge_boards.flows.flow import Compiled
 from gpcforge_boards.project import check_rates, write_project
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_cli.results.verdict import hint_rows
+from gpcforge_cli.scenario_vectors import controller_vectors
+from gpcforge_hw.buses.protocols import PROTOCOLS
 
 
 def build(
@@ -43,13 +46,17 @@ def build(
     loadable: bool = False,
     bus: str | None = None,
 ) -> Outcome:
-    """Write the core, its manifest and the design to ``out``, with a board's project and bitstream."""
+    """Write the core, its manifest and the design to ``out``, with a board's project and bitstream.
+
+    With no board it has a testbench instead, and with ``bus`` a wrapper and its driver.
+    """
+    _check_bus(spec, board, bus)
     target = None if board == NO_BOARD else find_board(board)
     capacity = target.capacity if target else DE10_LITE
     if target:
         check_rates(spec, target)
     # A user's own bitstream is in the way even of sources: `flash` would take it for this design's.
-    writes = [*core_files(spec.name), *(STALE if target else ())]
+    writes = [*core_files(spec.name, board, bus), *(STALE if target else ())]
     writes += TOOL_FILES if target and not sources_only else ()
     compiled = Compiled()
     with _staged_build(out, spec, writes) as folder:
@@ -57,7 +64,8 @@ def build(
         too_large = size_warnings(design.datapath, capacity) if target else ()
         if design.faults or too_large:
             raise DesignError(". ".join([*design.faults, *(f"{spec.source}: {text}" for text in too_large)]))
-        manifest = write_core(design, folder, board, resources={}, timing={})
+        scenario = () if target else controller_vectors(design)
+        manifest = write_core(design, folder, board, bus=bus, scenario=scenario, resources={}, timing={})
         if target:
             write_project(design, target, folder / PROJECT)
             record_project(manifest, folder)
@@ -74,9 +82,18 @@ def build(
                 compiled = replace(compiled, failures=(failure,))
     where = f"for the {target.title}" if target else f"as the Verilog module {manifest['module']}"
     report = [f"{spec.name}: {design.solver} {where}", *_design_rows(design, manifest)]
-    if target:
-        report += _board_rows(spec, compiled, out)
+    report += _board_rows(spec, compiled, out) if target else _bare_rows(manifest)
     return Outcome(out, manifest, tuple(report), design.warnings, compiled.failures)
+
+
+def _check_bus(spec: Spec, board: str, bus: str | None) -> None:
+    if bus is not None and bus not in PROTOCOLS:
+        raise InputError(f"--bus: there is no bus {bus!r}; choose from {', '.join(PROTOCOLS)}")
+    if bus is not None and board != NO_BOARD:
+        raise InputError(
+            f"{spec.source}: --bus: a bus joins the core to a processor in your own design, and the build "
+            f"for {board} has none; add --board {NO_BOARD}, or leave out --bus"
+        )
 
 
 @contextmanager
@@ -87,7 +104,7 @@ def _staged_build(out: Path, spec: Spec, writes: Iterable[str]) -> Iterator[Path
     """
     in_place = _edited_into(out, spec)
     writes = [*([] if in_place else [SPEC_FILE]), DESIGN_FILE, *writes]
-    with staged_output(out, writes=writes, stale=STALE) as folder:
+    with staged_output(out, writes=writes, stale=stale_files(out)) as folder:
         yield folder
         if in_place and _edited_into(out, spec):
             (folder / SPEC_FILE).unlink(missing_ok=True)
@@ -121,6 +138,15 @@ def _design_rows(design: Design, manifest: dict[str, Any]) -> Iterator[str]:
     yield from hint_rows(design)
     yield row("cycles", f"at most {design.latency_bound}, then {design.recovery_cycles} to recover")
     yield row("payload bits", f"{design.ports.input.width} in, {design.ports.output.width} out")
+
+
+def _bare_rows(manifest: dict[str, Any]) -> Iterator[str]:
+    if bus := manifest.get("bus"):
+        yield row(
+            "bus", f"{bus['protocol']}, as the module {bus['module']}, with {bus['span']} bytes of registers"
+        )
+        yield row("driver", " and ".join(bus["driver"]))
+    yield row("testbench", manifest["testbench"])
 
 
 def _board_rows(spec: Spec, compiled: Compiled, out: Path) -> Iterator[str]:

@@ -23,6 +23,7 @@ from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_cli.results.panels import Panel, plot_panels
 from gpcforge_cli.results.run import PLOT, SUMMARY, TRACE, WAVES, write_page
 from gpcforge_cli.results.trace import read_outline, trace_line
+from gpcforge_cli.scenario_vectors import observer_vectors
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.converters.cascade import SIGNALS, Estimator, cascade, loop_tables
@@ -93,11 +94,12 @@ def build(
             "leave out --bus, and join its streams to your own logic"
         )
     design = _timely_design(spec)
-    manifest = build_block(design, out)
+    manifest = build_block(design, out, observer_vectors(design))
     report = (
         f"{spec.name}: {manifest['solver']} as the Verilog module {manifest['module']}",
         *_design_rows(design),
         row("payload bits", f"{design.ports.input.width} in, {design.ports.output.width} out"),
+        row("testbench", manifest["testbench"]),
     )
     return Outcome(out, manifest, report)
 
