@@ -66,7 +66,7 @@ def driver_texts(design: Design, module: str, image: Sequence[int]) -> tuple[str
         "resting_inputs": formats("I", inputs),
         "moves": formats("O", [ports.output[field.name] for field in inputs]),
         "losable": len(signals.predicted),
-        # A read takes two cycles at least, so this is twice the longest wait.
+        # A read takes three cycles at least, so this is three times the longest wait.
         "patience": min(design.latency_bound + 2 * design.recovery_cycles + 64, 0xFFFF_FFFF),
         "words": len(image),
         "word_bits": WORD_BITS,
