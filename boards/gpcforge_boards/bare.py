@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -70,10 +70,13 @@ def write_block(
     return manifest
 
 
-def build_block(design: Block, out: Path, scenario: Sequence[Vector] = ()) -> dict[str, Any]:
-    """Make ``out`` the folder of a block that has no board and no link, in place of any earlier build."""
+def build_block(design: Block, out: Path, scenario: Callable[[], Sequence[Vector]] = tuple) -> dict[str, Any]:
+    """Make ``out`` the folder of a block that has no board and no link, in place of any earlier build.
+
+    ``scenario`` is run only once ``out`` has been found fit to write to.
+    """
     with staged_output(out, writes=core_files(design.name), stale=[*stale_files(out), DESIGN_FILE]) as folder:
-        return write_block(design, folder, scenario=scenario)
+        return write_block(design, folder, scenario=scenario())
 
 
 def write_core(design: Design, folder: Path, board: str = NO_BOARD, **extra: Any) -> dict[str, Any]:

@@ -94,7 +94,7 @@ def build(
             "leave out --bus, and join its streams to your own logic"
         )
     design = _timely_design(spec)
-    manifest = build_block(design, out, observer_vectors(design))
+    manifest = build_block(design, out, lambda: observer_vectors(design))
     report = (
         f"{spec.name}: {manifest['solver']} as the Verilog module {manifest['module']}",
         *_design_rows(design),
