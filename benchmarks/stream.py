@@ -18,7 +18,7 @@ from gpcforge_sim.virtual import golden_board
 
 GPCFORGE = [sys.executable, "-m", "gpcforge_cli"]
 ROWS, VIRTUAL_ROWS = 1_000_000, 3000
-LEAST_RATE = 200  # samples a second
+LEAST_RATE = 500  # samples a second
 MOST_GROWTH = 10  # MB, between a run and one ten times as long
 
 

@@ -62,7 +62,8 @@ SECTION = Section(
     f"through Yosys and nextpnr for an ECP5 {DEVICE}, with a register on "
     "every port, as in `gpcforge estimate`. It stands in for the DE10-Lite: a design must reach 60 MHz "
     "within [its capacity](boards.md#capacity). "
-    "Predictions are the generator's, made before synthesis. Times are nextpnr's processor time, on one core.",
+    "Predictions are the generator's, made before synthesis. "
+    "Times are nextpnr's processor time, on one core.",
     measure,
     render,
 )

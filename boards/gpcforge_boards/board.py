@@ -10,6 +10,7 @@ from gpcforge.errors import InputError
 from gpcforge.fixed.resources import Capacity
 from gpcforge_boards import board_names
 from gpcforge_boards.flows.flow import Flow
+from gpcforge_boards.header import Header
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class FpgaBoard:
     loader_name : the board's name in ``openFPGALoader --list-boards``.
     held_high : further output pins, driven high for ever.
     capacity : the room for a core. With none, no design is refused for its size.
+    header : pins for a stand-alone loop, which also uses ``switch`` 0 if there is one.
     """
 
     title: str
@@ -31,6 +33,7 @@ class FpgaBoard:
     loader_name: str
     held_high: tuple[Resource, ...] = ()
     capacity: Capacity = Capacity()
+    header: Header | None = None
 
 
 Board = FpgaBoard  # its released name; ``gpcforge.Board`` is the host's end of the link

@@ -1,5 +1,6 @@
 """A board top joined to a board's clock and pins."""
 
+from string import digits
 from typing import Any
 
 from amaranth.build import Platform
@@ -8,15 +9,18 @@ from amaranth.lib import io
 
 from gpcforge_boards.board import FpgaBoard
 from gpcforge_boards.display import SEGMENTS
+from gpcforge_boards.header import loop_resources
 
 RESET_CYCLES = 4  # after the clock is steady
 
 
 class PinnedTop(Elaboratable):
-    """``top`` has the members of ``BoardTop``, and runs at ``clock`` hertz."""
+    """``top`` has the members of ``BoardTop``, and runs at ``clock`` hertz. ``placed`` is its loop's pins."""
 
-    def __init__(self, top: Any, board: FpgaBoard, clock: float) -> None:
-        self._top, self._board, self._clock = top, board, clock
+    def __init__(
+        self, top: Any, board: FpgaBoard, clock: float, placed: dict[str, str] | None = None
+    ) -> None:
+        self._top, self._board, self._clock, self._placed = top, board, clock, placed
 
     def elaborate(self, platform: Platform) -> Module:
         m = Module()
@@ -46,7 +50,22 @@ class PinnedTop(Elaboratable):
         platform.add_resources(self._board.held_high)
         for resource in self._board.held_high:
             _output(m, platform.request(resource.name, resource.number, dir="-"), Const(1))
+        if self._placed:
+            self._join_loop(m, platform, self._placed)
         return m
+
+    def _join_loop(self, m: Module, platform: Platform, placed: dict[str, str]) -> None:
+        assert self._board.header
+        platform.add_resources(loop_resources(placed, self._board.header))
+        if ("switch", 0) in platform.resources:
+            m.d.comb += self._top.switch.eq(_input(m, platform.request("switch", 0, dir="-")))
+        for name in placed:
+            member, port = name.rstrip(digits), platform.request(name, 0, dir="-")
+            wire = getattr(self._top, member)[int(name[len(member) :] or 1) - 1]
+            if port.direction == io.Direction.Input:
+                m.d.comb += wire.eq(_input(m, port))
+            else:
+                _output(m, port, wire)
 
 
 def _request_all(platform: Platform, kind: str) -> list[Any]:

@@ -5,10 +5,12 @@ from pathlib import Path
 from amaranth.lib import wiring
 
 from gpcforge.core.design import Design
+from gpcforge.core.loop import Loop
 from gpcforge.errors import InputError
 from gpcforge.progress import stage
 from gpcforge.spec import Spec
 from gpcforge_boards.board import FpgaBoard
+from gpcforge_boards.header import place_loop
 from gpcforge_boards.pins import PinnedTop
 from gpcforge_boards.top import BoardTop
 
@@ -34,18 +36,20 @@ def check_rates(spec: Spec, board: FpgaBoard) -> None:
         )
 
 
-def write_project(design: Design, board: FpgaBoard, project: Path) -> None:
+def write_project(design: Design, board: FpgaBoard, project: Path, loop: Loop | None = None) -> None:
     clock, baud = design.spec.hardware.clock, design.spec.hardware.baud
+    placed = place_loop(design.spec, board.header, board.title) if loop else None
     with stage(f"Generating the {board.title} project"):
-        write_sources(
-            BoardTop(design, clocks_per_bit=round(clock / baud), clock=clock), board, clock, project
-        )
+        top = BoardTop(design, clocks_per_bit=round(clock / baud), clock=clock, loop=loop)
+        write_sources(top, board, clock, project, placed)
 
 
-def write_sources(top: wiring.Component, board: FpgaBoard, clock: float, project: Path) -> None:
+def write_sources(
+    top: wiring.Component, board: FpgaBoard, clock: float, project: Path, placed: dict[str, str] | None = None
+) -> None:
     """A project for anything with the members of ``BoardTop``."""
     project.mkdir(exist_ok=True)
-    for name, text in board.flow.sources(board.platform(), PinnedTop(top, board, clock)).items():
+    for name, text in board.flow.sources(board.platform(), PinnedTop(top, board, clock, placed)).items():
         (project / name).write_text(text, encoding="utf-8")
 
 

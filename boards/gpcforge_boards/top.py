@@ -7,15 +7,19 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from gpcforge.core.design import Design
+from gpcforge.core.loop import Loop
 from gpcforge.status import Status
 from gpcforge_boards.display import DIGITS, SEGMENTS, DecimalDisplay
 from gpcforge_hw.cores.stored import StoredCore
 from gpcforge_hw.link import LinkedCore
+from gpcforge_hw.system.loop import StandaloneLoop, loop_pins
+from gpcforge_hw.system.switch import Debouncer
 
 SILENT_SAMPLES = 3  # the host counts as silent after this many sample times,
 LEAST_SILENCE = 1.0  # or this many seconds if that is longer
 FLASH = 0.05  # seconds that a strobe keeps its LED lit
 BEAT = 0.5  # seconds between the heartbeat's changes
+BOUNCE = 0.02  # seconds for which the switch must rest
 
 
 class Led(IntEnum):
@@ -24,6 +28,8 @@ class Led(IntEnum):
     SILENT = 5
     ACTIVITY = 6
     HEARTBEAT = 7
+    ENABLED = 8
+    TRIPPED = 9
 
 
 class BoardTop(wiring.Component):
@@ -33,6 +39,7 @@ class BoardTop(wiring.Component):
     ----------
     clock : in hertz; it times the LEDs and the host's silence.
     core : a build folder's, in place of a new one.
+    loop : a stand-alone loop. It adds its own pins, the last two LEDs, ``switch`` and ``trip``.
 
     Members
     -------
@@ -40,21 +47,31 @@ class BoardTop(wiring.Component):
     reset_key : high when pressed.
     leds : high when lit; see ``Led``.
     digits : the worst cycles since reset, as ``DecimalDisplay.segments``.
+    switch : turning it on enables the loop. Turning it off, or the key, disables it and clears a trip.
+    trip : high to trip the loop.
+    begun : the loop's. It has no pin.
     """
 
     def __init__(
-        self, design: Design, *, clocks_per_bit: int, clock: float, core: StoredCore | None = None
+        self,
+        design: Design,
+        *,
+        clocks_per_bit: int,
+        clock: float,
+        core: StoredCore | None = None,
+        loop: Loop | None = None,
     ) -> None:
-        self._core = core
+        self._core, self._loop = core, loop
         self._design, self._clocks_per_bit, self._clock = design, clocks_per_bit, clock
         super().__init__(
             {
                 "rx": In(1, init=1),
                 "tx": Out(1, init=1),
                 "reset_key": In(1),
-                "leds": Out(8),
+                "leds": Out(max(Led) + 1 if loop else Led.ENABLED.value),
                 "digits": Out(DIGITS * len(SEGMENTS)),
             }
+            | ({"switch": In(1), "trip": In(1), "begun": Out(1)} | loop_pins(loop) if loop else {})
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -65,8 +82,12 @@ class BoardTop(wiring.Component):
             clocks_per_bit=self._clocks_per_bit,
             silence_cycles=self._cycles(silence),
             core=self._core,
+            loop=self._loop,
         )
-        m.submodules.link = ResetInserter(_synchronised(m, self.reset_key))(link)
+        key = _synchronised(m, self.reset_key)
+        m.submodules.link = ResetInserter(key)(link)
+        if self._loop:
+            self._add_loop(m, self._loop, link, key)
         m.submodules.display = display = DecimalDisplay(len(link.worst_cycles))
         m.d.comb += [
             link.rx.eq(_synchronised(m, self.rx)),
@@ -89,6 +110,24 @@ class BoardTop(wiring.Component):
             heartbeat = self.leds[Led.HEARTBEAT]
             m.d.sync += [beat.eq(self._cycles(BEAT) - 1), heartbeat.eq(~heartbeat)]
         return m
+
+    def _add_loop(self, m: Module, plan: Loop, link: LinkedCore, key: Value) -> None:
+        """The key does not reset it: the PWM must go on giving the safe duty."""
+        m.submodules.loop = loop = StandaloneLoop(self._design, plan)
+        m.submodules.debouncer = switch = Debouncer(cycles=self._cycles(BOUNCE))
+        wiring.connect(m, link.loop, loop.link)
+        m.d.comb += [
+            switch.level.eq(_synchronised(m, self.switch)),
+            self.begun.eq(loop.begun),
+            loop.enable.eq(switch.rose),
+            loop.disable.eq(switch.fell | key),
+            loop.clear.eq(switch.fell | key),
+            loop.trip.eq(_synchronised(m, self.trip)),
+        ]
+        m.d.sync += [self.leds[Led.ENABLED].eq(loop.link.enabled), self.leds[Led.TRIPPED].eq(loop.tripped)]
+        for name, member in loop_pins(plan).items():
+            ours, theirs = getattr(self, name), getattr(loop, name)
+            m.d.comb += ours.eq(theirs) if member.flow == Out else theirs.eq(ours)
 
     def _cycles(self, seconds: float) -> int:
         return max(1, round(seconds * self._clock))

@@ -72,9 +72,19 @@ def compile_simulator(
     else:
         compiler += ("-fPIC",)
     recipe = str((verilog.module, list(link), trace, vpi, quick, version("verilator")))
-    key = digest(verilog.text, harness.read_bytes(), Path(__file__).read_bytes(), recipe)
+    key = digest(
+        verilog.text,
+        harness.read_bytes(),
+        *map(Path.read_bytes, _headers(harness)),
+        Path(__file__).read_bytes(),
+        recipe,
+    )
     make = partial(_compile, compiler, verilog, harness, link=link, trace=trace, vpi=vpi, quick=quick)
     return cached_file("simulators", key, name, make)
+
+
+def _headers(harness: Path) -> list[Path]:
+    return sorted(harness.parent.glob("*.h"))
 
 
 def _compiler() -> tuple[str, ...]:
@@ -129,6 +139,8 @@ def _compile(
         # One translation unit reads Verilator's headers once, which is most of a small design's time.
         includes = [f'#include "{file.name}"\n' for file in sorted(work.glob("Vtop*.cpp"))]
         (work / "all.cpp").write_text("".join(includes) + harness.read_text())
+        for header in _headers(harness):
+            shutil.copyfile(header, work / header.name)
         defines = [f"-DVM_{flag}={int(trace)}" for flag in ("TRACE", "TRACE_VCD")]
         _run_compiler([*cxx, "-O2" if quick else "-O1", *defines, "-I.", "-c", "all.cpp"], work)
         _run_compiler([*cxx, "all.o", *(job.result() for job in objects), *link, "-o", output], work)

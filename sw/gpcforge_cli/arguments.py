@@ -143,6 +143,9 @@ def make_parser() -> ArgumentParser:
     add("--data", metavar="FILE", help="replay this CSV recording; - answers rows from standard input")
     add("--realtime", action="store_true", help="pace samples at the sample time; count missed deadlines")
 
+    add = command("run", "play the scenario on a board's own loop", "build", "port", "out").add_argument
+    add("--clear", action="store_true", help="first clear a trip")
+
     command("virtual-board", "serve a simulated board on a pseudo-terminal", "build")
     command("load", "retune a running board without a rebuild", "build", "spec", "port", "out")
     return parser

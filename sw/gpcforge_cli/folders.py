@@ -9,6 +9,7 @@ from gpcforge_hw.verilog import module_name
 # What each command writes, whatever the kind of spec. A build's files depend on its options.
 _RESULTS = {
     "simulate": ("trace.csv", "summary.json", "plot.png", "report.html"),
+    "run": ("trace.csv", "summary.json", "plot.png", "report.html"),
     "stream": ("trace.csv", "summary.json", "plot.png"),
     "sweep": ("sweep.csv", "summary.json", "plot.png"),
     "plan": ("trajectory.csv", "summary.json", "plot.png"),

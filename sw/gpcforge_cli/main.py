@@ -101,6 +101,12 @@ def _run(arguments: Namespace) -> Outcome | None:
 
         out = _out(arguments, load_design(arguments.build).spec)
         return stream(arguments.build, arguments.port, out, data=arguments.data, realtime=arguments.realtime)
+    if arguments.command == "run":
+        from gpcforge.store.design_file import load_design
+        from gpcforge_cli.commands.run import run
+
+        out = _out(arguments, load_design(arguments.build).spec)
+        return run(arguments.build, arguments.port, out, clear=arguments.clear)
 
     return _run_on_spec(arguments)
 

@@ -9,7 +9,8 @@ from importlib.resources import files
 import pytest
 
 from gpcforge.design.generate import generate
-from gpcforge.reading import load_spec
+from gpcforge.design.loop import make_loop
+from gpcforge.reading import load_spec, with_overrides
 from gpcforge_boards import ecp5
 from gpcforge_boards.board import find_board
 from gpcforge_boards.project import write_project
@@ -38,20 +39,51 @@ PINS = {
 }
 
 
+# GPIO_[2] to GPIO_[5] and GPIO_[35], which are pins 3 to 6 and 40 of the header.
+LOOP_PINS = {"switch_0__io": "C10", "trip_0__io": "V9", "pwm1_0__io": "AA2"}
+ADC_PINS = {"adc_select_n_0__io": "W9", "adc_clock_0__io": "V8", "adc_data1_0__io": "W8"}
+SMALL = {"solver.method": "active-set", "controller.control_horizon": 1, "hardware.multipliers": 12}
+BUILDS = {
+    "linked": ("siso", {}, PINS),
+    "adc": ("standalone", SMALL, PINS | LOOP_PINS | ADC_PINS),
+    "model": ("standalone", SMALL | {"io.source": "model"}, PINS | LOOP_PINS),
+}
+
+
+@pytest.fixture(scope="module", params=BUILDS)
+def kind(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def project(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("project")
-    write_project(generate(load_spec("siso")), find_board("de10-lite"), folder)
+def pins(kind):
+    return BUILDS[kind][2]
+
+
+@pytest.fixture(scope="module")
+def project(kind, tmp_path_factory):
+    folder, (name, changes, _) = tmp_path_factory.mktemp("project"), BUILDS[kind]
+    design = generate(with_overrides(load_spec(name), changes))
+    write_project(design, find_board("de10-lite"), folder, make_loop(design) if design.spec.io else None)
     return folder
 
 
-def test_every_port_is_on_terasics_pin_at_3_3_volts(project):
+def test_each_input_is_left_out_of_timing_and_pulled_up_if_it_may_be_open(project):
+    text = (project / "top.v").read_text().partition("\nendmodule")[0]
+    inputs = set(re.findall(r"input (\w+__io);", text)) - {"clk50_0__io"}
+    excused = " ".join(re.findall(r"set_false_path -from (.*)", (project / "top.sdc").read_text()))
+    assert set(re.findall(r"\w+__io", excused)) == inputs
+    pulled = re.findall(r'(\w+__io)"? -name weak_pull_up_resistor', (project / "top.qsf").read_text().lower())
+    assert set(pulled) == inputs - {"button_0__io", "switch_0__io"}
+
+
+def test_every_port_is_on_terasics_pin_at_3_3_volts(project, pins):
     settings = (project / "top.qsf").read_text()
-    assert dict(re.findall(r'set_location_assignment -to "(\w+)" PIN_(\w+)', settings)) == PINS
-    standards = dict.fromkeys(PINS, "3.3-V LVTTL") | {"button_0__io": "3.3 V SCHMITT TRIGGER"}
+    assert dict(re.findall(r'set_location_assignment -to "(\w+)" PIN_(\w+)', settings)) == pins
+    standards = dict.fromkeys(pins, "3.3-V LVTTL") | {"button_0__io": "3.3 V SCHMITT TRIGGER"}
     assert dict(re.findall(r'-to "(\w+)" -name io_standard "(.*)"', settings)) == standards
     ports = re.search(r"^module top\((.*?)\);", (project / "top.v").read_text(), re.DOTALL | re.MULTILINE)[1]
-    assert set(re.findall(r"\w+", ports)) == PINS.keys()
+    assert set(re.findall(r"\w+", ports)) == pins.keys()
 
 
 def test_the_settings_suit_a_max_10(project):
@@ -74,12 +106,12 @@ def test_the_settings_suit_a_max_10(project):
 
 @pytest.mark.skipif(not shutil.which("tclsh"), reason="needs tclsh")
 @pytest.mark.parametrize("name", ["top.qsf", "top.sdc"])
-def test_the_constraints_are_tcl_that_names_real_ports(project, name, tmp_path):
+def test_the_constraints_are_tcl_that_names_real_ports(project, pins, name, tmp_path):
     script = tmp_path / "read.tcl"
     script.write_text(f"proc unknown args {{puts $args}}\nsource {name}\n")
     calls = subprocess.run(["tclsh", script], cwd=project, capture_output=True, text=True, check=True).stdout
     named = set(re.findall(r"\w+__io", calls))
-    assert named and named <= PINS.keys()
+    assert named and named <= pins.keys()
 
 
 def test_verilator_finds_no_fault(project):

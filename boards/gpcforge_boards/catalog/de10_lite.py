@@ -7,6 +7,7 @@ from amaranth_boards.resources import ButtonResources
 from gpcforge.fixed.resources import DE10_LITE
 from gpcforge_boards.board import FpgaBoard
 from gpcforge_boards.flows.quartus import Max10Flow
+from gpcforge_boards.header import Header
 
 
 class _Platform(DE10LitePlatform):
@@ -17,4 +18,14 @@ class _Platform(DE10LitePlatform):
     ]
 
 
-BOARD = FpgaBoard("DE10-Lite", _Platform, Max10Flow(), loader_name="de10lite", capacity=DE10_LITE)
+_SIGNAL_PINS = [pin for pin in range(1, 41) if pin not in (11, 12, 29, 30)]  # those carry power
+_BALLS = [ball for _, ball in DE10LitePlatform.connectors[0]]
+_HEADER = Header(
+    {f"GPIO pin {pin}": ball for pin, ball in zip(_SIGNAL_PINS[2:], _BALLS[2:], strict=True)},
+    attrs=Attrs(io_standard="3.3-V LVTTL"),
+    pulled_up=Attrs(io_standard="3.3-V LVTTL", weak_pull_up_resistor="ON"),
+)
+
+BOARD = FpgaBoard(
+    "DE10-Lite", _Platform, Max10Flow(), loader_name="de10lite", capacity=DE10_LITE, header=_HEADER
+)

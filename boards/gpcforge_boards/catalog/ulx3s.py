@@ -5,6 +5,19 @@ from amaranth_boards.ulx3s import ULX3S_85F_Platform
 
 from gpcforge_boards.board import Capacity, FpgaBoard
 from gpcforge_boards.flows.trellis import Ecp5Flow
+from gpcforge_boards.header import Header
+
+# The later pairs are shared with the ESP32 or the board's own ADC, or lie on the other header.
+_BALLS = ULX3S_85F_Platform.connectors[0].mapping
+_HEADER = Header(
+    {
+        f"G{side}{pair}": _BALLS[f"{pair}{sign}"]
+        for pair in range(11)
+        for side, sign in zip("PN", "+-", strict=True)
+    },
+    attrs=Attrs(IO_TYPE="LVCMOS33", DRIVE="4"),
+    pulled_up=Attrs(IO_TYPE="LVCMOS33", PULLMODE="UP"),
+)
 
 BOARD = FpgaBoard(
     "ULX3S",
@@ -19,4 +32,5 @@ BOARD = FpgaBoard(
     ),
     # nextpnr counts 83,640 LUT4s and as many registers, which do not compete. Either may fill four fifths.
     capacity=Capacity(luts=66_900, registers=66_900, multipliers=156, dp16kd_blocks=208),
+    header=_HEADER,
 )

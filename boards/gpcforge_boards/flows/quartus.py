@@ -1,6 +1,7 @@
 """The MAX 10, through Quartus Prime Lite."""
 
 import os
+import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -59,6 +60,9 @@ class Max10Flow:
         files = {f"{TOP}.{kind}": str(plan.files[f"{TOP}.{kind}"]) for kind in ("v", "qsf", "sdc", "srf")}
         # The platform always asks for a raw binary file, which Quartus cannot make for a MAX 10.
         files[f"{TOP}.qsf"] = files[f"{TOP}.qsf"].replace("GENERATE_RBF_FILE ON", "GENERATE_RBF_FILE OFF")
+        # A converter's bit has rested for 40 ns when it is read; the other inputs are synchronised.
+        if inputs := re.findall(r'-to "((?:switch|trip|adc_data\d+)_0__io)" PIN', files[f"{TOP}.qsf"]):
+            files[f"{TOP}.sdc"] += f"\nset_false_path -from [get_ports {{{' '.join(inputs)}}}]\n"
         return files | {f"{TOP}.qpf": f'PROJECT_REVISION = "{TOP}"\n'}
 
     def compile(self, project: Path, clock: float) -> Compiled:

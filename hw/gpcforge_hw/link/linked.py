@@ -5,9 +5,11 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from gpcforge.core.design import Design
+from gpcforge.core.loop import Loop
 from gpcforge_hw.cores.stored import StoredCore
 from gpcforge_hw.link.server import Server
 from gpcforge_hw.link.uart import UartReceiver, UartTransmitter
+from gpcforge_hw.system.loop import loop_signature
 
 _SHOWN_BITS = 20
 
@@ -22,16 +24,23 @@ class LinkedCore(wiring.Component):
     worst_cycles : the most that a move has taken since a reset; it saturates.
     silent : no valid request has come for ``silence_cycles``. The core just holds ``u``.
     activity : a strobe for each valid request.
+    loop : with a stand-alone loop, as the server's. Its moves show in ``status`` and ``worst_cycles`` too.
     """
 
     def __init__(
-        self, design: Design, *, clocks_per_bit: int, silence_cycles: int, core: StoredCore | None = None
+        self,
+        design: Design,
+        *,
+        clocks_per_bit: int,
+        silence_cycles: int,
+        core: StoredCore | None = None,
+        loop: Loop | None = None,
     ) -> None:
         if silence_cycles < 1:
             raise ValueError(f"silence_cycles must be positive, not {silence_cycles}")
         self._receiver = UartReceiver(clocks_per_bit=clocks_per_bit)
         self._transmitter = UartTransmitter(clocks_per_bit=clocks_per_bit)
-        self._design, self._silence_cycles, self._core = design, silence_cycles, core
+        self._design, self._silence_cycles, self._core, self._loop = design, silence_cycles, core, loop
         super().__init__(
             {
                 "rx": In(1, init=1),
@@ -41,13 +50,14 @@ class LinkedCore(wiring.Component):
                 "silent": Out(1),
                 "activity": Out(1),
             }
+            | ({"loop": Out(loop_signature(design, loop))} if loop else {})
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         m.submodules.receiver = receiver = self._receiver
         m.submodules.transmitter = transmitter = self._transmitter
-        m.submodules.server = server = Server(self._design, core=self._core)
+        m.submodules.server = server = Server(self._design, core=self._core, loop=self._loop)
         wiring.connect(m, receiver.o, server.i)
         wiring.connect(m, server.o, transmitter.i)
         m.d.comb += [
@@ -57,11 +67,18 @@ class LinkedCore(wiring.Component):
             self.activity.eq(server.heard),
         ]
 
+        moved, cycles = server.moved, server.cycles
+        if self._loop:
+            wiring.connect(m, server.loop, wiring.flipped(self.loop))
+            moved, cycles = moved | self.loop.moved, Mux(self.loop.moved, self.loop.cycles, cycles)
+            with m.If(self.loop.enabled):
+                m.d.comb += self.status.eq(self.loop.status)
+
         latest = Signal(_SHOWN_BITS)
         with m.If(server.clearing):
             m.d.sync += [latest.eq(0), self.worst_cycles.eq(0)]
-        with m.Elif(server.moved):
-            m.d.sync += latest.eq(Mux(server.cycles[_SHOWN_BITS:].any(), -1, server.cycles))
+        with m.Elif(moved):
+            m.d.sync += latest.eq(Mux(cycles[_SHOWN_BITS:].any(), -1, cycles))
         with m.Elif(latest > self.worst_cycles):
             m.d.sync += self.worst_cycles.eq(latest)
 

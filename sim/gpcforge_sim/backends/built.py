@@ -28,19 +28,25 @@ def loaded_verilog(built: BuiltCore) -> Verilog:
 
 
 def around(
-    built: BuiltCore, outer: Callable[["StoredCore"], "Component"], name: str, *options: float
+    built: BuiltCore,
+    outer: Callable[["StoredCore"], "Component"],
+    name: str,
+    *options: float,
+    gated: bool = False,
 ) -> Verilog:
     """The folder's Verilog inside other hardware. ``name`` and ``options`` tell that apart in the cache."""
     folder, module = built.folder, f"{built.verilog.module}_{name}"
     design = folder.design
     source = source_digest(*(Path(each.__path__[0]) for each in (gpcforge, gpcforge_hw, gpcforge_boards)))
-    given = (design.ports, design.identity, folder.image, folder.retuned, options)
+    given = (design.ports, design.identity, folder.image, folder.retuned, options, gated)
 
     def elaborate() -> str:
         with stage("Generating the Verilog around the build's core"):
             from gpcforge_hw.cores.stored import StoredCore
 
-            core = StoredCore(design, built.verilog.module, image=folder.image, retuned=folder.retuned)
+            core = StoredCore(
+                design, built.verilog.module, image=folder.image, retuned=folder.retuned, gated=gated
+            )
             return convert(outer(core), module).text
 
     text = cached_text("verilog", digest(module, fingerprint(given), source, version("amaranth")), elaborate)

@@ -1,7 +1,7 @@
 """A controller in a loop with the spec's true plant."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from gpcforge.arrays import Floats
 from gpcforge.errors import DesignError
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec, scenario_signals
+from gpcforge.spec.io import adc_resolution, pwm_resolution, safe_inputs, sensor_places
 from gpcforge.status import Status
 from gpcforge_sim.loop.controllers import Controller
 from gpcforge_sim.loop.process import true_process
@@ -24,9 +25,10 @@ class Sample:
     Members
     -------
     w : this sample's own setpoint.
-    y : the measurement, before quantisation. One that the controller lacked has its true value, or NaN.
+    y : the measurement, rounded only by an ADC. One that the controller lacked has its true value, or NaN.
     error : how far each move lies from the exact optimum of this sample's QP.
-    others : the extra measurements by name, ``missing`` if it can be, then whatever a scripted plant shows.
+    others : the extra measurements by name, ``missing`` if it can be, what a PWM applied, then whatever
+        a scripted plant shows.
     solvable : the exact QP has an optimum for the move to miss.
     dispute : why the exact QP and the ranges deny ``status``; empty if they do not.
     """
@@ -58,6 +60,11 @@ class Stepper:
         self._predicted = qp.signals.predicted
         self._k = 0
 
+    def start(self, y: Floats, u: Floats) -> None:
+        seen = np.where(self._sensed, y, self._y0)
+        self._u = self._controller.start(seen, u)
+        self._referee.start(seen, self._u)
+
     def prime(self, w: Floats) -> None:
         self._controller.prime(w)
         self._referee.prime(w)
@@ -85,7 +92,8 @@ def closed_loop(
 ) -> Iterator[Sample]:
     """The spec's scenario, a sample at a time, with a controller that starts at rest.
 
-    ``plant`` is a user's own, in place of the spec's.
+    ``plant`` is a user's own, in place of the spec's. With ``[io]`` the controller starts as a board's loop
+    does, and the converters' resolutions lie between it and the plant.
     """
     scenario, signals = scenario_signals(spec), qp.signals
     process = true_process(spec, scenario, plant)
@@ -96,8 +104,7 @@ def closed_loop(
         return scenario.reference[min(k, steps - 1)]
 
     stepper = Stepper(controller, qp, spec.sample_time)
-    for k in range(preview):
-        stepper.prime(setpoint(k))
+    adc, pwm, sensors = adc_resolution(spec), pwm_resolution(spec), sensor_places(spec)
     for k in range(steps):
         y, extras = process.measure(k)
         y = y + scenario.output_disturbance[k] + scenario.noise[k]
@@ -107,9 +114,23 @@ def closed_loop(
                 "Check that the limits leave room to hold the plant, that the horizons are long enough, "
                 "and that the model is near the true plant."
             )
+        seen = np.concatenate([y, extras])
+        if adc:
+            # The trace goes on past a converter's span, so that a loop that it has lost is seen to run away.
+            true, seen[sensors] = seen[sensors], adc.rounded(seen[sensors])
+            beyond = np.abs(true - seen[sensors]) > np.abs(adc.step)
+            y = np.where(np.isin(np.arange(len(y)), sensors[beyond]), y, seen[: len(y)])
+        if k == 0:
+            if spec.io:
+                stepper.start(seen, safe_inputs(spec))
+            for ahead in range(preview):
+                stepper.prime(setpoint(ahead))
         w = process.setpoint(setpoint(k))
         w_ahead = setpoint(k + preview) if preview else w
-        sample = stepper.step(np.concatenate([y, extras]), w, w_ahead, lost=bool(scenario.lost[k]))
+        sample = stepper.step(seen, w, w_ahead, lost=bool(scenario.lost[k]))
+        applied = pwm.rounded(sample.u) if pwm else sample.u
+        if pwm:
+            sample.others.update({f"applied{j}": value for j, value in enumerate(applied.tolist(), 1)})
         sample.others.update(process.signals())
-        yield sample
-        process.advance(k, sample.u)
+        yield replace(sample, y=y) if adc else sample
+        process.advance(k, applied)

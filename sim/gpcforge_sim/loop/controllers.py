@@ -17,6 +17,8 @@ class Controller(Protocol):
     ``w`` is the setpoint ``preview`` samples ahead. An output that is NaN has been lost.
     """
 
+    def start(self, y: Floats, u: Floats) -> Floats: ...
+
     def prime(self, w: Floats) -> None: ...
 
     def step(self, y: Floats, w: Floats) -> Move: ...
@@ -31,9 +33,10 @@ class FloatController:
         self._state = np.zeros(qp.recursion.states)
         self._u = qp.signals.u0
 
-    def start(self, y: Floats, u: Floats) -> None:
+    def start(self, y: Floats, u: Floats) -> Floats:
         signals = self._qp.signals
         self._state, self._u = self._qp.recursion.rest @ np.r_[y - signals.y0, u - signals.u0], u
+        return u
 
     def prime(self, w: Floats) -> None:
         self._state = self._qp.recursion.prime(self.theta(self._qp.signals.y0, w))

@@ -24,6 +24,9 @@ class PacedController:
         self._clock, self._sleep = clock, sleep
         self._due: float | None = None
 
+    def start(self, y: Floats, u: Floats) -> Floats:
+        return self._controller.start(y, u)
+
     def prime(self, w: Floats) -> None:
         self._controller.prime(w)
 

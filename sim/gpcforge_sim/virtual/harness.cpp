@@ -5,6 +5,7 @@
 #include <string>
 
 #include "Vtop.h"
+#include "converters.h"
 #include "verilated.h"
 
 #ifdef _WIN32
@@ -27,12 +28,14 @@ struct Board {
     uint64_t elapsed = 0;  // cycles into the byte that the board is sending
     unsigned bits = 0;
     std::string sent;
+    Converters converters;
 
     void tick() {
         top->clk = 0;
         top->eval();
         top->clk = 1;
         top->eval();
+        converters.tick(*top, 0);
         if (awake) awake--;
         listen();
     }
@@ -78,6 +81,21 @@ EXPORTED uint64_t board_run(Board* board, const uint8_t* data, uint64_t size, ch
     for (uint64_t place = 0; place < size; place++) board->send(data[place]);
     while ((board->awake || board->elapsed) && board->sent.size() < room) board->tick();
     return board->sent.copy(reply, room);
+}
+
+EXPORTED void board_wire(
+    Board* board, Convert convert, double nanoseconds, uint64_t carrier, uint64_t sensors, uint64_t inputs
+) {
+    board->converters = {convert, nanoseconds, carrier};
+    board->converters.codes.resize(sensors);
+    board->converters.widths.resize(inputs);
+}
+
+// Lets time pass with the line idle. Returns the LEDs.
+EXPORTED uint64_t board_wait(Board* board, uint64_t cycles) {
+    Verilated::threadContextp(&board->context);
+    while (cycles--) board->tick();
+    return board->top->leds;
 }
 
 EXPORTED void board_close(Board* board) {

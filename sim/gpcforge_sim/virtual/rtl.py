@@ -3,30 +3,41 @@
 import ctypes
 from collections.abc import Iterator
 from contextlib import contextmanager
-from ctypes import c_char_p, c_uint64, c_void_p
+from ctypes import POINTER, c_char_p, c_double, c_int, c_uint64, c_void_p
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gpcforge.errors import InputError, ToolError
+from gpcforge.core.loop import Loop
+from gpcforge.errors import GpcforgeError, InputError, ToolError
 from gpcforge.link.folder import BuildFolder, read_build
-from gpcforge.link.protocol import move_size
+from gpcforge.link.protocol import loop_reply_sizes, move_size
 from gpcforge.progress import note
+from gpcforge.spec import Spec
+from gpcforge.spec.io import Timer
 from gpcforge.store.records import is_retired
 from gpcforge_boards.built import BuiltCore, built_core
 from gpcforge_hw.verilog import Verilog, core_verilog
 from gpcforge_sim.backends.built import around
 from gpcforge_sim.verilator import compile_simulator, missing_tool
-from gpcforge_sim.virtual.terminal import Respond, require_terminals, serve
+from gpcforge_sim.virtual.terminal import require_terminals, serve
+from gpcforge_sim.virtual.wired import WiredPlant
 
 if TYPE_CHECKING:
     from amaranth.lib.wiring import Component
 
     from gpcforge_hw.cores.stored import StoredCore
 
+    _Words = ctypes._Pointer[c_uint64]
+
 HARNESS = Path(__file__).with_name("harness.cpp")
 
 _FEWEST_CLOCKS_PER_BIT = 8
 _REPLY_ROOM = 1 << 16
+_WAIT_CYCLES = 1000
+_LONGEST_SAMPLE = 16_000  # cycles, in which the link can take a sample and give a setpoint
+_ENABLED_LED = 8  # as in ``gpcforge_boards.top.Led``, whose import would load Amaranth
+_CONVERT = ctypes.CFUNCTYPE(None, c_int, POINTER(c_uint64), POINTER(c_uint64))
 
 
 @contextmanager
@@ -35,44 +46,93 @@ def virtual_board(build: Path, *, clocks_per_bit: int = 8) -> Iterator[str]:
     folder = read_build(Path(build))
     require_terminals()
     with (
-        simulated_top(folder, clocks_per_bit=clocks_per_bit) as respond,
-        serve(respond, baud=folder.baud) as port,
+        simulated_top(folder, clocks_per_bit=clocks_per_bit) as top,
+        serve(top, baud=folder.baud, run_on=top.run_on if folder.io else None) as port,
     ):
         yield port
 
 
-@contextmanager
-def simulated_top(build: BuildFolder, *, clocks_per_bit: int) -> Iterator[Respond]:
+class SimulatedTop:
     """A function from the bytes that the board receives to those that it sends."""
+
+    def __init__(self, library: ctypes.CDLL, board: int) -> None:
+        self._library, self._board = library, board
+        self._reply = ctypes.create_string_buffer(_REPLY_ROOM)
+
+    def __call__(self, data: bytes) -> bytes:
+        size = self._library.board_run(self._board, data, len(data), self._reply, _REPLY_ROOM)
+        return ctypes.string_at(self._reply, size)
+
+    def run_on(self) -> bool:
+        """Let a little time pass. Returns whether a stand-alone loop is enabled."""
+        return bool(self._library.board_wait(self._board, _WAIT_CYCLES) >> _ENABLED_LED & 1)
+
+    def wire(self, spec: Spec, loop: Loop) -> None:
+        """Put the scenario's plant on the converters' and the PWM's pins."""
+        plant = WiredPlant(spec)
+        failed: list[GpcforgeError] = []
+
+        def convert(begun: int, widths: "_Words", codes: "_Words") -> None:
+            try:
+                found = [] if failed else plant.convert(bool(begun), widths[: len(loop.pwm)])
+            except GpcforgeError as error:  # a user's script; the loop then trips
+                note(f"warning: the virtual board's plant has stopped: {error}")
+                failed.append(error)
+            for sensor in range(len(loop.sensors)):
+                codes[sensor] = 0xFFFF if failed else found[sensor]
+
+        self._convert = _CONVERT(convert)  # the simulator does not keep it alive
+        sizes = loop.timer.carrier, len(loop.sensors), len(loop.pwm)
+        self._library.board_wire(self._board, self._convert, 1e9 / spec.hardware.clock, *sizes)
+
+
+@contextmanager
+def simulated_top(build: BuildFolder, *, clocks_per_bit: int) -> Iterator[SimulatedTop]:
     if clocks_per_bit < _FEWEST_CLOCKS_PER_BIT:
         raise InputError(f"a bit needs at least {_FEWEST_CLOCKS_PER_BIT} clocks, not {clocks_per_bit}")
     if reason := missing_tool():
         raise ToolError(f"a virtual board needs a C++ compiler and Verilator. {reason}")
-    library = _load(
-        compile_simulator(_top_verilog(build, clocks_per_bit), HARNESS, link=["-shared"], quick=True)
-    )
+    loop = _hastened(build.loop()) if build.io else None
+    verilog = _top_verilog(build, clocks_per_bit, loop)
+    library = _load(compile_simulator(verilog, HARNESS, link=["-shared"], quick=True))
     design = build.design
     # More cycles than any request takes to the first bit of its reply.
     patience = 2 * (design.latency_bound + design.recovery_cycles) + 32 * len(build.image)
-    board = library.board_open(clocks_per_bit, patience + 4 * move_size(design) + 500)
-    reply = ctypes.create_string_buffer(_REPLY_ROOM)
-
-    def respond(data: bytes) -> bytes:
-        return ctypes.string_at(reply, library.board_run(board, data, len(data), reply, _REPLY_ROOM))
-
+    longest = max([move_size(design), *(loop_reply_sizes(loop).values() if loop else ())])
+    board = library.board_open(clocks_per_bit, patience + 4 * longest + 500)
     try:
-        yield respond
+        top = SimulatedTop(library, board)
+        if loop and not loop.plant:
+            top.wire(design.spec, loop)
+        yield top
     finally:
         library.board_close(board)
 
 
-def _top_verilog(build: BuildFolder, clocks_per_bit: int) -> Verilog:
+def _hastened(loop: Loop) -> Loop:
+    """A slow loop with most of its idle cycles left out. The moves stay the same."""
+    timer, enough = loop.timer, max(2 * loop.least_period, _LONGEST_SAMPLE)
+    if loop.plant:
+        quick = Timer(enough, 1)
+    else:  # a move that acts within its own sample must still have a pulse to itself
+        quick = Timer(timer.carrier, -(-enough // timer.carrier) + 1)
+    if quick.period >= timer.period:
+        return loop
+    return replace(
+        loop, timer=quick, due=quick.period if loop.plant or loop.due == timer.period else loop.due
+    )
+
+
+def _top_verilog(build: BuildFolder, clocks_per_bit: int, loop: Loop | None) -> Verilog:
     def top(core: "StoredCore") -> "Component":
         from gpcforge_boards.top import BoardTop
 
-        return BoardTop(build.design, clocks_per_bit=clocks_per_bit, clock=build.clock, core=core)
+        return BoardTop(build.design, clocks_per_bit=clocks_per_bit, clock=build.clock, core=core, loop=loop)
 
-    return around(_core(build), top, "board", build.clock, build.design.spec.sample_time, clocks_per_bit)
+    options = [build.clock, build.design.spec.sample_time, clocks_per_bit]
+    if loop:
+        options += [loop.identity, loop.depth, loop.timer.period, loop.due]
+    return around(_core(build), top, "board", *options, gated=True)
 
 
 def _core(build: BuildFolder) -> BuiltCore:
@@ -97,6 +157,10 @@ def _load(file: Path) -> ctypes.CDLL:
     library.board_open.restype = c_void_p
     library.board_run.argtypes = [c_void_p, c_char_p, c_uint64, c_char_p, c_uint64]
     library.board_run.restype = c_uint64
+    library.board_wire.argtypes = [c_void_p, _CONVERT, c_double, c_uint64, c_uint64, c_uint64]
+    library.board_wire.restype = None
+    library.board_wait.argtypes = [c_void_p, c_uint64]
+    library.board_wait.restype = c_uint64
     library.board_close.argtypes = [c_void_p]
     library.board_close.restype = None
     return library

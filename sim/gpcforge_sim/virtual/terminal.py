@@ -12,6 +12,8 @@ from gpcforge.errors import ToolError
 
 Respond = Callable[[bytes], bytes]
 
+_SILENCE = 0.02  # seconds
+
 
 def require_terminals() -> None:
     if not hasattr(os, "openpty"):
@@ -21,10 +23,11 @@ def require_terminals() -> None:
 
 
 @contextmanager
-def serve(respond: Respond, *, baud: int) -> Iterator[str]:
+def serve(respond: Respond, *, baud: int, run_on: Callable[[], bool] | None = None) -> Iterator[str]:
     """The path of a port whose bytes go to ``respond``, in a thread that sleeps between them.
 
-    As with a real board, a client that sets another baud rate is not understood.
+    As with a real board, a client that sets another baud rate is not understood. Once the line has
+    fallen silent, ``run_on`` is called for as long as it returns true.
     """
     require_terminals()
     import termios
@@ -49,7 +52,12 @@ def serve(respond: Respond, *, baud: int) -> Iterator[str]:
         speed = termios.tcgetattr(theirs)[tty.OSPEED]
 
         def run() -> None:
-            while stopped not in select.select([ours, stopped], [], [])[0]:
+            wait: float | None = None
+            while stopped not in (ready := select.select([ours, stopped], [], [], wait)[0]):
+                if run_on and not ready:
+                    wait = 0 if run_on() else None
+                    continue
+                wait = _SILENCE if run_on else None
                 # What a client does not read is lost once the buffer is full, as on a real line.
                 with suppress(BlockingIOError):
                     data = os.read(ours, 4096)

@@ -65,14 +65,17 @@ class DeviceController:
         self._device.exchange(self._ports.input.pack({**self._encode("w", w), "prime": 1}))
 
     def step(self, y: Floats, w: Floats) -> Move:
-        fields = self._encode("y", y) | self._encode("w", w)
-        missing = any(field and field.name not in fields for field in self._given["y"])
-        answer = self._device.exchange(self._ports.input.pack(fields | {"missing": missing}))
+        answer = self._device.exchange(self._ports.input.pack(self.fields(y, w)))
         if answer is None:
             raise DesignError("the core gave no move for a sample")
         integers = self._ports.output.unpack(answer[0])
         u = np.array([field.decode(integers[field.name]) for field in self._inputs])
         return Move(u, Status(integers["status"]), integers["iterations"], answer[1])
+
+    def fields(self, y: Floats, w: Floats) -> dict[str, int]:
+        """The integers that a step sends."""
+        fields = self._encode("y", y) | self._encode("w", w)
+        return fields | {"missing": any(field and field.name not in fields for field in self._given["y"])}
 
     def _encode(self, letter: str, values: Floats) -> dict[str, int]:
         return {

@@ -8,6 +8,7 @@ from scipy.sparse import csr_array
 from gpcforge.core.design import Datapath, Design
 from gpcforge.core.formats import Formats
 from gpcforge.design import formats as word_formats
+from gpcforge.design.loop_timing import loop_timing
 from gpcforge.design.polygons import quantise_polygons
 from gpcforge.design.predictor import quantise_tasks
 from gpcforge.design.size import predict
@@ -39,6 +40,7 @@ class DatapathBuilder:
         capacity: Capacity,
     ) -> None:
         self._spec, self._built, multipliers = spec, built, spec.hardware.multipliers
+        self._window = timing.window if (timing := loop_timing(spec)) else None
         self._samples = samples = workload.everything
         self._formats, self._output = formats, word_formats.output_stage(qp, formats)
         self._polygons_on = cache(
@@ -79,6 +81,7 @@ class DatapathBuilder:
             loop_count=self.setting.loop_count,
             built=self._built is not None,
             after=polygons.delay if polygons else 0,
+            window=self._window,
         )
         solving = timing.engine.multipliers + _multipliers_of(polygons)
         wanted = solving + timing.predictor.multipliers

@@ -9,6 +9,7 @@ import gpcforge
 from gpcforge.cache import cached_file, digest, source_digest
 from gpcforge.controllers import model_warnings
 from gpcforge.core.design import Datapath, Design
+from gpcforge.design.loop_timing import loop_timing
 from gpcforge.fixed.resources import DE10_LITE, Capacity
 from gpcforge.progress import stage
 from gpcforge.solvers.lookup import require_core
@@ -17,11 +18,15 @@ from gpcforge.store.design_file import DESIGN_FILE, read_design, write_design
 
 
 def generate(spec: Spec, *, loadable: bool = False, capacity: Capacity = DE10_LITE) -> Design:
-    """The design for a board's ``capacity``. It depends on neither the spec's names nor its scenario."""
+    """The design for a board's ``capacity``. It depends on neither the spec's names nor its scenario.
+
+    The one exception is the time that the scenario's plant takes, where ``[io]`` puts it on the chip.
+    """
     require_core(spec.solver.method, f"{spec.source}: solver.method")
     essence = spec.model_dump(exclude={"name", "signals", "scenario"}) | {
         "loadable": loadable,
         "capacity": capacity.limits,
+        "window": timing.window if (timing := loop_timing(spec)) else None,
     }
     key = digest(json.dumps(essence, sort_keys=True), _generator_digest())
     file = cached_file(

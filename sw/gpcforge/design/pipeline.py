@@ -5,6 +5,8 @@
 The solver does its own two stages, ``Solver.precondition`` and ``Solver.quantise``.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from gpcforge.controllers import condense
@@ -25,6 +27,7 @@ from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.auto import make_engine
 from gpcforge.solvers.protocol import Candidate, Unsuited
 from gpcforge.spec import Spec
+from gpcforge.spec.io import loop_multipliers
 from gpcforge.store.design_file import identity_of
 
 
@@ -44,11 +47,10 @@ def make_design(
         builder = quantise_surroundings(spec, qp, workload, loadable=loadable, built=built, capacity=capacity)
         return finished_design(spec, builder)
 
-    return (
-        smallest_design(spec, design_for)
-        if spec.hardware.optimize == "area" and not built
-        else design_for(spec)
-    )
+    budget = {"multipliers": spec.hardware.multipliers - loop_multipliers(spec)}
+    core = spec.model_copy(update={"hardware": spec.hardware.model_copy(update=budget)})
+    smallest = spec.hardware.optimize == "area" and not built
+    return replace(smallest_design(core, design_for) if smallest else design_for(core), spec=spec)
 
 
 def finished_design(spec: Spec, builder: DatapathBuilder) -> Design:
@@ -113,4 +115,6 @@ def precondition_and_quantise(spec: Spec, builder: DatapathBuilder) -> Candidate
     try:
         return make_engine(builder.setting, misses)
     except Unsuited as reason:
-        raise InputError(f"{spec.source}: {reason}") from None
+        taken = loop_multipliers(spec) if "hardware.multipliers" in str(reason) else 0
+        more = f". The plant on the chip takes {taken} more" if taken else ""
+        raise InputError(f"{spec.source}: {reason}{more}") from None

@@ -7,10 +7,12 @@ import numpy as np
 from gpcforge.controllers import condense
 from gpcforge.core.design import Design
 from gpcforge.design.generate import make, named
+from gpcforge.design.loop import make_loop
 from gpcforge.errors import InputError
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.solvers.protocol import Misfit
 from gpcforge.spec import Spec
+from gpcforge.spec.io import loop_multipliers
 
 
 def retune(built: Design, spec: Spec) -> Design:
@@ -29,14 +31,19 @@ def retune(built: Design, spec: Spec) -> Design:
     }
     hardware = built.spec.hardware
     if hardware.optimize == "area":  # the budget that its search ended on
-        hardware = hardware.model_copy(update={"multipliers": built.report["budget"]})
+        hardware = hardware.model_copy(
+            update={"multipliers": built.report["budget"] + loop_multipliers(built.spec)}
+        )
     solver = spec.solver.model_copy(update=kept)
     spec = spec.model_copy(update={"solver": solver, "hardware": hardware})
     try:
+        spec = _with_built_loop(built.spec, spec)
         _check_sizes(built.qp, condense(spec))
         design = make(spec, loadable=True, capacity=built.capacity, built=built.datapath)
         if design.faults:
             raise Misfit(design.faults[0])
+        if spec.io and make_loop(design, depth=1).due > (due := make_loop(built, depth=1).due):
+            raise Misfit(f"io: a move may now take longer than the {due} cycles after which it is due")
     except Misfit as misfit:
         raise InputError(f"{spec.source}: {misfit}. Or build and flash this spec anew.") from None
     return named(
@@ -44,6 +51,32 @@ def retune(built: Design, spec: Spec) -> Design:
             design, spec=spec.model_copy(update={"hardware": built.spec.hardware}), identity=built.identity
         )
     )
+
+
+def _with_built_loop(built: Spec, spec: Spec) -> Spec:
+    """A load changes nothing outside the core: the timer, the converters, or the plant on the chip."""
+    if built.io is None:
+        return spec.model_copy(update={"io": None})
+    wired = {
+        "io": (built.io, spec.io or built.io),
+        "sample_time": (built.sample_time, spec.sample_time),
+        "controller.computation_delay": (
+            built.controller.computation_delay,
+            spec.controller.computation_delay,
+        ),
+    }
+    scenario = spec.scenario
+    if built.io.source == "model":
+        on_chip = built.scenario.plant or built.plant.model_copy(update={"d0": None})
+        wired["scenario.plant"] = on_chip, scenario.plant or on_chip
+        wired["scenario.initial_state"] = built.scenario.initial_state, scenario.initial_state
+        wired["scenario.script"] = None, scenario.code
+        if spec.plant != built.plant or built.scenario.plant:
+            scenario = scenario.model_copy(update={"plant": on_chip})
+    for key, (old, new) in wired.items():
+        if old != new:
+            raise Misfit(f"{key}: the stand-alone loop has it wired in, so it must stay as built")
+    return spec.model_copy(update={"io": built.io, "scenario": scenario})
 
 
 def _check_sizes(built: ParametricQP, new: ParametricQP) -> None:

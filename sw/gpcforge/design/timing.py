@@ -11,6 +11,7 @@ from gpcforge.fixed.parallel_predictor import WIDEST_SPAN, ParallelPredictor
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
 from gpcforge.solvers.protocol import Check
 from gpcforge.spec import Spec
+from gpcforge.spec.io import timer_of
 from gpcforge.worst_case.sampling import MARGIN
 
 _SHARE = 0.998  # of the samples with an active limit, which are under half of all
@@ -34,7 +35,7 @@ class Timing:
 
 
 def sample_cycles(spec: Spec) -> int:
-    return int(min(spec.sample_time * spec.hardware.clock * (1 + 1e-12), 2**40))
+    return timer_of(spec).period
 
 
 def fit_sample_time(
@@ -46,11 +47,12 @@ def fit_sample_time(
     loop_count: int,
     built: bool,
     after: int = 0,
+    window: int | None = None,
 ) -> Timing:
     """Give the engine its cycle cap and the predictor its lanes.
 
     A predictor that is ``built`` keeps its lanes. The output stage takes up to ``after`` cycles once the
-    solver is done.
+    solver is done. A stand-alone loop needs the move within ``window`` cycles.
     """
     period, cycles = sample_cycles(spec) - after, check.cycles[: loop_count or None]
     needed, mostly = (int(np.quantile(cycles, share, method="higher")) for share in (_SHARE, _LEAST_SHARE))
@@ -75,10 +77,12 @@ def fit_sample_time(
         predictor = _smallest(predictor, rooms, spec.hardware.multipliers - engine.own_multipliers)
     spare = period - predictor.delay - HANDOVER
     cycle_cap, has = spare - engine.period + 1, f"sample_time: a sample has {period + after} clock cycles"
+    needs = f"{mostly + after} to solve and {period - spare} to prepare the next"
+    if window is not None and window - after < spare:
+        cycle_cap, needs = window - after - engine.period + 1, f"{mostly + after + engine.period}"
+        has += f", of which [io] leaves the core {window}"
     if mostly >= cycle_cap:
-        fault = (
-            f"{has}, but random loops need {mostly + after} to solve and {period - spare} to prepare the next"
-        )
+        fault = f"{has}, but random loops need {needs}"
         return Timing(
             replace(engine, cycle_cap=engine.latency_bound), predictor, faults=(f"{fault}; {_ADVICE}",)
         )

@@ -2,19 +2,32 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from gpcforge.arrays import Floats
 from gpcforge.core.design import Design
 from gpcforge.core.device import DeviceController, Move
-from gpcforge.errors import InputError
+from gpcforge.core.loop import BATCH_BYTES, Action
+from gpcforge.errors import InputError, ToolError
 from gpcforge.link.arguments import checked_rest, checked_sample, checked_signal
+from gpcforge.link.capture import Capture, capture_of, overflow_advice
 from gpcforge.link.folder import read_build
+from gpcforge.link.loop import Counters, LoopLink
 from gpcforge.link.port import SerialPort
-from gpcforge.link.protocol import CYCLES_BYTES, Command, image_blocks, move_size, parameter_id, payload_bytes
-from gpcforge.link.session import Session
+from gpcforge.link.protocol import (
+    CYCLES_BYTES,
+    Command,
+    Reply,
+    image_blocks,
+    move_size,
+    parameter_id,
+    payload_bytes,
+)
+from gpcforge.link.session import Refused, Session
+from gpcforge.progress import note
 
 _COMMIT_CYCLES_PER_WORD = 16
 
@@ -42,8 +55,11 @@ class Board:
         self._controller = DeviceController(self, self.design.ports)
         self.last: Move | None = None
         self._sent: Floats | None = None
+        self._loop: LoopLink | None = None
+        self._with_setpoint: dict[str, Any] = {}
         self._port = SerialPort(str(port), baud or self._build.baud)
-        self._session = Session(self._port, clock=self._build.clock, longest_reply=move_size(self.design))
+        longest = max(move_size(self.design), 1 + BATCH_BYTES if self._build.io else 0)
+        self._session = Session(self._port, clock=self._build.clock, longest_reply=longest)
         try:
             self._identify()
         except BaseException:
@@ -57,7 +73,7 @@ class Board:
         self.close()
 
     def close(self) -> None:
-        """Free the port. The board holds its last ``u``."""
+        """Free the port. The board holds its last ``u``, and a stand-alone loop runs on."""
         self._port.close()
 
     @property
@@ -96,7 +112,7 @@ class Board:
         self._controller.prime(checked_signal("w", w, self.design.qp.signals.outputs))
 
     def reset(self) -> None:
-        """Put the controller at rest at ``u0`` and ``y0``. Loaded parameters stay."""
+        """Put the controller at rest at ``u0`` and ``y0``. Loaded parameters stay. It disables a loop."""
         self._request(Command.RESET)
         self.last, self._sent = None, self.design.qp.signals.y0
 
@@ -124,10 +140,90 @@ class Board:
         self._request(Command.COMMIT, parameter_id(new.image).to_bytes(4, "little"), cycles=cycles)
         self._build, self._controller = new, DeviceController(self, new.design.ports)
 
+    def set_setpoint(
+        self,
+        w: ArrayLike,
+        limits: Mapping[str, ArrayLike] | None = None,
+        *,
+        reference: ArrayLike | None = None,
+    ) -> None:
+        """Give the stand-alone loop a setpoint, which holds until the next.
+
+        ``limits`` is as for ``step``. ``reference`` is the given input references, by default ``u0``.
+        """
+        link, signals = self.loop_link(), self.design.qp.signals
+        y = signals.y0[: signals.first_limit].copy()
+        if reference is not None:
+            places = [signals.outputs + n for n, name in enumerate(signals.extras) if name[0] == "r"]
+            if not places:
+                raise InputError('reference: this build has no controller.input_reference = "given"')
+            y[places] = checked_signal("reference", reference, len(places))
+        sample = checked_sample(signals, y[signals.sensed[: len(y)]], limits or {}, None)
+        link.schedule([self._controller.fields(sample, checked_signal("w", w, signals.outputs))])
+        self._with_setpoint = {"limits": limits, "reference": reference}
+
+    def enable(self) -> None:
+        """Start the stand-alone loop, from the safe inputs and with no bump. A tripped one is an error."""
+        self.loop_link().enable()
+
+    def disable(self) -> None:
+        """Stop the stand-alone loop, and give the plant its safe inputs."""
+        self.loop_link().control(Action.DISABLE)
+
+    def clear(self) -> None:
+        """Clear a trip whose cause has gone. The loop stays disabled."""
+        self.loop_link().control(Action.CLEAR)
+
+    def counters(self) -> Counters:
+        return self.loop_link().control()
+
+    def capture(self, samples: int, *, setpoint: ArrayLike | None = None) -> Capture:
+        """The running loop's next samples. ``setpoint`` is set once the capture has begun, with the
+        last limits and references.
+
+        If the capture overflows or the loop stops, it warns and returns those that it has.
+        """
+        link = self.loop_link()
+        if isinstance(samples, bool) or not isinstance(samples, int | np.integer) or not 0 < samples < 2**32:
+            raise InputError(f"samples must be a whole number from 1 to {2**32 - 1}, not {samples!r}")
+        if setpoint is not None:
+            checked_signal("setpoint", setpoint, self.design.qp.signals.outputs)
+        if not link.control().enabled:
+            raise ToolError(f"the loop on {self._port.name} is not running, so call enable() first")
+        link.control(Action.CAPTURE, samples)
+        if setpoint is not None:
+            self.set_setpoint(setpoint, **self._with_setpoint)
+        records = list(link.records(samples, period=self._build.sample_time))
+        counters = link.control()
+        capture = capture_of(self.design, link.loop, records, counters.overflowed)
+        if len(capture.t) < samples:
+            why = (
+                f"it overflowed: {overflow_advice(link.loop)}" if counters.overflowed else "the loop stopped"
+            )
+            note(f"warning: the capture has {len(capture.t)} of {samples} samples, as {why}")
+        return capture
+
+    def loop_link(self) -> LoopLink:
+        """For gpcforge's own commands."""
+        if self._loop is None:
+            link = LoopLink(self._request, self._build.loop(), f"the board on {self._port.name}")
+            link.control()  # so that nothing is asked of a loop with other converters
+            self._loop = link
+        return self._loop
+
     def _request(self, command: Command, body: bytes = b"", *, cycles: int = 0) -> bytes:
         if not self._session.in_step:
             self._identify()
-        return self._session.request(command, body, cycles=cycles)
+        try:
+            return self._session.request(command, body, cycles=cycles)
+        except Refused as refusal:
+            needs_core = refusal.code == Reply.BAD_REQUEST and command in (Command.SAMPLE, Command.COMMIT)
+            if needs_core and self._build.io and self.counters().enabled:
+                raise ToolError(
+                    f"the board on {self._port.name} is running its own loop. Disable that first: with "
+                    "Board.disable(), the switch or the reset key."
+                ) from None
+            raise
 
     def _identify(self) -> None:
         design, parameters = self._session.identify()

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 
 from gpcforge.core.design import Design
+from gpcforge.core.loop import CONTROL, COUNTERS, Loop
 from gpcforge.core.ports import Payload
 from gpcforge.link.frames import wire_seconds
 
@@ -26,6 +27,9 @@ class Command(IntEnum):
     SAMPLE = 0x03
     STAGE = 0x04
     COMMIT = 0x05
+    CONTROL = 0x06
+    QUEUE = 0x07
+    FETCH = 0x08
 
 
 class Reply(IntEnum):
@@ -38,6 +42,8 @@ class Reply(IntEnum):
     BAD_REQUEST = 0x84
     OUT_OF_ORDER = 0x85
     BAD_IMAGE = 0x86
+    COUNTERS = 0x87
+    RECORDS = 0x88
 
 
 def payload_bytes(payload: Payload) -> int:
@@ -54,6 +60,15 @@ def request_sizes(design: Design) -> dict[int, int]:
     if design.loadable:
         sizes |= {Command.STAGE: BLOCK_NUMBER_BYTES + BLOCK_WORDS * WORD_BYTES, Command.COMMIT: 4}
     return sizes
+
+
+def loop_request_sizes(loop: Loop) -> dict[int, int]:
+    """As ``request_sizes``, of the commands that a stand-alone loop adds."""
+    return {Command.CONTROL: payload_bytes(CONTROL), Command.QUEUE: payload_bytes(loop.row), Command.FETCH: 0}
+
+
+def loop_reply_sizes(loop: Loop) -> dict[int, int]:
+    return {Reply.COUNTERS: payload_bytes(COUNTERS), Reply.RECORDS: 1 + loop.batch * loop.record_bytes}
 
 
 def move_size(design: Design) -> int:

@@ -19,6 +19,14 @@ _REFUSALS: dict[int, str] = {
 }
 
 
+class Refused(ToolError):
+    """A board's answer that it will not carry out a request."""
+
+    def __init__(self, message: str, code: int = 0) -> None:
+        super().__init__(message)
+        self.code = code
+
+
 class Session:
     """
     Parameters
@@ -53,7 +61,7 @@ class Session:
         sequence, self._sequence = (self._sequence + 1) % SEQUENCES, None
         reply = self._ask(Frame(command, sequence, body), cycles=cycles)
         if reply.code in _REFUSALS:
-            raise ToolError(f"the board on {self._port.name} {_REFUSALS[reply.code]}.")
+            raise Refused(f"the board on {self._port.name} {_REFUSALS[reply.code]}.", reply.code)
         self._sequence = sequence
         return reply.body
 

@@ -5,6 +5,7 @@ import numpy as np
 from gpcforge.spec.adjustable import adjustable_problems
 from gpcforge.spec.counts import Problems, count_problems
 from gpcforge.spec.extras import extra_problems
+from gpcforge.spec.io import io_problems
 from gpcforge.spec.labels import label_problems
 from gpcforge.spec.linear_checks import linear_problems, room_problems
 from gpcforge.spec.model import Spec
@@ -41,6 +42,7 @@ def problems(spec: Spec) -> Problems:
     yield from initial_state_problems(spec)
     yield from trajectory_problems(spec)
     yield from variant_problems(spec)
+    yield from io_problems(spec)
     yield from size_problems(spec)
 
 

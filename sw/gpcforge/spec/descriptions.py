@@ -14,6 +14,7 @@ DESCRIPTIONS = {
         "signals": "Names and units, for plots, reports and recordings.",
         "solver": "The QP solver and its accuracy.",
         "hardware": "Clock, link and arithmetic budget.",
+        "io": "Converters and safe values, with which a board runs the loop by itself.",
         "scenario": "The closed loop to simulate.",
     },
     "PlantSpec": {
@@ -139,6 +140,22 @@ DESCRIPTIONS = {
         "word_length": "Bits of the solver's signals. Derived by default.",
         "fraction_bits": "For a published solver: how many of word_length lie after the point.",
         "coefficient_length": "Bits of the solver's constants. Derived by default.",
+    },
+    "Io": {
+        "source": "Where measurements come from: converters, or the scenario's plant on the chip.",
+        "adc": "The AD7476A converters: one for each measured output, then each measured disturbance.",
+        "pwm": "The centre-aligned PWM: one for each input.",
+        "safe": "Each input's value while the loop is disabled or tripped. Default: plant.u0.",
+        "bad_statuses": "So many capped, infeasible or range samples in a row trip the loop.",
+        "capture": "The samples that block RAM holds. Default: 2048, or fewer if there is no room.",
+    },
+    "Adc": {
+        "bits": "The converters' resolution.",
+        "span": "A sensor's value at code 0 and at the highest code; one pair, or one for each.",
+    },
+    "Pwm": {
+        "span": "An input's value at 0% and at 100% duty; one pair, or one for each.",
+        "frequency": "Pulses a second, rounded to a whole number a sample. Default: 20 kHz, or one a sample.",
     },
     "Scenario": {
         "steps": "Samples to run.",

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpcforge.solver_registry import AUTO, readers_of
 from gpcforge.spec.convention import convention_warnings
+from gpcforge.spec.io import io_warnings
 from gpcforge.spec.model import Scenario, SolverOptions, Spec
 from gpcforge.spec.state_space import keeps_states
 from gpcforge.spec.variant import variant_warnings
@@ -23,6 +24,7 @@ def spec_warnings(spec: Spec) -> tuple[str, ...]:
         *_softening(spec),
         *_true_state(spec),
         *_estimator(spec),
+        *io_warnings(spec),
         *late,
     )
     return (*spec._origins.warnings, *convention_warnings(spec), *idle)

@@ -239,6 +239,41 @@ class Hardware(Table):
     coefficient_length: Bits | None = None
 
 
+class Adc(Table):
+    """The converters that read the sensors."""
+
+    bits: Annotated[int, BeforeValidator(whole(1, 24))] = 12
+    span: values.Spans
+
+
+class Pwm(Table):
+    """The modulators that drive the inputs."""
+
+    span: values.Spans
+    frequency: values.Positive | None = None
+
+
+def _one_table(given: Any) -> Any:
+    """A table for each channel says the same as one table with a span for each."""
+    if not isinstance(given, list | tuple) or not given or not all(isinstance(it, dict) for it in given):
+        return given
+    shared = [{key: value for key, value in table.items() if key != "span"} for table in given]
+    if any(each != shared[0] for each in shared) or not all("span" in table for table in given):
+        raise ValueError("the channels may differ in their spans alone; give each a span, and the rest alike")
+    return shared[0] | {"span": [table["span"] for table in given]}
+
+
+class Io(Table):
+    """What lets a board run the loop by itself."""
+
+    source: Literal["adc", "model"] = "adc"
+    adc: Annotated[Adc | None, BeforeValidator(_one_table)] = None
+    pwm: Annotated[Pwm | None, BeforeValidator(_one_table)] = None
+    safe: values.Numbers | None = None
+    bad_statuses: Annotated[int, BeforeValidator(whole(1, 1_000_000))] = 10
+    capture: Annotated[int, BeforeValidator(whole(32, 1 << 20))] | None = None
+
+
 class Setpoint(Table):
     """A setpoint that holds from a sample on."""
 
@@ -313,6 +348,7 @@ class Spec(Table):
     signals: SignalLabels | None = None
     solver: SolverOptions
     hardware: Hardware = Hardware()
+    io: Io | None = None
     scenario: Scenario = Scenario()
     source: str = Field(default="<spec>", exclude=True)
     _origins: Origins = PrivateAttr(default=Origins())

@@ -132,6 +132,16 @@ def _pairs(entry: Check, *, may_meet: bool, single: bool = False) -> Check:
     return check
 
 
+def _spans(value: Any) -> Any:
+    """Either end may be the higher, as behind an amplifier that inverts."""
+    form = "the values at the two ends, such as [0, 10], or a list with one such pair for each channel"
+    lists = _nested(_finite, (1, 2), form)(value)
+    for pair in lists if depth(lists) == 2 else [lists]:
+        if len(pair) != 2 or abs(pair[0] - pair[1]) < 1 / LARGEST:
+            raise ValueError(f"{reprlib.repr(list(pair))} is not two different numbers; write {form}")
+    return lists
+
+
 def _pair_of(things: str, most: int) -> Check:
     form = f"two different {things}, counted from 1, such as [1, 2]"
 
@@ -205,6 +215,7 @@ LimitPairs = Annotated[Vector | Matrix, BeforeValidator(_pairs(_real, may_meet=T
 Bounds = Annotated[tuple[float, float], BeforeValidator(_pairs(_real, may_meet=True, single=True))]
 Thresholds = Annotated[tuple[float, float], BeforeValidator(_thresholds)]
 RangePairs = Annotated[Vector | Matrix, BeforeValidator(_pairs(_finite, may_meet=False))]
+Spans = Annotated[Vector | Matrix, BeforeValidator(_spans)]
 Polynomials = Annotated[
     Vector | tuple[Matrix, ...], BeforeValidator(_rectangular(_nested(_finite, (1, 3), _POLYNOMIALS)))
 ]

@@ -1,7 +1,8 @@
 """The commands as functions. Their signatures are the promise; the bodies behind them may change."""
 
 import signal
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from gpcforge_cli.commands.estimate import estimate as run_estimate
 from gpcforge_cli.commands.flash import flash as run_flash
 from gpcforge_cli.commands.init import init as run_init
 from gpcforge_cli.commands.load import load as run_load
+from gpcforge_cli.commands.run import run as run_loop
 from gpcforge_cli.commands.simulate import simulate as run_simulate
 from gpcforge_cli.commands.stream import stream as run_stream
 from gpcforge_cli.commands.sweep import sweep as run_sweep
@@ -148,12 +150,17 @@ def stream(
 ) -> Result:
     """Run the controller on the board at ``port``, which may be ``"virtual"``."""
     folder = out_folder(out, load_design(Path(build)).spec, "stream")
-    try:
-        with signals_as_exceptions():
-            outcome = run_stream(Path(build), port, folder, data=data, realtime=realtime)
-    except Terminated as terminated:
-        signal.raise_signal(terminated.number)  # the summary is written, so the signal may take its course
-        raise
+    with _signals_after_results():
+        outcome = run_stream(Path(build), port, folder, data=data, realtime=realtime)
+    return result_of(outcome, TRACE)
+
+
+@long_running
+def run(build: Folder, port: str, *, out: Folder | None = None, clear: bool = False) -> Result:
+    """Play the scenario on the stand-alone loop of the board at ``port``, which may be ``"virtual"``."""
+    folder = out_folder(out, load_design(Path(build)).spec, "run")
+    with _signals_after_results():
+        outcome = run_loop(Path(build), port, folder, clear=clear)
     return result_of(outcome, TRACE)
 
 
@@ -162,6 +169,16 @@ def load(build: Folder, spec: SpecLike, port: str, *, out: Folder | None = None)
     """Retune a running board. The result's folder then describes it."""
     spec = load_spec(spec)
     return result_of(run_load(Path(build), spec, port, out_folder(out, spec, "load")))
+
+
+@contextmanager
+def _signals_after_results() -> Iterator[None]:
+    try:
+        with signals_as_exceptions():
+            yield
+    except Terminated as terminated:
+        signal.raise_signal(terminated.number)  # the summary is written, so the signal may take its course
+        raise
 
 
 def _run(

@@ -19,7 +19,7 @@ class Result:
     folder : where the files are.
     summary : the figures, as written to JSON.
     failures : what would make the command exit 1.
-    trace : the arrays of ``trace.csv``, after ``simulate`` and ``stream``, or of a plan's trajectory.
+    trace : the arrays of ``trace.csv``, after ``simulate``, ``stream`` and ``run``, or a plan's.
     """
 
     folder: Path

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from gpcforge.core.device import DeviceController
 from gpcforge.design.generate import generate
+from gpcforge.design.loop_timing import loop_timing
 from gpcforge.design.pipeline import priced_qp
 from gpcforge.errors import InputError
 from gpcforge.files import staged_output
@@ -46,6 +47,9 @@ def simulate(
     ``exact_loop`` takes the place of the exact back end's own.
     """
     backend = checked_backend(backend, vcd=vcd, stress=stress)
+
+    if not built:
+        loop_timing(spec)  # whatever the back end, a loop that no board could keep is refused
 
     with staged_output(out, stale=[WAVES]) as folder:
         if built:

@@ -12,6 +12,7 @@ from gpcforge_cli.results.bode import frequency_figures
 from gpcforge_cli.results.excursions import Excursions
 from gpcforge_cli.results.margins import with_margins
 from gpcforge_cli.results.outcome import Outcome
+from gpcforge_cli.results.standalone import IoWatch
 from gpcforge_cli.results.tuning import TuningFigures
 from gpcforge_sim.loop.closed import Sample
 
@@ -28,6 +29,7 @@ class LoopReview:
     def __init__(self, spec: Spec, qp: ParametricQP, design: Design | None) -> None:
         self._spec, self._excursions = spec, Excursions(spec)
         self._loops = analyse(spec, qp, design.datapath if design else None)
+        self._io = IoWatch(spec)
         self.tuning = TuningFigures(spec, qp.signals)
         self.stable = self._loops[-1].stable
         self.warnings = stability_warnings(spec, self._loops)
@@ -36,6 +38,7 @@ class LoopReview:
         try:
             for sample in samples:
                 self._excursions.add(sample)
+                self._io.add(sample)
                 self.tuning.add(sample)
                 yield sample
         except DesignError as error:
@@ -45,7 +48,7 @@ class LoopReview:
             raise DesignError(f"{error} {self._cause()}") from error
 
     def added_to(self, outcome: Outcome) -> Outcome:
-        warnings, failures = (*outcome.warnings, *self.warnings), outcome.failures
+        warnings, failures = (*outcome.warnings, *self.warnings, *self._io.warnings()), outcome.failures
         if sign := self._excursions.runaway(stable=self.stable):
             failures = (f"{self._spec.source}: the loop ran away: {sign}. {self._cause()}", *failures)
         else:
