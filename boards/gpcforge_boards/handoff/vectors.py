@@ -9,7 +9,7 @@ from gpcforge.core.design import Design
 from gpcforge.observer.design import FULL_DUTY, ObserverDesign
 from gpcforge.own_qp import QPDesign
 
-# Icarus runs a large core at a few thousand cycles a second, so these keep a testbench to about a minute.
+# Icarus runs a core of 144 multipliers at about 900 cycles a second, so these keep it to two minutes.
 SCENARIO_SAMPLES, SCENARIO_CYCLES = 1000, 100_000
 RANDOM_SAMPLES, RANDOM_CYCLES = 40, 10_000
 

@@ -169,7 +169,7 @@ async def every_answer_is_the_golden_models_though_the_next_sample_is_written_me
 
 
 @bench
-async def a_sample_that_waits_for_the_core_is_not_changed_by_a_write(dut):
+async def an_answer_stays_until_it_is_released_and_a_go_while_busy_is_refused(dut):
     host = await Host(dut).reset()
     first, second = await host.up_to_the_first_move()
     await host.fill(first)
