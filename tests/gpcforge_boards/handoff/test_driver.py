@@ -143,7 +143,7 @@ def test_it_rounds_as_python_does_and_a_limit_inwards(rig):
     for steps in (-2.5, -1.5, -0.5, -0.2, 0.2, 0.5, 1.5, 2.5, 2**32 + 0.5, -(2**32) - 0.7):
         y = rest.copy()
         y[2] = given["d1"].scale * steps
-        y[-3:-1] = [given[name].decode(steps) for name in ("u1_low", "u1_high")]
+        y[-2:] = [given[name].decode(steps) for name in ("u1_low", "u1_high")]
         rig.step(y, [0, 0])
         assert rig.register("i_d1") == round(steps)
         assert (rig.register("i_u1_low"), rig.register("i_u1_high")) == (np.ceil(steps), np.floor(steps))
@@ -234,7 +234,6 @@ def test_a_program_names_the_members_and_reaches_registers_in_memory(built, tmp_
         "w1": 0.2,
         "u1_low": -0.9,
         "u1_high": 1,
-        "u2_low": -1,
     }
     registers = {
         it.get("field"): it for it in compiled(folder)[1]["bus"]["registers"] if it["access"] == "rw"

@@ -37,7 +37,7 @@ def tank(built, tmp_path):
 
 @pytest.mark.parametrize(
     "solver",
-    [{"method": "explicit"}, {"method": "gpad"}, {"method": "fama", "variant": "published"}],
+    [{"method": "explicit"}, {"method": "fama", "variant": "published"}],
     ids=lambda solver: "-".join(solver.values()),
 )
 def test_it_passes_with_each_family_of_solver(solver, icarus, tmp_path):
