@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.runs import case_spec
+from harness.section import ON_CHIP_SISO
 from testbed.netlist import check_netlist
 
 from gpcforge.errors import GpcforgeError, InputError
@@ -14,7 +15,7 @@ from gpcforge.progress import counted
 from gpcforge_boards.bare import read_manifest
 from gpcforge_cli.commands.build import build
 
-SOLVER_OF = {"siso": "admm"}  # the published design's
+SOLVER_OF = {"siso": "admm", ON_CHIP_SISO: "admm"}  # the published design's
 
 
 def measure(case: str, out: Path, *, built: bool = False) -> dict[str, Any]:

@@ -68,6 +68,11 @@ def test_the_cart_pole_page():
     assert not result.failures and abs(result.trace["y"][-1]).max() < 0.05
 
 
+def test_the_stand_alone_page():
+    assert run_page("docs/standalone.md")["step"].y[-1] == pytest.approx(1, abs=0.03)
+    assert Path("out/step/report.html").is_file()
+
+
 def test_the_planning_page():
     swing = run_page("docs/planning.md")["swing"]
     assert swing.trace["y"][-1] == pytest.approx([3.14, 0], abs=0.05) and not swing.warnings

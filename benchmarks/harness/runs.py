@@ -17,12 +17,14 @@ from gpcforge_sim.loop.controllers import ExactController
 from gpcforge_sim.loop.tally import Tally
 from harness import results
 from harness.jobs import in_workers
-from harness.section import FAST_SISO, SOLVERS, Options, Row, Rows, key
+from harness.section import FAST_SISO, ON_CHIP_SISO, SOLVERS, Options, Row, Rows, key
 
 
 def case_spec(case: str, solver: str) -> Spec:
     if case in FAST_SISO:
         return with_overrides(case_spec("siso", solver), {"sample_time": FAST_SISO[case]})
+    if case == ON_CHIP_SISO:
+        return with_overrides(case_spec("siso", solver), {"io.source": "model"})
     return with_overrides(load_spec(case), {"solver.method": solver})
 
 

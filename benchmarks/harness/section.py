@@ -10,6 +10,7 @@ DRIVES = ("pmsm", "buck", "tracking")  # the state-space examples
 TEXTBOOK = ("cartpole", "pendulum", "masses", "quadrotor")
 EXAMPLES = CASES + DRIVES + TEXTBOOK
 FAST_SISO = {"siso at 1 MHz": 1e-6, "siso at 500 kHz": 2e-6}  # with these sample times
+ON_CHIP_SISO = "stand-alone siso"  # with its plant on the chip
 SOLVERS = ("admm", "gpad", "fama")  # those that were published
 METHODS = ("auto", *SOLVERS)
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import bitstream
 from harness.jobs import attempt
-from harness.section import CASES, Measured, Options, Rows, Section
+from harness.section import CASES, ON_CHIP_SISO, Measured, Options, Rows, Section
 from harness.tables import Column, by_key, cases_of
 
-BUILT = ("siso", "wood-berry")
+BUILT = ("siso", "wood-berry", ON_CHIP_SISO, "standalone")
 FIGURES: dict[str, Column] = {
     "build, s": "build_seconds",
     "clock, MHz": "clock_mhz",
@@ -33,7 +33,8 @@ SECTION = Section(
     "The ULX3S bitstream",
     "`gpcforge build CASE --board ulx3s`, serial link included, with ADMM for `siso` and else with `auto`. "
     "The scenario then runs on the post-synthesis netlist, and stops at the first sample that differs from "
-    "the golden model.",
+    "the golden model. The stand-alone `siso` has ADMM and its plant on the chip, and plays the scenario by "
+    "itself.",
     measure,
     render,
 )

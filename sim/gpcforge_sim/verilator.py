@@ -134,7 +134,9 @@ def _compile(
         ThreadPoolExecutor(2) as pool,
     ):
         work = Path(name)
-        objects = [pool.submit(_runtime_object, cxx, include / f"{part}.cpp") for part in runtime]
+        # Some of the runtime is called at every clock edge.
+        level = "-O1" if quick else "-O0"
+        objects = [pool.submit(_runtime_object, [*cxx, level], include / f"{part}.cpp") for part in runtime]
         _verilate(verilog, work, trace=trace, vpi=vpi)
         # One translation unit reads Verilator's headers once, which is most of a small design's time.
         includes = [f'#include "{file.name}"\n' for file in sorted(work.glob("Vtop*.cpp"))]
@@ -178,7 +180,7 @@ def _runtime_object(cxx: list[str], source: Path) -> Path:
 
     def make(output: Path) -> None:
         with tempfile.TemporaryDirectory() as work:
-            _run_compiler([*cxx, "-O0", "-c", source, "-o", output], Path(work))
+            _run_compiler([*cxx, "-c", source, "-o", output], Path(work))
 
     key = digest(source.name, *cxx, version("verilator"))
     return cached_file("runtime", key, f"{source.stem}.o", make)

@@ -5,7 +5,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from gpcforge.link import Board
-from gpcforge_sim.virtual import virtual_board
+from gpcforge_sim.virtual.direct import direct_port
 
 VIRTUAL = "virtual"
 
@@ -14,7 +14,7 @@ VIRTUAL = "virtual"
 def connect(build: Path, port: str) -> Iterator[Board]:
     """The board on ``port``, or a virtual one that lasts as long as the block."""
     with (
-        virtual_board(build) if port == VIRTUAL else nullcontext(port) as path,
-        Board(build, path) as board,
+        direct_port(build) if port == VIRTUAL else nullcontext(port) as line,
+        Board(build, line) as board,
     ):
         yield board

@@ -23,9 +23,8 @@ class Schedule(wiring.Component):
     def __init__(self, loop: Loop) -> None:
         self._depth, row = loop.depth, payload_layout(loop.row)
         flags = {"use": In(1), "steady": In(1), "spent": Out(1, init=1), "coming": Out(1)}
-        super().__init__(
-            {"i": In(stream.Signature(row)), "row": Out(row), "level": Out(range(loop.depth + 1))} | flags
-        )
+        rows = {"i": In(stream.Signature(row)), "row": Out(row, init=loop.row.unpack(loop.first_row))}
+        super().__init__(rows | {"level": Out(range(loop.depth + 1))} | flags)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

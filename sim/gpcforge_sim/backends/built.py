@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import gpcforge
 import gpcforge_boards
 import gpcforge_hw
+import gpcforge_sim
 from gpcforge.cache import cached_text, digest, source_digest
 from gpcforge.errors import InputError
 from gpcforge.progress import stage
@@ -37,7 +38,8 @@ def around(
     """The folder's Verilog inside other hardware. ``name`` and ``options`` tell that apart in the cache."""
     folder, module = built.folder, f"{built.verilog.module}_{name}"
     design = folder.design
-    source = source_digest(*(Path(each.__path__[0]) for each in (gpcforge, gpcforge_hw, gpcforge_boards)))
+    packages = (gpcforge, gpcforge_hw, gpcforge_boards, gpcforge_sim)
+    source = source_digest(*(Path(each.__path__[0]) for each in packages))
     given = (design.ports, design.identity, folder.image, folder.retuned, options, gated)
 
     def elaborate() -> str:

@@ -109,12 +109,11 @@ class Referee:
 
     def _take(self, y: Floats, w: Floats) -> None:
         signals = self._qp.signals
-        (y_values, limits), (y_ranges, limit_ranges) = (
-            np.split(it, [signals.first_limit]) for it in (self._history.completed(y), signals.y_range)
-        )
+        values, first = self._history.completed(y), signals.first_limit
+        beyond = _outside(values, signals.y_range)
         carried_on = bool(self._remembered and np.isnan(y).any())  # by the prediction
-        outside = [carried_on or _outside(y_values, y_ranges), _outside(w - signals.w0, signals.w_range)]
-        self._remembered = max(self._remembered, _outside(limits, limit_ranges))
+        outside = [carried_on or any(beyond[:first]), any(_outside(w - signals.w0, signals.w_range))]
+        self._remembered = max(self._remembered, any(beyond[first:]))
         if any(outside):
             self._remembered = max(self._remembered, int(self._memory[outside].max()))
 
@@ -132,5 +131,5 @@ def _disagree(reported: Status, exact: Status) -> bool:
     return reported != exact and not outranks
 
 
-def _outside(values: Floats, ranges: Floats) -> bool:
-    return bool(((values < ranges[:, 0]) | (values > ranges[:, 1])).any())
+def _outside(values: Floats, ranges: Floats) -> list[bool]:
+    return ((values < ranges[:, 0]) | (values > ranges[:, 1])).tolist()

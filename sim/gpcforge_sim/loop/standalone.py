@@ -7,8 +7,9 @@ import numpy as np
 from gpcforge.arrays import Floats
 from gpcforge.core.design import Design
 from gpcforge.core.device import DeviceController
-from gpcforge.core.loop import Loop
+from gpcforge.core.loop import Action, Loop
 from gpcforge.errors import ToolError
+from gpcforge.link.loop import LoopLink
 from gpcforge.spec import scenario_signals
 from gpcforge.spec.io import sensor_places
 from gpcforge_sim.loop.checked import CheckedDevice, Reply
@@ -34,6 +35,13 @@ def scenario_rows(design: Design, loop: Loop) -> Iterator[Fields]:
 
     yield from (row(0, k) | {"prime": 1} for k in range(signals.preview))
     yield from (row(k, k + signals.preview) for k in range(steps))
+
+
+def begin_scenario(design: Design, link: LoopLink) -> None:
+    """Leave the loop disabled, with the scenario's first rows queued and a capture of it begun."""
+    link.control(Action.REWIND)
+    link.schedule(scenario_rows(design, link.loop))
+    link.control(Action.CAPTURE, design.spec.scenario.steps)
 
 
 def captured_samples(design: Design, loop: Loop, records: Iterable[Fields]) -> Iterator[Sample]:

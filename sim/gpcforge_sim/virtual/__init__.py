@@ -1,4 +1,4 @@
-"""Boards that exist only behind a pseudo-terminal."""
+"""Boards that exist only in a simulator."""
 
 from gpcforge_sim.virtual.golden import golden_board
 from gpcforge_sim.virtual.rtl import virtual_board

@@ -91,11 +91,15 @@ EXPORTED void board_wire(
     board->converters.widths.resize(inputs);
 }
 
-// Lets time pass with the line idle. Returns the LEDs.
+// By the LED that only a top with a stand-alone loop has.
+template <class Top> auto enabled(Top& top, int) -> decltype(top.begun, bool()) { return top.leds >> 8 & 1; }
+template <class Top> bool enabled(Top&, long) { return false; }
+
+// Lets time pass with the line idle. Returns whether a stand-alone loop is enabled.
 EXPORTED uint64_t board_wait(Board* board, uint64_t cycles) {
     Verilated::threadContextp(&board->context);
     while (cycles--) board->tick();
-    return board->top->leds;
+    return enabled(*board->top, 0);
 }
 
 EXPORTED void board_close(Board* board) {

@@ -32,11 +32,10 @@ if TYPE_CHECKING:
 
 HARNESS = Path(__file__).with_name("harness.cpp")
 
-_FEWEST_CLOCKS_PER_BIT = 8
+FEWEST_CLOCKS_PER_BIT = 4  # the UART's own
 _REPLY_ROOM = 1 << 16
 _WAIT_CYCLES = 1000
-_LONGEST_SAMPLE = 16_000  # cycles, in which the link can take a sample and give a setpoint
-_ENABLED_LED = 8  # as in ``gpcforge_boards.top.Led``, whose import would load Amaranth
+_LONGEST_SAMPLE = 2000  # bits of the line, in which the link can take a sample and give a setpoint
 _CONVERT = ctypes.CFUNCTYPE(None, c_int, POINTER(c_uint64), POINTER(c_uint64))
 
 
@@ -65,7 +64,7 @@ class SimulatedTop:
 
     def run_on(self) -> bool:
         """Let a little time pass. Returns whether a stand-alone loop is enabled."""
-        return bool(self._library.board_wait(self._board, _WAIT_CYCLES) >> _ENABLED_LED & 1)
+        return bool(self._library.board_wait(self._board, _WAIT_CYCLES))
 
     def wire(self, spec: Spec, loop: Loop) -> None:
         """Put the scenario's plant on the converters' and the PWM's pins."""
@@ -88,11 +87,11 @@ class SimulatedTop:
 
 @contextmanager
 def simulated_top(build: BuildFolder, *, clocks_per_bit: int) -> Iterator[SimulatedTop]:
-    if clocks_per_bit < _FEWEST_CLOCKS_PER_BIT:
-        raise InputError(f"a bit needs at least {_FEWEST_CLOCKS_PER_BIT} clocks, not {clocks_per_bit}")
+    if clocks_per_bit < FEWEST_CLOCKS_PER_BIT:
+        raise InputError(f"a bit needs at least {FEWEST_CLOCKS_PER_BIT} clocks, not {clocks_per_bit}")
     if reason := missing_tool():
         raise ToolError(f"a virtual board needs a C++ compiler and Verilator. {reason}")
-    loop = _hastened(build.loop()) if build.io else None
+    loop = _hastened(build.loop(), clocks_per_bit) if build.io else None
     verilog = _top_verilog(build, clocks_per_bit, loop)
     library = _load(compile_simulator(verilog, HARNESS, link=["-shared"], quick=True))
     design = build.design
@@ -109,9 +108,9 @@ def simulated_top(build: BuildFolder, *, clocks_per_bit: int) -> Iterator[Simula
         library.board_close(board)
 
 
-def _hastened(loop: Loop) -> Loop:
+def _hastened(loop: Loop, clocks_per_bit: int) -> Loop:
     """A slow loop with most of its idle cycles left out. The moves stay the same."""
-    timer, enough = loop.timer, max(2 * loop.least_period, _LONGEST_SAMPLE)
+    timer, enough = loop.timer, max(2 * loop.least_period, _LONGEST_SAMPLE * clocks_per_bit)
     if loop.plant:
         quick = Timer(enough, 1)
     else:  # a move that acts within its own sample must still have a pulse to itself
@@ -126,8 +125,11 @@ def _hastened(loop: Loop) -> Loop:
 def _top_verilog(build: BuildFolder, clocks_per_bit: int, loop: Loop | None) -> Verilog:
     def top(core: "StoredCore") -> "Component":
         from gpcforge_boards.top import BoardTop
+        from gpcforge_sim.virtual.bench_top import BenchTop
 
-        return BoardTop(build.design, clocks_per_bit=clocks_per_bit, clock=build.clock, core=core, loop=loop)
+        return BenchTop(
+            BoardTop(build.design, clocks_per_bit=clocks_per_bit, clock=build.clock, core=core, loop=loop)
+        )
 
     options = [build.clock, build.design.spec.sample_time, clocks_per_bit]
     if loop:

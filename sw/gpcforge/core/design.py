@@ -1,6 +1,7 @@
 """A finished design: every integer that the hardware holds."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 from gpcforge.arrays import Ints
@@ -103,12 +104,12 @@ class Design:
     def iteration_cap(self) -> int:
         return self.datapath.engine.iteration_cap
 
-    @property
+    @cached_property
     def latency_bound(self) -> int:
         """The most cycles to an answer. It does not promise the tolerance: the answer may be ``capped``."""
         return self.datapath.engine.latency_bound + self.datapath.polygon_delay
 
-    @property
+    @cached_property
     def recovery_cycles(self) -> int:
         """The most cycles from a move, a prime or a start until the core is idle."""
         return self.datapath.predictor.delay + HANDOVER

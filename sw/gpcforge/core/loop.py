@@ -65,7 +65,7 @@ class Loop:
     adc, pwm : a scaling for each sensor, and for each input; none without that converter.
     safe : each input's safe value as the core's port holds it; ``safe_drive`` is the same as a pulse's
         width, where there is a PWM.
-    row : an entry of the queue of setpoints.
+    row : an entry of the queue of setpoints; ``first_row`` is in force from power-up.
     record : a captured sample.
     depth : the entries of the queue, and of the capture.
     """
@@ -83,6 +83,7 @@ class Loop:
     safe_drive: tuple[int, ...]
     bad_statuses: int
     row: Payload
+    first_row: int
     record: Payload
     depth: int
 

@@ -21,6 +21,7 @@ from gpcforge.fixed.resources import LABELS, Resources
 from gpcforge.fixed.scaling import Scaling, scaling_between
 from gpcforge.spec import Spec
 from gpcforge.spec.io import adc_resolution, loop_multipliers, pwm_resolution, safe_inputs, sensor_names
+from gpcforge.spec.values import per_channel
 
 _DEPTHS = (2048, 1024, 512, 256)  # by default, the first that the device has room for
 _NOTED_DELAY = 0.1  # of a sample
@@ -62,6 +63,7 @@ def make_loop(design: Design, *, depth: int | None = None) -> Loop:
         safe_drive=tuple(scaling.model(u) for scaling, u in zip(pwm, safe, strict=True)) if pwm else safe,
         bad_statuses=spec.io.bad_statuses,
         row=side_by_side(row),
+        first_row=side_by_side(row).pack(_first_setpoints(design)),
         record=side_by_side(record),
         depth=depth or 0,
     )
@@ -111,6 +113,14 @@ def _due(design: Design, timing: LoopTiming, needed: int) -> int:
     if timing.longest == timer.period:
         return timer.period
     return timer.carrier * ceil(needed / timer.carrier)
+
+
+def _first_setpoints(design: Design) -> dict[str, int]:
+    spec = design.spec
+    if spec.io is None or spec.io.setpoint is None:
+        return {}
+    pairs = zip(design.ports.given("w"), per_channel(spec.io.setpoint, spec.outputs), strict=True)
+    return {field.name: field.encode(w) for field, w in pairs}
 
 
 def _copy(field: Field) -> tuple:

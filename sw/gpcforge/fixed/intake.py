@@ -33,7 +33,7 @@ class Intake:
     def model(self, sample: Ints) -> tuple[Ints, int]:
         """The saturated sample, and for how many moves it taints the status."""
         clipped = np.minimum(np.maximum(sample, self.range[:, 0]), self.range[:, 1])
-        y, limits, w = (
-            part.any() for part in np.split(clipped != sample, [self.first_limit, self.measurements])
-        )
+        if not (beyond := clipped != sample).any():
+            return clipped, 0
+        y, limits, w = (part.any() for part in np.split(beyond, [self.first_limit, self.measurements]))
         return clipped, int(max(self.memory[0] * y, self.memory[1] * w, limits))

@@ -5,7 +5,7 @@ from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack
 
 from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.fixed.limbs import LARGEST_COEFFICIENT, LIMB, WORD, split_coefficient, split_operand, width_for
@@ -99,9 +99,10 @@ class Predictor:
         return Program(source, coefficients, last, (0, *np.cumsum(lengths).tolist()))
 
     @cached_property
-    def _limbs(self) -> list[tuple[csr_array, ...]]:
+    def _limbs(self) -> list[csr_array]:
+        """For each matrix, what multiplies a word's high limb, beside what multiplies its low one."""
         return [
-            tuple(csr_array((limb, m.indices, m.indptr), shape=m.shape) for limb in split_coefficient(m.data))
+            hstack([m, csr_array((split_coefficient(m.data)[0], m.indices, m.indptr), shape=m.shape)], "csr")
             for m in (*self.tasks, self.offsets)
         ]
 
@@ -121,9 +122,8 @@ class Predictor:
         return gain * 2.0 ** (WORD - 1 - LIMB) + terms * 2.0**LIMB
 
 
-def _accumulate(limbs: tuple[csr_array, ...], words: Ints) -> Ints:
-    (upper, lower), (high, low) = limbs, split_operand(words, signed_low=False)
-    return upper @ low + lower @ high + ((upper @ high) << LIMB)
+def _accumulate(limbs: csr_array, words: Ints) -> Ints:
+    return limbs @ np.concatenate(split_operand(words, signed_low=False))
 
 
 def _single_lane(matrix: csr_array, lanes: int) -> tuple[Ints, Ints, Bools]:

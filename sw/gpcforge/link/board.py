@@ -16,7 +16,7 @@ from gpcforge.link.arguments import checked_rest, checked_sample, checked_signal
 from gpcforge.link.capture import Capture, capture_of, overflow_advice
 from gpcforge.link.folder import read_build
 from gpcforge.link.loop import Counters, LoopLink
-from gpcforge.link.port import SerialPort
+from gpcforge.link.port import Port, SerialPort
 from gpcforge.link.protocol import (
     CYCLES_BYTES,
     Command,
@@ -48,7 +48,7 @@ class Board:
     last : the last ``step``'s move, with its ``status``, ``iterations`` and ``cycles``.
     """
 
-    def __init__(self, build: Path | str, port: str, *, baud: int | None = None) -> None:
+    def __init__(self, build: Path | str, port: str | Port, *, baud: int | None = None) -> None:
         if baud is not None and not baud > 0:
             raise InputError(f"the baud rate must be positive, not {baud}")
         self._build = read_build(Path(build))
@@ -57,7 +57,7 @@ class Board:
         self._sent: Floats | None = None
         self._loop: LoopLink | None = None
         self._with_setpoint: dict[str, Any] = {}
-        self._port = SerialPort(str(port), baud or self._build.baud)
+        self._port = port if isinstance(port, Port) else SerialPort(str(port), baud or self._build.baud)
         longest = max(move_size(self.design), 1 + BATCH_BYTES if self._build.io else 0)
         self._session = Session(self._port, clock=self._build.clock, longest_reply=longest)
         try:

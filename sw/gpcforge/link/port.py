@@ -2,6 +2,7 @@
 
 import errno
 import re
+from abc import ABC, abstractmethod
 from contextlib import suppress
 
 import serial
@@ -43,7 +44,23 @@ def _why_closed(error: Exception, baud: int) -> str:
     return f"{reason}." if reason else f"it is no serial port for {baud} baud.{baud_advice(baud)}"
 
 
-class SerialPort:
+class Port(ABC):
+    """A line to a board."""
+
+    name: str
+    baud: int
+
+    @abstractmethod
+    def write(self, data: bytes) -> None: ...
+
+    @abstractmethod
+    def read(self) -> bytes: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+class SerialPort(Port):
     """Opened for this program alone, with eight data bits, no parity and one stop bit."""
 
     def __init__(self, name: str, baud: int) -> None:

@@ -5,7 +5,7 @@ from time import monotonic
 
 from gpcforge.errors import ToolError
 from gpcforge.link.frames import VERSION, Frame, FrameReader, wire_seconds
-from gpcforge.link.port import SerialPort, baud_advice
+from gpcforge.link.port import Port, baud_advice
 from gpcforge.link.protocol import IDENTITY, SEQUENCES, Command, Reply
 
 RETRY_SECONDS = 0.1  # beyond the time on the wire: room for a USB adapter and a busy host
@@ -38,7 +38,7 @@ class Session:
     retries : how many requests have been sent again.
     """
 
-    def __init__(self, port: SerialPort, *, clock: float, longest_reply: int) -> None:
+    def __init__(self, port: Port, *, clock: float, longest_reply: int) -> None:
         self._port, self._clock = port, clock
         self._reply_seconds = wire_seconds(max(longest_reply, IDENTITY.size), port.baud)
         self._sequence: int | None = None

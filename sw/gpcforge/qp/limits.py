@@ -34,8 +34,10 @@ def infeasible_moves(signals: Signals, last_input: Floats, moves: Floats) -> Flo
 
 def keeps_limits(signals: Signals, last_input: Floats, moves: Floats) -> bool:
     """Whether applied moves keep the input limits, but for a double's rounding and the port's last bit."""
-    span = np.ptp(signals.u_range, axis=1)
     lowest, highest = move_window(signals, last_input)
+    if not len(signals.facets) and ((lowest <= moves) & (moves <= highest)).all():
+        return True
+    span = np.ptp(signals.u_range, axis=1)
     # Approaching from outside at a rate limit that was rounded inwards falls short by less than a bit.
     slack = np.where(lowest == highest, _LAST_BIT, _ROUNDING) * span
     within_rate = (moves >= signals.du_limit[:, 0] - _ROUNDING * span) & (

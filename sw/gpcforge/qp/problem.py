@@ -63,7 +63,7 @@ class Signals:
         """Where the adjustable limits begin in ``y``."""
         return self.measurements - len(self.adjustable)
 
-    @property
+    @cached_property
     def predicted(self) -> Ints:
         """The entries of ``y`` that a sample may lack."""
         return np.flatnonzero(self.sensed[: self.outputs] & bool(self.dropouts))
@@ -78,7 +78,7 @@ class Signals:
                 limits[kind][channel, end] += y[entry]
         return replace(self, u_limit=np.minimum(limits["u"], limits["u"][:, 1:]), du_limit=limits["du"])
 
-    @property
+    @cached_property
     def sensed(self) -> Bools:
         """The entries of ``y`` that are measured."""
         return ~np.isin(np.arange(self.measurements), () if self.unmeasured is None else self.unmeasured)

@@ -146,6 +146,7 @@ DESCRIPTIONS = {
         "adc": "The AD7476A converters: one for each measured output, then each measured disturbance.",
         "pwm": "The centre-aligned PWM: one for each input.",
         "safe": "Each input's value while the loop is disabled or tripped. Default: plant.u0.",
+        "setpoint": "Each output's setpoint from power-up until a host gives another. Default: plant.y0.",
         "bad_statuses": "So many capped, infeasible or range samples in a row trip the loop.",
         "capture": "The samples that block RAM holds. Default: 2048, or fewer if there is no room.",
     },

@@ -120,6 +120,10 @@ def io_problems(spec: Spec) -> Problems:
     if io.adc and depth(io.adc.span) == 2 and len(io.adc.span) != len(sensors):
         yield "io.adc.span", f"give one pair for all sensors, or one for each of {', '.join(sensors)}"
     yield from count_problems("io.safe", io.safe, spec.inputs, "input")
+    yield from count_problems("io.setpoint", io.setpoint, spec.outputs, "output")
+    ranges = per_channel_pairs(spec.ranges.y, spec.outputs)
+    if io.setpoint is not None and np.any(np.clip(io.setpoint, *ranges.T) != io.setpoint):
+        yield "io.setpoint", "it lies outside ranges.y; move it, or widen the range"
     if io.pwm:
         yield from count_problems("io.pwm.span", io.pwm.span, spec.inputs, "input", levels=2)
         yield from _carrier_problems(spec)

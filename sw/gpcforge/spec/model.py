@@ -270,6 +270,7 @@ class Io(Table):
     adc: Annotated[Adc | None, BeforeValidator(_one_table)] = None
     pwm: Annotated[Pwm | None, BeforeValidator(_one_table)] = None
     safe: values.Numbers | None = None
+    setpoint: values.Numbers | None = None
     bad_statuses: Annotated[int, BeforeValidator(whole(1, 1_000_000))] = 10
     capture: Annotated[int, BeforeValidator(whole(32, 1 << 20))] | None = None
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from gpcforge.core.design import Design
 from gpcforge.design.generate import generate
+from gpcforge.design.loop import describe_loop, loop_warnings, make_loop
 from gpcforge.design.size import size_warnings
 from gpcforge.errors import DesignError, InputError, ToolError
 from gpcforge.files import set_aside, staged_output, write_json
@@ -30,6 +31,7 @@ from gpcforge_boards.bare import (
 )
 from gpcforge_boards.board import find_board
 from gpcforge_boards.flows.flow import Compiled
+from gpcforge_boards.header import place_loop
 from gpcforge_boards.project import check_rates, write_project
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_cli.results.verdict import hint_rows
@@ -55,6 +57,7 @@ def build(
     capacity = target.capacity if target else DE10_LITE
     if target:
         check_rates(spec, target)
+    pins = place_loop(spec, target.header, target.title) if target and spec.io else {}
     # A user's own bitstream is in the way even of sources: `flash` would take it for this design's.
     writes = [*core_files(spec.name, board, bus), *(STALE if target else ())]
     writes += TOOL_FILES if target and not sources_only else ()
@@ -65,9 +68,11 @@ def build(
         if design.faults or too_large:
             raise DesignError(". ".join([*design.faults, *(f"{spec.source}: {text}" for text in too_large)]))
         scenario = () if target else controller_vectors(design)
-        manifest = write_core(design, folder, board, bus=bus, scenario=scenario, resources={}, timing={})
+        loop = make_loop(design) if spec.io else None
+        io = {"io": describe_loop(design, loop) | {"pins": pins}} if loop else {}
+        manifest = write_core(design, folder, board, bus=bus, scenario=scenario, resources={}, timing={}, **io)
         if target:
-            write_project(design, target, folder / PROJECT)
+            write_project(design, target, folder / PROJECT, loop)
             record_project(manifest, folder)
         if target and not sources_only:
             try:
@@ -83,7 +88,9 @@ def build(
     where = f"for the {target.title}" if target else f"as the Verilog module {manifest['module']}"
     report = [f"{spec.name}: {design.solver} {where}", *_design_rows(design, manifest)]
     report += _board_rows(spec, compiled, out) if target else _bare_rows(manifest)
-    return Outcome(out, manifest, tuple(report), design.warnings, compiled.failures)
+    report += _loop_rows(manifest["io"]) if loop else ()
+    warnings = (*design.warnings, *(loop_warnings(design, loop) if loop else ()))
+    return Outcome(out, manifest, tuple(report), warnings, compiled.failures)
 
 
 def _check_bus(spec: Spec, board: str, bus: str | None) -> None:
@@ -138,6 +145,16 @@ def _design_rows(design: Design, manifest: dict[str, Any]) -> Iterator[str]:
     yield from hint_rows(design)
     yield row("cycles", f"at most {design.latency_bound}, then {design.recovery_cycles} to recover")
     yield row("payload bits", f"{design.ports.input.width} in, {design.ports.output.width} out")
+
+
+def _loop_rows(io: dict[str, Any]) -> Iterator[str]:
+    source = "converters" if io["source"] == "adc" else "the plant on the chip"
+    if not io["pins"]:
+        yield row("stand-alone loop", "only on a virtual board; a bare core has none")
+        return
+    levels = f", {io['pwm_levels']} PWM levels" if io["pwm_levels"] else ""
+    yield row("stand-alone loop", f"from {source}{levels}, and a capture of {io['capture']} samples")
+    yield from (row(f"  {signal}", pin) for signal, pin in io["pins"].items())
 
 
 def _bare_rows(manifest: dict[str, Any]) -> Iterator[str]:

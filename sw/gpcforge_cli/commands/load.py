@@ -11,15 +11,10 @@ from gpcforge.interrupts import uninterrupted
 from gpcforge.spec import Spec
 from gpcforge.store.design_file import DESIGN_FILE, SPEC_FILE, load_design
 from gpcforge_boards import NO_BOARD
-from gpcforge_boards.bare import (
-    MANIFEST,
-    STALE,
-    read_manifest,
-    verilog_files,
-    write_retuned,
-)
+from gpcforge_boards.bare import read_manifest, retuned_files, stale_files, write_retuned
 from gpcforge_cli.connect import connect
 from gpcforge_cli.results.outcome import Outcome, row
+from gpcforge_cli.scenario_vectors import controller_vectors
 
 
 def load(build: Path, spec: Spec, port: str, out: Path) -> Outcome:
@@ -28,11 +23,11 @@ def load(build: Path, spec: Spec, port: str, out: Path) -> Outcome:
     if os.path.exists(out) and out.samefile(build):
         raise InputError(f"{out} describes the board as it is now, and must stay. Choose another --out.")
     manifest = read_manifest(build)
-    writes = [SPEC_FILE, DESIGN_FILE, MANIFEST, *verilog_files(manifest)]
-    writes += () if manifest["board"] == NO_BOARD else STALE
-    with ExitStack() as finishing, staged_output(out, writes=writes, stale=STALE) as folder:
+    writes = [SPEC_FILE, DESIGN_FILE, *retuned_files(manifest)]
+    with ExitStack() as finishing, staged_output(out, writes=writes, stale=stale_files(out)) as folder:
         design = retune(built, spec)
-        write_retuned(build, design, folder)
+        scenario = controller_vectors(design) if manifest["board"] == NO_BOARD else ()
+        write_retuned(build, design, folder, scenario)
         with connect(build, port) as board:
             finishing.enter_context(uninterrupted())  # a retuned board is of no use without its folder
             board.load(folder)

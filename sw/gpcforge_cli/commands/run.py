@@ -21,7 +21,7 @@ from gpcforge_cli.results.review import LoopReview
 from gpcforge_cli.results.run import TRACE, WAVES, record, summarise, write_page
 from gpcforge_cli.results.verdict import judge
 from gpcforge_sim.loop.closed import Sample
-from gpcforge_sim.loop.standalone import captured_samples, scenario_rows
+from gpcforge_sim.loop.standalone import begin_scenario, captured_samples
 from gpcforge_sim.loop.tally import Tally
 
 
@@ -70,12 +70,9 @@ def _play(
 ) -> Counters | None:
     """Adds to ``records``, and to ``stops`` what cut them short. Returns the counters as the loop ended."""
     spec, counters = design.spec, None
-    link.control()  # before anything changes, in case it is another loop
-    link.control(Action.REWIND)
+    begin_scenario(design, link)
     if clear:
         link.control(Action.CLEAR)
-    link.schedule(scenario_rows(design, link.loop))
-    link.control(Action.CAPTURE, spec.scenario.steps)
     try:
         link.enable()
         taken = link.records(spec.scenario.steps, period=spec.sample_time)

@@ -53,10 +53,11 @@ class Excursions:
     def runaway(self, *, stable: bool) -> str | None:
         """What shows that the loop ran away, if it did. ``stable`` is the verdict with no limit active."""
         # Going out to meet a setpoint is no runaway.
-        beyond = ((self._seen - self._asked) * [-1, 1]).max(axis=2) / np.ptp(self._ranges, axis=1)
+        reached = self._seen[np.any(self._seen[..., 0] < np.inf, axis=1)]  # a board's run may end early
+        beyond = ((reached - self._asked) * [-1, 1]).max(axis=2) / np.ptp(self._ranges, axis=1)
         worst, last = beyond.max(axis=0), beyond[-1]
         lost = last > _LOST
-        if self._stretches == _STRETCHES:
+        if len(reached) == _STRETCHES:
             rises = np.diff(beyond[-4:], axis=0)
             unslowed = (rises[0] > _SLACK) & np.all(rises[1:] > 0.9 * rises[:-1], axis=0)
             growing = beyond[-2:].max(axis=0) > 1.1 * beyond[:-2].max(axis=0)
@@ -68,9 +69,11 @@ class Excursions:
             return None
         channel = int(np.argmax(np.where(lost, worst, -np.inf)))
         low, high = self._ranges[channel]
-        peak = _farthest(self._seen[:, channel], low, high)
+        peak = _farthest(reached[:, channel], low, high)
         return f"{self._names[channel]} reached {peak:.4g}, and its range is [{low:g}, {high:g}]"
 
 
 def _farthest(values: Floats, low: float, high: float) -> float:
-    return float(values.flat[np.argmax(np.abs(values - (low + high) / 2))])
+    """Of those that are known: a stretch may be empty, and an output may have no sensor."""
+    known = np.r_[values[np.isfinite(values)], (low + high) / 2]
+    return float(known[np.argmax(np.abs(known - (low + high) / 2))])

@@ -62,6 +62,7 @@ class TuningFigures:
         return [
             {"output": f"y{n + 1}", **asdict(step)}
             for n, (w, y) in enumerate(self._kept[: self._count].T)
+            if not np.isnan(y).all()  # a board cannot capture an output that has no sensor
             for step in step_responses(
                 w,
                 y,

@@ -26,7 +26,14 @@ def design():
         limits={"u": [0, 1]},
         ranges={"y": [-1, 2], "u": [0, 1]},
         solver={"method": "active-set", "tolerance": 1e-3},
-        io={"adc": {"span": [-1, 2]}, "pwm": {"span": [0, 1]}, "safe": 0.2, "bad_statuses": 2, "capture": 32},
+        io={
+            "adc": {"span": [-1, 2]},
+            "pwm": {"span": [0, 1]},
+            "safe": 0.2,
+            "setpoint": 1.5,
+            "bad_statuses": 2,
+            "capture": 32,
+        },
     )
     return generate(spec)
 
@@ -115,6 +122,7 @@ def test_it_is_safe_until_enabled_and_then_starts_the_core_where_the_plant_is(de
     first, ports = rig.taken[0], design.ports.input
     assert [sample["start"] for sample in rig.taken[:3]] == [1, 0, 0]
     assert [ports[name].decode(first[name]) for name in ("y1", "u1")] == pytest.approx([-1, 0.2], abs=1e-6)
+    assert ports["w1"].decode(rig.taken[1]["w1"]) == 1.5
 
 
 @pytest.mark.parametrize("cause", Trip)
