@@ -38,6 +38,11 @@ def core_files(name: str, board: str = NO_BOARD, bus: str | None = None) -> list
     return [MANIFEST, f"{module}.v", *(handoff_files(module, bus) if board == NO_BOARD else ())]
 
 
+def spare_files(name: str) -> list[str]:
+    """Version 0.1.0 wrote none of these, so a user may well keep their own under such a name."""
+    return handoff_files(module_name(name))
+
+
 def stale_files(folder: Path) -> list[str]:
     """What an earlier build may have left in ``folder`` that would pass for a part of the next."""
     return [*STALE, *earlier_handoff_files(folder)]
@@ -75,7 +80,8 @@ def build_block(design: Block, out: Path, scenario: Callable[[], Sequence[Vector
 
     ``scenario`` is run only once ``out`` has been found fit to write to.
     """
-    with staged_output(out, writes=core_files(design.name), stale=[*stale_files(out), DESIGN_FILE]) as folder:
+    writes, stale = core_files(design.name), [*stale_files(out), DESIGN_FILE]
+    with staged_output(out, writes=writes, stale=stale, spare=spare_files(design.name)) as folder:
         return write_block(design, folder, scenario=scenario())
 
 

@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
@@ -12,6 +12,7 @@ from gpcforge.errors import InputError
 from gpcforge.full_disk import FULL
 from gpcforge.interrupts import uninterrupted
 from gpcforge.ownership import GROWING, Ownership, file_digest
+from gpcforge.progress import note
 from gpcforge.scratch import scratch_folder
 
 
@@ -24,7 +25,9 @@ def atomic_file(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def staged_output(folder: Path, *, writes: Iterable[str] = (), stale: Iterable[str] = ()) -> Iterator[Path]:
+def staged_output(
+    folder: Path, *, writes: Iterable[str] = (), stale: Iterable[str] = (), spare: Collection[str] = ()
+) -> Iterator[Path]:
     """An empty folder whose files move into ``folder`` if the block succeeds.
 
     A file that gpcforge did not write, or that has been changed since, is never replaced or deleted.
@@ -33,6 +36,7 @@ def staged_output(folder: Path, *, writes: Iterable[str] = (), stale: Iterable[s
     ----------
     writes : names that the block may write, so that a file in their way is refused before the work.
     stale : optional results of an earlier run, which would pass for results of this one. They are deleted.
+    spare : results that are left out, with a warning, if a file of the user's has their name.
     """
     new_folders = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
     try:
@@ -49,8 +53,9 @@ def staged_output(folder: Path, *, writes: Iterable[str] = (), stale: Iterable[s
                 raise InputError(
                     f"cannot write results to {folder}: {reason}. Choose another --out."
                 ) from error
-            Ownership(folder).check(writes)
+            Ownership(folder).check(name for name in writes if name not in spare)
             yield staging
+            _give_way(staging, folder, spare)
             with uninterrupted():
                 _publish(staging, folder, stale)
     finally:
@@ -88,6 +93,14 @@ def growing_trace(file: Path, *, stale: Iterable[str]) -> Iterator[None]:
     finally:
         with suppress(OSError):  # on a full disk it stays on record as growing
             ownership.record({file.name: file_digest(file)})
+
+
+def _give_way(staging: Path, folder: Path, spare: Iterable[str]) -> None:
+    ownership = Ownership(folder)
+    for name in spare:
+        if (staging / name).is_file() and os.path.lexists(folder / name) and not ownership.owns(name):
+            (staging / name).unlink()
+            note(f"warning: {folder / name} is yours, so it stays; move it away to get this build's own")
 
 
 def _names(staging: Path) -> list[str]:

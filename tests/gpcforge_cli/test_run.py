@@ -3,6 +3,7 @@
 import json
 import shutil
 import time
+from functools import partial
 
 import numpy as np
 import pytest
@@ -46,6 +47,7 @@ RICH = {
         "noise": 0.01,
     },
 }
+virtual_board = partial(gpcforge.virtual_board, clocks_per_bit=4)  # which shares the commands' simulator
 
 
 def built(spec, folder, **options):
@@ -106,7 +108,7 @@ def test_a_capture_that_overflows_says_so_and_keeps_what_it_has(wired, tmp_path,
 
 def test_a_trip_ends_the_run_and_holds_until_it_is_cleared(rich, tmp_path):
     wild = with_scenario(rich, tmp_path / "build", disturbance=[{"at": 5, "output": 4}], steps=30)
-    with gpcforge.virtual_board(wild) as port:
+    with virtual_board(wild) as port:
         result = gpcforge.run(wild, port, out=tmp_path / "run")
         assert "after 15 of 30 samples: the loop tripped" in result.failures[0]
         with pytest.raises(gpcforge.ToolError, match=r"has tripped: io\.bad_statuses"):
@@ -117,7 +119,7 @@ def test_a_trip_ends_the_run_and_holds_until_it_is_cleared(rich, tmp_path):
 
 
 def test_a_program_runs_the_loop_and_a_silent_host_does_not_stop_it(wired, tmp_path):
-    with gpcforge.virtual_board(wired) as port:
+    with virtual_board(wired) as port:
         with gpcforge.Board(wired, port) as board:
             assert (board.counters().enabled, board.counters().samples) == (False, 0)
             with pytest.raises(gpcforge.ToolError, match="enable"):
@@ -148,7 +150,7 @@ def test_a_loop_is_retuned_while_it_is_disabled(rich, tmp_path):
     spec = gpcforge.with_overrides(
         gpcforge.make_spec(**RICH), {"controller.move_weight": 3, "scenario.steps": 45}
     )
-    with gpcforge.virtual_board(rich) as port:
+    with virtual_board(rich) as port:
         other = gpcforge.with_overrides(spec, {"io.safe": [1.5, 2]})
         with pytest.raises(gpcforge.InputError, match="io: the stand-alone loop has it wired in"):
             gpcforge.load(rich, other, port, out=tmp_path / "other")
@@ -159,7 +161,7 @@ def test_a_loop_is_retuned_while_it_is_disabled(rich, tmp_path):
 def test_a_board_with_other_converters_or_a_build_with_no_loop_is_refused(wired, tmp_path):
     spec = gpcforge.with_overrides(gpcforge.load_spec(wired / "spec.toml"), {"io.adc.span": [0, 5]})
     other = built(spec, tmp_path / "other")
-    with gpcforge.virtual_board(wired) as port, pytest.raises(gpcforge.ToolError, match=r"another \[io\]"):
+    with virtual_board(wired) as port, pytest.raises(gpcforge.ToolError, match=r"another \[io\]"):
         gpcforge.run(other, port, out=tmp_path / "run")
     shutil.copyfile(wired / "spec.toml", other / "spec.toml")
     with pytest.raises(gpcforge.InputError, match=r"spec\.toml: .* not what the manifest describes"):

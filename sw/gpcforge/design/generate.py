@@ -14,6 +14,7 @@ from gpcforge.fixed.resources import DE10_LITE, Capacity
 from gpcforge.progress import stage
 from gpcforge.solvers.lookup import require_core
 from gpcforge.spec import Spec
+from gpcforge.spec.io import loop_multipliers
 from gpcforge.store.design_file import DESIGN_FILE, read_design, write_design
 
 
@@ -23,10 +24,11 @@ def generate(spec: Spec, *, loadable: bool = False, capacity: Capacity = DE10_LI
     The one exception is the time that the scenario's plant takes, where ``[io]`` puts it on the chip.
     """
     require_core(spec.solver.method, f"{spec.source}: solver.method")
-    essence = spec.model_dump(exclude={"name", "signals", "scenario"}) | {
+    timing = loop_timing(spec)
+    essence = spec.model_dump(exclude={"name", "signals", "io", "scenario"}) | {
         "loadable": loadable,
         "capacity": capacity.limits,
-        "window": timing.window if (timing := loop_timing(spec)) else None,
+        "io": timing and (timing.timer.period, timing.window, loop_multipliers(spec)),
     }
     key = digest(json.dumps(essence, sort_keys=True), _generator_digest())
     file = cached_file(

@@ -14,7 +14,7 @@ from gpcforge.fixed.limbs import WORD
 from gpcforge.fixed.plant import ChipPlant
 from gpcforge.fixed.scaling import scaling_delay
 from gpcforge.spec import Spec
-from gpcforge.spec.io import Timer, timer_of
+from gpcforge.spec.io import Timer, late_duty, timer_of
 
 FRAME_BITS = 16  # of an AD7476A's conversion
 COMMIT_LEAD = 3  # cycles by which the latch takes a move before it is due
@@ -67,11 +67,7 @@ def loop_timing(spec: Spec) -> LoopTiming | None:
     longest = timer.carrier * (timer.pulses // 2) if prompt else timer.period
     if prompt and longest <= before + after:
         least = timer.carrier * ceil((before + after + 1) / timer.carrier) / timer.period
-        raise InputError(
-            f"{spec.source}: controller.computation_delay: the model has a move act at once, but a new duty "
-            f"starts {least:.3g} sample times after its measurement, and over half a sample is too late. "
-            "Set computation_delay = true, or raise io.pwm.frequency to give a sample more pulses."
-        )
+        raise InputError(": ".join([spec.source, *late_duty(least)]))
     if (needed := max(before + after + 1, plant.period if plant else 0)) > timer.period:
         what = "the plant on the chip and the loop around it take" if plant else "the converters take"
         raise InputError(

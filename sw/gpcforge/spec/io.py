@@ -168,8 +168,18 @@ def _carrier_problems(spec: Spec) -> Problems:
             f"a pulse has {timer.carrier} cycles at {clock / 1e6:g} MHz, so the PWM has {timer.carrier + 1} "
             f"levels, and it needs {LEAST_LEVELS}; {fix}, or raise hardware.clock",
         )
+    if timer.pulses == 1 and not spec.controller.computation_delay:
+        yield late_duty(1)
     if timer.carrier > _MOST_LEVELS:
         yield "io.pwm.frequency", f"that is too slow to count; write {2 * clock / _MOST_LEVELS:.2g} or more"
+
+
+def late_duty(samples: float) -> tuple[str, str]:
+    return (
+        "controller.computation_delay",
+        f"the model has a move act at once, but a new duty starts {samples:.3g} sample times after its "
+        "measurement, and over half a sample is too late; set this key to true, or raise io.pwm.frequency",
+    )
 
 
 def io_warnings(spec: Spec) -> Iterator[str]:

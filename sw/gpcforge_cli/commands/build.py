@@ -26,6 +26,7 @@ from gpcforge_boards.bare import (
     TOOL_FILES,
     core_files,
     record_project,
+    spare_files,
     stale_files,
     write_core,
 )
@@ -70,7 +71,8 @@ def build(
         scenario = () if target else controller_vectors(design)
         loop = make_loop(design) if spec.io else None
         io = {"io": describe_loop(design, loop) | {"pins": pins}} if loop else {}
-        manifest = write_core(design, folder, board, bus=bus, scenario=scenario, resources={}, timing={}, **io)
+        extra: dict[str, Any] = {"resources": {}, "timing": {}} | io
+        manifest = write_core(design, folder, board, bus=bus, scenario=scenario, **extra)
         if target:
             write_project(design, target, folder / PROJECT, loop)
             record_project(manifest, folder)
@@ -111,7 +113,7 @@ def _staged_build(out: Path, spec: Spec, writes: Iterable[str]) -> Iterator[Path
     """
     in_place = _edited_into(out, spec)
     writes = [*([] if in_place else [SPEC_FILE]), DESIGN_FILE, *writes]
-    with staged_output(out, writes=writes, stale=stale_files(out)) as folder:
+    with staged_output(out, writes=writes, stale=stale_files(out), spare=spare_files(spec.name)) as folder:
         yield folder
         if in_place and _edited_into(out, spec):
             (folder / SPEC_FILE).unlink(missing_ok=True)

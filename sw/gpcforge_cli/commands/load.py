@@ -11,7 +11,7 @@ from gpcforge.interrupts import uninterrupted
 from gpcforge.spec import Spec
 from gpcforge.store.design_file import DESIGN_FILE, SPEC_FILE, load_design
 from gpcforge_boards import NO_BOARD
-from gpcforge_boards.bare import read_manifest, retuned_files, stale_files, write_retuned
+from gpcforge_boards.bare import read_manifest, retuned_files, spare_files, stale_files, write_retuned
 from gpcforge_cli.connect import connect
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_cli.scenario_vectors import controller_vectors
@@ -24,7 +24,12 @@ def load(build: Path, spec: Spec, port: str, out: Path) -> Outcome:
         raise InputError(f"{out} describes the board as it is now, and must stay. Choose another --out.")
     manifest = read_manifest(build)
     writes = [SPEC_FILE, DESIGN_FILE, *retuned_files(manifest)]
-    with ExitStack() as finishing, staged_output(out, writes=writes, stale=stale_files(out)) as folder:
+    with (
+        ExitStack() as finishing,
+        staged_output(
+            out, writes=writes, stale=stale_files(out), spare=spare_files(manifest["module"])
+        ) as folder,
+    ):
         design = retune(built, spec)
         scenario = controller_vectors(design) if manifest["board"] == NO_BOARD else ()
         write_retuned(build, design, folder, scenario)

@@ -97,7 +97,7 @@ def _with_loop_figures(outcome: Outcome, counters: Counters | None, retries: int
     warnings, failures = outcome.warnings, (*why, *outcome.failures)
     if counters and counters.tripped and not why:
         warnings += (f"the loop tripped after the scenario's last sample, because {counters.cause}",)
-    report = (*outcome.report, row("capture", f"every move equals the golden model's; {retries} retries"))
+    report = (*outcome.report, row("capture", f"these moves equal the golden model's; {retries} retries"))
     summary = outcome.summary | {"complete": not why, "retries": retries}
     summary |= {
         "overflowed": bool(counters and counters.overflowed),

@@ -39,6 +39,10 @@ SMALL = {"solver__method": "active-set", "controller__control_horizon": 1}
         ({"io__source": "model", "hardware__multipliers": 6}, r"hardware\.multipliers: .* write 7 or more"),
         ({"io__source": "dac"}, r"io\.source"),
         ({"controller__computation_delay": False}, r"controller\.computation_delay: .* 1 sample times"),
+        (
+            {"controller__computation_delay": False, "sample_time": 4e-6, "io__pwm__frequency": 5e5},
+            r"controller\.computation_delay: .* 1 sample times",
+        ),
     ],
 )
 def test_a_loop_that_cannot_work_is_refused_by_key(changes, message, tmp_path):

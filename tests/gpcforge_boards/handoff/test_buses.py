@@ -105,6 +105,13 @@ def test_a_bus_is_refused_where_there_can_be_none(line, advice, tmp_path, capsys
     assert line.split()[0] in message and advice in message and not (tmp_path / "out").exists()
 
 
+def test_a_users_own_testbench_stays_and_stops_no_build(built, tmp_path, capsys):
+    (tmp_path / "tank_tb.v").write_text("mine")
+    gpcforge.build(built("tank", "axi4-lite") / "spec.toml", out=tmp_path, board="none", loadable=True)
+    assert (tmp_path / "tank_tb.v").read_text() == "mine" and (tmp_path / "tank.sdc").is_file()
+    assert "tank_tb.v is yours, so it stays" in capsys.readouterr().err
+
+
 def test_an_unknown_bus_is_refused(tmp_path):
     with pytest.raises(gpcforge.InputError, match="no bus 'apb'; choose from axi4-lite, avalon-mm"):
         gpcforge.build("siso", board="none", bus="apb", out=tmp_path)
