@@ -18,6 +18,7 @@ _CORE_MULTIPLIERS = 4  # the fewest that `hardware.multipliers` allows
 _CARRIER = 20e3  # hertz, by default: out of hearing, and slow enough for any power stage
 _AMPLE_LEVELS = 1000  # the default carrier is never so quick that it leaves fewer
 _MOST_LEVELS = 1 << 30
+_LONGEST_SAMPLE = 1 << 40  # cycles
 _TIMER_ERROR = 1e-3
 
 
@@ -52,7 +53,7 @@ class Resolution:
 
 
 def whole_cycles(spec: Spec) -> int:
-    return int(min(spec.sample_time * spec.hardware.clock * (1 + 1e-12), 2**40))
+    return int(min(spec.sample_time * spec.hardware.clock * (1 + 1e-12), _LONGEST_SAMPLE))
 
 
 def timer_of(spec: Spec) -> Timer:
@@ -63,7 +64,7 @@ def timer_of(spec: Spec) -> Timer:
         wanted = round(spec.sample_time * pwm.frequency)
     else:
         wanted = min(int(spec.sample_time * _CARRIER * (1 + 1e-12)), cycles // _AMPLE_LEVELS)
-    wanted = min(max(wanted, 1), 2**40)
+    wanted = min(max(wanted, 1), _LONGEST_SAMPLE)
     # A few pulses fewer may divide the sample exactly.
     near = range(wanted, max(ceil(0.9 * wanted), wanted - 5000) - 1, -1)
     pulses = min(near, key=lambda count: cycles % count)
@@ -112,6 +113,9 @@ def _resolution(spans: Floats, top: int) -> Resolution:
 def io_problems(spec: Spec) -> Problems:
     if (io := spec.io) is None:
         return
+    if whole_cycles(spec) == _LONGEST_SAMPLE:
+        longest = _LONGEST_SAMPLE / spec.hardware.clock
+        yield "sample_time", f"the loop's timer counts under {longest:.5g} s; shorten it, or remove [io]"
     if io.source == "adc":
         yield from _wired_problems(spec)
     else:

@@ -33,6 +33,7 @@ SMALL = {"solver__method": "active-set", "controller__control_horizon": 1}
         ({"io__adc__span": [1, 1]}, r"io\.adc\.span: .* not two different numbers"),
         ({"io__adc__span": [[0, 1], [0, 2]]}, r"io\.adc\.span: .* one for each of y1"),
         ({"io__pwm__span": [[0, 1], [0, 2]]}, r"io\.pwm\.span: the list has length 2"),
+        ({"sample_time": 1e5}, r"sample_time: the loop's timer counts under 21990 s"),
         ({"io__setpoint": 4}, r"io\.setpoint: it lies outside ranges\.y"),
         ({"io__safe": 2.5}, r"io\.safe: .* outside ranges\.u"),
         ({"io__pwm__span": [1, 2]}, r"io\.safe: .* outside io\.pwm\.span"),
