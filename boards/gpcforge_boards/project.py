@@ -5,7 +5,7 @@ from pathlib import Path
 from amaranth.lib import wiring
 
 from gpcforge.core.design import Design
-from gpcforge.core.loop import Loop
+from gpcforge.design.loop import make_loop
 from gpcforge.errors import InputError
 from gpcforge.progress import stage
 from gpcforge.spec import Spec
@@ -36,8 +36,9 @@ def check_rates(spec: Spec, board: FpgaBoard) -> None:
         )
 
 
-def write_project(design: Design, board: FpgaBoard, project: Path, loop: Loop | None = None) -> None:
+def write_project(design: Design, board: FpgaBoard, project: Path) -> None:
     clock, baud = design.spec.hardware.clock, design.spec.hardware.baud
+    loop = make_loop(design) if design.spec.io else None
     placed = place_loop(design.spec, board.header, board.title) if loop else None
     with stage(f"Generating the {board.title} project"):
         top = BoardTop(design, clocks_per_bit=round(clock / baud), clock=clock, loop=loop)

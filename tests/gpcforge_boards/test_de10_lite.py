@@ -9,7 +9,6 @@ from importlib.resources import files
 import pytest
 
 from gpcforge.design.generate import generate
-from gpcforge.design.loop import make_loop
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge_boards import ecp5
 from gpcforge_boards.board import find_board
@@ -64,7 +63,7 @@ def pins(kind):
 def project(kind, tmp_path_factory):
     folder, (name, changes, _) = tmp_path_factory.mktemp("project"), BUILDS[kind]
     design = generate(with_overrides(load_spec(name), changes))
-    write_project(design, find_board("de10-lite"), folder, make_loop(design) if design.spec.io else None)
+    write_project(design, find_board("de10-lite"), folder)
     return folder
 
 

@@ -74,7 +74,7 @@ def build(
         extra: dict[str, Any] = {"resources": {}, "timing": {}} | io
         manifest = write_core(design, folder, board, bus=bus, scenario=scenario, **extra)
         if target:
-            write_project(design, target, folder / PROJECT, loop)
+            write_project(design, target, folder / PROJECT)
             record_project(manifest, folder)
         if target and not sources_only:
             try:
