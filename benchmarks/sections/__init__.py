@@ -23,6 +23,7 @@ from sections import (
     selection,
     soak,
     solvers,
+    standalone,
     statuses,
     streaming,
     tiny_mpc,
@@ -64,5 +65,6 @@ SECTIONS = {
     "generation": generation.SECTION,
     "largest": largest.SECTION,
     "stream": streaming.SECTION,
+    "standalone": standalone.SECTION,
     "bitstream": ulx3s.SECTION,
 }

@@ -17,7 +17,7 @@ from gpcforge_boards.tools import run_tool
 SYNTHESIS_TIMEOUT = 3600
 ROUTING_TIMEOUT = 4 * 3600
 NETLIST = "netlist.json"
-_MANY_MULTIPLIERS, _FEW_LUTS = 120, 12_000
+_MANY_MULTIPLIERS, _FEW_LUTS = 120, 14_000  # siso with ADMM, the link and a stand-alone loop has 12,000
 
 
 @dataclass(frozen=True)
