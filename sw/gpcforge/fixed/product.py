@@ -76,9 +76,11 @@ class Product:
             high, low = np.zeros_like(operand), operand
         # Sums of 36-bit products are exact in a double, and its matrix product is far quicker.
         total = (upper @ low).astype(np.int64)
-        if high.any():
+        if np.count_nonzero(high):
             total += (lower @ high).astype(np.int64) + ((upper @ high).astype(np.int64) << LIMB)
         total += (1 << shifts) >> 1
         result = (total + base) >> shifts if self.fine_base else (total >> shifts) + base
+        if schedule.narrow_delay == schedule.delay:
+            return result, np.full(operand.shape[1:], schedule.delay)
         narrow = fits(operand, MULTIPLIER_WIDTH).all(axis=0)
         return result, np.where(narrow, schedule.narrow_delay, schedule.delay)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
@@ -58,7 +59,7 @@ class Schedule:
     def slots(self) -> int:
         return 1 if self.flat else len(self.terms)
 
-    @property
+    @cached_property
     def delay(self) -> int:
         """Cycles from the operand to the result: the slots, the multiplier and the sum."""
         return self.slots + 1 + self.sum_delay
@@ -68,7 +69,7 @@ class Schedule:
         """The most slots whose coefficients are logic. Past a LUT4's 16, a wide table is cheaper in RAM."""
         return DEEPEST_LOGIC_TABLE // 2 if self.multipliers > _NARROW_TABLE else DEEPEST_LOGIC_TABLE
 
-    @property
+    @cached_property
     def narrow_delay(self) -> int:
         """The delay when every operand fits one limb."""
         return self.delay if self.flat else self.delay - int(np.count_nonzero(self.terms[:, 0]))

@@ -93,9 +93,10 @@ class FirstOrderEngine(Engine):
         warm = np.logical_or.reduce(kept != 0, axis=0)
         state, verdict = rows.update(free_rows + kept, free_rows, None, 0, warm)
         verdict[infeasible] = Status.INFEASIBLE
+        going_on = int(Status.CAPPED)  # NumPy is slow to compare with an enumeration
         for iteration in range(self.iteration_cap + 1):
-            stop = (verdict != Status.CAPPED) | (cycles >= self.cycle_cap) | (iteration == self.iteration_cap)
-            if stop.any():
+            stop = (verdict != going_on) | (cycles >= self.cycle_cap) | (iteration == self.iteration_cap)
+            if np.count_nonzero(stop):
                 done, go = running[stop], ~stop
                 answer.moves[:, done], answer.status[done] = moves[:, stop], verdict[stop]
                 answer.iterations[done], answer.cycles[done] = iteration, cycles[stop]

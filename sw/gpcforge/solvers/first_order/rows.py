@@ -10,6 +10,7 @@ from gpcforge.arrays import Bools, Ints
 from gpcforge.fixed.limbs import OPEN, fits
 from gpcforge.status import Status
 
+_OPTIMAL, _CAPPED = int(Status.OPTIMAL), int(Status.CAPPED)
 _LOADABLE_TIGHTENINGS = 8
 QUICK_MOMENTUM_BITS = 3  # a momentum this short is applied in the cycle of the clip
 
@@ -109,11 +110,13 @@ class Rows(ABC):
         settled = (
             ~warm & (excess == 0).all(axis=0) if last is None else self._settled(state, last, iteration, warm)
         )
-        gives_way = excess != multiplier
-        verdict = np.where(settled, gives_way.any(axis=0), int(Status.CAPPED))
-        if self.hard.any():
+        # A stream has one column, where the calls cost more than the sums, so the rare cases are skipped.
+        verdict = np.where(settled, _OPTIMAL, _CAPPED)
+        if np.count_nonzero(gives_way := excess != multiplier):
+            verdict[settled & gives_way.any(axis=0)] = Status.SOFTENED
             verdict[gives_way[self.hard].any(axis=0)] = Status.INFEASIBLE
-        verdict[~in_range.all(axis=0)] = Status.RANGE
+        if np.count_nonzero(in_range) < in_range.size:
+            verdict[~in_range.all(axis=0)] = Status.RANGE
         return state, verdict
 
     def _settled(self, state: RowState, last: RowState, iteration: int, warm: Bools) -> Bools:
