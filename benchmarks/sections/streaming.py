@@ -23,7 +23,9 @@ def render(rows: Rows) -> str:
 SECTION = Section(
     "Streaming",
     "`gpcforge stream` replays a recording through `siso`. The rate runs from the first answer of the "
-    "virtual board to its last. For the memory, the golden model plays the board from another process.",
+    "virtual board to its last. The recording keeps a limit active, and the host checks every move against "
+    "the golden model and the exact QP, which takes most of the time. For the memory, the golden "
+    "model plays the board from another process.",
     measure,
     render,
 )
