@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 
 from gpcforge.core.design import Design
+from gpcforge.core.device import inward_bias
 from gpcforge.core.ports import Field
 from gpcforge.link.protocol import WORD_BITS
 from gpcforge.spec.adjustable import side_named
@@ -14,7 +15,6 @@ from gpcforge.status import Status
 from gpcforge_boards.handoff.template import filled
 from gpcforge_hw.buses.register_map import Command, Flag, RegisterMap, register_map
 
-_INWARDS = 0.4999  # of a limit's step, as in DeviceController
 _ARRAYS = {
     "y": "the outputs",
     "d": "the measured disturbances",
@@ -37,9 +37,7 @@ def driver_texts(design: Design, module: str, image: Sequence[int]) -> tuple[str
     def formats(side: str, fields: Iterable[Field], *, of_sample: bool = False) -> str:
         rows = []
         for field in fields:
-            limit = side_named(field.name)
-            inwards = field.scale * (-_INWARDS if limit.end else _INWARDS) if limit else 0
-            numbers = ", ".join(map(_number, (field.scale, field.zero, inwards)))
+            numbers = ", ".join(map(_number, (field.scale, field.zero, inward_bias(field))))
             place = in_sample(field) if of_sample else _index(field)
             rows.append(
                 f"    {{{upper}_REG_{side}_{field.name.upper()}, {field.width}, {numbers}, {place}}},"

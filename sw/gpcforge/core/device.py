@@ -16,6 +16,12 @@ from gpcforge.status import Status
 _HALF = 0.4999
 
 
+def inward_bias(field: Field) -> float:
+    """Added to a limit, it rounds that towards the inside, so that it holds to the last bit."""
+    side = side_named(field.name)
+    return field.scale * (-_HALF if side.end else _HALF) if side else 0
+
+
 class Device(Protocol):
     """Whatever answers as the core does, in payload bits."""
 
@@ -50,9 +56,7 @@ class DeviceController:
             "w": ports.given("w"),
             "u": ports.given("u"),
         }
-        # A limit is rounded towards the inside, so that it holds to the last bit.
-        sides = ((field, side_named(field.name)) for field in ports.given("y"))
-        self._inwards = {it.name: it.scale * (-_HALF if side.end else _HALF) for it, side in sides if side}
+        self._inwards = {field.name: inward_bias(field) for field in ports.given("y")}
         self._inputs = [field for field in ports.output.fields if field.name[0] == "u"]
 
     def start(self, y: Floats, u: Floats) -> Floats:

@@ -10,7 +10,7 @@ a sensor too, whose ``v`` is its value. Nothing here depends on the scenario's s
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array, eye_array, hstack, vstack
+from scipy.sparse import csr_array, diags_array, hstack, vstack
 
 from gpcforge.arrays import Floats
 from gpcforge.errors import DesignError
@@ -135,7 +135,7 @@ def _observed_peaks(a: Floats, b: Floats, c: Floats, length: int) -> Floats:
 
 def _error_gains(a: csr_array, c: csr_array) -> Floats:
     """``Σ |C Aᵏ|``: from an error in a state at every sample to the sensors."""
-    seen, back = (c @ eye_array(a.shape[0])).toarray().T, csr_array(a.T)
+    seen, back = c.toarray().T, csr_array(a.T)
     gains, start = np.zeros_like(seen), np.abs(seen).max()
     unstable = a.shape[0] <= _MOST_OBSERVED and np.abs(np.linalg.eigvals(a.toarray())).max() > 1 - 1e-9
     for _ in range(_HORIZON):
