@@ -19,6 +19,7 @@ from gpcforge.solvers.protocol import Candidate, Setting, Unsuited
 
 _MANY_ROWS, _TOO_MANY_ROWS = 32, 48
 _UNSOLVED = 1e-3  # the share of samples that may end unsolved before it counts against an engine
+_OFTEN_UNSOLVED = 0.1  # past this share, any other engine is worth its tuning time
 
 Misses = Callable[[Candidate], list[str]]
 
@@ -66,6 +67,9 @@ def _quickest(setting: Setting, misses: Misses) -> Candidate:
     def best_suits() -> bool:
         return bool(ranked) and not any(ranked[0][0][:3])
 
+    def best_fails() -> bool:
+        return not ranked or ranked[0][0][0] or ranked[0][0][2] > _OFTEN_UNSOLVED
+
     area, rows = setting.hardware.optimize == "area", len(setting.qp.rows)
     if not _lacks("active-set", setting):
         enter(ACTIVE_SET.design, setting)
@@ -75,7 +79,7 @@ def _quickest(setting: Setting, misses: Misses) -> Candidate:
         if online and not area and not _lacks("explicit", setting):
             enter(partial(explicit_rival, online=online), given)
         # With many rows the first-order solvers tune slowly, and walk them, which is never the quickest.
-        if not ranked or (
+        if best_fails() or (
             rows <= _TOO_MANY_ROWS
             and (not best_suits() or area or ranked[0][0][-1] > fewest_likely_cycles(given, ADMM.recurrence))
         ):

@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import pytest
 from testbed.audits import audit_loops, audit_region
 
 from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
+from gpcforge.design.pipeline import make_design
 from gpcforge.errors import InputError
 from gpcforge.reading import load_spec, with_overrides
+from gpcforge.solvers import auto
+from gpcforge.status import Status
 
 
 def design_of(name, loadable=False, **changes):
@@ -27,6 +32,21 @@ def test_auto_is_the_default_and_takes_the_quickest_engine():
     assert design.spec.solver.method == "auto"
     assert worst == min(entry["worst_cycles"] for entry in design.report["compared"])
     assert worst < design_of("siso").report["random_inputs"]["worst_cycles"]
+
+
+@pytest.mark.parametrize(("overflowing", "solver"), [(20, "active-set"), (2, "admm")])
+def test_with_many_rows_auto_leaves_an_active_set_that_often_overflows(overflowing, solver, monkeypatch):
+    def overflows(setting, design=auto.ACTIVE_SET.design):
+        candidate = design(setting)
+        status = candidate.checked.status.copy()
+        status[::overflowing] = Status.RANGE
+        return replace(candidate, checked=replace(candidate.checked, status=status))
+
+    monkeypatch.setattr(auto.ACTIVE_SET, "design", overflows)
+    for limit in ("_MANY_ROWS", "_TOO_MANY_ROWS"):
+        monkeypatch.setattr(auto, limit, 1)
+    plain = {"solver.method": "auto", "solver.precondition": "cholesky", "controller.control_horizon": 2}
+    assert make_design(with_overrides(load_spec("siso"), plain)).solver == solver
 
 
 @pytest.mark.parametrize("changes", [{"hardware.multipliers": 4}, {"solver.warm_start": True}])
