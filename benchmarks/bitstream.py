@@ -13,6 +13,7 @@ from testbed.netlist import check_netlist
 from gpcforge.errors import GpcforgeError, InputError
 from gpcforge.progress import counted
 from gpcforge_boards.bare import read_manifest
+from gpcforge_boards.ecp5 import native_nextpnr
 from gpcforge_cli.commands.build import build
 
 SOLVER_OF = {"siso": "admm", ON_CHIP_SISO: "admm"}  # the published design's
@@ -29,7 +30,7 @@ def measure(case: str, out: Path, *, built: bool = False) -> dict[str, Any]:
         raise InputError(f"{out} holds no routed ECP5 design")
     samples = list(counted(check_netlist(out), "Netlist", spec.scenario.steps))
     return {
-        "build_seconds": seconds,
+        "build_seconds": None if native_nextpnr() else seconds,
         "clock_mhz": manifest["clock"] / 1e6,
         "fmax_mhz": timing["fmax_mhz"],
         "meets_timing": timing["setup_slack_ns"] >= 0,

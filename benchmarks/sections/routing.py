@@ -9,11 +9,20 @@ from harness.tables import Column, by_case
 
 from gpcforge.design.generate import generate
 from gpcforge.design.size import predict
+from gpcforge_boards.ecp5 import native_nextpnr
 from gpcforge_boards.estimate import DEVICE, estimate
 from gpcforge_hw.verilog import core_verilog, port_widths
 
 SEEDS = (1, 2)  # of the placer; `estimate` has the first
 _FIRST_ORDER_CASES = ("wood-berry", "inverter")
+
+
+def _minutes(row: Row) -> float | str | None:
+    if row.get("native"):
+        return "native"
+    return row["routing_seconds"] / 60 if row.get("routing_seconds") else None
+
+
 COLUMNS: dict[str, Column] = {
     "solver": "solver",
     "LUT4s": "luts",
@@ -23,9 +32,7 @@ COLUMNS: dict[str, Column] = {
     "multipliers": "multipliers",
     "M9K": "m9k_blocks",
     "Fmax, MHz": lambda row: row["fmax_mhz"] or "too large to route",
-    "placing and routing, min": lambda row: (
-        row["routing_seconds"] / 60 if row.get("routing_seconds") else None
-    ),
+    "placing and routing, min": _minutes,
     "misses": lambda row: row["misses"] or "nothing",
 }
 
@@ -39,6 +46,7 @@ def route(case: str, solver: str, seed: int) -> Row:
         "solver": design.solver,
         "misses": result.misses(),
         "predicted": asdict(predict(design.datapath)),
+        "native": bool(native_nextpnr()),
     }
 
 
@@ -63,7 +71,8 @@ SECTION = Section(
     "every port, as in `gpcforge estimate`. It stands in for the DE10-Lite: a design must reach 60 MHz "
     "within [its capacity](boards.md#capacity). "
     "Predictions are the generator's, made before synthesis. "
-    "Times are nextpnr's processor time, on one core.",
+    "Times are the processor time of nextpnr's wheel, on one core. A `native` row was routed by "
+    "[a native nextpnr](commands.md#estimate), whose time does not compare.",
     measure,
     render,
 )

@@ -10,7 +10,7 @@ from harness.tables import Column, by_key, cases_of
 
 BUILT = ("siso", "wood-berry", ON_CHIP_SISO, "standalone")
 FIGURES: dict[str, Column] = {
-    "build, s": "build_seconds",
+    "build, s": lambda row: row["build_seconds"] or "native",
     "clock, MHz": "clock_mhz",
     "Fmax, MHz": "fmax_mhz",
     "meets timing": "meets_timing",
@@ -34,7 +34,7 @@ SECTION = Section(
     "`gpcforge build CASE --board ulx3s`, serial link included, with ADMM for `siso` and else with `auto`. "
     "The scenario then runs on the post-synthesis netlist, and stops at the first sample that differs from "
     "the golden model. The stand-alone `siso` has ADMM and its plant on the chip, and plays the scenario by "
-    "itself.",
+    "itself. A `native` row was routed by a native nextpnr.",
     measure,
     render,
 )

@@ -35,6 +35,20 @@ def test_a_tiny_design_is_routed_once(monkeypatch):
     assert estimate(TINY, "tiny", {"a": 140}, {"p": 136}) == result
 
 
+def test_a_named_nextpnr_takes_the_wheels_place(tmp_path, monkeypatch):
+    program = tmp_path / "my nextpnr"
+    program.write_text('#!/bin/sh\necho "Version 9"\necho "{\\"asked\\": \\"$*\\"}" > report.json\n')
+    program.chmod(0o755)
+    monkeypatch.delenv("GPCFORGE_NEXTPNR", raising=False)
+    wheels = ecp5.tool_versions()
+    monkeypatch.setenv("GPCFORGE_NEXTPNR", str(program))
+    assert ecp5.tool_versions() == wheels | {"nextpnr-ecp5": "Version 9"}
+    assert ecp5.nextpnr(tmp_path, ["--85k"]) == {"asked": "--json netlist.json --report report.json --85k"}
+    program.unlink()
+    with pytest.raises(ToolError, match=r"GPCFORGE_NEXTPNR is .*my nextpnr, which is no program"):
+        ecp5.tool_versions()
+
+
 def test_each_limit_is_inclusive():
     full = Estimate(24_880, 24_880, 144, 182, 60.0, [], Path())
     assert full.misses() == replace(full, luts=39_800, registers=9_960).misses() == []
