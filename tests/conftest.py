@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import signal
@@ -11,5 +12,7 @@ def pytest_configure(config):
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
     # On matrices this small, BLAS threads only fight the other workers for cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Each full collection walks all that the tests have imported, and the default makes thousands.
+    gc.set_threshold(100_000)
     # A shell's background job ignores Ctrl-C, and so would the programs that tests interrupt.
     signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,5 +1,6 @@
 """A core as vendor-neutral Verilog-2005."""
 
+import gc
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -78,7 +79,14 @@ def convert(component: "Component", module: str) -> Verilog:
     """Verilog that is the same on every machine: it has no source locations."""
     from amaranth.back import verilog
 
-    text = verilog.convert(component, name=module, emit_src=False, strip_internal_attrs=True)
+    # Elaboration makes millions of objects that all stay alive, so looking for garbage only costs time.
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        text = verilog.convert(component, name=module, emit_src=False, strip_internal_attrs=True)
+    finally:
+        if collecting:
+            gc.enable()
     # Waveforms leave out wires that start with an underscore, so only the named signals show.
     text = re.sub(r"\\\$(\d+) ", r"_t\1_ ", text)
     text = re.sub(r"\\\$auto\$verilog_backend\S*\$(\d+) ", r"_initial_\1_ ", text)

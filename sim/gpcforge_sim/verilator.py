@@ -138,14 +138,21 @@ def _compile(
         level = "-O1" if quick else "-O0"
         objects = [pool.submit(_runtime_object, [*cxx, level], include / f"{part}.cpp") for part in runtime]
         _verilate(verilog, work, trace=trace, vpi=vpi)
-        # One translation unit reads Verilator's headers once, which is most of a small design's time.
-        includes = [f'#include "{file.name}"\n' for file in sorted(work.glob("Vtop*.cpp"))]
-        (work / "all.cpp").write_text("".join(includes) + harness.read_text())
+        (work / "all.cpp").write_text(_translation_unit(sorted(work.glob("Vtop*.cpp")), harness))
         for header in _headers(harness):
             shutil.copyfile(header, work / header.name)
         defines = [f"-DVM_{flag}={int(trace)}" for flag in ("TRACE", "TRACE_VCD")]
         _run_compiler([*cxx, "-O2" if quick else "-O1", *defines, "-I.", "-c", "all.cpp"], work)
         _run_compiler([*cxx, "all.o", *(job.result() for job in objects), *link, "-o", output], work)
+
+
+def _translation_unit(sources: Sequence[Path], harness: Path) -> str:
+    """One for all reads Verilator's headers once. Its ``Slow`` files run only at power-on."""
+    cycling, starting = (
+        "".join(f'#include "{file.name}"\n' for file in sources if file.stem.endswith("__Slow") == slow)
+        for slow in (False, True)
+    )
+    return f'{cycling}{harness.read_text()}\n#pragma GCC optimize("O0")\n{starting}'
 
 
 def _root() -> Path:

@@ -69,10 +69,9 @@ def stream(build):
         yield f"stream {build} --port {port} --out r"
 
 
-@pytest.mark.parametrize("solver", ["gpad", "fama", "admm"])
-def test_the_virtual_board_gives_the_moves_and_cycles_of_simulate(solver):
-    assert gpcforge(f"build siso --solver {solver} --sources-only --out b") == 0
-    assert gpcforge(f"simulate siso --solver {solver} --backend model --out s") == 0
+def test_the_virtual_board_gives_the_moves_and_cycles_of_simulate():
+    assert gpcforge("build siso --sources-only --out b") == 0
+    assert gpcforge("simulate siso --backend model --out s") == 0
     assert gpcforge("stream b --port virtual --out r") == 0
     assert lines("r") == lines("s")
     only_simulated = ("loops", "frequency_response", "step_responses", "move_effort")

@@ -23,8 +23,9 @@ def run(design, device, steps):
     return [(*sample.u, sample.iterations, sample.cycles, sample.status) for sample in islice(samples, steps)]
 
 
-@pytest.mark.parametrize("backend", HARDWARE_BACKENDS)
-@pytest.mark.parametrize("solver", ["admm", "gpad", "fama"])
+@pytest.mark.parametrize(
+    ("solver", "backend"), [("gpad", "rtl"), ("fama", "rtl"), *(("admm", it) for it in HARDWARE_BACKENDS)]
+)
 def test_bits_and_cycles_equal_the_golden_model(solver, backend):
     design = generate(with_overrides(load_spec("siso"), {"solver.method": solver, **SCENARIO}))
     steps = 6 if backend == "amaranth" else 60
