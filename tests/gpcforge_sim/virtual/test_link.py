@@ -2,7 +2,6 @@
 
 import random
 import shutil
-import time
 from collections import Counter
 from dataclasses import replace
 
@@ -168,10 +167,16 @@ def test_sample_seconds_is_what_crosses_the_wire(build, top):
 
 
 def test_a_silent_port_fails_within_seconds(build):
-    began = time.monotonic()
-    with serve(lambda data: b"", baud=build.baud) as port, pytest.raises(ToolError, match="no reply on"):
+    heard = bytearray()
+
+    def listen(data):
+        heard.extend(data)
+        return b""
+
+    with serve(listen, baud=build.baud) as port, pytest.raises(ToolError, match="no reply on"):
         Board(build.path, port)
-    assert time.monotonic() - began < 10
+    tries = sum(map(bool, heard.split(b"\0")))
+    assert tries > 1 and tries * session.RETRY_SECONDS < 10
 
 
 @pytest.mark.parametrize(
