@@ -1,1 +1,1 @@
-"""QP solvers in floating point."""
+"""QP solvers: for each family, its mathematics, integer model, sizing and certificate."""
