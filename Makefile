@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEMO := out/demo
 
-.PHONY: demo bench reproduce install test lint format
+.PHONY: demo bench reproduce install test slow-test lint format
 
 demo: $(INSTALLED)
 	$(BIN)/gpcforge simulate siso --solver admm --out $(DEMO)/admm
@@ -13,7 +13,7 @@ demo: $(INSTALLED)
 	@$(BIN)/python benchmarks/demo_table.py $(DEMO)/admm $(DEMO)/gpad $(DEMO)/fama $(DEMO)/auto
 
 # TinyMPC asks for an older SciPy than gpcforge does, and runs without it.
-bench: $(INSTALLED)
+bench: $(INSTALLED) $(if $(BENCH),,slow-test)
 	$(BIN)/pip install --disable-pip-version-check --quiet --no-deps tinympc==0.0.8
 	$(BIN)/python benchmarks/run.py $(if $(LIPMWALK),--lipmwalk "$(LIPMWALK)") $(BENCH)
 
@@ -23,7 +23,10 @@ reproduce: $(INSTALLED)
 install: $(INSTALLED)
 
 test: lint
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+
+slow-test: $(INSTALLED)
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

@@ -68,6 +68,7 @@ def test_the_cart_pole_page():
     assert not result.failures and abs(result.trace["y"][-1]).max() < 0.05
 
 
+@pytest.mark.slow
 def test_the_stand_alone_page():
     assert run_page("docs/standalone.md")["step"].y[-1] == pytest.approx(1, abs=0.03)
     assert Path("out/step/report.html").is_file()

@@ -132,7 +132,9 @@ def pivoting(multipliers, cycle_cap):
     return replace(design, datapath=replace(design.datapath, engine=engine))
 
 
-@pytest.mark.parametrize(("multipliers", "passes", "deadline"), [(144, 1, 36), (11, 2, 42)])
+@pytest.mark.parametrize(
+    ("multipliers", "passes", "deadline"), [(144, 1, 36), pytest.param(11, 2, 42, marks=pytest.mark.slow)]
+)
 def test_the_pivoting_engine_keeps_the_protocol_and_its_deadline(proof, multipliers, passes, deadline):
     design = pivoting(multipliers, deadline)
     assert design.datapath.engine.solver.timing.passes == passes
@@ -140,6 +142,7 @@ def test_the_pivoting_engine_keeps_the_protocol_and_its_deadline(proof, multipli
     proof.prove_between_rests(deadline + 50, **rest)
 
 
+@pytest.mark.slow
 def test_a_pivoting_engine_that_overruns_its_deadline_is_caught(proof):
     design = pivoting(144, cycle_cap=8)
     rest = state_protocol(proof, design, latency=12, recovery=design.recovery_cycles)

@@ -12,6 +12,7 @@ from gpcforge_boards.board import find_board
 from gpcforge_cli.commands.build import build
 
 
+@pytest.mark.slow
 def test_the_netlist_gives_the_golden_models_moves(tmp_path, monkeypatch):
     small = tomllib.loads(spec_to_toml(load_spec("siso")))
     del small["limits"]

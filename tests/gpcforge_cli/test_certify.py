@@ -96,6 +96,7 @@ def test_siso_is_proved_to_keep_a_megahertz(tmp_path):
     assert certificate["highest_sample_rate"] > 1e6
 
 
+@pytest.mark.slow
 def test_a_cluster_proves_what_this_machine_does(tmp_path, monkeypatch):
     spec, found = small({"limits.u": [-0.5, 1], "controller.control_horizon": 2}), []
     local = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}

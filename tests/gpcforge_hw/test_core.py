@@ -155,13 +155,13 @@ def assert_golden(design):
         ("siso", "gpad", 58),
         ("siso", "fama", 58),
         ("siso-output", "admm", 262),
-        ("column", "admm", 600),
+        pytest.param("column", "admm", 600, marks=pytest.mark.slow),
         ("siso", "auto", 19),
         ("siso-output", "auto", 48),
         ("siso-both", "auto", 160),
         ("wood-berry", "auto", 102),
         ("inverter", "auto", 300),
-        ("column", "active-set", 300),
+        pytest.param("column", "active-set", 300, marks=pytest.mark.slow),
     ],
 )
 def test_examples_meet_their_limits_tolerance_and_cycles_on_rtl(name, solver, target):

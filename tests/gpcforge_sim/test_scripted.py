@@ -65,6 +65,7 @@ def test_a_faulty_script_gets_one_message(tmp_path, code, message):
     assert message in str(fault.value)
 
 
+@pytest.mark.slow
 def test_the_motor_keeps_its_voltage_and_reaches_its_speeds_on_rtl(tmp_path):
     result = api.simulate("pmsm", out=tmp_path)
     trace = result.trace

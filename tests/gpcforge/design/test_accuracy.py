@@ -30,7 +30,7 @@ def run(design):
     return list(closed_loop(design.spec, design.qp, DeviceController(GoldenModel(design), design.ports)))
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", ["admm", pytest.param("gpad", marks=pytest.mark.slow), "fama"])
 @pytest.mark.parametrize("name", ["siso", "siso-output", "siso-both"])
 def test_statuses_are_true_on_both_sets_of_random_inputs(name, solver):
     design = design_of(name, solver)

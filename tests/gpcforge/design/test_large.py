@@ -49,6 +49,7 @@ def test_more_multipliers_never_make_auto_slower():
     assert worst == sorted(worst, reverse=True) and worst[0] > worst[-1]
 
 
+@pytest.mark.slow
 def test_an_unstable_plant_with_tiny_pivots_gets_no_untrue_status():
     """These draws hold a vertex with every move at its rate limit, which needs the finest root."""
     design = generate(load_spec("pendulum"))

@@ -53,7 +53,14 @@ def test_each_routed_design_was_near_its_prediction(name):
 
 @pytest.mark.parametrize(
     "name",
-    ["siso/auto", "siso/admm", "thesis/admm", "siso-output/auto", "wood-berry/auto", "quadrotor/auto"],
+    [
+        "siso/auto",
+        "siso/admm",
+        "thesis/admm",
+        "siso-output/auto",
+        "wood-berry/auto",
+        pytest.param("quadrotor/auto", marks=pytest.mark.slow),
+    ],
 )
 def test_the_prediction_is_still_near_a_routed_design_of_each_kind(name):
     routed, design = ROUTED[f"{name}/1"], generate(case_spec(*name.split("/")))
