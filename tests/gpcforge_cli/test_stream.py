@@ -69,9 +69,12 @@ def stream(build):
         yield f"stream {build} --port {port} --out r"
 
 
-def test_the_virtual_board_gives_the_moves_and_cycles_of_simulate():
-    assert gpcforge("build siso --sources-only --out b") == 0
-    assert gpcforge("simulate siso --backend model --out s") == 0
+@pytest.mark.parametrize(
+    "solver", ["admm", *(pytest.param(it, marks=pytest.mark.slow) for it in ("gpad", "fama"))]
+)
+def test_the_virtual_board_gives_the_moves_and_cycles_of_simulate(solver):
+    assert gpcforge(f"build siso --solver {solver} --sources-only --out b") == 0
+    assert gpcforge(f"simulate siso --solver {solver} --backend model --out s") == 0
     assert gpcforge("stream b --port virtual --out r") == 0
     assert lines("r") == lines("s")
     only_simulated = ("loops", "frequency_response", "step_responses", "move_effort")

@@ -24,7 +24,12 @@ def run(design, device, steps):
 
 
 @pytest.mark.parametrize(
-    ("solver", "backend"), [("gpad", "rtl"), ("fama", "rtl"), *(("admm", it) for it in HARDWARE_BACKENDS)]
+    ("solver", "backend"),
+    [
+        pytest.param(solver, backend, marks=() if solver == "admm" or backend == "rtl" else pytest.mark.slow)
+        for solver in ("admm", "gpad", "fama")
+        for backend in HARDWARE_BACKENDS
+    ],
 )
 def test_bits_and_cycles_equal_the_golden_model(solver, backend):
     design = generate(with_overrides(load_spec("siso"), {"solver.method": solver, **SCENARIO}))

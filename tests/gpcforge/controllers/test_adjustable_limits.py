@@ -129,7 +129,7 @@ def test_the_rtl_equals_the_model_whatever_the_fields_hold():
     design, rng = design_for("active-set"), np.random.default_rng(0)
     golden, fields, statuses = GoldenModel(design), design.ports.input, set()
     with open_device(design, "rtl") as device:
-        for step in range(800):
+        for step in range(3000):
             values = {
                 f: rng.choice([rng.uniform(-1.5, 1.5), 0, 0.7, -0.9, 1.3, f.zero]) for f in fields.fields
             }
