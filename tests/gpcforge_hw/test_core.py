@@ -11,6 +11,7 @@ from gpcforge.design.pipeline import make_design
 from gpcforge.fixed.parallel_predictor import ParallelPredictor
 from gpcforge.fixed.resources import Resources
 from gpcforge.reading import load_spec, with_overrides
+from gpcforge.solvers.first_order import momentum
 from gpcforge.solvers.first_order.solver import FirstOrder
 from gpcforge.solvers.first_order.walked import WalkedEngine
 from gpcforge_sim.backends.bench import Stress
@@ -128,13 +129,37 @@ def test_any_payload_gets_the_golden_answer_in_the_golden_time(variant):
 )
 def test_rows_that_do_not_fit_side_by_side_are_walked(changes, monkeypatch):
     spec = with_overrides(load_spec("siso"), {"sample_time": 1e-3, "solver.max_iterations": 60} | changes)
-    monkeypatch.setattr(
-        FirstOrder, "size", lambda _, it: Resources(luts=10**6 * (type(it) is not WalkedEngine))
-    )
+    make_rows_too_large(monkeypatch)
     design = make_design(spec)
     assert isinstance(design.datapath.engine, WalkedEngine)
     assert design.report["random_inputs"]["worst_error_in_tolerances"] < 1
     assert_golden(design)
+
+
+@pytest.mark.parametrize(
+    ("changes", "walked"),
+    [
+        ({"solver.method": "gpad"}, False),  # three cycles an iteration, the least time for the vote
+        ({"solver.method": "fama", "limits.y": [-0.5, 1], "controller.prediction_horizon": 6}, True),
+        ({"solver.method": "fama", "solver.warm_start": True, "hardware.multipliers": 12}, False),
+    ],
+    ids=["flat", "walked", "warm and folded"],
+)
+def test_the_momentum_restarts_when_the_golden_models_does(changes, walked, monkeypatch):
+    spec = with_overrides(load_spec("siso"), {"sample_time": 1e-3, "solver.max_iterations": 60} | changes)
+    monkeypatch.setattr(momentum, "descend", lambda start, *_: start)
+    if walked:
+        make_rows_too_large(monkeypatch)
+    design = make_design(spec)
+    assert design.datapath.engine.rows.restarts
+    assert isinstance(design.datapath.engine, WalkedEngine) == walked
+    assert_golden(design)
+
+
+def make_rows_too_large(monkeypatch):
+    monkeypatch.setattr(
+        FirstOrder, "size", lambda _, it: Resources(luts=10**6 * (type(it) is not WalkedEngine))
+    )
 
 
 def assert_golden(design):

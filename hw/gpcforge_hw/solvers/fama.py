@@ -8,20 +8,17 @@ The QP is scaled so that the step is 1. ``free`` is the constraint rows' unconst
     operand    = multiplier + momentum[j] (multiplier - last multiplier)
     value      = free + operand - rows rows' operand                                    MINIMISE
 
-with Nesterov's momentum, rounded and up to a ceiling. It stops when, in every row, the primal residual
-``multiplier - last operand`` and the dual residual ``slack - last slack`` are both small. The product that
-gives ``value`` gives the moves too.
+with Nesterov's momentum, rounded and up to a ceiling, or one that restarts. It stops when, in every row, the
+primal residual ``multiplier - last operand`` and the dual residual ``slack - last slack`` are both small. The
+product that gives ``value`` gives the moves too.
 """
-
-from functools import partial
 
 from amaranth.hdl import Module, Value
 
 from gpcforge.solvers.first_order.engine import FirstOrderEngine
 from gpcforge.solvers.first_order.fama import DUAL_BITS
 from gpcforge_hw.logic import magnitude, subtract
-from gpcforge_hw.solvers.first_order.datapath import first_order_datapath
-from gpcforge_hw.solvers.first_order.momentum import MomentumRowUnit, next_momentum
+from gpcforge_hw.solvers.first_order.momentum import MomentumRowUnit, momentum_datapath
 from gpcforge_hw.solvers.first_order.row import IterationStrobes
 from gpcforge_hw.solvers.unit import EngineUnit
 
@@ -31,8 +28,7 @@ class GPCFAMA(EngineUnit[FirstOrderEngine]):
 
     def solve(self, m: Module) -> None:
         strobes = IterationStrobes(self.plan.rows)
-        row = partial(FAMARowUnit, momentum=next_momentum(m, self, strobes))
-        m.submodules.datapath = datapath = first_order_datapath(self, strobes, row)
+        m.submodules.datapath = datapath = momentum_datapath(m, self, strobes, FAMARowUnit)
 
         m.d.sync += strobes.lowered()
         with m.FSM(name="fama"):
@@ -64,6 +60,6 @@ class FAMARowUnit(MomentumRowUnit):
         last_slack = self.remembered
         with m.If(self.strobes.update):
             m.d.sync += last_slack.eq(self.value - self.multiplier)
-        primal = magnitude(self.multiplier - self.last_operand)
+        primal = self.gradient_step(m)
         dual = magnitude(subtract(self.value, last_slack) - self.multiplier)
         return primal | dual.shift_right(DUAL_BITS)

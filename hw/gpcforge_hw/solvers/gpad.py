@@ -7,18 +7,15 @@ The QP is scaled so that the step is 1. ``free`` is the constraint rows' unconst
     operand    = multiplier + momentum[j] (multiplier - last multiplier)
     value      = free + operand - rows rows' operand                                    GRADIENT
 
-with ``momentum[j] = j / (j + 3)``, rounded and up to a ceiling. It stops when the gradient step,
-``multiplier - last operand``, is small in every row. The product that gives ``value`` gives the moves too.
+with ``momentum[j] = j / (j + 3)``, rounded and up to a ceiling, or a momentum that restarts. It stops when
+the gradient step, ``multiplier - last operand``, is small in every row. The product that gives ``value``
+gives the moves too.
 """
-
-from functools import partial
 
 from amaranth.hdl import Module, Value
 
 from gpcforge.solvers.first_order.engine import FirstOrderEngine
-from gpcforge_hw.logic import magnitude
-from gpcforge_hw.solvers.first_order.datapath import first_order_datapath
-from gpcforge_hw.solvers.first_order.momentum import MomentumRowUnit, next_momentum
+from gpcforge_hw.solvers.first_order.momentum import MomentumRowUnit, momentum_datapath
 from gpcforge_hw.solvers.first_order.row import IterationStrobes
 from gpcforge_hw.solvers.unit import EngineUnit
 
@@ -28,8 +25,7 @@ class GPCGPAD(EngineUnit[FirstOrderEngine]):
 
     def solve(self, m: Module) -> None:
         strobes = IterationStrobes(self.plan.rows)
-        row = partial(GPADRowUnit, momentum=next_momentum(m, self, strobes))
-        m.submodules.datapath = datapath = first_order_datapath(self, strobes, row)
+        m.submodules.datapath = datapath = momentum_datapath(m, self, strobes, GPADRowUnit)
 
         m.d.sync += strobes.lowered()
         with m.FSM(name="gpad"):
@@ -56,4 +52,4 @@ class GPADRowUnit(MomentumRowUnit):
 
     def advance(self, m: Module) -> Value:
         m.d.comb += [self.operand.eq(self.extrapolated(m)), self.base.eq(self.free + self.last_operand)]
-        return magnitude(self.multiplier - self.last_operand)
+        return self.gradient_step(m)

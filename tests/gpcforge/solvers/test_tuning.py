@@ -17,7 +17,9 @@ from gpcforge.design.pipeline import make_design, priced_qp, workload_of
 from gpcforge.qp.whiten import LeastDistance, whiten
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge.solvers.first_order.admm import ADMMRecurrence
+from gpcforge.solvers.first_order.gpad import GPADRecurrence
 from gpcforge.solvers.first_order.probing import probe
+from gpcforge.solvers.first_order.recurrence import Iteration
 from gpcforge.solvers.first_order.scaling import admm_steps, gradient_steps, scaling_for, slow_modes
 from gpcforge.solvers.first_order.stopping import converge, prepare
 from gpcforge.store.design_file import load_design
@@ -82,6 +84,21 @@ def test_no_nearby_steps_are_better(seed):
     assert np.linalg.eigvalsh(rows.T * gradient @ rows)[-1] == pytest.approx(1)
     for cost, steps in ((admm_cost, admm_steps(modes)), (gradient_cost, gradient)):
         assert all(cost(steps) < cost(steps * np.exp(0.2 * rng.normal(size=6))) for _ in range(20))
+
+
+def test_restarts_carry_a_multiplier_to_a_far_penalty_and_settle_there():
+    """``x <= -1`` is hard and ``x >= 1`` soft, so both multipliers climb to about the penalty."""
+    rows, ones = np.full((2, 1), 0.75), np.ones(2)
+    low, high, cap = np.array([[-np.inf, 0.75], [-0.75, np.inf], [np.inf, 1e5]])
+    problem = LeastDistance(rows, rows, low, high, cap, np.eye(1), np.eye(1), ones)
+
+    def iterations(*momentum):
+        run = Iteration(GPADRecurrence(problem, momentum=np.array(momentum)), np.zeros((2, 1)))
+        count, move = next((count, move) for count, (left, _, move) in enumerate(run) if left < 1e-6)
+        assert move == pytest.approx(-1, abs=1e-4)
+        return count
+
+    assert 2 * iterations(0, 0.5, 1) < min(iterations(0, ceiling) for ceiling in (31 / 32, 127 / 128))
 
 
 def test_the_search_finds_inputs_that_mislead_more_than_the_samples():

@@ -10,13 +10,15 @@ from amaranth.hdl import Cat, Elaboratable, Module, Signal
 from gpcforge.solvers.first_order.engine import FirstOrderEngine
 from gpcforge.solvers.first_order.walked import WalkedEngine
 from gpcforge.status import Status
-from gpcforge_hw.logic import delayed
+from gpcforge_hw.logic import delayed, tree_sum
 from gpcforge_hw.matrix.product import ProductUnit
 from gpcforge_hw.solvers.first_order.limits import OwnLimits
 from gpcforge_hw.solvers.first_order.row import IterationStrobes, RowControl, RowUnit
 from gpcforge_hw.solvers.first_order.stopping import Verdict, decide, strictness
 from gpcforge_hw.solvers.first_order.walked import WalkedDatapath
 from gpcforge_hw.solvers.unit import EngineUnit
+
+_VOTES_PER_PART = 4
 
 
 class FirstOrderDatapath(Elaboratable):
@@ -46,6 +48,7 @@ class FirstOrderDatapath(Elaboratable):
     Members
     -------
     unconstrained, finishing : Out(1). The rows have their first values, or new ones, in the next cycle.
+    overshoots : Out(1). At ``U + 2``: most of the rows that voted want the momentum restarted.
     """
 
     def __init__(
@@ -54,6 +57,7 @@ class FirstOrderDatapath(Elaboratable):
         self._unit, self._plan, self._strobes, self._row = unit, unit.plan, strobes, row
         self._warm = Signal(name="warm")
         self.unconstrained, self.finishing = unit.front.done, Signal()
+        self.overshoots = Signal()
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -78,6 +82,8 @@ class FirstOrderDatapath(Elaboratable):
         if stages:
             self._multiply(m, rows, stages)
         self._decide(m, rows)
+        if plan.rows.restarts:
+            self._count_votes(m, [row.vote for row in rows])
         return m
 
     def _multiply(self, m: Module, rows: list[RowUnit], stages: list[ProductUnit]) -> None:
@@ -95,6 +101,13 @@ class FirstOrderDatapath(Elaboratable):
         m.d.comb += [last.preload.eq(front.done), self.finishing.eq(last.finishing)]
         bases = [row.base for row in rows] + front.result[len(rows) :]
         m.d.comb += [port.eq(base) for port, base in zip(last.base, bases, strict=True)]
+
+    def _count_votes(self, m: Module, votes: list[Signal]) -> None:
+        parts = [
+            delayed(m, f"votes{first}", tree_sum(votes[first : first + _VOTES_PER_PART]))
+            for first in range(0, len(votes), _VOTES_PER_PART)
+        ]
+        m.d.comb += self.overshoots.eq(delayed(m, "voted", self._strobes.deciding) & tree_sum(parts)[-1])
 
     def _decide(self, m: Module, rows: list[RowUnit]) -> None:
         unit, plan = self._unit, self._plan

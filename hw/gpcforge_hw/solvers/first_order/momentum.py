@@ -1,27 +1,46 @@
 """The momentum of GPAD and FAMA. Its model is ``gpcforge.solvers.first_order.momentum.MomentumRows``."""
 
+from functools import partial
 from typing import Any
 
-from amaranth.hdl import Const, Module, Mux, Signal, Value, signed
+from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 
 from gpcforge.solvers.first_order.engine import FirstOrderEngine
-from gpcforge_hw.logic import delayed, subtract, tree_sum
+from gpcforge_hw.logic import add, delayed, magnitude, one_hot, subtract, tree_sum, wire
+from gpcforge_hw.solvers.first_order.datapath import FirstOrderDatapath, first_order_datapath
 from gpcforge_hw.solvers.first_order.row import IterationStrobes, RowUnit, select
+from gpcforge_hw.solvers.first_order.walked import WalkedDatapath
 from gpcforge_hw.solvers.unit import EngineUnit
 
 
-def next_momentum(m: Module, unit: EngineUnit[FirstOrderEngine], strobes: IterationStrobes) -> Value:
+def momentum_datapath(
+    m: Module, unit: EngineUnit[FirstOrderEngine], strobes: IterationStrobes, row: type["MomentumRowUnit"]
+) -> FirstOrderDatapath | WalkedDatapath:
+    """The datapath of such rows, with the momentum that they share."""
+    overshoots = Signal()
+    momentum = _next_momentum(m, unit, strobes, overshoots)
+    datapath = first_order_datapath(unit, strobes, partial(row, momentum=momentum))
+    if unit.plan.rows.restarts:
+        m.d.comb += overshoots.eq(datapath.overshoots)
+    return datapath
+
+
+def _next_momentum(
+    m: Module, unit: EngineUnit[FirstOrderEngine], strobes: IterationStrobes, overshoots: Value
+) -> Value:
     """The momentum for the next operand, from the solver's table."""
     rows = unit.plan.rows
     if not rows.momentum_bits:
         return Const(0, 0)
     index = Signal(range(max(len(rows.momentum), 2)), name="momentum_index")
     advance = strobes.update & (index != len(rows.momentum) - 1)
-    next_index = Mux(unit.start, 0, index + advance)
+    # A vote that comes with a restart's own update is about the momentum that has just been dropped.
+    restart = wire(m, "restart", overshoots & (index != 1)) if rows.restarts else Const(0, 1)
+    next_index = Mux(unit.start | restart, 0, index + advance)
     m.d.sync += index.eq(next_index)
-    entry = unit.constants.table(m, "momentum_table", rows.momentum_bits, rows.momentum.tolist(), next_index)
+    entry = unit.constants.table(m, "momentum_table", rows.momentum_width, rows.momentum.tolist(), next_index)
     # Registered again: an iteration takes three cycles or more, so there is time.
-    return delayed(m, "momentum", entry)
+    return delayed(m, "momentum", Mux(restart, 0, entry))
 
 
 class MomentumRowUnit(RowUnit):
@@ -30,10 +49,11 @@ class MomentumRowUnit(RowUnit):
     def __init__(self, *row: Any, momentum: Value, **values: Value) -> None:
         super().__init__(*row, **values)
         self._momentum = momentum
+        self._change = Signal(signed(self.plan.width - 1), name="change")
 
     def extrapolated(self, m: Module) -> Value:
         """``multiplier + momentum (multiplier - last multiplier)``, at ``iterate``."""
-        change = Signal(signed(self.plan.width - 1))
+        change = self._change
         if self.plan.delay:
             m.d.comb += change.eq(self.multiplier - self.last_multiplier)
             return self._with_momentum(self.last_multiplier, delayed(m, "last_change", change))
@@ -42,7 +62,18 @@ class MomentumRowUnit(RowUnit):
         m.d.comb += change.eq(select(changes, -self.last_multiplier))
         return self._with_momentum(self.multiplier, change)
 
+    def gradient_step(self, m: Module) -> Value:
+        """The size of ``multiplier - last operand``, at ``update``. The row votes with its sign."""
+        step = wire(m, "step", self.multiplier - self.last_operand)
+        if self.plan.restarts:
+            votes = (self.multiplier != self.last_operand) & (self.multiplier != self.last_multiplier)
+            m.d.sync += self.vote.eq(Cat(votes, votes & (step[-1] ^ self._change[-1])))
+        return magnitude(step)
+
     def _with_momentum(self, multiplier: Value, change: Value) -> Value:
         """The momentum is short, so shifts and adds apply it without a multiplier."""
+        if self.plan.restarts:  # it is 0, a half or 1
+            half, whole = self._momentum
+            return add(multiplier, one_hot([(half, change.shift_right(1)), (whole, change)]))
         parts = [Mux(bit, change, 0).shift_left(place) for place, bit in enumerate(self._momentum)]
         return tree_sum([*parts, multiplier.shift_left(len(parts))]).shift_right(len(parts))

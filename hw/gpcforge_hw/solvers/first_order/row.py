@@ -65,6 +65,7 @@ class RowUnit(Elaboratable, ABC):
     operand : Out. For the next product, at ``iterate``.
     base : Out. For the next product, from a cycle after ``iterate``; before any update, the first value.
     settled, settled_early, gives_way, in_range : Out. The row's part in the verdict, at ``deciding``.
+    vote : Out. Also then, for a momentum that restarts: -1 if it has overshot in this row, 1 if not, or 0.
     active, corrected : Out. For warm starts, whether its multiplier, and its correction, are then not zero.
     multiplier, pieces, correction : for ``advance``, at ``update``. The correction is ``value - free``.
     last_multiplier, last_operand : for ``advance``. Kept at ``update`` and at ``iterate``.
@@ -81,6 +82,7 @@ class RowUnit(Elaboratable, ABC):
         self.base = Signal(signed(max(len(free), plan.width + 2) + 1))
         self.settled = Signal(reset_less=True)
         self.settled_early = Signal(reset_less=True)
+        self.vote = Signal(signed(2), reset_less=True)
         self.active = Signal(reset_less=True)
         self.corrected = Signal()
         self.gives_way = Signal(reset_less=True)

@@ -38,6 +38,7 @@ class WalkedDatapath(Elaboratable):
     Members
     -------
     unconstrained, finishing : Out(1). The first sweep, or a later one, ends in this cycle.
+    overshoots : Out(1). As in ``FirstOrderDatapath``.
     """
 
     def __init__(
@@ -45,7 +46,7 @@ class WalkedDatapath(Elaboratable):
     ) -> None:
         assert isinstance(unit.plan, WalkedEngine)
         self._unit, self._plan, self._strobes, self._row = unit, unit.plan, strobes, row
-        self.unconstrained, self.finishing = Signal(), Signal()
+        self.unconstrained, self.finishing, self.overshoots = Signal(), Signal(), Signal()
         self._first = Signal(name="first_sweep", reset_less=True)
 
     def elaborate(self, platform: object) -> Module:
@@ -185,4 +186,8 @@ class WalkedDatapath(Elaboratable):
             conflict=in_any("conflict", row.gives_way & limits["hard"][0]),
         )
         decide(m, unit, self._strobes, verdict, Const(0))
+        if plan.rows.restarts:
+            votes = Signal(range(-count, count + 1), reset_less=True)
+            m.d.sync += votes.eq(Mux(begin, 0, Mux(strobes.deciding, votes + row.vote, votes)))
+            m.d.comb += self.overshoots.eq(delayed(m, "overshot", self._strobes.deciding & votes[-1]))
         return row.last_operand

@@ -45,8 +45,8 @@ class ADMMRows(Rows):
     def base(self, state: RowState, free: Ints) -> Ints:
         return free + state.operand - ((state.operand - state.multiplier) >> self.relaxation_shift)
 
-    def operand(self, multiplier: Ints, correction: Ints, last: RowState | None, iteration: int) -> Ints:
-        return 2 * multiplier - correction
+    def next_state(self, value: Ints, multiplier: Ints, free: Ints, last: RowState | None) -> RowState:
+        return RowState(value, multiplier, 2 * multiplier - (value - free), place=value[:0])
 
     def residual(self, state: RowState, last: RowState) -> Ints:
         return magnitude(state.value - last.value)
@@ -121,7 +121,7 @@ class ADMMRecurrence(Recurrence):
     def first_operand(self, multiplier: Floats) -> Floats:
         return 2 * multiplier
 
-    def advance(self, state: Floats, product: Floats, excess: Excess, iteration: int) -> Floats:
+    def advance(self, state: Floats, product: Floats, excess: Excess, place: Ints) -> Floats:
         free, value, multiplier, operand = state
         residual = self.relaxation * (operand - multiplier - product)
         value += residual

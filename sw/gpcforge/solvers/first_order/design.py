@@ -161,7 +161,7 @@ def _sizing(setting: Setting, recurrence: Recurrence, floating: Convergence) -> 
     def check(precision: Precision, budget: MultiplierBudget, which: slice) -> Check:
         return setting.check(*_quantised(setting, recurrence, precision, budget, TRIAL_ITERATIONS), which)
 
-    return Sizing(
+    sizing = Sizing(
         check,
         floating,
         operand_peaks(recurrence, samples.through(recurrence.problem.free_rows), samples.multipliers),
@@ -171,6 +171,7 @@ def _sizing(setting: Setting, recurrence: Recurrence, floating: Convergence) -> 
         coefficient_length=hardware.coefficient_length or (WORD if loadable else None),
         guards=(frames.GUARD,) if loadable else GUARDS,
     )
+    return sizing if sizing.width else sizing.with_reach()
 
 
 def _quantised(

@@ -3,6 +3,12 @@
 value      = free + operand - rows rows' operand
 multiplier = what of ``value`` lies outside the bounds, at most the row's cap
 operand    = multiplier + momentum (multiplier - previous multiplier)
+
+A fixed momentum is too little for a multiplier with far to go, as when a limit gives way, and too much once
+it has arrived. So the momentum may instead rise to 1 at once, and start again from 0 when it overshoots: the
+greedy restart of Liang, Luo and Schönlieb (2022). Their test is the sign of an inner product, of the gradient
+step with the multipliers' change. Here the rows vote with the signs of its terms, which takes no multiplier,
+and the restart comes an iteration later, which takes no cycle.
 """
 
 from abc import abstractmethod
@@ -13,7 +19,7 @@ from typing import Self
 
 import numpy as np
 
-from gpcforge.arrays import Floats, Ints
+from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.first_order.recurrence import Excess, Recurrence, momentum_bits
@@ -23,9 +29,15 @@ from gpcforge.solvers.first_order.search import descend
 
 _CEILINGS = (0.5, 0.625, 0.75, 0.875)
 _SLOWER_CEILINGS = (15 / 16, 31 / 32, 127 / 128)  # these add a cycle to each iteration
+_RESTARTING = (0, 0.5, 1)
 _UNSCALED_CEILING = 255 / 256
 _STEP_PER_MOMENTUM = 0.3  # momentum near 1 is stable up to a step of 4/3
 _LOADABLE_BITS, _LOADABLE_STEPS = 8, 256
+
+
+def overshoots(step: Floats | Ints, change: Floats | Ints) -> Bools:
+    """For each column, whether more rows' gradient steps go against their change than with it."""
+    return np.asarray((np.sign(step) * np.sign(change)).sum(axis=0) < 0)
 
 
 @dataclass(frozen=True)
@@ -34,16 +46,20 @@ class MomentumRows(Rows):
 
     @property
     def adders(self) -> int:
-        return 3 + 2 * self.momentum_bits
+        return 5 if self.restarts else 3 + 2 * self.momentum_bits  # its vote and its choice are one each
 
     def base(self, state: RowState, free: Ints) -> Ints:
         return free + state.operand
 
-    def operand(self, multiplier: Ints, correction: Ints, last: RowState | None, iteration: int) -> Ints:
+    def next_state(self, value: Ints, multiplier: Ints, free: Ints, last: RowState | None) -> RowState:
         if last is None:
-            return multiplier
-        momentum = self.momentum[min(iteration, len(self.momentum) - 1)]
-        return multiplier + ((momentum * (multiplier - last.multiplier)) >> self.momentum_bits)
+            return RowState(value, multiplier, multiplier, np.full_like(value[:1], len(self.momentum) > 1))
+        change = multiplier - last.multiplier
+        operand = multiplier + ((self.momentum[last.place] * change) >> self.momentum_bits)
+        place = np.minimum(last.place + 1, len(self.momentum) - 1)
+        if self.restarts:
+            place[overshoots(multiplier - last.operand, change) & (last.place > 0)] = 0
+        return RowState(value, multiplier, operand, place)
 
     def residual(self, state: RowState, last: RowState) -> Ints:
         return magnitude(state.multiplier - last.operand)
@@ -82,19 +98,25 @@ class MomentumRecurrence(Recurrence):
 
     @classmethod
     def tuned(cls, scaling: Scaling, cost: Callable[[Recurrence], float]) -> Recurrence:
-        """Searches the ceiling of the momentum."""
+        """Restarts, unless a fixed ceiling for the momentum is clearly better."""
         optimal = gradient_steps(scaling.problem, scaling.modes)
 
         def with_ceiling(ceiling: float) -> Recurrence:
             problem, ordinary = scaling.with_steps(optimal * (1 + _STEP_PER_MOMENTUM * ceiling))
-            return cls(problem, ordinary, momentum=cls.momentum_table(ceiling))
+            momentum = np.array(_RESTARTING) if ceiling == 1 else cls.momentum_table(ceiling)
+            return cls(problem, ordinary, momentum=momentum)
 
         @cache
         def cost_of(ceiling: float) -> float:
             return cost(with_ceiling(ceiling))
 
         # Momentum rings, so the cost has several dips along it, and a walk would stop in the first.
-        return with_ceiling(descend(min(_CEILINGS, key=cost_of), lambda _: _SLOWER_CEILINGS, cost_of))
+        fixed = descend(min(_CEILINGS, key=cost_of), lambda _: _SLOWER_CEILINGS, cost_of)
+        return with_ceiling(descend(1.0, lambda _: [fixed], cost_of))
+
+    def for_a_load(self) -> Self:
+        """A loadable build's table holds fractions only."""
+        return self if self.momentum[-1] < 1 else replace(self, momentum=self.momentum_table(_CEILINGS[-1]))
 
     @property
     def perturbation(self) -> tuple[Floats, Floats]:
@@ -104,13 +126,15 @@ class MomentumRecurrence(Recurrence):
     def first_operand(self, multiplier: Floats) -> Floats:
         return multiplier
 
-    def advance(self, state: Floats, product: Floats, excess: Excess, iteration: int) -> Floats:
+    def advance(self, state: Floats, product: Floats, excess: Excess, place: Ints) -> Floats:
         free, value, multiplier, operand = state
         new_value = free + operand - product
         new_multiplier = excess(new_value)
         change = new_multiplier - multiplier
-        residual = self.residual(new_multiplier - operand, new_value - value - change)
-        momentum = self.momentum[min(iteration, len(self.momentum) - 1)]
+        step, momentum = new_multiplier - operand, self.momentum[place]
+        residual = self.residual(step, new_value - value - change)
+        restart = self.momentum[-1] == 1 and overshoots(step, change) & (place > 0)
+        place[:] = np.where(restart, 0, np.minimum(place + 1, len(self.momentum) - 1))
         value[:], multiplier[:], operand[:] = new_value, new_multiplier, new_multiplier + momentum * change
         return residual
 

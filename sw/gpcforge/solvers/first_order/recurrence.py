@@ -13,12 +13,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import count
 from typing import ClassVar, Self
 
 import numpy as np
 
-from gpcforge.arrays import Bools, Floats
+from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import LeastDistance
 from gpcforge.solvers.first_order.rows import Rows
@@ -35,7 +34,8 @@ class Recurrence(ABC):
     -------
     ordinary : each row's largest multiplier in random loops. Past it, only the last threshold applies.
     relaxation : ADMM's over-relaxation, ``2 - 2**-k``; 1 for the others.
-    momentum : GPAD's or FAMA's momentum at each iteration; the last entry holds from there on.
+    momentum : GPAD's or FAMA's momentum at each iteration; the last entry holds from there on, or if it
+        is 1, until a restart.
     integer_rows : the same method in integers.
     margin : the most that a threshold may be, as a share of a steady low among the residuals that mislead.
     """
@@ -62,10 +62,10 @@ class Recurrence(ABC):
     def first_operand(self, multiplier: Floats) -> Floats: ...
 
     @abstractmethod
-    def advance(self, state: Floats, product: Floats, excess: Excess, iteration: int) -> Floats:
-        """Update ``[free, value, multiplier, operand]`` in place, and give each row's residual.
+    def advance(self, state: Floats, product: Floats, excess: Excess, place: Ints) -> Floats:
+        """Update ``[free, value, multiplier, operand]`` and ``place``, and give each row's residual.
 
-        ``product`` is ``factor factor' operand``.
+        ``product`` is ``factor factor' operand``, and ``place`` each column's in the momentum table.
         """
 
     @property
@@ -90,6 +90,8 @@ class Recurrence(ABC):
 
 def momentum_bits(ceiling: float) -> int:
     """Fraction bits for a momentum table: it takes more of them to come close to 1."""
+    if ceiling == 1:
+        return 1
     return 3 if ceiling <= 0.875 else int(np.clip(np.ceil(-np.log2(1 - ceiling)), 4, 8))
 
 
@@ -99,9 +101,11 @@ class Iteration:
     def __init__(self, recurrence: Recurrence, free: Floats) -> None:
         self._recurrence = recurrence
         self._state = np.stack([free, free, np.zeros_like(free), np.zeros_like(free)])
+        self._place = np.full(free.shape[1], min(1, len(recurrence.momentum) - 1))
 
     def keep(self, which: Bools) -> None:
         self._state = np.ascontiguousarray(self._state[:, :, which])
+        self._place = self._place[which]
 
     def __iter__(self) -> Iterator[tuple[Floats, Bools, Floats]]:
         """For each iteration: the residual, whether the multipliers are ordinary, and the moves' change."""
@@ -118,9 +122,9 @@ class Iteration:
 
         self._state[2] = excess(self._state[1])
         self._state[3] = recurrence.first_operand(self._state[2])
-        for iteration in count(1):
+        while True:
             correction = factor.T @ self._state[3]
-            residual = recurrence.advance(self._state, factor @ correction, excess, iteration)
+            residual = recurrence.advance(self._state, factor @ correction, excess, self._place)
             yield (
                 np.abs(residual).max(axis=0),
                 (np.abs(self._state[2]) <= ordinary).all(axis=0),

@@ -17,11 +17,17 @@ QUICK_MOMENTUM_BITS = 3  # a momentum this short is applied in the cycle of the 
 
 @dataclass(frozen=True)
 class RowState:
-    """The rows after an update, with a column for each sample."""
+    """The rows after an update, with a column for each sample.
+
+    Members
+    -------
+    place : where in the momentum table the next update reads; one row, or none without a momentum.
+    """
 
     value: Ints
     multiplier: Ints
     operand: Ints
+    place: Ints
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class Rows(ABC):
     tightenings : before then it may have one more bit for each of these iterations that is yet to come,
         as long as every multiplier fits its row's ``ordinary`` bits and a sign.
     relaxation_shift : ADMM's relaxation is ``2 - 2**-relaxation_shift``.
-    momentum : the momentum at each iteration, with ``momentum_bits`` fraction bits.
+    momentum : the momentum at each iteration since the last restart, with ``momentum_bits`` fraction bits.
     warm_start : a solve starts from the last one's corrections, if a limit was active. Such a start can
         have a small residual far from the optimum, so only the last threshold applies to it.
     """
@@ -65,6 +71,15 @@ class Rows(ABC):
         return bool(np.any((self.cap < OPEN) & ~self.hard))
 
     @property
+    def restarts(self) -> bool:
+        """A momentum of 1 is not damped, so it starts again whenever it overshoots."""
+        return bool(self.momentum[-1] >> self.momentum_bits)
+
+    @property
+    def momentum_width(self) -> int:
+        return self.momentum_bits + self.restarts
+
+    @property
     def delay(self) -> int:
         """Cycles from a value to the next operand."""
         return int(self.momentum_bits > QUICK_MOMENTUM_BITS)
@@ -84,8 +99,8 @@ class Rows(ABC):
         """What the next product is added to."""
 
     @abstractmethod
-    def operand(self, multiplier: Ints, correction: Ints, last: RowState | None, iteration: int) -> Ints:
-        """What the next product multiplies. ``correction`` is ``value - free``."""
+    def next_state(self, value: Ints, multiplier: Ints, free: Ints, last: RowState | None) -> RowState:
+        """With the operand that the next product multiplies."""
 
     @abstractmethod
     def residual(self, state: RowState, last: RowState) -> Ints:
@@ -106,7 +121,7 @@ class Rows(ABC):
         in_range = fits(multiplier, self.width - 2)
         if self.holds_correction:
             in_range &= fits(value - free, self.width - 1)
-        state = RowState(value, multiplier, self.operand(multiplier, value - free, last, iteration))
+        state = self.next_state(value, multiplier, free, last)
         settled = (
             ~warm & (excess == 0).all(axis=0) if last is None else self._settled(state, last, iteration, warm)
         )

@@ -11,7 +11,7 @@ from gpcforge.solvers.first_order.walked import TERMS_PER_PART, WalkedEngine
 def rows_size(rows: Rows, value_widths: list[int], loadable: bool) -> Resources:
     width = rows.width
     held = 2 + rows.delay + rows.warm_start
-    total = table_size(len(rows.momentum), rows.momentum_bits, loadable)
+    total = table_size(len(rows.momentum), rows.momentum_width, loadable)
     for low, high, cap, value in zip(rows.low, rows.high, rows.cap, value_widths, strict=False):
         ends = 4 if loadable else (int(low > -OPEN) + int(high < OPEN)) * (1 + int(cap < OPEN))
         # Each end is a subtraction and an arm of the multiplier's multiplexer; one more width is the tests.
@@ -41,7 +41,7 @@ def walked_size(engine: WalkedEngine) -> Resources:
     tables = [
         (stage.schedule.slots, 2 * MULTIPLIER_WIDTH * span),
         (len(rows), limits),
-        (len(rows.momentum), rows.momentum_bits),
+        (len(rows.momentum), rows.momentum_width),
     ]
     memories = [memory_size(len(rows), state), *[memory_size(2 * engine.chunks, rows.width)] * span]
     return sum([*memories, *(table_size(*it, False) for it in tables)], logic)

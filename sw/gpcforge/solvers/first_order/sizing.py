@@ -72,16 +72,25 @@ class Sizing:
         )
         threshold /= 2**halvings
         step = threshold / 2**guard
-        # The operand reaches three multipliers, and those overshoot on their way.
-        needed = width_for(2 * self.peaks.max(initial=0) / step) + 2
         width = self.width or int(
-            np.clip(needed, MULTIPLIER_WIDTH, WIDEST_OPERAND - _THIN_GAIN_BITS * factored)
+            np.clip(self._needed_width(step), MULTIPLIER_WIDTH, WIDEST_OPERAND - _THIN_GAIN_BITS * factored)
         )
         wide = np.mean(self.peaks[self.some] > step * 2 ** (MULTIPLIER_WIDTH - 2))
         precision = Precision(threshold, tightenings, guard, width, self.coefficient_length or WORD)
         return precision, MultiplierBudget(
             self.multipliers, float(np.clip(5 * wide, 0.1, 1)), factored, self.span
         )
+
+    def _needed_width(self, step: float) -> int:
+        """The operand reaches three multipliers, and those overshoot on their way."""
+        return width_for(2 * self.peaks.max(initial=0) / step) + 2
+
+    def with_reach(self) -> "Sizing":
+        """Where the widest operand is too short, a guard bit fewer is tried first: it doubles the reach."""
+        fewest = self.guards[0]
+        if self._needed_width(self.words(fewest, False)[0].step) <= WIDEST_OPERAND:
+            return self
+        return replace(self, guards=(fewest - 1, *self.guards))
 
     def typical_iterations(self, factored: bool) -> float:
         """The iterations in random loops, with guard bits to spare, as a root mean square.
