@@ -1,6 +1,7 @@
 """The emitted Verilog against the golden model, over every shape that the generator can give it."""
 
 import random
+from dataclasses import replace
 
 import pytest
 
@@ -11,6 +12,7 @@ from gpcforge.design.pipeline import make_design
 from gpcforge.fixed.parallel_predictor import ParallelPredictor
 from gpcforge.fixed.resources import Resources
 from gpcforge.reading import load_spec, with_overrides
+from gpcforge.solvers.active_set.pivots.engine import PivotEngine, TightPivotEngine
 from gpcforge.solvers.first_order import momentum
 from gpcforge.solvers.first_order.solver import FirstOrder
 from gpcforge.solvers.first_order.walked import WalkedEngine
@@ -154,6 +156,21 @@ def test_the_momentum_restarts_when_the_golden_models_does(changes, walked, monk
     assert design.datapath.engine.rows.restarts
     assert isinstance(design.datapath.engine, WalkedEngine) == walked
     assert_golden(design)
+
+
+def test_a_tight_deadline_cuts_the_same_solves_short_as_in_the_golden_model():
+    name, changes = VARIANTS["pivots in two passes, first violated"]
+    design = generate(with_overrides(load_spec(name), changes))
+    engine = design.datapath.engine
+    tight, plain = (
+        replace(
+            design, datapath=replace(design.datapath, engine=kind(engine.front, engine.solver, cycle_cap=150))
+        )
+        for kind in (TightPivotEngine, PivotEngine)
+    )
+    answers = [list(map(GoldenModel(it).exchange, random_payloads(it, 36))) for it in (tight, plain)]
+    assert answers[0] != answers[1]
+    assert_golden(tight)
 
 
 def make_rows_too_large(monkeypatch):

@@ -1,23 +1,28 @@
 """A design's certificate: a proof where there is one, and else the samples with a margin."""
 
 import math
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 from gpcforge.certificates import statements
 from gpcforge.core.design import Design
+from gpcforge.core.device import Move
 from gpcforge.design.timing import sample_cycles
 from gpcforge.progress import stage
 from gpcforge.solvers.lookup import solver_of
 from gpcforge.status import Status
 from gpcforge.worst_case.budget import Budget, GaveUp, Workers
-from gpcforge.worst_case.proof import Proof
+from gpcforge.worst_case.climbing import climbed_witnesses
+from gpcforge.worst_case.proof import Proof, Unproved
 from gpcforge.worst_case.region import Region
 from gpcforge.worst_case.sampling import CONFIDENCE, DRAWS, MARGIN, SEED, SampledCycles, sample
 from gpcforge.worst_case.witness import Witness
 
 FORMAT = 1
+_CLIMBING = 0.25  # of the budget, after the search for a proof
+_DRAWS_PER_KEPT = 200
 
 
 @dataclass(frozen=True)
@@ -46,17 +51,22 @@ def certify(
     with threadpool_limits(1):
         with stage("Sampling the golden model"):
             trials = sample(design, region, draws)
-        clock, proof, gave_up, search = Budget(budget, workers), None, None, None
+        clock, proof, gave_up, search, unproved = Budget(budget, workers), None, None, None, None
         try:
             proof = _proved(design, region, trials, clock)
         except GaveUp as reason:
             gave_up, search = str(reason), reason.progress
-        witness, reached = _slowest_witness(design, region, trials, proof)
+            unproved = reason if isinstance(reason, Unproved) else None
+        climbed = climbed_witnesses(design, region, Budget(_CLIMBING * budget), -(-draws // _DRAWS_PER_KEPT))
+        witness, last = _slowest_witness(design, region, trials, proof or unproved, climbed)
+        reached = last.cycles
         if proof and reached > proof.cycles:
             proof, gave_up = None, "a witness took longer than its path does in exact arithmetic"
         bounds = solver_of(design.datapath.engine).published_bounds(design, region, clock, draws // 4)
 
-    sampled = _sampled(design, trials, 0 if proof else reached)
+    sampled = _sampled(design, trials, 0 if proof else max(reached, unproved.cycles if unproved else 0))
+    cap = unproved.cap if unproved else ""
+    cut_off = bool(sampled["out_of_time"]) or cap == "cycle" or _ran_out_of_time(design, last)
     cycles = proof.cycles if proof else sampled["cycles"]
     figures = {
         "format": FORMAT,
@@ -66,8 +76,8 @@ def certify(
         "identity": f"{design.identity:016x}",
         "cycles": cycles,
         "kind": "sampled" if proof is None else "exact" if reached == cycles else "bound",
-        "reaches_tolerance": not sampled["unsolved"],
-        **_timing(design, cycles, sampled["out_of_time"]),
+        "reaches_tolerance": not sampled["unsolved"] and not cap and last.status != Status.CAPPED,
+        **_timing(design, cycles, cut_off),
         "region": statements.described(region),
         "assumptions": statements.assumptions(design, region, proof),
         "rounding": statements.rounding(proof),
@@ -93,28 +103,47 @@ def _proved(design: Design, region: Region, trials: dict[str, SampledCycles], bu
 
 
 def _slowest_witness(
-    design: Design, region: Region, trials: dict[str, SampledCycles], proof: Proof | None
-) -> tuple[Witness, int]:
-    """The slowest history that was found, the earliest of equals, and its cycles."""
-    played = [
-        (found.slowest, found.slowest.play(design)[-1].cycles) for found in trials.values() if found.slowest
-    ]
-    if proof and all(cycles < proof.cycles for _, cycles in played):
+    design: Design,
+    region: Region,
+    trials: dict[str, SampledCycles],
+    searched: Proof | Unproved | None,
+    climbed: Iterable[Witness],
+) -> tuple[Witness, Move]:
+    """The slowest history that was found, the earliest of equals, and its last move."""
+    played = [(found.slowest, found.slowest.play(design)[-1]) for found in trials.values() if found.slowest]
+
+    def play(witnesses: Iterable[Witness], enough: float) -> None:
+        if any(move.cycles >= enough for _, move in played):
+            return
         # A proof stands without a witness, as a bound.
         with stage("Searching for a witness"), suppress(GaveUp):
-            for witness in proof.witnesses:
+            for witness in witnesses:
                 if witness.lies_in(region, moves := witness.play(design)):
-                    played.append((witness, moves[-1].cycles))
-                if played[-1][1] >= proof.cycles:
+                    played.append((witness, moves[-1]))
+                if played[-1][1].cycles >= enough:
                     break
-    return max(played, key=lambda entry: entry[1])
+
+    if searched:
+        play(searched.witnesses, searched.cycles)
+    if region.disturbance is None and all(move.status != Status.CAPPED for _, move in played):
+        play(climbed, searched.cycles if isinstance(searched, Proof) else design.latency_bound)
+    return max(played, key=lambda entry: entry[1].cycles)
+
+
+def _ran_out_of_time(design: Design, move: Move) -> bool:
+    """The iteration cap and the polygon check give `capped` too."""
+    path = design.datapath
+    solver_gave_up = move.status == Status.CAPPED and (
+        not path.polygons or move.cycles >= path.engine.cycle_cap
+    )
+    return solver_gave_up and move.iterations < design.iteration_cap
 
 
 def _sampled(design: Design, trials: dict[str, SampledCycles], reached: int) -> dict[str, Any]:
     sets = {name: found.figures() for name, found in trials.items()}
-    worst = max(found.worst for found in trials.values())
+    worst = max(reached, *(found.worst for found in trials.values()))
     return {
-        "cycles": max(min(math.ceil((1 + MARGIN) * worst), design.latency_bound), reached),
+        "cycles": min(math.ceil((1 + MARGIN) * worst), design.latency_bound),
         "worst_cycles": worst,
         "margin": MARGIN,
         "level": sets["region"]["level"],
@@ -126,12 +155,12 @@ def _sampled(design: Design, trials: dict[str, SampledCycles], reached: int) -> 
     }
 
 
-def _timing(design: Design, cycles: int, out_of_time: int) -> dict[str, Any]:
+def _timing(design: Design, cycles: int, cut_off: bool) -> dict[str, Any]:
     """A core answers in time by giving up, so the sample time is met only if it never has to."""
     period = sample_cycles(design.spec)
     in_time = cycles + design.recovery_cycles <= period
     return {
-        "meets_sample_time": in_time and not out_of_time and not design.faults,
+        "meets_sample_time": in_time and not cut_off and not design.faults,
         "recovery_cycles": design.recovery_cycles,
         "period_cycles": cycles + design.recovery_cycles,
         "highest_sample_rate": design.clock / (cycles + design.recovery_cycles),

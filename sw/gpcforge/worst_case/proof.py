@@ -1,9 +1,21 @@
-"""A proved worst case."""
+"""A proved worst case, or what a search for one has found."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from gpcforge.worst_case.budget import GaveUp
 from gpcforge.worst_case.witness import Witness
+
+
+class Unproved(GaveUp):
+    """A search has given up, but had found a path of ``cycles`` in the region.
+
+    ``cap`` names any that the path reached, ``iteration`` or ``cycle``. ``witnesses`` are as in ``Proof``.
+    """
+
+    def __init__(self, reason: GaveUp, cycles: int, cap: str, witnesses: Iterable[Witness]) -> None:
+        super().__init__(str(reason), reason.progress)
+        self.cycles, self.cap, self.witnesses = cycles, cap, witnesses
 
 
 @dataclass(frozen=True)

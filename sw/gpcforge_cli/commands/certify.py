@@ -104,8 +104,10 @@ def _failures(design: Design, figures: dict[str, Any]) -> tuple[str, ...]:
         why = f"{figures['cycles']} cycles and {design.recovery_cycles} to recover exceed a sample's {period}"
     elif late:
         why = f"the solver ran out of a sample's {period} cycles on {late:,} sampled inputs"
-    else:
+    elif design.faults:
         why = "random loops do not fit in it"
+    else:
+        why = f"the solver runs out of a sample's {period} cycles on inputs that a search found"
     advice = "Lengthen sample_time, raise hardware.clock, or try another solver."
     return (f"the sample time is not met: {why}. {advice}",)
 

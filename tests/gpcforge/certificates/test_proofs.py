@@ -21,6 +21,7 @@ from gpcforge.solvers.active_set.proof.image import image_of
 from gpcforge.solvers.active_set.unit_rows import unit_rows
 from gpcforge.solvers.lookup import solver_named
 from gpcforge.worst_case.budget import Budget, GaveUp, Workers
+from gpcforge.worst_case.climbing import climbed_witnesses
 from gpcforge.worst_case.cores import LARGEST_WORD, Cores, theta_steps
 from gpcforge.worst_case.histories import all_histories, memory_of, started_histories
 from gpcforge.worst_case.region import Predictions, Region, disturbed_draws, disturbed_region
@@ -177,6 +178,54 @@ def test_a_sample_that_beats_the_partition_voids_it():
 def test_samples_cut_off_by_the_deadline_miss_the_sample_time():
     figures = certify(with_engine(design_of("softened"), cycle_cap=30), budget=0, draws=200).figures
     assert figures["sampled"]["out_of_time"] and not figures["meets_sample_time"]
+
+
+def test_a_deadline_that_only_the_search_finds_misses_the_sample_time():
+    design = design_of("softened")
+    proved = certify(design, budget=1e4, draws=20).figures["cycles"]
+    figures = certify(with_engine(design, cycle_cap=proved - 25), budget=1e4, draws=20).figures
+    assert not figures["sampled"]["out_of_time"] and "cycle cap" in figures["gave_up"]
+    assert figures["cycles"] >= figures["witness"]["cycles"] >= proved - 25
+    assert not figures["meets_sample_time"] and not figures["reaches_tolerance"]
+
+
+def test_a_tight_sample_time_leaves_the_solver_what_its_slowest_path_needs():
+    design = generate(load_spec("buck"))
+    assert design.latency_bound + design.recovery_cycles <= 500
+    assert design.datapath.engine.cycle_cap >= 422  # the proof of `make bench` gives up below this
+
+
+@pytest.mark.slow
+def test_a_climb_finds_slower_histories_than_as_many_draws():
+    design = generate(load_spec("buck"))
+    region = Region(design.qp)
+    cycles = [it.play(design)[-1].cycles for it in climbed_witnesses(design, region, Budget(1e4), 10)]
+    assert cycles == sorted(set(cycles))
+    assert cycles[-1] > region_trials(design, region, np.random.default_rng(1), 18_000).worst
+
+
+def test_a_tight_engine_gives_up_a_scan_early_in_its_paths_and_its_model_alike():
+    design = design_of("dependent")
+    engine, rows = design.datapath.engine.for_a_tight_deadline(), unit_rows(design.qp).problem.rows
+    image = image_of(design, Region(design.qp), rounded=False)
+    outline, solver = image.outline(1e-9, Budget(1e4)), engine.solver
+    points = np.vstack(
+        [image.source.draw(np.random.default_rng(2), 2000) - image.origin[:, None], np.ones(2000)]
+    )
+    free, now, taken = (
+        np.rint(image.forms @ points).astype(np.int64),
+        np.full(2000, solver.timing.front(1)),
+        [],
+    )
+    for lead in (0, engine.scan_lead):
+        paths, expected = PivotPaths(solver, rows @ rows.T, image.forms, 60, scan_lead=lead), 0 * now
+        for cell, end in paths.explore([paths.root(outline)], outline, 0, 10**9).ends:
+            expected[(cell.forms @ points >= 0).all(axis=0)] = end.cycles
+        lines = np.pad(free, ((0, solver.lines - len(free)), (0, 0)))
+        taken.append(solver.solve(lines, expected == 0, now, 60, lead).cycles)
+    sooner = taken[1] < taken[0]
+    assert sooner.any() and np.array_equal(taken[1][sooner], expected[sooner])
+    assert taken[1].max() <= replace(engine, cycle_cap=60).latency_bound
 
 
 def test_a_mirrored_search_counts_and_finds_what_a_whole_one_does():

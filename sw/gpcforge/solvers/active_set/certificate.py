@@ -18,7 +18,7 @@ from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.solvers.active_set.table.model import SetTable
 from gpcforge.solvers.active_set.unit_rows import unit_rows
 from gpcforge.worst_case.budget import Budget, GaveUp
-from gpcforge.worst_case.proof import Proof
+from gpcforge.worst_case.proof import Proof, Unproved
 from gpcforge.worst_case.region import Region
 
 if TYPE_CHECKING:
@@ -54,7 +54,7 @@ def prove_paths(
     budget.check()
     from gpcforge.solvers.active_set.proof.aim import aimed_witnesses
     from gpcforge.solvers.active_set.proof.partition import partition
-    from gpcforge.solvers.active_set.proof.search import Search
+    from gpcforge.solvers.active_set.proof.search import Search, Stopped
 
     deadline, least = design.datapath.engine.cycle_cap - before, shortcut.cycles if shortcut else 0
     paths, image, outline = _paths(design, solver, region, budget, deadline, mirrored=not shortcut)
@@ -62,7 +62,11 @@ def prove_paths(
     start = Search(outline, max(seen, least) - before, (paths.root(outline),), spared=spared)
     facts = (design.identity, deadline, solver.iteration_cap, start.floor, region.disturbance)
     name = digest(repr(facts), image.forms.tobytes(), outline.forms.tobytes())
-    found = partition(paths, image, start, budget, name=name)
+    try:
+        found = partition(paths, image, start, budget, name=name)
+    except Stopped as stop:
+        cycles = before + max((cycles for cycles, _ in stop.slowest), default=0)
+        raise Unproved(stop, cycles, stop.cap, aimed_witnesses(design, image, stop.slowest)) from None
     if not found.slowest and (seen > least or not shortcut):
         raise GaveUp(
             "a sampled input took longer than any path in exact arithmetic, so rounding matters here"
@@ -126,5 +130,7 @@ def _paths(
     if isinstance(solver, SetTable):
         return TablePaths(solver, image.forms, deadline), image, image.outline(0, budget)
     rows = unit_rows(design.qp).problem.rows
-    paths = PivotPaths(solver, rows @ rows.T, image.forms, deadline, mirrored and image.symmetric)
+    engine = design.datapath.engine
+    scan_lead = engine.scan_lead if isinstance(engine, PivotEngine) else 0
+    paths = PivotPaths(solver, rows @ rows.T, image.forms, deadline, mirrored and image.symmetric, scan_lead)
     return paths, image, image.outline(_NO_INTERIOR, budget)

@@ -2,7 +2,7 @@
 
 from gpcforge.core.record import Record
 from gpcforge.solvers.active_set.engine import DirectEngine
-from gpcforge.solvers.active_set.pivots.engine import PivotEngine
+from gpcforge.solvers.active_set.pivots.engine import PivotEngine, TightPivotEngine
 from gpcforge.solvers.active_set.pivots.inverse_root import InverseRoot
 from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.solvers.active_set.table.model import SetTable
@@ -11,6 +11,7 @@ ACTIVE_SET_RECORDS = (
     Record("active-set.engine", DirectEngine, "front cycle_cap solver watched hard"),
     Record("active-set.table", SetTable, "low high margin operators shifts width patience iteration_cap"),
     Record("active-set.lane-engine", PivotEngine, "front cycle_cap solver"),
+    Record("active-set.tight-lane-engine", TightPivotEngine, "front cycle_cap solver"),
     Record(
         "active-set.lanes",
         Pivots,

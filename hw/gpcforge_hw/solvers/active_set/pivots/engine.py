@@ -27,6 +27,7 @@ class PivotEngineUnit(EnginePorts[PivotEngine]):
             bases=[offset.shift_right(FRONT_SHIFT - plan.solver.guard) for offset in self.offsets],
             front=plan.front.coefficients[:, plan.columns],
             sample=self._held,
+            tight=plan.scan_lead > 0,
         )
 
     def elaborate(self, platform: object) -> Module:
@@ -50,5 +51,8 @@ class PivotEngineUnit(EnginePorts[PivotEngine]):
             self.status.eq(Mux(conflict, Status.INFEASIBLE, solver.status)),
             self.iterations.eq(solver.iterations),
         ]
+        if self.plan.scan_lead:
+            earlier = max(self.plan.cycle_cap - self.plan.scan_lead - 1, 0)
+            m.d.comb += solver.late_for_a_scan.eq(delayed(m, "late_for_a_scan", elapsed >= earlier))
         m.d.comb += [move.eq(change) for move, change in zip(self.moves, solver.changes, strict=True)]
         return m

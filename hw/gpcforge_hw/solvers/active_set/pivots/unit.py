@@ -26,7 +26,8 @@ class PivotUnit(RowSolverUnit):
     """Changes the working set by one row a step, until it is the optimal one.
 
     Each line starts from its base, plus its row of ``front`` times ``sample``. Without those, the bases
-    are the ``constraint_values``, and the answer is the change of each move.
+    are the ``constraint_values``, and the answer is the change of each move. If it is ``tight``, then
+    with ``late_for_a_scan`` it gives up at the next decision that would lead to SCANNING.
 
     ==========  ========================================================================================
     state       what happens
@@ -46,8 +47,10 @@ class PivotUnit(RowSolverUnit):
         bases: Sequence[Value] = (),
         front: Ints | None = None,
         sample: Sequence[Value] = (),
+        tight: bool = False,
     ) -> None:
         super().__init__(plan)
+        self.late_for_a_scan, self._tight = Signal(), tight
         self.iterations = Signal(range(plan.most_iterations + 1))
         nothing = Const(0, signed(1))
         self._plan, self._bank, self._constants = plan, bank, constants
@@ -132,7 +135,8 @@ class PivotUnit(RowSolverUnit):
         cap = self._constants.number("last_change", plan.iteration_cap - 1, len(self.iterations) + 1)
         last_change = delayed(m, "last_change", counted & (self.iterations == cap))
         ended = stuck | overflow | last_change | ~unfinished
-        stop = wire(m, "stop", self.halt | self.late | fault | verdicts["conflict"] | (~blocked & ended))
+        late = self.late | (self.late_for_a_scan & verdicts["several"]) if self._tight else self.late
+        stop = wire(m, "stop", self.halt | late | fault | verdicts["conflict"] | (~blocked & ended))
 
         status = Signal(3)
         with m.If(fault | (~blocked & (stuck | overflow))):

@@ -56,6 +56,7 @@ class Rules(NamedTuple):
     restore_cycles: int
     iteration_cap: int
     deadline: int
+    scan_lead: int
     inset: float
     mirrored: bool
 
@@ -235,6 +236,8 @@ def _drop(
     counters, cuts, values, tableau = nodes.counters, nodes.cuts[0], nodes.values[0], nodes.tableau[0]
     segments, crossed, added = nodes.rows[0, SEGMENT], nodes.rows[0, CROSSED], counters[0, ROW]
     _begin_try(counters, 0, rules)
+    if np.count_nonzero(crossed) > 1 and counters[0, CYCLES] - 1 >= rules.deadline - rules.scan_lead:
+        counters[0, PHASE] = CYCLE_CAP
     if counters[0, PHASE] > SOLVED:
         counters[0, CYCLES] += rules.restore_cycles
         _copy(nodes, 0, top + 1)

@@ -52,6 +52,16 @@ class PivotEngine(RowEngine[Pivots]):
     def front_cycles(self) -> int:
         return (len(self.columns) - 1) * self.solver.timing.passes
 
+    @property
+    def scan_lead(self) -> int:
+        """The deadline is so many cycles earlier for a step that several rows block."""
+        return 0
+
+    def for_a_tight_deadline(self) -> "PivotEngine | None":
+        if self.solver.loadable or self.solver.rank < 2:
+            return None
+        return TightPivotEngine(self.front, self.solver, cycle_cap=self.cycle_cap)
+
     def model(self, sample: Ints, offsets: Ints, infeasible: Bools, kept: Ints | None = None) -> Answer:
         free, solver = offsets >> (FRONT_SHIFT - self.solver.guard), self.solver
         for column in self.columns:
@@ -59,9 +69,23 @@ class PivotEngine(RowEngine[Pivots]):
                 self.front.coefficients[:, column, None], sample[column], solver.coarse
             )
         now = np.full(len(infeasible), solver.timing.front(len(self.columns)))
-        answer = solver.solve(free, infeasible, now, self.cycle_cap)
+        answer = solver.solve(free, infeasible, now, self.cycle_cap, self.scan_lead)
         answer.status[infeasible] = Status.INFEASIBLE
         return answer
+
+
+@dataclass(frozen=True)
+class TightPivotEngine(PivotEngine):
+    """Only a step that must scan its blockers is given up early for that, so the others go on for longer."""
+
+    @property
+    def scan_lead(self) -> int:
+        timing, slots = self.solver.timing, self.solver.slots
+        return int(timing.step(slots, self.solver.rank) - timing.step(slots))
+
+    @property
+    def period(self) -> int:
+        return super().period - self.scan_lead
 
 
 def pivot_engine(solver: Pivots, free: Floats, states: int) -> tuple[PivotEngine, csr_array]:

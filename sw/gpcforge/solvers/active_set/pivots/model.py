@@ -93,7 +93,7 @@ class Pivots(PivotPlan):
         lanes = -(-len(matrix) // self.timing.passes)
         return replace(self, matrix=matrix, watched=self.watched[:0], hard=self.hard[:0], lanes=lanes)
 
-    def solve(self, free: Ints, halt: Bools, now: Ints, deadline: int) -> Answer:
+    def solve(self, free: Ints, halt: Bools, now: Ints, deadline: int, scan_lead: int = 0) -> Answer:
         """From each line's unconstrained value, first judged in cycle ``now``. ``halt`` stops it there."""
         status, iterations, cycles = np.zeros((3, len(now)), dtype=np.int64)
         moves = np.zeros((len(self.move_shifts), len(now)), dtype=np.int64)
@@ -101,7 +101,9 @@ class Pivots(PivotPlan):
         for first in range(0, len(now), batch):
             which = np.arange(first, min(first + batch, len(now)))
             solves = self._begin(which, _wrapped(free[:, which].T, self.total_width), now[which])
-            while (solves := self._advance(solves, answer, halt[solves.which], deadline)).which.size:
+            while (
+                solves := self._advance(solves, answer, halt[solves.which], deadline, scan_lead)
+            ).which.size:
                 pass
         return answer
 
@@ -133,7 +135,7 @@ class Pivots(PivotPlan):
             fault=zeros(kind=bool),
         )
 
-    def _advance(self, s: _Solves, answer: Answer, halt: Bools, deadline: int) -> _Solves:
+    def _advance(self, s: _Solves, answer: Answer, halt: Bools, deadline: int, scan_lead: int) -> _Solves:
         """Judge the last step, keep it or not, and either answer or take the next."""
         count, lines = len(self), np.arange(self.lines)
         fences, tried = self.fences[lines, s.proposed + 2], _wrapped(s.tried, WORD + self.guard + 2)
@@ -157,7 +159,8 @@ class Pivots(PivotPlan):
         s.iterations = s.iterations + (keep & (s.kind != _Kind.FRONT) & (s.kind != _Kind.REBUILD))
         s.values = np.where(keep[:, None], s.tried, s.values)
         s.segments = np.where(keep[:, None], s.proposed, s.segments)
-        stop = (status != Status.CAPPED) | (s.iterations >= self.iteration_cap) | (s.now >= deadline) | halt
+        late = s.now >= deadline - scan_lead * (crossing.sum(axis=1) > 1)
+        stop = (status != Status.CAPPED) | (s.iterations >= self.iteration_cap) | late | halt
         if stop.any():
             done, go = s.which[stop], ~stop
             moves = s.values[stop, self.first_move :] << np.maximum(-self.move_shifts, 0)

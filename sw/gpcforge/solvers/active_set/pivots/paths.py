@@ -41,6 +41,7 @@ class PivotPaths:
     constraint_values: Floats
     deadline: int
     symmetric: bool = False
+    scan_lead: int = 0  # as in ``PivotEngine``
 
     @property
     def batch(self) -> int:
@@ -101,6 +102,7 @@ class PivotPaths:
             restore_cycles=RESTORE_CYCLES,
             iteration_cap=solver.iteration_cap,
             deadline=self.deadline,
+            scan_lead=self.scan_lead,
             inset=0.0,
             mirrored=self.copies > 1,
         )

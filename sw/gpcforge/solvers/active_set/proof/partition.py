@@ -17,8 +17,8 @@ from gpcforge.progress import note
 from gpcforge.solvers.active_set.proof.cells import Explored, Paths, Polyhedron
 from gpcforge.solvers.active_set.proof.forecast import forecast
 from gpcforge.solvers.active_set.proof.image import RegionImage
-from gpcforge.solvers.active_set.proof.search import Search, save_search, saved_search
-from gpcforge.worst_case.budget import Budget, GaveUp
+from gpcforge.solvers.active_set.proof.search import Search, Stopped, save_search, saved_search
+from gpcforge.worst_case.budget import Budget
 
 _TOO_LONG = 3  # budgets, by a forecast that is rough
 _FIRST_FORECAST, _FORECAST_SHARE = 3, 0.02  # seconds, and of the budget, before the first
@@ -28,7 +28,7 @@ _NODES_PER_JOB = 16
 
 
 def partition(paths: Paths, image: RegionImage, start: Search, budget: Budget, *, name: str) -> Search:
-    """The finished search, whose first cell, if any, is the slowest in the region. Raises ``GaveUp``.
+    """The finished search, whose first cell, if any, is the slowest in the region. Raises ``Stopped``.
 
     ``name`` stands for all that decides the result. An earlier search of that name is taken up again.
     """
@@ -117,10 +117,11 @@ class _Pace:
             return
         ended, to_go = search.ended * self._paths.copies, left.paths * self._paths.copies
         seconds = left.nodes / rate
-        raise GaveUp(
+        raise Stopped(
             f"the budget of {budget.seconds:g} s {'ran out' if budget.left <= 0 else 'is too short'}: "
             f"{ended:,} paths have been followed, and about {_roughly(to_go)} or more are left, which take "
             f"{_roughly(seconds)} s. Another run goes on from here",
+            search.slowest,
             {"paths": ended, "paths_left": to_go, "seconds_left": seconds},
         )
 

@@ -19,6 +19,20 @@ from gpcforge.worst_case.budget import GaveUp
 _KEPT_CELLS = 400  # to aim witnesses at
 
 
+class Stopped(GaveUp):
+    """``slowest`` is as in ``Search``, so far, and ``cap`` as in the first one's ``End``."""
+
+    def __init__(
+        self,
+        reason: str,
+        slowest: tuple[tuple[int, Polyhedron], ...],
+        progress: dict[str, float] | None = None,
+        cap: str = "",
+    ) -> None:
+        super().__init__(reason, progress)
+        self.slowest, self.cap = slowest, cap
+
+
 @dataclass(frozen=True)
 class Search:
     """Paths are followed through an ``outline`` of the region, in a few dimensions.
@@ -62,9 +76,12 @@ class Search:
             return self
         if (side := image.separate(cell)) is not None:
             return replace(self, outline=replace(self.outline, forms=np.vstack([self.outline.forms, side])))
+        slowest = ((end.cycles, cell), *self.slowest)
         if end.cap:
-            raise GaveUp(f"some inputs reach the solver's {end.cap} cap, and a cap is no bound")
-        return replace(self, slowest=((end.cycles, cell), *self.slowest))
+            raise Stopped(
+                f"some inputs reach the solver's {end.cap} cap, and a cap is no bound", slowest, cap=end.cap
+            )
+        return replace(self, slowest=slowest)
 
 
 def save_search(search: Search, file: Path) -> None:
