@@ -7,6 +7,7 @@ from gpcforge.core.design import Design
 from gpcforge.core.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import priced_qp
+from gpcforge.design.size import predict
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge.spec import Spec
@@ -56,6 +57,7 @@ def design_scenario(design: Design, backend: str = "rtl") -> Row:
         "untrue_statuses": tally.untrue,
         "multipliers": design.multipliers,
         "period_cycles": round(spec.sample_time * spec.hardware.clock),
+        "fits": not design.capacity.exceeded(predict(design.datapath)),
         "faults": list(design.faults),
     }
 

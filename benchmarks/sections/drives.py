@@ -38,7 +38,7 @@ def driven(case: str) -> Row:
 COLUMNS: dict[str, Column] = {
     "solver": "solver",
     "worst cycles": "worst_cycles",
-    "cycles in a period": "cycles_per_sample",
+    "cycles in a sample time": "cycles_per_sample",
     "worst error": "worst_error",
     "tolerance": lambda row: min(row["tolerance"]),
     "multipliers": "multipliers",

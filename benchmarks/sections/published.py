@@ -9,7 +9,6 @@ from harness.section import SOLVERS, Measured, Options, Row, Rows, Section, key
 from harness.tables import Column, by_case, cells, markdown
 
 from gpcforge.design.generate import generate
-from gpcforge.design.size import predict
 from gpcforge.reading import with_overrides
 from gpcforge.spec import Spec
 
@@ -35,8 +34,7 @@ def published_spec(case: str, solver: str, precondition: str = "none") -> Spec:
 
 def on_rtl(spec: Spec) -> Row:
     design = generate(spec)
-    fits = not design.capacity.exceeded(predict(design.datapath))
-    return design_scenario(design) | {"iteration_cycles": design.datapath.engine.period, "fits": fits}
+    return design_scenario(design) | {"iteration_cycles": design.datapath.engine.period}
 
 
 def baseline(case: str, solver: str) -> Row:

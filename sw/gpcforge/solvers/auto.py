@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,6 +23,30 @@ _UNSOLVED = 1e-3  # the share of samples that may end unsolved before it counts 
 _OFTEN_UNSOLVED = 0.1  # past this share, any other engine is worth its tuning time
 
 Misses = Callable[[Candidate], list[str]]
+
+
+class _Rank(NamedTuple):
+    """Least is best, member by member.
+
+    Members
+    -------
+    unsolved : the share of the random loops' samples, where it is enough to count.
+    area : multipliers and LUTs, if the spec asks for a small core.
+    """
+
+    inaccurate: bool
+    misfits: bool
+    unsolved: float
+    area: tuple[int, ...]
+    cycles: int
+
+    @property
+    def suits(self) -> bool:
+        return not (self.inaccurate or self.misfits or self.unsolved)
+
+    @property
+    def fails(self) -> bool:
+        return self.inaccurate or self.unsolved > _OFTEN_UNSOLVED
 
 
 def make_engine(setting: Setting, misses: Misses) -> Candidate:
@@ -48,7 +73,7 @@ def _lacks(method: str, setting: Setting) -> str:
 
 def _quickest(setting: Setting, misses: Misses) -> Candidate:
     """Designs only the engines that have a chance, given the best so far. Tuning is slow, so it is last."""
-    ranked: list[tuple[tuple, Candidate]] = []
+    ranked: list[tuple[_Rank, Candidate]] = []
     failures: list[Exception] = []
 
     def enter(maker: Callable[[Setting], Candidate | None], given: Setting) -> None:
@@ -65,10 +90,10 @@ def _quickest(setting: Setting, misses: Misses) -> Candidate:
             failures.append(error)
 
     def best_suits() -> bool:
-        return bool(ranked) and not any(ranked[0][0][:3])
+        return bool(ranked) and ranked[0][0].suits
 
     def best_fails() -> bool:
-        return not ranked or ranked[0][0][0] or ranked[0][0][2] > _OFTEN_UNSOLVED
+        return not ranked or ranked[0][0].fails
 
     area, rows = setting.hardware.optimize == "area", len(setting.qp.rows)
     if not _lacks("active-set", setting):
@@ -81,7 +106,9 @@ def _quickest(setting: Setting, misses: Misses) -> Candidate:
         # With many rows the first-order solvers tune slowly, and walk them, which is never the quickest.
         if best_fails() or (
             rows <= _TOO_MANY_ROWS
-            and (not best_suits() or area or ranked[0][0][-1] > fewest_likely_cycles(given, ADMM.recurrence))
+            and (
+                not best_suits() or area or ranked[0][0].cycles > fewest_likely_cycles(given, ADMM.recurrence)
+            )
         ):
             enter(ADMM.design, given)
             # GPAD is FAMA with another step, and neither fits where ADMM does not.
@@ -96,8 +123,11 @@ def _quickest(setting: Setting, misses: Misses) -> Candidate:
     if not ranked:
         raise failures[-1]
     compared = [
-        {"solver": candidate.engine.method, "worst_cycles": rank[-1], "suits": not any(rank[:3])}
-        | {"misses": ["tolerance"] * (rank[0] or rank[2] > 0) + (misses(candidate) if rank[1] else [])}
+        {"solver": candidate.engine.method, "worst_cycles": rank.cycles, "suits": rank.suits}
+        | {
+            "misses": ["tolerance"] * (rank.inaccurate or rank.unsolved > 0)
+            + (misses(candidate) if rank.misfits else [])
+        }
         for rank, candidate in ranked
     ]
     return replace(ranked[0][1], report=ranked[0][1].report | {"compared": compared})
@@ -112,11 +142,10 @@ def _easily_routed(setting: Setting) -> Setting:
     return replace(setting, hardware=hardware, spare_multipliers=setting.spare_multipliers - surplus)
 
 
-def _rank(setting: Setting, candidate: Candidate, misses: Misses) -> tuple:
-    """Least is best: true statuses, the device, solving the random loops, any wish for area, the cycles."""
+def _rank(setting: Setting, candidate: Candidate, misses: Misses) -> _Rank:
     checked, engine, area = candidate.checked, candidate.engine, setting.hardware.optimize == "area"
     unsolved = float(np.mean(~checked.solved[: setting.loop_count or None])) if len(checked.status) else 0.0
-    return (
+    return _Rank(
         checked.worst_error > 1,
         bool(misses(candidate)),
         unsolved if unsolved > _UNSOLVED else 0,

@@ -50,4 +50,5 @@ def test_fama_keeps_its_tolerance_through_a_large_disturbance_at_the_limit():
     samples = list(closed_loop(design.spec, design.qp, DeviceController(GoldenModel(design), design.ports)))
     # The deadline ends some of the softened solves, whose first moves are right long before the rest.
     assert {sample.status for sample in samples[:70] + samples[100:]} == {Status.OPTIMAL}
+    assert sum(sample.status == Status.CAPPED for sample in samples) < 10
     assert all((sample.error <= design.qp.signals.tolerance).all() for sample in samples)
