@@ -36,6 +36,8 @@ class BlockRam(Elaboratable):
     ) -> None:
         self._shape, self._init, self._writable = shape, init, writable
         self._depths = piece_depths(words, Shape.cast(shape).width)
+        # Yosys would make logic of so shallow a table, however wide it is.
+        self._attrs = {"rom_style": "block"} if words <= DEEPEST_LOGIC_TABLE and not writable else {}
         self.read = Port("read", shape, words, enabled=True)
         self.write = Port("write", shape, words, enabled=False)
 
@@ -43,7 +45,8 @@ class BlockRam(Elaboratable):
         m = Module()
         start, words = 0, []
         for number, depth in enumerate(self._depths):
-            memory = Memory(shape=self._shape, depth=depth, init=self._init[start : start + depth])
+            init = self._init[start : start + depth]
+            memory = Memory(shape=self._shape, depth=depth, init=init, attrs=self._attrs)
             m.submodules[f"piece{number}"] = memory
             read = memory.read_port()
             m.d.comb += [read.addr.eq(self.read.addr), read.en.eq(self.read.en)]

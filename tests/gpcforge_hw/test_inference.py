@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from amaranth.back.verilog import convert
 from amaranth.sim import Simulator
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -20,6 +21,7 @@ from gpcforge.own_qp import design_qp
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge.store.design_file import load_design
 from gpcforge_boards.board import find_board
+from gpcforge_boards.ecp5 import Memory, synthesise
 from gpcforge_boards.project import write_project
 from gpcforge_hw.memories import BlockRam
 from gpcforge_hw.verilog import core_verilog
@@ -129,6 +131,13 @@ def test_pieces_hold_every_word_in_no_more_blocks_than_one_memory(words, width):
     assert sum(depths) >= words and depths == sorted(set(depths), reverse=True)
     assert all(depth >= 32 and depth.bit_count() == 1 for depth in depths)
     assert sum(m9k_blocks(d, width) for d in depths) <= m9k_blocks(1 << (words - 1).bit_length(), width)
+
+
+def test_a_shallow_table_that_is_counted_as_block_ram_is_synthesised_as_one(tmp_path):
+    rng = random.Random(0)
+    rom = BlockRam(72, 20, [rng.getrandbits(72) for _ in range(20)], writable=False)
+    (tmp_path / "rom.v").write_text(convert(rom, name="rom", ports=[rom.read.addr, rom.read.data]))
+    assert synthesise(tmp_path, ["rom.v"], "rom") == [Memory(72, 32, 1)]
 
 
 @pytest.mark.parametrize("words, pieces", [(5, [32]), (700, [512, 256]), (2800, [2048, 512, 256])])
