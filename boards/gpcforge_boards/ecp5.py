@@ -22,7 +22,7 @@ SYNTHESIS_TIMEOUT = 3600
 ROUTING_TIMEOUT = 4 * 3600
 NETLIST = "netlist.json"
 _VERSION_TIMEOUT = 60
-_MANY_MULTIPLIERS, _FEW_LUTS = 120, 14_000  # siso with ADMM, the link and a stand-alone loop has 12,000
+_MANY_MULTIPLIERS, _FEW_LUTS = 100, 24_000  # wood-berry with ADMM has 20,000
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from functools import cache, partial
 import numpy as np
 from scipy.sparse import csr_array
 
+from gpcforge.arrays import Ints
 from gpcforge.core.design import Datapath, Design
 from gpcforge.core.formats import Formats
 from gpcforge.design import formats as word_formats
@@ -12,7 +13,7 @@ from gpcforge.design.loop_timing import loop_timing
 from gpcforge.design.polygons import quantise_polygons
 from gpcforge.design.predictor import quantise_tasks
 from gpcforge.design.size import predict
-from gpcforge.design.timing import Timing, fit_sample_time
+from gpcforge.design.timing import Timing, fit_sample_time, sample_cycles
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.parallel_predictor import ParallelPredictor
 from gpcforge.fixed.polygons import Polygons
@@ -66,6 +67,7 @@ class DatapathBuilder:
             capacity=capacity,
             built=built.engine if built else None,
             fits=lambda candidate: not capacity.exceeded(predict(self.finish(candidate)[0])),
+            most_cycles=sample_cycles(spec),
             design_of=lambda candidate: Design(spec, qp, self.finish(candidate)[0], (), (), {}, 0),
         )
 
@@ -109,7 +111,7 @@ class DatapathBuilder:
             return engine, predictor
         return solver_of(engine).frame(engine, predictor, self._spec.hardware.multipliers, built)
 
-    def _check(self, engine: Engine, offsets: csr_array, which: slice) -> Check:
+    def _check(self, engine: Engine, offsets: csr_array, which: slice | Ints) -> Check:
         engine, predictor = self._placed(engine, offsets)
         samples, output, theta, last = (
             self._samples,

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from scipy.sparse import csr_array
 from threadpoolctl import threadpool_limits
 
-from gpcforge.arrays import Floats
+from gpcforge.arrays import Floats, Ints
 from gpcforge.design.size import predict_qp
 from gpcforge.errors import DesignError, InputError
 from gpcforge.fixed.engine import Engine
@@ -169,7 +169,7 @@ def _design(
             formats.ports(engine), formats.range, formats.signs, formats.pairs, engine, multipliers
         )
 
-    def check(engine: Engine, offsets: csr_array, which: slice) -> Check:
+    def check(engine: Engine, offsets: csr_array, which: slice | Ints) -> Check:
         # The samples' exact solutions know nothing of zero rows.
         path = replace(datapath(engine), signs=0 * formats.signs, pairs=formats.pairs[:0])
         answer = path.model(given[:, which])

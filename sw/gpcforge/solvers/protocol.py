@@ -14,6 +14,7 @@ from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.core.design import Datapath, Design
 from gpcforge.core.record import Record
 from gpcforge.errors import InputError
+from gpcforge.fixed.answer import NEVER
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.resources import DE10_LITE, Capacity, Resources
@@ -67,12 +68,13 @@ class Setting:
     workload : the samples that the engine is tuned and judged on.
     theta_steps, move_steps : what the lowest bit of each parameter and each move is worth.
     check : runs an engine, with the matrix from the state to its front's offsets, inside the caller's
-        datapath on a slice of ``workload.everything``.
+        datapath on some of ``workload.everything``.
     spare_multipliers : what the other blocks leave of the budget. Past that, multipliers are shared.
     reports_conflicts : no other block finds out that hard rows conflict.
     built : the engine of the loadable hardware that the design must suit, if that exists.
     capacity : that of the board that the whole core is for.
     fits : whether the whole core around a candidate is predicted to be within that.
+    most_cycles : no solve gets more, for the sample time is then over.
     design_of : that whole core, if it is a controller's.
     """
 
@@ -82,13 +84,14 @@ class Setting:
     workload: Workload
     theta_steps: Floats
     move_steps: Floats
-    check: Callable[[Engine, csr_array, slice], Check]
+    check: Callable[[Engine, csr_array, slice | Ints], Check]
     spare_multipliers: int
     loadable: bool = False
     reports_conflicts: bool = False
     capacity: Capacity = DE10_LITE
     built: Engine | None = None
     fits: Callable[["Candidate"], bool] = lambda candidate: True
+    most_cycles: int = NEVER
     design_of: Callable[["Candidate"], Design] | None = None
 
     @property

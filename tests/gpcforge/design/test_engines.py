@@ -26,6 +26,19 @@ def test_the_active_sets_statuses_are_true_on_both_sets_of_random_inputs(name):
     assert region.statuses["capped"] == 0
 
 
+def test_a_solve_of_thousands_of_iterations_claims_no_wrong_move():
+    design = design_of("wood-berry", **{"solver.method": "admm"})
+    region = audit_region(design, GoldenModel(design), histories=3, steps=6, seed=7)
+    assert region.slowest_iterations > 1000 and region.untrue == 0
+
+
+def test_a_core_whose_long_solves_end_wrong_gives_up_before_then():
+    short = {"solver.method": "admm", "hardware.coefficient_length": 18}
+    design = design_of("wood-berry", **short)
+    region = audit_region(design, GoldenModel(design), histories=10, steps=10, seed=7)
+    assert design.iteration_cap < 1000 and region.statuses["capped"] and region.untrue == 0
+
+
 def test_auto_is_the_default_and_takes_the_quickest_engine():
     design = design_of("siso", **{"solver.method": None})
     worst = design.report["random_inputs"]["worst_cycles"]

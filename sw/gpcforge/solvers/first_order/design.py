@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
+from gpcforge.arrays import Ints
 from gpcforge.errors import DesignError
 from gpcforge.fixed.limbs import WIDEST_OPERAND, WORD
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE
@@ -41,7 +42,7 @@ _FEWEST_ITERATIONS = 63
 _FEWEST_LOOP_SAMPLES = 64
 _WIDE_SHARE = 0.25  # of iterations that need both limbs; measured, it would make the choice hang on the seed
 _WORTH_RANGE = 1.25  # times quicker
-_FEWER_MULTIPLIERS = (120, 96, 80, EASILY_ROUTED, 40, 24)
+_FEWER_MULTIPLIERS = (120, 96, 80, EASILY_ROUTED, 50, 40, 24)
 _GLANCE = 300  # samples
 _FIRST_DECISION = 6  # cycles
 _TUNING_GAIN = 1.5  # at most; the other samples hold slower ones, which takes most of the gain back
@@ -76,6 +77,8 @@ def quantised_candidate(setting: Setting, recurrence: Recurrence) -> Candidate:
     precision, budget, checked = choose_precision(sizing, factored)
     slowest = sizing.floating.iterations.max(initial=0)
     iterations = solver.max_iterations or int(np.clip(4 * slowest, _FEWEST_ITERATIONS, MOST_ITERATIONS))
+    if iterations > TRIAL_ITERATIONS:
+        iterations = int(min(iterations, sizing.trusted_iterations(precision, budget, checked)))
     if loadable:
         iterations = min(iterations, MOST_ITERATIONS)
     report = {
@@ -87,12 +90,16 @@ def quantised_candidate(setting: Setting, recurrence: Recurrence) -> Candidate:
         "optimal_rests_on": "bound" if floating.proved else "sampling",
         "preconditioning": compare(qp, solver.precondition, recurrence, trials, setting.loop_count),
     }
-    return Candidate(
-        *_quantised(setting, recurrence, precision, budget, iterations),
-        checked,
-        report,
-        sizing.multipliers if sizing.multipliers < setting.hardware.multipliers else None,
-    )
+    engine, offsets = _quantised(setting, recurrence, precision, budget, iterations)
+    bank = _bank(setting, engine, sizing.multipliers)
+    return Candidate(engine, offsets, checked, report, bank if bank < setting.hardware.multipliers else None)
+
+
+def _bank(setting: Setting, engine: FirstOrderEngine, budget: int) -> int:
+    """Products that must share multipliers anyway take only what the largest needs, which routes better."""
+    if engine.multipliers <= budget or setting.loadable:
+        return budget
+    return min(budget, max(engine.multipliers_at_once, EASILY_ROUTED))
 
 
 def _fitted(setting: Setting, recurrence: Recurrence, widest: Sizing) -> tuple[Sizing, bool]:
@@ -109,9 +116,10 @@ def _fitted(setting: Setting, recurrence: Recurrence, widest: Sizing) -> tuple[S
         factored = not sizing.span and _quicker_form(setting, recurrence, sizing)[0]
         # With a guard bit more, which the words may turn out to need.
         words = sizing.words(sizing.guards[0] + 1, factored)
-        engine = _quantised(setting, recurrence, *words, TRIAL_ITERATIONS)
+        engine, offsets = _quantised(setting, recurrence, *words, TRIAL_ITERATIONS)
+        bank = _bank(setting, engine, sizing.multipliers)
         if len(layouts) == 1 or setting.fits(
-            Candidate(*engine, sizing.check(*words, slice(1)), {}, sizing.multipliers)
+            Candidate(engine, offsets, sizing.check(*words, slice(1)), {}, bank)
         ):
             return sizing, factored
     return widest, _quicker_form(setting, recurrence, widest)[0]
@@ -161,8 +169,14 @@ def _sizing(setting: Setting, recurrence: Recurrence, floating: Convergence) -> 
     def check(precision: Precision, budget: MultiplierBudget, which: slice) -> Check:
         return setting.check(*_quantised(setting, recurrence, precision, budget, TRIAL_ITERATIONS), which)
 
+    def finish(precision: Precision, budget: MultiplierBudget, which: Ints) -> Check:
+        most = setting.solver.max_iterations or MOST_ITERATIONS
+        engine, offsets = _quantised(setting, recurrence, precision, budget, most)
+        return setting.check(replace(engine, cycle_cap=setting.most_cycles), offsets, which)
+
     sizing = Sizing(
         check,
+        finish,
         floating,
         operand_peaks(recurrence, samples.through(recurrence.problem.free_rows), samples.multipliers),
         loop_count=setting.loop_count,

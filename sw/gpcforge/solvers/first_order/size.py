@@ -3,6 +3,7 @@
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, OPEN
 from gpcforge.fixed.memories import memory_size, table_size
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE
+from gpcforge.fixed.product import Product
 from gpcforge.fixed.resources import Resources
 from gpcforge.solvers.first_order.rows import Rows
 from gpcforge.solvers.first_order.walked import TERMS_PER_PART, WalkedEngine
@@ -20,6 +21,14 @@ def rows_size(rows: Rows, value_widths: list[int], loadable: bool) -> Resources:
             registers=value + held * width + loadable * 7 * (value + 2),
         )
     return total
+
+
+def factored_size(stages: tuple[Product, ...]) -> Resources:
+    """Two stages share their multipliers. A table in logic takes in their multiplexers; one in RAM cannot."""
+    in_ram = [
+        it.schedule for it in stages if len(stages) > 1 and it.schedule.delay > it.schedule.deepest_logic
+    ]
+    return Resources(luts=MULTIPLIER_WIDTH * sum(schedule.multipliers for schedule in in_ram))
 
 
 def walked_size(engine: WalkedEngine) -> Resources:

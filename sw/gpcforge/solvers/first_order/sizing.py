@@ -23,6 +23,7 @@ _STUCK_IN_LOOPS, _STUCK = 4e-4, 1e-3
 _NO_WORSE = 0.02
 _GUARD_TRIALS = 1500
 _RETRIES = 3
+_FINISHED = 200  # samples
 
 
 def slow_tail(counts: np.ndarray) -> float:
@@ -46,12 +47,14 @@ class Sizing:
     Members
     -------
     check : runs the integer engine on a slice of the samples; the first ``loop_count`` are from loops.
+    finish : runs it on the given samples for as long as any core may, and not for ``TRIAL_ITERATIONS``.
     peaks : about the largest operand of each sample.
     width, coefficient_length : the bits of operands and coefficients, where they are not free.
     span : as in ``MultiplierBudget``.
     """
 
     check: Callable[[Precision, MultiplierBudget, slice], Check]
+    finish: Callable[[Precision, MultiplierBudget, Ints], Check]
     floating: Convergence
     peaks: Floats
     loop_count: int
@@ -91,6 +94,17 @@ class Sizing:
         if self._needed_width(self.words(fewest, False)[0].step) <= WIDEST_OPERAND:
             return self
         return replace(self, guards=(fewest - 1, *self.guards))
+
+    def trusted_iterations(self, precision: Precision, budget: MultiplierBudget, checked: Check) -> float:
+        """How long a solve may run and still end on an accurate move, by those that ``checked`` cut short.
+
+        They have the largest multipliers, so a coefficient's rounding weighs most on them.
+        """
+        if not len(unfinished := np.flatnonzero(checked.status == Status.CAPPED)):
+            return np.inf
+        late = self.finish(precision, budget, unfinished[:: -(-len(unfinished) // _FINISHED)])
+        wrong = late.iterations[late.solved & (late.error > ACCEPTED_ERROR)]
+        return max(TRIAL_ITERATIONS, wrong.min() // 2) if len(wrong) else np.inf
 
     def typical_iterations(self, factored: bool) -> float:
         """The iterations in random loops, with guard bits to spare, as a root mean square.
@@ -141,7 +155,8 @@ def choose_precision(sizing: Sizing, factored: bool) -> tuple[Precision, Multipl
             quicker.worst_error <= checked.worst_error + _NO_WORSE
             and quicker.solved.mean() >= checked.solved.mean() - _STUCK
         )
-        if as_good and slow_tail(quicker.cycles[sizing.some]) < slow_tail(checked.cycles[sizing.some]):
+        pays = slow_tail(quicker.cycles[sizing.some]) < slow_tail(checked.cycles[sizing.some])
+        if as_good and pays and sizing.trusted_iterations(short, budget, quicker) == np.inf:
             return short, budget, quicker
     return precision, budget, checked
 

@@ -13,7 +13,7 @@ from gpcforge.solvers.first_order.design import preconditioned, quantised_candid
 from gpcforge.solvers.first_order.engine import DECISION_DELAY, FirstOrderEngine
 from gpcforge.solvers.first_order.records import first_order_records
 from gpcforge.solvers.first_order.recurrence import Recurrence
-from gpcforge.solvers.first_order.size import rows_size, walked_size
+from gpcforge.solvers.first_order.size import factored_size, rows_size, walked_size
 from gpcforge.solvers.first_order.walked import WalkedEngine
 from gpcforge.solvers.protocol import Candidate, Setting, Solver
 from gpcforge.solvers.published.bounds import published_bounds
@@ -43,7 +43,9 @@ class FirstOrder(Solver[Recurrence, FirstOrderEngine]):
     def size(self, engine: FirstOrderEngine) -> Resources:
         if isinstance(engine, WalkedEngine):
             return walked_size(engine)
-        return rows_size(engine.rows, engine.last.widths, engine.front.loadable)
+        return rows_size(engine.rows, engine.last.widths, engine.front.loadable) + factored_size(
+            engine.stages
+        )
 
     def prove(
         self, design: Design, engine: FirstOrderEngine, region: Region, budget: Budget, *, seen: int
