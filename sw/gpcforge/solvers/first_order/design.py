@@ -90,16 +90,12 @@ def quantised_candidate(setting: Setting, recurrence: Recurrence) -> Candidate:
         "optimal_rests_on": "bound" if floating.proved else "sampling",
         "preconditioning": compare(qp, solver.precondition, recurrence, trials, setting.loop_count),
     }
-    engine, offsets = _quantised(setting, recurrence, precision, budget, iterations)
-    bank = _bank(setting, engine, sizing.multipliers)
-    return Candidate(engine, offsets, checked, report, bank if bank < setting.hardware.multipliers else None)
-
-
-def _bank(setting: Setting, engine: FirstOrderEngine, budget: int) -> int:
-    """Products that must share multipliers anyway take only what the largest needs, which routes better."""
-    if engine.multipliers <= budget or setting.loadable:
-        return budget
-    return min(budget, max(engine.multipliers_at_once, EASILY_ROUTED))
+    return Candidate(
+        *_quantised(setting, recurrence, precision, budget, iterations),
+        checked,
+        report,
+        sizing.multipliers if sizing.multipliers < setting.hardware.multipliers else None,
+    )
 
 
 def _fitted(setting: Setting, recurrence: Recurrence, widest: Sizing) -> tuple[Sizing, bool]:
@@ -116,10 +112,9 @@ def _fitted(setting: Setting, recurrence: Recurrence, widest: Sizing) -> tuple[S
         factored = not sizing.span and _quicker_form(setting, recurrence, sizing)[0]
         # With a guard bit more, which the words may turn out to need.
         words = sizing.words(sizing.guards[0] + 1, factored)
-        engine, offsets = _quantised(setting, recurrence, *words, TRIAL_ITERATIONS)
-        bank = _bank(setting, engine, sizing.multipliers)
+        engine = _quantised(setting, recurrence, *words, TRIAL_ITERATIONS)
         if len(layouts) == 1 or setting.fits(
-            Candidate(engine, offsets, sizing.check(*words, slice(1)), {}, bank)
+            Candidate(*engine, sizing.check(*words, slice(1)), {}, sizing.multipliers)
         ):
             return sizing, factored
     return widest, _quicker_form(setting, recurrence, widest)[0]
