@@ -68,6 +68,10 @@ VARIANTS = {
         },
     ),
     "two by two": ("wood-berry", {"controller.control_horizon": [2, 1], **PLAIN}),
+    "a lane for each row, on many multipliers": (
+        "wood-berry",
+        {"controller.control_horizon": [2, 2], **PLAIN},
+    ),
     "low rank": (
         "siso-output",
         {"controller.prediction_horizon": 10, "controller.control_horizon": 2, **PLAIN},

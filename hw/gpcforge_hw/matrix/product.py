@@ -1,5 +1,8 @@
 """The pipelined matrix-vector unit. Its model is ``gpcforge.fixed.product.Product``."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from amaranth.hdl import Array, Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 from amaranth.lib import data
@@ -7,13 +10,14 @@ from amaranth.lib import data
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, width_for
 from gpcforge.fixed.memories import DEEPEST_LOGIC_TABLE
 from gpcforge.fixed.product import Product
+from gpcforge.fixed.resources import EASILY_ROUTED
 from gpcforge.fixed.schedule import Pair
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import constant, delayed, fits, limbs, tree_sum, wire
 from gpcforge_hw.matrix.bank import MultiplierBank
 
-# For each row: when to add to its accumulator, and what.
-_Additions = list[tuple[Value, list[Value]]]
+# For each row: when to add to its accumulator, and what that makes of it.
+_Additions = list[tuple[Value, Callable[[Value], Value]]]
 
 
 class ProductUnit(Elaboratable):
@@ -68,7 +72,7 @@ class ProductUnit(Elaboratable):
 
         additions = self._flat(m) if schedule.flat else self._folded(m, age, onward, busy, wide)
         loading = wire(m, "loading", delayed(m, "started", self.start, reset=True) | self.preload)
-        for row, (enable, addends) in enumerate(additions):
+        for row, (enable, added) in enumerate(additions):
             shift = int(plan.shifts[row])
             total = Signal(signed(plan.widths[row] + shift), name=f"total{row}", reset_less=True)
             half = Const((1 << shift) >> 1, shift)
@@ -77,7 +81,7 @@ class ProductUnit(Elaboratable):
                     self.base[row] + half if plan.fine_base else Cat(half, self.base[row]).as_signed()
                 )
             with m.Elif(enable):
-                m.d.sync += total.eq(tree_sum([total, *addends]))
+                m.d.sync += total.eq(added(total))
             m.d.comb += self.result[row].eq(total[shift:].as_signed())
         return m
 
@@ -91,7 +95,10 @@ class ProductUnit(Elaboratable):
             product = self._bank.multiply(operand, coefficient, active=self.armed)
             terms[row].append(product.shift_left(LIMB) if pair == Pair.HIGH_HIGH else product)
         adding = self._when_summed(m, "adding", self.start)
-        return [(adding, self._addends(m, f"sum{row}", products)) for row, products in enumerate(terms)]
+        return [
+            (adding, partial(_plus, self._addends(m, f"sum{row}", products)))
+            for row, products in enumerate(terms)
+        ]
 
     def _folded(self, m: Module, age: Value, onward: Value, busy: Value, wide: Signal) -> _Additions:
         schedule = self._plan.schedule
@@ -116,6 +123,8 @@ class ProductUnit(Elaboratable):
         issued = Mux(busy | self.start, slot.batch, 0)
         batch = self._when_summed(m, "batch", issued)
         heavy = self._when_summed(m, "heavy", slot.heavy)
+        # So many multipliers lie all over the chip, and their long wires leave time for few adders.
+        direct = schedule.lanes >= len(self.result) and schedule.multipliers > EASILY_ROUTED
         sums = []
         for lane in range(schedule.lanes):
             products = [
@@ -127,10 +136,15 @@ class ProductUnit(Elaboratable):
                 )
                 for position, (limb, fresh) in enumerate(operands)
             ]
-            total = wire(m, f"sum{lane}", tree_sum(self._addends(m, f"part{lane}", products)))
-            sums.append(wire(m, f"weighted{lane}", Mux(heavy, total.shift_left(LIMB), total)))
+            addends = self._addends(m, f"part{lane}", products)
+            if direct:
+                sums.append(partial(_plus_in_one_tree, m, f"sum{lane}", addends, heavy))
+            else:
+                total = wire(m, f"sum{lane}", tree_sum(addends))
+                weighted = wire(m, f"weighted{lane}", Mux(heavy, total.shift_left(LIMB), total))
+                sums.append(partial(_plus, [weighted]))
         return [
-            (batch == row // schedule.lanes + 1, [sums[row % schedule.lanes]])
+            (batch == row // schedule.lanes + 1, sums[row % schedule.lanes])
             for row in range(len(self.result))
         ]
 
@@ -184,3 +198,13 @@ class ProductUnit(Elaboratable):
             return products
         groups = -(-len(products) // schedule.tree)
         return [delayed(m, f"{name}_{g}", tree_sum(products[g::groups])) for g in range(groups)]
+
+
+def _plus(addends: list[Value], total: Value) -> Value:
+    return tree_sum([total, *addends])
+
+
+def _plus_in_one_tree(m: Module, name: str, addends: list[Value], heavy: Value, total: Value) -> Value:
+    """For a lane with one row. ``total`` shifts down to meet ``heavy`` addends, so they pass no shifter."""
+    summed = wire(m, name, _plus(addends, Mux(heavy, total.shift_right(LIMB), total)))
+    return Mux(heavy, Cat(total[:LIMB], summed).as_signed(), summed)
