@@ -27,17 +27,26 @@ class BlockRam(Elaboratable):
 
     Members
     -------
-    read : its data comes a cycle after its address. A word that is being written reads as it was.
+    read : its data comes a cycle after its address. A word that is being written reads as it was, which
+        costs logic on some devices, and is spared if no read ever ``collides`` with a write.
     write : left out of the logic unless ``writable``.
     """
 
     def __init__(
-        self, shape: Shape | int, words: int, init: Sequence[int] = (), *, writable: bool = True
+        self,
+        shape: Shape | int,
+        words: int,
+        init: Sequence[int] = (),
+        *,
+        writable: bool = True,
+        collides: bool = True,
     ) -> None:
         self._shape, self._init, self._writable = shape, init, writable
         self._depths = piece_depths(words, Shape.cast(shape).width)
         # Yosys would make logic of so shallow a table, however wide it is.
         self._attrs = {"rom_style": "block"} if words <= DEEPEST_LOGIC_TABLE and not writable else {}
+        if not collides:
+            self._attrs["no_rw_check"] = "1"
         self.read = Port("read", shape, words, enabled=True)
         self.write = Port("write", shape, words, enabled=False)
 

@@ -14,8 +14,8 @@ from gpcforge.fixed.resources import Resources
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge.solvers.active_set.pivots.engine import PivotEngine, TightPivotEngine
 from gpcforge.solvers.first_order import momentum
+from gpcforge.solvers.first_order.lanes import LanesEngine
 from gpcforge.solvers.first_order.solver import FirstOrder
-from gpcforge.solvers.first_order.walked import WalkedEngine
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.loop.closed import closed_loop
@@ -124,41 +124,45 @@ def test_any_payload_gets_the_golden_answer_in_the_golden_time(variant):
     assert_golden(design)
 
 
-@pytest.mark.parametrize(
-    "changes",
-    [
-        {"solver.method": "admm", "limits.y": [-0.5, 1], "plant.delay": 2, **PLAIN},
-        {"solver.method": "fama", "limits.u": [float("-inf"), 1], "hardware.multipliers": 4, **PLAIN},
-        {"solver.method": "gpad", "limits.u": [-1, 1], "sample_time": 4e-5, "controller.control_horizon": 2},
-    ],
-    ids=lambda changes: changes["solver.method"],
-)
-def test_rows_that_do_not_fit_side_by_side_are_walked(changes, monkeypatch):
-    spec = with_overrides(load_spec("siso"), {"sample_time": 1e-3, "solver.max_iterations": 60} | changes)
+# Each with its chunks, its pairs of limbs and the delay of its momentum.
+IN_LANES = {
+    "admm": ({"limits.y": [-0.5, 1], "plant.delay": 2, **PLAIN}, (1, 2, 0)),
+    "admm on one limb": ({"hardware.word_length": 16, "solver.tolerance": 0.02, **PLAIN}, (1, 1, 0)),
+    "gpad": ({"limits.u": [-1, 1], "sample_time": 4e-5, "controller.control_horizon": 2}, (1, 3, 0)),
+    "fama": ({"hardware.word_length": 18, **PLAIN}, (1, 3, 1)),
+    "fama in chunks": ({"limits.u": [float("-inf"), 1], "hardware.multipliers": 4, **PLAIN}, (5, 2, 1)),
+}
+
+
+@pytest.mark.parametrize("variant", IN_LANES)
+def test_rows_that_do_not_fit_side_by_side_take_turns_in_lanes(variant, monkeypatch):
+    changes, shape = IN_LANES[variant]
+    common = {"solver.method": variant[:4], "sample_time": 1e-3, "solver.max_iterations": 60}
     make_rows_too_large(monkeypatch)
-    design = make_design(spec)
-    assert isinstance(design.datapath.engine, WalkedEngine)
+    design = make_design(with_overrides(load_spec("siso"), common | changes))
+    engine = design.datapath.engine
+    assert (engine.chunks, len(engine.pairs), engine.rows.delay) == shape
     assert design.report["random_inputs"]["worst_error_in_tolerances"] < 1
     assert_golden(design)
 
 
 @pytest.mark.parametrize(
-    ("changes", "walked"),
+    ("changes", "in_lanes"),
     [
         ({"solver.method": "gpad"}, False),  # three cycles an iteration, the least time for the vote
         ({"solver.method": "fama", "limits.y": [-0.5, 1], "controller.prediction_horizon": 6}, True),
         ({"solver.method": "fama", "solver.warm_start": True, "hardware.multipliers": 12}, False),
     ],
-    ids=["flat", "walked", "warm and folded"],
+    ids=["flat", "in lanes", "warm and folded"],
 )
-def test_the_momentum_restarts_when_the_golden_models_does(changes, walked, monkeypatch):
+def test_the_momentum_restarts_when_the_golden_models_does(changes, in_lanes, monkeypatch):
     spec = with_overrides(load_spec("siso"), {"sample_time": 1e-3, "solver.max_iterations": 60} | changes)
     monkeypatch.setattr(momentum, "descend", lambda start, *_: start)
-    if walked:
+    if in_lanes:
         make_rows_too_large(monkeypatch)
     design = make_design(spec)
     assert design.datapath.engine.rows.restarts
-    assert isinstance(design.datapath.engine, WalkedEngine) == walked
+    assert isinstance(design.datapath.engine, LanesEngine) == in_lanes
     assert_golden(design)
 
 
@@ -179,7 +183,7 @@ def test_a_tight_deadline_cuts_the_same_solves_short_as_in_the_golden_model():
 
 def make_rows_too_large(monkeypatch):
     monkeypatch.setattr(
-        FirstOrder, "size", lambda _, it: Resources(luts=10**6 * (type(it) is not WalkedEngine))
+        FirstOrder, "size", lambda _, it: Resources(luts=10**6 * (type(it) is not LanesEngine))
     )
 
 

@@ -57,9 +57,8 @@ class ADMMRowUnit(RowUnit):
         step = subtract(self.last_operand, self.last_multiplier).shift_right(self.plan.relaxation_shift)
         m.d.comb += [
             self.operand.eq(self.multiplier.shift_left(1) - self.correction),
-            self.base.eq(add(self.free, self.last_operand) - step),
+            self.base.eq(add(self.later_free, self.last_operand) - step),
         ]
-        last_value = self.remembered
         with m.If(self.strobes.update):
-            m.d.sync += last_value.eq(self.value)
-        return magnitude(self.value - last_value)
+            m.d.sync += self.remembered.eq(self.value)
+        return magnitude(self.value - self.earlier.remembered)

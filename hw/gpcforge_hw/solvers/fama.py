@@ -56,10 +56,10 @@ class FAMARowUnit(MomentumRowUnit):
     remembered_bits = 1
 
     def advance(self, m: Module) -> Value:
-        m.d.comb += [self.operand.eq(self.extrapolated(m)), self.base.eq(self.free + self.last_operand)]
-        last_slack = self.remembered
+        m.d.comb += [self.operand.eq(self.extrapolated(m)), self.base.eq(self.later_free + self.last_operand)]
+        last_slack = self.earlier.remembered
         with m.If(self.strobes.update):
-            m.d.sync += last_slack.eq(self.value - self.multiplier)
+            m.d.sync += self.remembered.eq(self.value - self.multiplier)
         primal = self.gradient_step(m)
         dual = magnitude(subtract(self.value, last_slack) - self.multiplier)
         return primal | dual.shift_right(DUAL_BITS)

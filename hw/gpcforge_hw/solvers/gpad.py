@@ -51,5 +51,5 @@ class GPADRowUnit(MomentumRowUnit):
     """GPAD's arithmetic for one constraint row. Its model is ``GPADRows``."""
 
     def advance(self, m: Module) -> Value:
-        m.d.comb += [self.operand.eq(self.extrapolated(m)), self.base.eq(self.free + self.last_operand)]
+        m.d.comb += [self.operand.eq(self.extrapolated(m)), self.base.eq(self.later_free + self.last_operand)]
         return self.gradient_step(m)

@@ -100,13 +100,14 @@ def _schedules(needed: Bools, budget: int, *, flat: bool) -> Iterator[Schedule]:
     _, rows, columns = needed.shape
     if flat and needed.sum() <= budget:
         yield Schedule(True, np.argwhere(needed), rows, int(needed.sum(axis=(0, 2)).max()))
-    for lanes in _block_sizes(rows):
+    for lanes in block_sizes(rows):
         by_rows = np.logical_or.reduceat(needed, np.arange(0, rows, lanes), axis=1)
-        for span in _block_sizes(columns):
+        for span in block_sizes(columns):
             if lanes * span <= budget and span <= FOLDED_TREE**2:
                 blocks = np.logical_or.reduceat(by_rows, np.arange(0, columns, span), axis=2)
                 yield Schedule(False, np.argwhere(blocks) * np.array([1, lanes, span]), lanes, span)
 
 
-def _block_sizes(length: int) -> list[int]:
+def block_sizes(length: int) -> list[int]:
+    """The least that cuts ``length`` into each number of parts."""
     return sorted({-(-length // parts) for parts in range(1, length + 1)})

@@ -103,7 +103,7 @@ def _quickest(setting: Setting, misses: Misses) -> Candidate:
     def enter_rivals(given: Setting) -> None:
         if online and not area and not _lacks("explicit", setting):
             enter(partial(explicit_rival, online=online), given)
-        # With many rows the first-order solvers tune slowly, and walk them, which is never the quickest.
+        # With many rows the first-order solvers tune slowly, and are never the quickest.
         if best_fails() or (
             rows <= _TOO_MANY_ROWS
             and (

@@ -8,14 +8,14 @@ from collections.abc import Callable
 from amaranth.hdl import Cat, Elaboratable, Module, Signal
 
 from gpcforge.solvers.first_order.engine import FirstOrderEngine
-from gpcforge.solvers.first_order.walked import WalkedEngine
+from gpcforge.solvers.first_order.lanes import LanesEngine
 from gpcforge.status import Status
 from gpcforge_hw.logic import delayed, tree_sum
 from gpcforge_hw.matrix.product import ProductUnit
+from gpcforge_hw.solvers.first_order.lanes import LanesDatapath
 from gpcforge_hw.solvers.first_order.limits import OwnLimits
 from gpcforge_hw.solvers.first_order.row import IterationStrobes, RowControl, RowUnit
 from gpcforge_hw.solvers.first_order.stopping import Verdict, decide, strictness
-from gpcforge_hw.solvers.first_order.walked import WalkedDatapath
 from gpcforge_hw.solvers.unit import EngineUnit
 
 _VOTES_PER_PART = 4
@@ -129,5 +129,5 @@ class FirstOrderDatapath(Elaboratable):
 
 def first_order_datapath(
     unit: EngineUnit[FirstOrderEngine], strobes: IterationStrobes, row: Callable[..., RowUnit]
-) -> FirstOrderDatapath | WalkedDatapath:
-    return (WalkedDatapath if isinstance(unit.plan, WalkedEngine) else FirstOrderDatapath)(unit, strobes, row)
+) -> FirstOrderDatapath | LanesDatapath:
+    return (LanesDatapath if isinstance(unit.plan, LanesEngine) else FirstOrderDatapath)(unit, strobes, row)

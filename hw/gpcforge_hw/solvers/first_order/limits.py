@@ -3,14 +3,13 @@
 from abc import ABC, abstractmethod
 
 import numpy as np
-from amaranth.hdl import Module, Value, signed
+from amaranth.hdl import Module, Signal, Value, signed
 from amaranth.lib import data
 
 from gpcforge.arrays import Ints
 from gpcforge.fixed.limbs import OPEN
 from gpcforge.solvers.first_order.rows import Rows
 from gpcforge_hw.constants import Constants
-from gpcforge_hw.logic import delayed
 
 
 class Limits(ABC):
@@ -45,17 +44,20 @@ class OwnLimits(Limits):
         return self._constants.number(f"{name}{self._row}", int(number), width)
 
 
-class WalkedLimits(Limits):
-    """Those of ``row``, two cycles later."""
+class LaneLimits(Limits):
+    """Those of one of a lane's ``rows`` at a time."""
 
-    def __init__(self, m: Module, plan: Rows, row: Value, value_width: int, constants: Constants) -> None:
-        super().__init__(plan, slice(None), value_width)
-        self._numbers["hard"] = (plan.hard.astype(np.int64), 2)
+    def __init__(self, plan: Rows, rows: slice, value_width: int) -> None:
+        super().__init__(plan, rows, value_width)
+        self._numbers["hard"] = (plan.hard[rows].astype(np.int64), 2)
         layout = data.StructLayout({name: signed(width) for name, (_, width) in self._numbers.items()})
+        self._entry = Signal(layout, name="row_limits", reset_less=True)
+
+    def look_up(self, m: Module, place: Value, constants: Constants) -> None:
+        """They are those of the row in this ``place``, two cycles later."""
         columns = zip(*(numbers.tolist() for numbers, _ in self._numbers.values()), strict=True)
         entries = [dict(zip(self._numbers, column, strict=True)) for column in columns]
-        entry = constants.table(m, "limits", layout, entries, row)
-        self._entry = data.View(layout, delayed(m, "row_limits", entry.as_value()))
+        m.d.sync += self._entry.eq(constants.table(m, "limits", self._entry.shape(), entries, place))
 
     def __getitem__(self, name: str) -> Value:
         return self._entry[name]

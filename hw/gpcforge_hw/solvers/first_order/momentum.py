@@ -8,14 +8,14 @@ from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value, signed
 from gpcforge.solvers.first_order.engine import FirstOrderEngine
 from gpcforge_hw.logic import add, delayed, magnitude, one_hot, subtract, tree_sum, wire
 from gpcforge_hw.solvers.first_order.datapath import FirstOrderDatapath, first_order_datapath
+from gpcforge_hw.solvers.first_order.lanes import LanesDatapath
 from gpcforge_hw.solvers.first_order.row import IterationStrobes, RowUnit, select
-from gpcforge_hw.solvers.first_order.walked import WalkedDatapath
 from gpcforge_hw.solvers.unit import EngineUnit
 
 
 def momentum_datapath(
     m: Module, unit: EngineUnit[FirstOrderEngine], strobes: IterationStrobes, row: type["MomentumRowUnit"]
-) -> FirstOrderDatapath | WalkedDatapath:
+) -> FirstOrderDatapath | LanesDatapath:
     """The datapath of such rows, with the momentum that they share."""
     overshoots = Signal()
     momentum = _next_momentum(m, unit, strobes, overshoots)
@@ -46,27 +46,27 @@ def _next_momentum(
 class MomentumRowUnit(RowUnit):
     """A constraint row that can extrapolate its multiplier by a ``momentum``."""
 
-    def __init__(self, *row: Any, momentum: Value, **values: Value) -> None:
+    def __init__(self, *row: Any, momentum: Value, **values: Any) -> None:
         super().__init__(*row, **values)
         self._momentum = momentum
         self._change = Signal(signed(self.plan.width - 1), name="change")
 
     def extrapolated(self, m: Module) -> Value:
         """``multiplier + momentum (multiplier - last multiplier)``, at ``iterate``."""
-        change = self._change
+        change, earlier = self._change, self.earlier.multiplier
         if self.plan.delay:
-            m.d.comb += change.eq(self.multiplier - self.last_multiplier)
+            m.d.comb += change.eq(self.multiplier - earlier)
             return self._with_momentum(self.last_multiplier, delayed(m, "last_change", change))
         # Subtracting from every piece at once keeps the choice among them off the long path.
-        changes = [(where, subtract(piece, self.last_multiplier)) for where, piece in self.pieces]
-        m.d.comb += change.eq(select(changes, -self.last_multiplier))
+        changes = [(where, subtract(piece, earlier)) for where, piece in self.pieces]
+        m.d.comb += change.eq(select(changes, -earlier))
         return self._with_momentum(self.multiplier, change)
 
     def gradient_step(self, m: Module) -> Value:
         """The size of ``multiplier - last operand``, at ``update``. The row votes with its sign."""
-        step = wire(m, "step", self.multiplier - self.last_operand)
+        step = wire(m, "step", self.multiplier - self.earlier.operand)
         if self.plan.restarts:
-            votes = (self.multiplier != self.last_operand) & (self.multiplier != self.last_multiplier)
+            votes = (self.multiplier != self.earlier.operand) & (self.multiplier != self.earlier.multiplier)
             m.d.sync += self.vote.eq(Cat(votes, votes & (step[-1] ^ self._change[-1])))
         return magnitude(step)
 

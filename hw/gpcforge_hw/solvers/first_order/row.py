@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Signal, Value, signed
 
 from gpcforge.solvers.first_order.rows import Rows
-from gpcforge_hw.logic import fits, magnitude, subtract, wire
+from gpcforge_hw.logic import delayed, fits, magnitude, subtract, wire
 from gpcforge_hw.solvers.first_order.limits import Limits
 
 
@@ -56,6 +56,14 @@ class RowControl:
 Piece = tuple[Value, Value]
 
 
+class RowMemory(NamedTuple):
+    """What a row keeps from one iteration to the next."""
+
+    multiplier: Signal
+    operand: Signal
+    remembered: Signal
+
+
 class RowUnit(Elaboratable, ABC):
     """Projects one row's value, and gives its part of the stopping test. Each solver adds ``advance``.
 
@@ -70,14 +78,26 @@ class RowUnit(Elaboratable, ABC):
     multiplier, pieces, correction : for ``advance``, at ``update``. The correction is ``value - free``.
     last_multiplier, last_operand : for ``advance``. Kept at ``update`` and at ``iterate``.
     remembered : for ``advance``. A value, or one with ``remembered_bits`` more, that the solver keeps.
-    memory, restore, restored : those three, and In: replace them, for a unit that rows take in turn.
+    earlier : for ``advance``, at ``update``. Those three, as the row's last iteration left them.
+    later_free : for ``advance``. ``free``, when ``base`` is read.
+    earlier_memory, later_memory : for a unit that rows take ``in_turn``. In: ``earlier``. Out: what to keep
+        for it, a cycle after ``iterate``.
     """
 
     remembered_bits: ClassVar[int] = 0
 
-    def __init__(self, plan: Rows, limits: Limits, control: RowControl, *, value: Value, free: Value) -> None:
+    def __init__(
+        self,
+        plan: Rows,
+        limits: Limits,
+        control: RowControl,
+        *,
+        value: Value,
+        free: Value,
+        in_turn: bool = False,
+    ) -> None:
         self.plan, self.strobes, self.value, self.free = plan, control.strobes, value, free
-        self._limits, self._control = limits, control
+        self._limits, self._control, self._in_turn = limits, control, in_turn
         self.operand = Signal(signed(plan.width))
         self.base = Signal(signed(max(len(free), plan.width + 2) + 1))
         self.settled = Signal(reset_less=True)
@@ -93,8 +113,16 @@ class RowUnit(Elaboratable, ABC):
         self.last_multiplier = Signal(signed(len(self.multiplier) + plan.warm_start), reset_less=True)
         self.last_operand = Signal(signed(plan.width), reset_less=True)
         self.remembered = Signal(signed(len(value) + self.remembered_bits), reset_less=True)
-        self.memory = Cat(self.last_multiplier, self.last_operand, self.remembered)
-        self.restore, self.restored = Signal(), Signal(len(self.memory))
+        self.earlier, self.later_free = (
+            RowMemory(self.last_multiplier, self.last_operand, self.remembered),
+            free,
+        )
+        if in_turn:
+            named = self.earlier._asdict().items()
+            self.earlier = RowMemory(*(Signal(it.shape(), name=f"earlier_{name}") for name, it in named))
+            self.earlier_memory = Cat(self.earlier)
+            self.later_memory = Signal(len(self.earlier_memory))
+            self.later_free = Signal(free.shape())
 
     @abstractmethod
     def advance(self, m: Module) -> Value:
@@ -127,9 +155,19 @@ class RowUnit(Elaboratable, ABC):
         with m.If(self._control.idle):
             # Every solver's base is ``free + last_operand`` while the two are equal.
             m.d.sync += [self.last_multiplier.eq(start), self.last_operand.eq(start)]
-        with m.If(self.restore):
-            m.d.sync += self.memory.eq(self.restored)
+        if self._in_turn:
+            self._hand_on(m)
         return m
+
+    def _hand_on(self, m: Module) -> None:
+        """The next row may be updated before this one has its operand."""
+        delay = self.plan.delay
+        multiplier = delayed(m, "later_multiplier", self.last_multiplier, delay)
+        remembered = delayed(m, "later_remembered", self.remembered, delay)
+        m.d.comb += [
+            self.later_memory.eq(Cat(multiplier, self.last_operand, remembered)),
+            self.later_free.eq(delayed(m, "last_free", self.free, 1 + delay)),
+        ]
 
     def _warm_start(self, m: Module) -> Value:
         """The correction that the next solve starts from."""

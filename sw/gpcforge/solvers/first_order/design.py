@@ -1,6 +1,7 @@
 """From samples to a checked GPAD, FAMA or ADMM engine."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -8,12 +9,11 @@ from scipy.sparse import csr_array
 from gpcforge.arrays import Ints
 from gpcforge.errors import DesignError
 from gpcforge.fixed.limbs import WIDEST_OPERAND, WORD
-from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE
 from gpcforge.fixed.resources import EASILY_ROUTED
-from gpcforge.fixed.schedule import expected_delay
 from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.first_order import loadable as frames
 from gpcforge.solvers.first_order.engine import MOST_ITERATIONS, FirstOrderEngine
+from gpcforge.solvers.first_order.lanes import Block, blocks
 from gpcforge.solvers.first_order.precondition import compare, precondition
 from gpcforge.solvers.first_order.probing import probe
 from gpcforge.solvers.first_order.quantise import MultiplierBudget, Precision, quantise_engine
@@ -34,7 +34,6 @@ from gpcforge.solvers.first_order.stopping import (
     proved_if_as_quick,
     steady_convergence,
 )
-from gpcforge.solvers.first_order.walked import ROW_CYCLES, WIDEST_SPAN
 from gpcforge.solvers.protocol import Candidate, Check, Misfit, Setting
 
 _SEARCH_ITERATIONS, _CALIBRATION_ITERATIONS = 300, 800
@@ -43,6 +42,7 @@ _FEWEST_LOOP_SAMPLES = 64
 _WIDE_SHARE = 0.25  # of iterations that need both limbs; measured, it would make the choice hang on the seed
 _WORTH_RANGE = 1.25  # times quicker
 _FEWER_MULTIPLIERS = (120, 96, 80, EASILY_ROUTED, 50, 40, 24)
+_MOST_IN_LANES = 80  # multipliers
 _GLANCE = 300  # samples
 _FIRST_DECISION = 6  # cycles
 _TUNING_GAIN = 1.5  # at most; the other samples hold slower ones, which takes most of the gain back
@@ -99,25 +99,34 @@ def quantised_candidate(setting: Setting, recurrence: Recurrence) -> Candidate:
 
 
 def _fitted(setting: Setting, recurrence: Recurrence, widest: Sizing) -> tuple[Sizing, bool]:
-    """The quickest layout that fits the device, and whether it is factored. If none does, the ``widest``."""
-    rows, most = len(setting.qp.rows), widest.multipliers
-    layouts = [widest]
-    if rows > 1 and not setting.loadable:
-        layouts += [replace(widest, multipliers=fewer) for fewer in _FEWER_MULTIPLIERS if fewer < most]
-    if rows > 1 and not setting.loadable and not setting.solver.warm_start:
-        span = min(WIDEST_SPAN, most // MULTIPLIERS_PER_LANE, -(-rows // ROW_CYCLES))
-        routed = replace(widest, multipliers=min(most, EASILY_ROUTED))
-        layouts += [replace(routed, span=span >> halvings) for halvings in range(span.bit_length())]
-    for sizing in layouts:
-        factored = not sizing.span and _quicker_form(setting, recurrence, sizing)[0]
+    """The ``widest`` layout if it fits the device or none does, else the quickest that fits.
+
+    Also whether it is factored.
+    """
+    (rows, columns), most = setting.qp.rows.shape, widest.multipliers
+
+    def fits(sizing: Sizing, factored: bool) -> bool:
         # With a guard bit more, which the words may turn out to need.
         words = sizing.words(sizing.guards[0] + 1, factored)
         engine = _quantised(setting, recurrence, *words, TRIAL_ITERATIONS)
-        if len(layouts) == 1 or setting.fits(
-            Candidate(*engine, sizing.check(*words, slice(1)), {}, sizing.multipliers)
-        ):
-            return sizing, factored
-    return widest, _quicker_form(setting, recurrence, widest)[0]
+        return setting.fits(Candidate(*engine, sizing.check(*words, slice(1)), {}, sizing.multipliers))
+
+    def side_by_side(sizing: Sizing) -> tuple[Sizing, bool]:
+        return sizing, _quicker_form(setting, recurrence, sizing)[0]
+
+    def in_lanes(block: Block) -> tuple[Sizing, bool]:
+        multipliers = max(min(most, EASILY_ROUTED), block.multipliers)
+        return replace(widest, multipliers=multipliers, block=block), True
+
+    whole = side_by_side(widest)
+    if rows <= 1 or setting.loadable or fits(*whole):
+        return whole
+    kinds = [(side_by_side(replace(widest, multipliers=it)) for it in _FEWER_MULTIPLIERS if it < most)]
+    if not setting.solver.warm_start:
+        lines = rows + len(setting.move_steps)
+        kinds.append(in_lanes(it) for it in blocks(rows, lines, columns, min(most, _MOST_IN_LANES)))
+    fitting = [first for kind in kinds if (first := next((it for it in kind if fits(*it)), None))]
+    return min(fitting, key=lambda it: _period(setting, recurrence, *it), default=whole)
 
 
 def fewest_likely_cycles(setting: Setting, kind: type[Recurrence]) -> float:
@@ -144,13 +153,14 @@ def _loops(setting: Setting, trials: Trials) -> Trials:
     return trials[np.arange(setting.loop_count)] if setting.loop_count >= _FEWEST_LOOP_SAMPLES else trials
 
 
+def _period(setting: Setting, recurrence: Recurrence, sizing: Sizing, factored: bool) -> float:
+    engine, _ = _quantised(setting, recurrence, *sizing.words(sizing.guards[0], factored), 1)
+    return engine.expected_period(_WIDE_SHARE)
+
+
 def _quicker_form(setting: Setting, recurrence: Recurrence, sizing: Sizing) -> tuple[bool, float]:
     """Whether two thin products take fewer cycles than one square one, and an iteration's cycles."""
-
-    def period(factored: bool) -> float:
-        engine, _ = _quantised(setting, recurrence, *sizing.words(sizing.guards[0], factored), 1)
-        return engine.rows.delay + sum(expected_delay(stage.schedule, _WIDE_SHARE) for stage in engine.stages)
-
+    period = partial(_period, setting, recurrence, sizing)
     may_factor = not setting.loadable and len(setting.qp.rows) > 2 * len(setting.qp.hessian)
     square, thin = period(False), period(True) if may_factor else np.inf
     lost_bits = sizing.words(sizing.guards[0], False)[0].width - sizing.words(sizing.guards[0], True)[0].width

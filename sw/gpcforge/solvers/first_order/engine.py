@@ -8,7 +8,8 @@ from gpcforge.arrays import Bools, Ints
 from gpcforge.fixed.answer import Answer
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.product import Product
-from gpcforge.solvers.first_order.rows import Rows
+from gpcforge.fixed.schedule import expected_delay
+from gpcforge.solvers.first_order.rows import Rows, RowState
 from gpcforge.status import Status
 
 DECISION_DELAY = 3  # handing the unconstrained values to the rows, their update, the decision to stop
@@ -62,12 +63,20 @@ class FirstOrderEngine(Engine):
 
     @property
     def decision_delay(self) -> int:
-        """Cycles from the unconstrained values to an answer with no iteration."""
+        """The most cycles from the unconstrained values to an answer with no iteration."""
         return DECISION_DELAY
 
-    def iteration_cycles(self, products: Ints | int) -> Ints | int:
-        """When its products take so many."""
+    def first_cycles(self, state: RowState, verdict: Ints) -> Ints | int:
+        """Those cycles, when the rows' first update ends so."""
+        return DECISION_DELAY
+
+    def iteration_cycles(self, products: Ints, state: RowState, verdict: Ints) -> Ints:
+        """When its products take so many, and its update ends so."""
         return self.rows.delay + products
+
+    def expected_period(self, wide_share: float) -> float:
+        """An iteration's cycles, when so many of them need both limbs."""
+        return self.rows.delay + sum(expected_delay(stage.schedule, wide_share) for stage in self.stages)
 
     @property
     def period(self) -> int:
@@ -84,7 +93,7 @@ class FirstOrderEngine(Engine):
         """A column for each sample. One that is ``infeasible`` has no feasible move, and does not iterate."""
         rows, count = self.rows, len(self.rows)
         free, cycles = self.front.model(sample, offsets)
-        free_rows, free_moves, cycles = free[:count], free[count:], cycles + self.decision_delay
+        free_rows, free_moves = free[:count], free[count:]
         status, iterations, taken = np.zeros((3, len(cycles)), dtype=np.int64)
         keeping = np.zeros_like(free_rows)
         answer = Answer(np.zeros_like(free_moves), status, iterations, taken, keeping)
@@ -92,6 +101,7 @@ class FirstOrderEngine(Engine):
         kept = keeping if kept is None else kept
         warm = np.logical_or.reduce(kept != 0, axis=0)
         state, verdict = rows.update(free_rows + kept, free_rows, None, 0, warm)
+        cycles = cycles + self.first_cycles(state, verdict)
         verdict[infeasible] = Status.INFEASIBLE
         going_on = int(Status.CAPPED)  # NumPy is slow to compare with an enumeration
         for iteration in range(self.iteration_cap + 1):
@@ -113,11 +123,11 @@ class FirstOrderEngine(Engine):
                 )
                 state = type(state)(*(getattr(state, field.name)[:, go] for field in fields(state)))
             result, base = state.operand, np.concatenate([rows.base(state, free_rows), free_moves])
-            delays: Ints | int = 0
+            delays = np.zeros_like(cycles)
             for stage in self.stages:
                 result, delay = stage.model(result, base if stage is self.stages[-1] else 0)
-                delays = delays + delay
-            cycles = cycles + self.iteration_cycles(delays)
+                delays += delay
             moves = result[count:]
             state, verdict = rows.update(result[:count], free_rows, state, iteration + 1, warm[running])
+            cycles = cycles + self.iteration_cycles(delays, state, verdict)
         return answer

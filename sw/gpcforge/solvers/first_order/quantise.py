@@ -19,9 +19,9 @@ from gpcforge.fixed.product import Product
 from gpcforge.fixed.resources import EASILY_ROUTED
 from gpcforge.fixed.schedule import fastest
 from gpcforge.solvers.first_order.engine import FirstOrderEngine
+from gpcforge.solvers.first_order.lanes import Block, LanesEngine, in_lanes
 from gpcforge.solvers.first_order.recurrence import Recurrence, momentum_bits
 from gpcforge.solvers.first_order.rows import Rows
-from gpcforge.solvers.first_order.walked import WalkedEngine, walk
 
 _LONGEST_SHIFT = 22  # keeps every sum inside 63 bits
 _FEW_ROWS = 16
@@ -54,13 +54,13 @@ class Precision:
 class MultiplierBudget:
     """The multipliers, the share of iterations likely to need both limbs, and whether to factor.
 
-    With a ``span``, the rows are walked, so many terms a cycle.
+    With a ``block``, the rows take turns in lanes, which are always factored.
     """
 
     multipliers: int
     wide_share: float
     factored: bool = False
-    span: int = 0
+    block: Block | None = None
 
 
 def quantise_engine(
@@ -91,7 +91,7 @@ def quantise_engine(
     wanted = sum(product.schedule.multipliers for product in (front, *stages))
     if wanted > budget.multipliers > EASILY_ROUTED:  # so many would not route, with the multiplexers to share
         front, offsets = quantise_front(free, states, _SMALL_FRONT)
-    return (WalkedEngine if budget.span else FirstOrderEngine)(front, stages, rows), offsets
+    return (LanesEngine if budget.block else FirstOrderEngine)(front, stages, rows), offsets
 
 
 def _rows(recurrence: Recurrence, precision: Precision, steps: Floats, soft: np.ndarray) -> Rows:
@@ -122,20 +122,22 @@ def _iteration(
 ) -> tuple[Product, ...]:
     """``expand @ contract`` as one product, or as two if the budget says so and their words allow."""
 
-    def product(matrix: Floats, width: int, base_bounds: Floats) -> Product:
+    def product(matrix: Floats, width: int, base_bounds: Floats, shared: int = 0) -> Product:
+        """The first ``shared`` rows have one shifter."""
         shifts = best_shifts(np.abs(matrix).max(axis=1), _LONGEST_SHIFT)
-        if budget.span:  # the rows share their shifter
-            shifts[: matrix.shape[1]] = shifts[: matrix.shape[1]].min()
+        if shared:
+            shifts[:shared] = shifts[:shared].min()
         coefficients = round_coefficients(matrix, shifts, precision.coefficient_length)
-        schedule = (
-            walk(matrix.shape[0], matrix.shape[1], budget.span)
-            if budget.span
-            else fastest(coefficients, width, budget.multipliers, wide_share=budget.wide_share)
-        )
+        schedule = fastest(coefficients, width, budget.multipliers, wide_share=budget.wide_share)
         return Product(coefficients, shifts, width, base_bounds, False, schedule)
 
     if budget.factored:
         thin = product(contract, precision.width, np.zeros(len(contract)))
+        if budget.block:  # sums that could outgrow an operand give up their lowest bits
+            while (width := width_for(thin.bounds.max())) > WIDEST_OPERAND:
+                contract, expand = contract / 2, expand * 2
+                thin = product(contract, precision.width, np.zeros(len(contract)))
+            return in_lanes(thin, product(expand, width, bases, contract.shape[1]), budget.block)
         if (width := width_for(thin.bounds.max())) <= WIDEST_OPERAND:
             return thin, product(expand, width, bases)
     return (product(expand @ contract, precision.width, bases),)

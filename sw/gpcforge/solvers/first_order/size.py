@@ -2,11 +2,11 @@
 
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, OPEN
 from gpcforge.fixed.memories import memory_size, table_size
-from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.resources import Resources
+from gpcforge.fixed.schedule import Pair
+from gpcforge.solvers.first_order.lanes import TERMS_PER_PART, LanesEngine
 from gpcforge.solvers.first_order.rows import Rows
-from gpcforge.solvers.first_order.walked import TERMS_PER_PART, WalkedEngine
 
 
 def rows_size(rows: Rows, value_widths: list[int], loadable: bool) -> Resources:
@@ -31,26 +31,36 @@ def factored_size(stages: tuple[Product, ...]) -> Resources:
     return Resources(luts=MULTIPLIER_WIDTH * sum(schedule.multipliers for schedule in in_ram))
 
 
-def walked_size(engine: WalkedEngine) -> Resources:
-    rows, span, stage = engine.rows, engine.span, engine.last
-    value, total = max(stage.widths[: len(rows)]), int((stage.widths + stage.shifts).max())
-    limits, state = (
-        (2 + 4 * bool((rows.cap < OPEN).any())) * (value + 2) + rows.width,
-        2 * (rows.width + value),
+def lanes_size(engine: LanesEngine) -> Resources:
+    rows, (lanes, span), (contract, expand) = engine.rows, engine.block, engine.stages
+    value, total = max(expand.widths[: len(rows)]), int((expand.widths + expand.shifts).max())
+    ends = 2 + 2 * bool((rows.cap < OPEN).any())
+    limits, state = (2 * ends - 2) * (value + 2) + rows.width, 2 * (rows.width + value)
+    product = 2 * MULTIPLIER_WIDTH + 2
+    lane = Resources(
+        luts=(span - 1) * product
+        + 3 * total
+        + ends * (value + rows.width // 2)
+        + (rows.adders + 2) * rows.width
+        + value,
+        registers=-(-span // TERMS_PER_PART) * product + total + 3 * state + limits,
     )
-    parts, moves = -(-span // TERMS_PER_PART), sum(engine.move_widths)
-    sums = span * (3 * (2 * MULTIPLIER_WIDTH + 2) + LIMB) + (parts + 1) * total
-    row = 4 * (value + rows.width // 2) + (rows.adders + 1) * rows.width + 2 * state + 3 * value
-    logic = Resources(
-        # Synthesis adds two words to each operand RAM, to settle whether a read or a write comes first.
-        luts=sums + row + sum(engine.front.widths[: len(rows)]) * 2 // 3 + span * rows.width + 2 * moves,
-        registers=(parts + 1) * total + state + value + limits + 2 * span * rows.width + moves,
-        multipliers=MULTIPLIERS_PER_LANE * span,
+    lane += table_size(-(-len(rows) // lanes), limits, False) + memory_size(2 * engine.groups, state)
+    totals, held = (
+        sum(contract.widths) + int(contract.shifts.sum()),
+        len(contract.widths) * expand.operand_width,
     )
-    tables = [
-        (stage.schedule.slots, 2 * MULTIPLIER_WIDTH * span),
-        (len(rows), limits),
-        (len(rows.momentum), rows.momentum_width),
-    ]
-    memories = [memory_size(len(rows), state), *[memory_size(2 * engine.chunks, rows.width)] * span]
-    return sum([*memories, *(table_size(*it, False) for it in tables)], logic)
+    moves, frees = sum(engine.move_widths), sum(engine.front.widths[: len(rows)])
+    shared = Resources(
+        luts=span * (lanes * product + LIMB + expand.operand_width)
+        + totals
+        + (frees + held) * 2 // 3
+        + 2 * moves,
+        registers=totals + held + moves,
+        multipliers=engine.block.multipliers,
+    )
+    depth = engine.groups * engine.chunks * (1 + (Pair.HIGH_LOW in engine.pairs))
+    table = table_size(depth, MULTIPLIER_WIDTH * lanes * span, False, expand.schedule.deepest_logic)
+    return sum(
+        [*[lane] * lanes, table, table, table_size(len(rows.momentum), rows.momentum_width, False)], shared
+    )

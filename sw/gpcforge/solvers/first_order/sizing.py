@@ -8,6 +8,7 @@ import numpy as np
 
 from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, WIDEST_OPERAND, WORD, width_for
+from gpcforge.solvers.first_order.lanes import Block
 from gpcforge.solvers.first_order.quantise import MultiplierBudget, Precision
 from gpcforge.solvers.first_order.recurrence import Recurrence
 from gpcforge.solvers.first_order.stopping import Convergence
@@ -50,7 +51,7 @@ class Sizing:
     finish : runs it on the given samples for as long as any core may, and not for ``TRIAL_ITERATIONS``.
     peaks : about the largest operand of each sample.
     width, coefficient_length : the bits of operands and coefficients, where they are not free.
-    span : as in ``MultiplierBudget``.
+    block : as in ``MultiplierBudget``.
     """
 
     check: Callable[[Precision, MultiplierBudget, slice], Check]
@@ -62,7 +63,7 @@ class Sizing:
     width: int | None
     coefficient_length: int | None
     guards: tuple[int, ...]
-    span: int = 0
+    block: Block | None = None
 
     @property
     def some(self) -> slice:
@@ -81,7 +82,7 @@ class Sizing:
         wide = np.mean(self.peaks[self.some] > step * 2 ** (MULTIPLIER_WIDTH - 2))
         precision = Precision(threshold, tightenings, guard, width, self.coefficient_length or WORD)
         return precision, MultiplierBudget(
-            self.multipliers, float(np.clip(5 * wide, 0.1, 1)), factored, self.span
+            self.multipliers, float(np.clip(5 * wide, 0.1, 1)), factored, self.block
         )
 
     def _needed_width(self, step: float) -> int:
@@ -147,7 +148,7 @@ def choose_precision(sizing: Sizing, factored: bool) -> tuple[Precision, Multipl
         choice = sizing.words(guard, factored, len(tried))
         tried.append((*choice, check(*choice, slice(None))))
     precision, budget, checked = min(tried, key=lambda trial: trial[2].worst_error)
-    if not sizing.coefficient_length and not sizing.span:
+    if not sizing.coefficient_length:
         # One limb for each coefficient saves a third of the work on wide operands, where it costs nothing.
         short = replace(precision, coefficient_length=MULTIPLIER_WIDTH)
         quicker = check(short, budget, slice(None))

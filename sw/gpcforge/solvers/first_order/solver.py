@@ -11,10 +11,10 @@ from gpcforge.fixed.resources import Resources
 from gpcforge.solvers.first_order import loadable
 from gpcforge.solvers.first_order.design import preconditioned, quantised_candidate
 from gpcforge.solvers.first_order.engine import DECISION_DELAY, FirstOrderEngine
+from gpcforge.solvers.first_order.lanes import LanesEngine
 from gpcforge.solvers.first_order.records import first_order_records
 from gpcforge.solvers.first_order.recurrence import Recurrence
-from gpcforge.solvers.first_order.size import factored_size, rows_size, walked_size
-from gpcforge.solvers.first_order.walked import WalkedEngine
+from gpcforge.solvers.first_order.size import factored_size, lanes_size, rows_size
 from gpcforge.solvers.protocol import Candidate, Setting, Solver
 from gpcforge.solvers.published.bounds import published_bounds
 from gpcforge.worst_case.budget import Budget
@@ -41,8 +41,8 @@ class FirstOrder(Solver[Recurrence, FirstOrderEngine]):
         return quantised_candidate(setting, prepared)
 
     def size(self, engine: FirstOrderEngine) -> Resources:
-        if isinstance(engine, WalkedEngine):
-            return walked_size(engine)
+        if isinstance(engine, LanesEngine):
+            return lanes_size(engine)
         return rows_size(engine.rows, engine.last.widths, engine.front.loadable) + factored_size(
             engine.stages
         )
