@@ -22,7 +22,7 @@ SYNTHESIS_TIMEOUT = 3600
 ROUTING_TIMEOUT = 4 * 3600
 NETLIST = "netlist.json"
 _VERSION_TIMEOUT = 60
-_MANY_MULTIPLIERS, _FEW_LUTS = 100, 24_000  # wood-berry with ADMM has 20,000
+_MANY_MULTIPLIERS, _FEW_LUTS = 75, 24_000  # the inverter with ADMM has 80 and 21,000
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def packed_cells(folder: Path, options: Sequence[str]) -> dict[str, int]:
 
 
 def layout_options(cells: Mapping[str, int], seed: int = 1) -> list[str]:
-    """Where little logic feeds nearly all the multipliers, the static placer's wires route several times
+    """Where little logic feeds over half of the multipliers, the static placer's wires route several times
     faster. Larger designs do better with the default. ``router2`` stalls on crowded ones.
     """
     sparse = cells["MULT18X18D"] > _MANY_MULTIPLIERS and cells["TRELLIS_COMB"] < _FEW_LUTS
