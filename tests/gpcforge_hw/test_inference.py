@@ -14,11 +14,15 @@ from hypothesis import strategies as st
 from testbed.converters import published_converter
 
 from gpcforge.design.generate import generate
+from gpcforge.design.pipeline import make_design
 from gpcforge.design.size import predict
 from gpcforge.fixed.memories import m9k_blocks, piece_depths
+from gpcforge.fixed.resources import Resources
 from gpcforge.observer.quantise import design_observer
 from gpcforge.own_qp import design_qp
 from gpcforge.reading import load_spec, with_overrides
+from gpcforge.solvers.first_order.lanes import LanesEngine
+from gpcforge.solvers.first_order.solver import FirstOrder
 from gpcforge.store.design_file import load_design
 from gpcforge_boards.board import find_board
 from gpcforge_boards.ecp5 import Memory, synthesise
@@ -96,6 +100,16 @@ def test_a_pivoting_core_is_sound_and_takes_the_predicted_blocks(multipliers, lo
     assert_sound_with_the_predicted_blocks(
         generate(with_overrides(load_spec("siso"), changes), loadable=loadable)
     )
+
+
+def test_a_core_with_lanes_is_sound_and_takes_the_predicted_blocks(monkeypatch):
+    def size(solver, engine, size=FirstOrder.size):
+        return size(solver, engine) if isinstance(engine, LanesEngine) else Resources(luts=10**6)
+
+    monkeypatch.setattr(FirstOrder, "size", size)
+    changes = {"solver.method": "admm", "solver.precondition": "cholesky", "solver.max_iterations": 60}
+    changes |= {"hardware.multipliers": 4, "limits.u": [-1, 1], "sample_time": 1e-3}
+    assert_sound_with_the_predicted_blocks(make_design(with_overrides(load_spec("siso"), changes)))
 
 
 @pytest.mark.parametrize("engine, board", [("loadable", "de10-lite"), ("table", "ulx3s")])

@@ -20,9 +20,8 @@ class Sequencer(wiring.Component):
     =========  =====================================================================================
     IDLE       It waits for a tick. Every state returns here when the loop is disabled.
     READ       It waits for the measurements.
-    START      It puts the core at rest at them and at the safe inputs, so that there is no bump.
-    CHOOSE     It looks for a row that fills the preview,
-    PRIME      and gives that to the core.
+    PREPARE    It puts the core at rest at them and at the safe inputs, so that there is no bump,
+    CHOOSE     and returns there with each row that fills the preview.
     OFFER      It gives the core a sample,
     SOLVE      and waits for the move.
     SCALE      The move becomes pulse widths.
@@ -77,9 +76,9 @@ class Sequencer(wiring.Component):
                 with m.Elif(self.read):
                     self._load(m, "start")
                     m.d.sync += self.started.eq(1)
-                    m.next = "START"
+                    m.next = "PREPARE"
                 unless_disabled()
-            with m.State("START"):
+            with m.State("PREPARE"):
                 with m.If(self.o.ready):
                     m.next = "CHOOSE"
                 unless_disabled()
@@ -87,14 +86,10 @@ class Sequencer(wiring.Component):
                 with m.If(self.row.prime & ~self.spent):
                     self._load(m, "prime")
                     m.d.comb += self.use.eq(1)
-                    m.next = "PRIME"
+                    m.next = "PREPARE"
                 with m.Elif(~self.coming & self.o.ready):
                     m.d.sync += running.eq(1)
                     m.next = "IDLE"
-                unless_disabled()
-            with m.State("PRIME"):
-                with m.If(self.o.ready):
-                    m.next = "CHOOSE"
                 unless_disabled()
             with m.State("OFFER"):
                 m.d.sync += self.cycles.eq(1)
@@ -121,7 +116,7 @@ class Sequencer(wiring.Component):
         with m.If(~self.enabled):
             m.d.sync += [running.eq(0), self.owed.eq(0), self.ready.eq(0)]
         m.d.comb += [
-            self.o.valid.eq(fsm.ongoing("START") | fsm.ongoing("PRIME") | fsm.ongoing("OFFER")),
+            self.o.valid.eq(fsm.ongoing("PREPARE") | fsm.ongoing("OFFER")),
             self.steady.eq(self.tick | self.owed | fsm.ongoing("READ")),
         ]
         return m
