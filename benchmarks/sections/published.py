@@ -16,7 +16,7 @@ UNHURRIED = 0.02  # seconds: a million cycles, so that no deadline cuts a solve 
 PRECONDITIONERS = ("none", "cholesky", "auto")
 COLUMNS: dict[str, Column] = {
     "worst iterations": "worst_iterations",
-    "cycles an iteration": "iteration_cycles",
+    "most cycles an iteration": "iteration_cycles",
     "worst cycles": "worst_cycles",
     "multipliers": "multipliers",
     "error / tolerance": "error_in_tolerances",
@@ -100,8 +100,9 @@ SECTION = Section(
 PRECONDITIONING_SECTION = Section(
     "Preconditioning",
     "GPAD on each example's scenario, on the `rtl` back end. `none` and `cholesky` are the published core; "
-    "the thesis reports 11% fewer cycles an iteration with its Cholesky stage. `auto` is our tuned core, "
-    "whose rows are scaled.",
+    "the thesis reports 11% fewer cycles an iteration with its Cholesky stage. That stage also fills in the "
+    "zeros of the constraint matrix, so where multipliers are short, as on `wood-berry`, it can cost more "
+    "than it saves. `auto` is our tuned core, whose rows are scaled.",
     lambda options: in_workers(preconditioned, product(options.cases, PRECONDITIONERS), options),
     lambda rows: by_case(rows, COLUMNS, preconditioner=PRECONDITIONERS),
 )
