@@ -126,6 +126,8 @@ def _routing(results: Results, case: str, method: str) -> str:
     rows = [row for name, row in results.get("routing", {}).items() if name.startswith(key(case, method, ""))]
     if not rows:
         return "no: provisional"
-    if any("error" in row or row["misses"] for row in rows):
+    if any("error" in row for row in rows):
+        return "failed: provisional"
+    if any(row["misses"] for row in rows):
         return "misses a limit"
     return f"yes, {min(row['fmax_mhz'] for row in rows):.1f} MHz"

@@ -83,6 +83,17 @@ def test_partial_results_claim_no_more_than_was_run(tmp_path):
     assert "| figure | siso | wood-berry |" in studies and "| worst cycles | 57 | 1,057 |" in studies
 
 
+def test_a_route_that_failed_is_not_shown_as_a_missed_limit(tmp_path):
+    saved = {
+        "solvers": {"siso/auto": scenario("admm", 31)},
+        "routing": {"siso/auto/1": {"error": "nextpnr was stopped"} | WHEN},
+    }
+
+    _, _, (_, _, performance, *_) = run(tmp_path, saved, "--only")
+
+    assert "failed: provisional" in performance and "misses a limit" not in performance
+
+
 def test_a_failed_measurement_is_recorded_and_fails_the_run(tmp_path):
     code, results, (*_, studies) = run(tmp_path, {}, "--only", "lipmwalk", "--lipmwalk", tmp_path)
     assert code == 1
