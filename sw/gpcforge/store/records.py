@@ -14,6 +14,7 @@ from gpcforge.fixed.stream import Stream
 from gpcforge.qp.problem import ParametricQP, Recursion, Signals
 from gpcforge.solvers.lookup import every_variant
 from gpcforge.store.migrations.pivots_0_1 import RetiredPivots
+from gpcforge.store.migrations.walked_rows import RetiredWalk
 
 SHARED = (
     Record(
@@ -50,6 +51,7 @@ RETIRED = (
         "matrix rank low high cap margin_bits move_shifts root rule previous width lanes dead_end "
         "iteration_cap",
     ),
+    Record("first-order.walked-engine", RetiredWalk, "front cycle_cap stages rows iteration_cap"),
 )
 
 
@@ -60,5 +62,5 @@ def records_of(solver: str) -> tuple[Record, ...]:
 
 def is_retired(datapath: Datapath) -> bool:
     """Whether it holds a solver whose hardware is no longer made."""
-    solver = getattr(datapath.engine, "solver", None)
-    return isinstance(solver, RetiredPivots) or getattr(solver, "online", None) is not None
+    solver = getattr(datapath.engine, "solver", datapath.engine)
+    return isinstance(solver, RetiredPivots | RetiredWalk) or getattr(solver, "online", None) is not None

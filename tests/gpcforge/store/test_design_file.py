@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from gpcforge.core.device import DeviceController
+from gpcforge.core.golden import GoldenModel
 from gpcforge.core.record import Record
 from gpcforge.errors import InputError
 from gpcforge.fixed.intake import Intake
@@ -23,7 +25,7 @@ from gpcforge.store.encoding import checksum, decode, encode
 from gpcforge.store.fingerprint import fingerprint
 from gpcforge.store.migrations import FORMAT
 from gpcforge.store.migrations.image_0_1 import parameter_image_0_1
-from gpcforge.store.records import SHARED, records_of
+from gpcforge.store.records import SHARED, is_retired, records_of
 
 HERE = Path(__file__).parent
 PAGE = (HERE.parents[2] / "docs/build-folder.md").read_text(encoding="utf-8")
@@ -99,6 +101,16 @@ def test_format_2_opens_whole_and_keeps_its_identity(sample):
     old, new = (read_design(file, SPEC) for file in (sample, HERE / f"format-{FORMAT}" / sample.name))
     assert f"{old.identity:016x}" == opened(sample)[0]["identity"]
     assert fingerprint((old.qp, old.datapath)) == fingerprint((new.qp, new.datapath))
+
+
+def test_walked_rows_keep_the_cycles_of_their_hardware():
+    """The figures are from the model that was checked against that hardware."""
+    design = read_design(HERE / "format-3/walked.npz", SPEC)
+    controller = DeviceController(GoldenModel(design), design.ports)
+    moves = [controller.step(np.zeros(1), np.array([w])) for w in (0.0, 1.0, 2.0)]
+    assert [(move.iterations, move.cycles) for move in moves] == [(0, 26), (0, 26), (1, 48)]
+    assert design.datapath.engine.latency_bound == 1412
+    assert is_retired(design.datapath)
 
 
 def test_renaming_a_class_and_a_field_changes_nothing_that_is_written():
