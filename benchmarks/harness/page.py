@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from harness.section import Rows, Section
-from harness.tables import joined
+from harness.tables import in_words, joined
 
 Results = Mapping[str, Rows]
 
@@ -26,9 +26,7 @@ def render_sections(sections: Mapping[str, Section], results: Results, folder: P
             picture.parent.mkdir(exist_ok=True)
             section.plot(rows, picture)
             parts.append(f"![{section.title}](figures/{picture.name})")
-        dates, cpus = (
-            " and ".join(sorted({row[field] for row in rows.values()})) for field in ("date", "cpu")
-        )
+        dates, cpus = (in_words(sorted({row[field] for row in rows.values()})) for field in ("date", "cpu"))
         parts.append(f"Measured by `--only {name}` on {dates}, on {cpus}.")
     return joined(*parts)
 
