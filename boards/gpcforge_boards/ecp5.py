@@ -9,7 +9,7 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -22,7 +22,6 @@ SYNTHESIS_TIMEOUT = 3600
 ROUTING_TIMEOUT = 4 * 3600
 NETLIST = "netlist.json"
 _VERSION_TIMEOUT = 60
-_MANY_MULTIPLIERS, _FEW_LUTS = 75, 24_000  # the inverter with ADMM has 80 and 21,000
 
 
 @dataclass(frozen=True)
@@ -94,12 +93,11 @@ def packed_cells(folder: Path, options: Sequence[str]) -> dict[str, int]:
     return {name: counts["used"] for name, counts in cells.items()}
 
 
-def layout_options(cells: Mapping[str, int], seed: int = 1) -> list[str]:
-    """Where little logic feeds over half of the multipliers, the static placer's wires route several times
-    faster. Larger designs do better with the default. ``router2`` stalls on crowded ones.
+def layout_options(seed: int = 1) -> list[str]:
+    """The default placer packs the logic so tightly that the router can stall, as ``router2`` does on a
+    crowded design. The static placer spreads it.
     """
-    sparse = cells["MULT18X18D"] > _MANY_MULTIPLIERS and cells["TRELLIS_COMB"] < _FEW_LUTS
-    return ["--placer", "static" if sparse else "heap", "--seed", str(seed), "--timing-allow-fail"]
+    return ["--placer", "static", "--seed", str(seed), "--timing-allow-fail"]
 
 
 def pack(folder: Path, configuration: str, bitstream: str) -> None:

@@ -111,7 +111,7 @@ def pack(verilog: str, top: str, folder: Path, seed: int = 1) -> tuple[Estimate,
         logs=folder,
         dp16kd_blocks=cells["DP16KD"],
     )
-    return packed, [*_ROUTING.split(), *ecp5.layout_options(cells, seed)]
+    return packed, [*_ROUTING.split(), *ecp5.layout_options(seed)]
 
 
 def _measure(verilog: str, top: str, folder: Path, capacity: Capacity, seed: int) -> Estimate:

@@ -31,6 +31,7 @@ def test_a_tiny_design_is_routed_once(monkeypatch):
     assert result.registers >= 140 + 136
     assert sum(step["delay_ns"] for step in result.critical_path) == pytest.approx(1e3 / result.fmax_mhz, 0.1)
     assert all((result.logs / log).stat().st_size for log in LOGS)
+    assert "Running Static placer" in (result.logs / "nextpnr.log").read_text()
     monkeypatch.delattr(ecp5, "synthesise")
     assert estimate(TINY, "tiny", {"a": 140}, {"p": 136}) == result
 

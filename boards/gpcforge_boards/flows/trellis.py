@@ -58,8 +58,7 @@ class Ecp5Flow:
         self.synthesise(project)
         options = f"{self.device} --lpf {TOP}.lpf --freq {clock / 1e6:g}".split()
         with stage("Placing and routing with nextpnr, which can take minutes"):
-            options += ecp5.layout_options(ecp5.packed_cells(project, options))
-            report = ecp5.nextpnr(project, [*options, "--textcfg", f"{TOP}.config"])
+            report = ecp5.nextpnr(project, [*options, *ecp5.layout_options(), "--textcfg", f"{TOP}.config"])
         cells = report["utilization"]
         resources = {name: (cells[key]["used"], cells[key]["available"]) for key, name in _RESOURCES.items()}
         fmax = min(domain["achieved"] for domain in report["fmax"].values())
