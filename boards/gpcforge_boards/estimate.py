@@ -94,14 +94,14 @@ def m9k_blocks(memory: ecp5.Memory) -> int:
     return memory_resources.m9k_blocks(memory.depth, memory.width) * memory.read_ports
 
 
-def pack(verilog: str, top: str, folder: Path, seed: int = 1) -> tuple[Estimate, list[str]]:
-    """The size before placement, and nextpnr's options for placing the netlist that this leaves."""
+def pack(verilog: str, top: str, folder: Path) -> Estimate:
+    """The size before placement. The netlist stays in ``folder``."""
     (folder / "core.v").write_text(verilog)
     (folder / "top.v").write_text(top)
     with stage("Synthesising with Yosys"):
         memories = ecp5.synthesise(folder, ["core.v", "top.v"], TOP, _SYNTHESIS)
         cells = ecp5.packed_cells(folder, _ROUTING.split())
-    packed = Estimate(
+    return Estimate(
         luts=cells["TRELLIS_COMB"],
         registers=cells["TRELLIS_FF"],
         multipliers=cells["MULT18X18D"],
@@ -111,16 +111,15 @@ def pack(verilog: str, top: str, folder: Path, seed: int = 1) -> tuple[Estimate,
         logs=folder,
         dp16kd_blocks=cells["DP16KD"],
     )
-    return packed, [*_ROUTING.split(), *ecp5.layout_options(seed)]
 
 
 def _measure(verilog: str, top: str, folder: Path, capacity: Capacity, seed: int) -> Estimate:
-    packed, options = pack(verilog, top, folder, seed)
+    packed = pack(verilog, top, folder)
     if packed.misses(capacity):
         return packed
     before = os.times()
     with stage(f"Placing and routing {packed.luts} LUT4s with nextpnr, which can take minutes"):
-        report = ecp5.nextpnr(folder, options)
+        report = ecp5.nextpnr(folder, [*_ROUTING.split(), *ecp5.layout_options(seed)])
     after = os.times()
     # Windows reports no time for children.
     seconds = after.children_user + after.children_system - before.children_user - before.children_system
