@@ -29,12 +29,16 @@ SPECS = Path(__file__).resolve().with_name("specs")
 # Every import path that the documents or the examples name, with the members that they describe.
 NAMES = {
     **{f"gpcforge_cli.api:{name}": [] for name in api.__all__},
-    "gpcforge_cli.api:Board": "step start prime reset load close design retries __enter__ __exit__".split(),
+    "gpcforge_cli.api:Board": (
+        "step start prime reset load close design retries __enter__ __exit__ "
+        "set_setpoint enable disable clear capture counters"
+    ).split(),
     "gpcforge.arrays:Floats": [],
     **{f"gpcforge.errors:{kind}Error": [] for kind in ("Gpcforge", "Input", "Design", "Tool")},
     "gpcforge.link:sample_seconds": [],
     "gpcforge.spec:Spec": [],
-    "gpcforge_boards.board:Board": [],
+    **{f"gpcforge_boards.board:{name}": [] for name in ("Board", "FpgaBoard", "Capacity")},
+    "gpcforge_boards.header:Header": [],
     "gpcforge_boards.flows.trellis:Ecp5Flow": [],
     "gpcforge_boards.flows.flow:Flow": "clock_problem make_clock sources compile programming".split(),
     "gpcforge_sim.random_plants:random_spec": [],
@@ -44,12 +48,40 @@ NAMES = {
 # Users receive these and never make one.
 NOT_CALLED = {"Result", "Spec", "Flow", "Floats", "__exit__"}
 
+BARE, BOARD = {"board": "none"}, {"sources_only": True}
+ACTIVE_SET, PUBLISHED = {"solver.method": "active-set"}, {"solver.variant": "published"}
+PROMPT = {"controller.computation_delay": False, "io.pwm.frequency": 50e3, "io.safe": 0}
 BUILDS = {
-    "table": ("tank", {"solver.method": "active-set"}, {"board": "none"}),
-    "pivots": ("limited", {"solver.method": "active-set", "hardware.multipliers": 16}, {"board": "none"}),
-    "explicit": ("tank", {"solver.method": "explicit"}, {"board": "none"}),
-    "first-order": ("tank", {"solver.method": "fama"}, {"sources_only": True}),
-    "loadable": ("tank", {"solver.method": "admm"}, {"board": "none", "loadable": True}),
+    "table": ("tank", ACTIVE_SET, BARE | {"bus": "axi4-lite"}),
+    "parallel-predictor": ("tank", ACTIVE_SET | {"sample_time": 7e-7}, BARE),
+    "pivots": ("limited", ACTIVE_SET | {"hardware.multipliers": 16}, BARE),
+    "tight-pivots": ("buck", ACTIVE_SET | {"scenario.steps": 24, "scenario.reference": None}, BARE),
+    "polygons": ("twin", ACTIVE_SET | {"hardware.multipliers": 24}, BARE),
+    "dmc": ("tank", ACTIVE_SET | {"controller.kind": "dmc", "controller.model_horizon": 50}, BARE),
+    "explicit": ("tank", {"solver.method": "explicit"}, BARE),
+    "race": ("limited", {"solver.method": "explicit", "solver.memory": 2}, BARE),
+    "gpad": ("tank", {"solver.method": "gpad"}, BARE),
+    "first-order": ("tank", {"solver.method": "fama"}, BOARD),
+    "first-order-lanes": (
+        "limited",
+        {"solver.method": "admm", "controller.prediction_horizon": 45, "hardware.multipliers": 24},
+        BARE,
+    ),
+    **{
+        f"published-{it}": ("tank", PUBLISHED | {"solver.method": it}, BARE)
+        for it in ("admm", "fama", "gpad")
+    },
+    "loadable": ("tank", {"solver.method": "admm"}, BARE | {"loadable": True}),
+    "loadable-pivots": ("tank", ACTIVE_SET | {"hardware.multipliers": 16}, BARE | {"loadable": True}),
+    "wired": ("wired", {"hardware.multipliers": 16}, BOARD),
+    "wired-prompt": ("wired", PROMPT | {"limits.u": None}, BOARD),
+    "chip-plant": ("wired", {"io": {"source": "model"}, "limits.u": None}, BOARD),
+    "unstable": (
+        "tank",
+        ACTIVE_SET
+        | {"plant.num": [-0.3, 0.4], "plant.den": [1, -1.2, 0.3], "controller.prediction_horizon": 2},
+        BOARD,
+    ),
 }
 EXAMPLE_SAMPLES = 40
 
@@ -204,14 +236,17 @@ def record(target):
     wire = {}
     for name, (spec, overrides, options) in BUILDS.items():
         build = stored / name
-        api.build(api.with_overrides(SPECS / f"{spec}.toml", overrides), out=build, **options)
+        source = spec if spec in api.examples() else SPECS / f"{spec}.toml"
+        manifest = api.build(api.with_overrides(source, overrides), out=build, **options).summary
         api.stream(build, "virtual", out=stored / f"{name}-stream")
-        (stored / f"{name}-stream" / "plot.png").unlink()
+        if "io" in manifest:
+            api.run(build, "virtual", out=stored / f"{name}-run")
         wire[name] = conversation(build)
     with virtual_board(stored / "loadable") as port:
         api.load(stored / "loadable", SPECS / "gentler.toml", port, out=stored / "retuned")
         api.stream(stored / "retuned", port, out=stored / "retuned-stream")
-        (stored / "retuned-stream" / "plot.png").unlink()
+    for picture in [*stored.glob("*/plot.png"), *stored.glob("*/report.html")]:
+        picture.unlink()
     archive(target / "builds.tar.xz", stored, [folder.name for folder in stored.iterdir()])
     examples = [file for file in examples_folder().iterdir() if file.is_file()]
     archive(target / "examples.tar.xz", examples_folder(), [file.name for file in examples])
