@@ -7,7 +7,7 @@ first used, so importing the package is quick. This file alone may name the pack
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Board",

@@ -15,9 +15,9 @@ def today():
 
 
 @pytest.fixture
-def stored(tmp_path, monkeypatch):
-    """The current folder, holding the build folders, recordings and examples of the release."""
-    for archive in (HERE / "0.1.0").glob("*.tar.xz"):
+def stored(release, tmp_path, monkeypatch):
+    """The current folder, holding the build folders, recordings and examples of the test's ``release``."""
+    for archive in (HERE / release).glob("*.tar.xz"):
         with tarfile.open(archive) as tar:
             tar.extractall(tmp_path, filter="data")
     monkeypatch.chdir(tmp_path)

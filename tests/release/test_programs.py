@@ -10,16 +10,24 @@ import pytest
 from gpcforge.errors import GpcforgeError
 from gpcforge_cli import api
 
-RELEASE = Path(__file__).with_name("0.1.0")
+RELEASES = ("0.1.0", "0.2.0")
 SIGNATURES, FLAGS, RESULTS = (
-    json.loads((RELEASE / f"{name}.json").read_text()) for name in ("signatures", "flags", "results")
+    {
+        release: json.loads((Path(__file__).with_name(release) / f"{name}.json").read_text())
+        for release in RELEASES
+    }
+    for name in ("signatures", "flags", "results")
 )
 OPTIONAL = ("VAR_POSITIONAL", "VAR_KEYWORD")
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_every_released_call_still_binds(today, name):
-    now, released = today.signatures()[name], SIGNATURES[name]
+def each(recorded):
+    return [(release, name) for release in RELEASES for name in recorded[release]]
+
+
+@pytest.mark.parametrize("release, name", each(SIGNATURES))
+def test_every_released_call_still_binds(today, release, name):
+    now, released = today.signatures()[name], SIGNATURES[release][name]
     if released is None:
         assert now is None
         return
@@ -34,9 +42,9 @@ def test_the_errors_share_their_base():
     assert all(issubclass(error, GpcforgeError) for error in (api.InputError, api.DesignError, api.ToolError))
 
 
-@pytest.mark.parametrize("command", FLAGS)
-def test_every_released_command_line_still_parses(today, command):
-    now, released = today.flags()[command], FLAGS[command]
+@pytest.mark.parametrize("release, command", each(FLAGS))
+def test_every_released_command_line_still_parses(today, release, command):
+    now, released = today.flags()[command], FLAGS[release][command]
     for name, flag in released.items():
         assert (now[name]["nargs"], now[name]["default"]) == (flag["nargs"], flag["default"]), name
         assert now[name]["required"] <= flag["required"], name
@@ -46,11 +54,13 @@ def test_every_released_command_line_still_parses(today, command):
     assert [name for name in now if not name.startswith("-")][: len(positional)] == positional
 
 
-def test_results_keep_their_files_and_keys(today, stored):
+def test_results_keep_their_files_and_keys(today, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     now = today.results()
     lost = {
         (command, part, key)
-        for command, parts in RESULTS.items()
+        for released in RESULTS.values()
+        for command, parts in released.items()
         for part, keys in parts.items()
         for key in set(keys) - set(now[command][part])
     }

@@ -11,12 +11,32 @@ import serial
 from gpcforge.link import sample_seconds
 from gpcforge.reading.files import read_spec
 from gpcforge_cli import api
+from gpcforge_cli.builds import open_build
 from gpcforge_cli.main import main
 from gpcforge_sim.virtual import golden_board, virtual_board
 
-RELEASE, SPECS = Path(__file__).with_name("0.1.0"), Path(__file__).with_name("specs")
-EXAMPLES, WIRE = (json.loads((RELEASE / f"{name}.json").read_text()) for name in ("examples", "wire"))
-ENGINES = list(WIRE)
+RELEASES, SPECS = ("0.1.0", "0.2.0"), Path(__file__).with_name("specs")
+EXAMPLES, WIRE = (
+    {
+        release: json.loads((Path(__file__).with_name(release) / f"{name}.json").read_text())
+        for release in RELEASES
+    }
+    for name in ("examples", "wire")
+)
+ENGINES = [(release, engine) for release in RELEASES for engine in WIRE[release]]
+FAILURES = {"unstable": "unstable", "published-admm": "missed the tolerance"}
+# Every other engine's Verilog takes as long to compile, and has the same link around it.
+COMPILED = ("loadable-pivots", "wired")
+every_release = pytest.mark.parametrize("release", RELEASES)
+
+
+def examples(*, controllers):
+    return [
+        (release, name)
+        for release in RELEASES
+        for name, it in EXAMPLES[release].items()
+        if bool(it) == controllers
+    ]
 
 
 def within(released, now):
@@ -38,15 +58,15 @@ def assert_same_trace(folder, released):
     np.testing.assert_allclose(now["y1"], then["y1"], atol=1e-12)
 
 
-@pytest.mark.parametrize("name", [name for name, example in EXAMPLES.items() if example])
-def test_a_released_controller_reads_and_moves_as_it_did(today, stored, name):
-    now, released = today.example(Path(name)), EXAMPLES[name]
+@pytest.mark.parametrize("release, name", examples(controllers=True))
+def test_a_released_controller_reads_and_moves_as_it_did(today, stored, release, name):
+    now, released = today.example(Path(name)), EXAMPLES[release][name]
     assert within(released["keys"], now["keys"])
     assert now["first"] == released["first"]
     np.testing.assert_allclose(now["u"], released["u"], atol=1e-6 * np.abs(released["u"]).max())
 
 
-@pytest.mark.parametrize("name", [name for name, example in EXAMPLES.items() if not example])
+@pytest.mark.parametrize("release, name", examples(controllers=False))
 def test_a_released_spec_of_another_kind_runs(stored, name):
     kind = read_spec(name).kind
     backend = "model" if kind == "observer" else None
@@ -54,26 +74,54 @@ def test_a_released_spec_of_another_kind_runs(stored, name):
     assert result.summary and not result.failures
 
 
-@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("release, engine", ENGINES)
 def test_a_released_build_streams_as_it_did_with_no_compiler(stored, engine, monkeypatch):
     monkeypatch.setenv("PATH", "")
     with golden_board(Path(engine)) as port:
-        assert not api.stream(engine, port, out="again").failures
-        assert not api.stream(engine, port, data=f"{engine}-stream/trace.csv", out="replayed").failures
-    assert_same_trace("again", f"{engine}-stream")
-    assert_same_trace("replayed", f"{engine}-stream")
+        failures = api.stream(engine, port, out="again").failures
+        replayed = api.stream(engine, port, data=f"{engine}-stream/trace.csv", out="replayed").failures
+    for found in (failures, replayed):
+        assert FAILURES[engine] in found[0] if engine in FAILURES else not found
+    if engine != "wired-prompt":  # whose plant now gets each duty as late as a real one does
+        assert_same_trace("again", f"{engine}-stream")
+    if not engine.startswith(("wired", "chip")):  # a loop with [io] starts from its first measurement
+        assert_same_trace("replayed", f"{engine}-stream")
+
+
+@pytest.mark.parametrize("release, engine", [it for it in ENGINES if it[0] != RELEASES[0]])
+def test_a_released_folder_still_holds_the_controller_of_its_spec(stored, engine):
+    assert not any("does not give" in text for text in open_build(Path(engine)).folder.design.warnings)
+
+
+@pytest.mark.parametrize("release", RELEASES[1:])
+@pytest.mark.parametrize("engine", ["wired", pytest.param("chip-plant", marks=pytest.mark.slow)])
+def test_a_released_loop_runs_as_it_did(stored, engine):
+    assert not api.run(engine, "virtual", out="again").failures
+    assert_same_trace("again", f"{engine}-run")
 
 
 @pytest.mark.parametrize(
-    "engine, board", [*((engine, virtual_board) for engine in ENGINES), ("table", golden_board)]
+    "release, engine, board",
+    [
+        *(
+            pytest.param(
+                *it,
+                virtual_board,
+                marks=() if it[0] == RELEASES[0] or it[1] in COMPILED else pytest.mark.slow,
+            )
+            for it in ENGINES
+        ),
+        *((release, "table", golden_board) for release in RELEASES),
+    ],
 )
-def test_a_released_build_answers_with_the_same_bytes(stored, engine, board):
+def test_a_released_build_answers_with_the_same_bytes(stored, release, engine, board):
     with board(Path(engine)) as port, serial.Serial(port, 1_000_000, timeout=60) as line:
-        for request, reply in WIRE[engine]:
+        for request, reply in WIRE[release][engine]:
             line.write(bytes.fromhex(request))
             assert line.read_until(b"\0").hex() == reply
 
 
+@every_release
 def test_a_released_build_serves_a_loop_of_the_users_own(stored):
     with golden_board(Path("table")) as port, api.Board("table", port) as board:
         board.reset()
@@ -86,6 +134,7 @@ def test_a_released_build_serves_a_loop_of_the_users_own(stored):
         assert sample_seconds(board.design, 1_000_000) == pytest.approx(400e-6)
 
 
+@every_release
 def test_a_released_loadable_build_takes_released_and_new_parameters(stored):
     with virtual_board(Path("loadable")) as port:
         with api.Board("loadable", port) as board:
@@ -99,6 +148,7 @@ def test_a_released_loadable_build_takes_released_and_new_parameters(stored):
     np.testing.assert_allclose(streamed.trace["u"][:, 0], first["u1"], atol=0.03)
 
 
+@every_release
 @pytest.mark.parametrize("engine", ["table", "first-order", "retuned"])
 def test_a_released_folder_can_be_built_into_again(stored, engine):
     shutil.copy(SPECS / "gentler.toml", ".")
