@@ -1,6 +1,8 @@
 """Recursive DMC's predictor. Its memory holds each output's open-loop predictions, from this sample on.
 
-What the first prediction misses of the measurement is taken for a disturbance that will last.
+What the first prediction misses of the measurement is taken for a disturbance that will last. So only the
+predictions' differences matter, and a move adds to each its step response *less the final value*. The last
+prediction then never changes, and whatever was rounded leaves the memory within a model horizon.
 """
 
 import numpy as np
@@ -36,10 +38,13 @@ def dmc_predictor(spec: Spec) -> OutputPredictor:
         free_response.append(rows)
 
     shift = csr_array((ones, (entries, following)), shape=(size, size + spec.outputs))
+    # A loadable build has a place for each entry that is stored, so the zeros of a settled response are too.
+    live = np.nonzero(np.array([response.any(axis=0) for response in responses])[channel])
+    unsettled = np.vstack([response - response[-1] for response in responses])
     return OutputPredictor(
         steps=[response[:horizon] for response, horizon in zip(responses, horizons, strict=True)],
         free_response=free_response,
-        update=csr_array(hstack([shift, csr_array(np.vstack(responses))])),
+        update=csr_array(hstack([shift, csr_array((unsettled[live], live), shape=unsettled.shape)])),
         rest=csr_array((ones, (entries, channel)), shape=(size, spec.outputs + spec.columns)),
         channel=channel,
     )

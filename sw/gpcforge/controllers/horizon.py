@@ -1,13 +1,16 @@
-"""A state-space plan as linear functions of ``[moves, theta]``."""
+"""A state-space plan as linear functions of ``[variables, theta]``."""
 
 from dataclasses import dataclass
+from functools import partial
+from itertools import accumulate
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from gpcforge.arrays import Floats, Ints
-from gpcforge.controllers.assemble import assemble, signals_of
+from gpcforge.arrays import Floats
+from gpcforge.controllers.assemble import Plan, assemble, planned_inputs, signals_of
 from gpcforge.controllers.estimate import StateEstimate
+from gpcforge.controllers.feedback import affords_feedback, fed_back, output_costs
 from gpcforge.controllers.kalman import state_estimate
 from gpcforge.controllers.linear_limits import with_linear_limits
 from gpcforge.controllers.parameters import lay_out
@@ -15,7 +18,7 @@ from gpcforge.controllers.predictor import OutputPredictor
 from gpcforge.qp.problem import ParametricQP, Signals
 from gpcforge.spec import Spec
 from gpcforge.spec.messages import refusal
-from gpcforge.spec.moves import move_counts, move_times
+from gpcforge.spec.moves import move_counts
 from gpcforge.spec.norms import state_polygon_sides
 from gpcforge.spec.sizes import state_plan_problems
 from gpcforge.spec.state_space import operating_state
@@ -29,6 +32,7 @@ class HorizonMaps:
     Members
     -------
     qp : with the cost and limits that every controller has.
+    moves : as in ``Plan``.
     inputs, states : ``[step, channel]``, from this sample on. There is one more state than there are inputs.
     bias, offset : as in ``StateEstimate``.
     previewed : ``[step, output]``, the setpoints from the next sample on; one step if there is no preview.
@@ -37,6 +41,7 @@ class HorizonMaps:
 
     qp: ParametricQP
     model: StateEstimate
+    moves: Floats
     inputs: Floats
     states: Floats
     bias: Floats
@@ -66,53 +71,67 @@ class HorizonMaps:
         return some * units, directions * units
 
 
-def state_plan(spec: Spec) -> HorizonMaps:
+def state_plan(spec: Spec, *, feedback: bool = False) -> HorizonMaps:
     signals = signals_of(spec)
     model = state_estimate(spec, signals)
-    predictor = _predictor(spec, model)
-    qp, theta = assemble(spec, predictor), lay_out(predictor, signals)
-    moves = len(qp.hessian)
-    for key, problem in state_plan_problems(spec, len(model.a), moves + theta.size):
+    predictor = _predictor(model)
+    theta, variables = lay_out(predictor, signals), int(move_counts(spec).sum())
+    for key, problem in state_plan_problems(spec, len(model.a), variables + theta.size):
         raise refusal(spec.source, key, problem)
 
-    def picked(entries: Ints) -> Floats:
-        return (entries[:, None] == np.arange(-moves, theta.size)).astype(float)
-
+    picked = partial(theta.picked, variables=variables)
     known = picked(np.concatenate([theta.memory, theta.y]))
-    counts, times = move_counts(spec), move_times(spec)
-    inputs, states = [model.by_input @ known], [model.by_state @ known]
-    for step in range(int(np.max(spec.controller.prediction_horizon))):
-        move = np.searchsorted(times, step)
-        moving = (move < counts) & (step in times)
-        inputs.append(inputs[-1] + picked(qp.applied + move - moves) * moving[:, None])
-        states.append(model.a @ states[-1] + model.b @ inputs[-1] + model.by_bias @ known)
-    if spec.limits.linear:
-        ahead = np.array(states[1:])
-        outputs = list((model.c @ ahead + model.by_offset @ known).swapaxes(0, 1))
-        qp = with_linear_limits(spec, qp, np.array(inputs[1:]), np.diff(inputs, axis=0), outputs, ahead)
+    start, last, bias, offset = (
+        it @ known for it in (model.by_state, model.by_input, model.by_bias, model.by_offset)
+    )
+    if feedback and affords_feedback(spec, 2 * len(model.a)):
+        moves, ahead = _closed_states(spec, model, np.vstack([start, last, bias]))
+        inputs, changes = planned_inputs(spec, moves, last)
+        states = np.concatenate([start[None], ahead])
+    else:
+        moves = np.eye(variables, variables + theta.size)
+        inputs, changes = planned_inputs(spec, moves, last)
+        states = np.array([*accumulate(inputs, lambda x, u: model.a @ x + model.b @ u + bias, initial=start)])
+    outputs = list((model.c @ states[1:] + offset).swapaxes(0, 1))
+    horizons = per_channel(spec.controller.prediction_horizon, spec.outputs).astype(int)
+    plan = Plan(moves, [y[:horizon] for y, horizon in zip(outputs, horizons, strict=True)])
     return HorizonMaps(
-        qp,
+        with_linear_limits(spec, assemble(spec, predictor, plan), inputs, changes, outputs, states[1:]),
         model,
-        np.array(inputs[1:]),
-        np.array(states),
-        model.by_bias @ known,
-        model.by_offset @ known,
+        moves,
+        inputs,
+        states,
+        bias,
+        offset,
         np.array([picked(entries) for entries in theta.setpoints.T]),
         picked(theta.y[signals.outputs : signals.first_limit]),
     )
 
 
-def _predictor(spec: Spec, model: StateEstimate) -> OutputPredictor:
-    horizons = per_channel(spec.controller.prediction_horizon, spec.outputs).astype(int)
-    state, stepped, free, steps = model.by_state, np.zeros_like(model.b), [], []
-    for _ in range(horizons.max()):
-        state = model.a @ state + model.b @ model.by_input + model.by_bias
-        stepped = model.a @ stepped + model.b
-        free.append(model.c @ state + model.by_offset)
-        steps.append(model.c @ stepped)
+def state_weights(spec: Spec, states: int) -> Floats:
+    """``controller.state_weight``, for a model that may have more states than the spec."""
+    own = len(spec.plant.a or ()) if spec.controller.state_weight is not None else 0
+    return np.pad(per_channel(spec.controller.state_weight, own), (0, states - own))
+
+
+def _closed_states(spec: Spec, model: StateEstimate, start: Floats) -> tuple[Floats, Floats]:
+    """The moves and the next states, from a feedback on ``[x, last input, bias]``."""
+    states, inputs = model.b.shape
+    a, rows = np.eye(len(start)), np.eye(states + inputs, len(start))
+    a[:states] = np.hstack([model.a, model.b, np.eye(states)])
+    b = np.vstack([model.b, np.eye(inputs), np.zeros_like(model.b)])
+    on_outputs = output_costs(spec)
+    others = np.r_[state_weights(spec, states), per_channel(spec.controller.input_weight, inputs)]
+    weights = np.hstack([on_outputs, np.tile(others, (len(on_outputs), 1))])
+    return fed_back(spec, a, b, start, np.vstack([model.c @ rows[:states], rows]), weights, rows[:states])
+
+
+def _predictor(model: StateEstimate) -> OutputPredictor:
+    """It reaches one sample ahead, which is all that its recursion needs: the plan has the others."""
+    following = model.a @ model.by_state + model.b @ model.by_input + model.by_bias
     return OutputPredictor(
-        steps=[np.array(steps)[:horizon, i] for i, horizon in enumerate(horizons)],
-        free_response=[np.array(free)[:horizon, i] for i, horizon in enumerate(horizons)],
+        steps=list((model.c @ model.b)[:, None]),
+        free_response=list((model.c @ following + model.by_offset)[:, None]),
         update=csr_array(model.update),
         rest=csr_array(model.rest),
         channel=model.channel,

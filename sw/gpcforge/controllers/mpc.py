@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpcforge.controllers.horizon import state_limits, state_plan
-from gpcforge.controllers.terminal import state_weights, with_terminal_cost
+from gpcforge.controllers.horizon import state_limits, state_plan, state_weights
+from gpcforge.controllers.terminal import with_terminal_cost
 from gpcforge.controllers.terms import with_cost, with_soft_limits
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
@@ -11,8 +11,8 @@ from gpcforge.spec.extras import has_input_references
 from gpcforge.spec.values import per_channel
 
 
-def mpc_qp(spec: Spec) -> ParametricQP:
-    plan = state_plan(spec)
+def mpc_qp(spec: Spec, *, feedback: bool) -> ParametricQP:
+    plan = state_plan(spec, feedback=feedback)
     qp, states = plan.qp, len(plan.model.a)
     start, given = int(np.min(spec.controller.prediction_start)), has_input_references(spec)
     reference = plan.extras[-spec.inputs :] if given else plan.steady(qp.signals)[0][states:]

@@ -49,7 +49,8 @@ class TrackingData:
 
 
 def tracking_data(spec: Spec) -> TrackingData:
-    return _data(spec, state_plan(spec))
+    with np.errstate(all="ignore"):  # an unstable plant's late predictions, which are not read
+        return _data(spec, state_plan(spec))
 
 
 def _data(spec: Spec, plan: HorizonMaps) -> TrackingData:
@@ -90,8 +91,8 @@ def _data(spec: Spec, plan: HorizonMaps) -> TrackingData:
     )
 
 
-def tracking_qp(spec: Spec) -> ParametricQP:
-    plan = state_plan(spec)
+def tracking_qp(spec: Spec, *, feedback: bool) -> ParametricQP:
+    plan = state_plan(spec, feedback=feedback)
     data, qp, states, moves = _data(spec, plan), plan.qp, len(plan.model.a), len(plan.qp.hessian)
     target, directions = plan.steady(qp.signals)
     free = directions.shape[1]
@@ -105,11 +106,11 @@ def tracking_qp(spec: Spec) -> ParametricQP:
     weights = np.repeat(per_channel(spec.controller.move_weight, spec.inputs), data.horizon)
     qp = replace(
         qp,
-        hessian=np.diag(np.pad(2 * weights, (0, free))),
+        hessian=np.zeros((moves + free, moves + free)),
         gradient=np.zeros((moves + free, qp.gradient.shape[1])),
         rows=np.pad(qp.rows, ((0, 0), (0, free))),
     )
-    planned = widened(plan.states)
+    qp, planned = with_cost(qp, widened(plan.moves), weights), widened(plan.states)
     for errors, weight in (
         (planned[:-1] - steady[:states], data.state_weight),
         (widened(plan.inputs) - steady[states:], data.input_weight),

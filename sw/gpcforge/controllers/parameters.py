@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from gpcforge.arrays import Ints
+from gpcforge.arrays import Floats, Ints
 from gpcforge.controllers.predictor import OutputPredictor
 from gpcforge.qp.problem import Recursion, Signals
 
@@ -27,6 +27,10 @@ class Parameters:
     @property
     def size(self) -> int:
         return self.states + len(self.y) + len(self.setpoints)
+
+    def picked(self, entries: Ints, variables: int) -> Floats:
+        """These entries, as functions of so many variables and then ``theta``."""
+        return (entries[:, None] == np.arange(-variables, self.size)).astype(float)
 
 
 def lay_out(predictor: OutputPredictor, signals: Signals) -> Parameters:

@@ -20,7 +20,7 @@ class OutputPredictor:
     channel : whose unit each memory entry has, numbered as in ``Recursion``.
     ends_in_last_input : the memory ends with ``u(k-1)``, so the QP needs no copy of its own.
 
-    ``steps[i]`` and ``free_response[i]`` reach to the prediction horizon of output ``i``.
+    A ``Plan`` made from ``steps[i]`` and ``free_response[i]`` reaches as far as they do.
     """
 
     steps: list[Floats]

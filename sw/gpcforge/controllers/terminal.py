@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import LinAlgError, block_diag, solve_discrete_are
 
 from gpcforge.arrays import Floats
-from gpcforge.controllers.horizon import HorizonMaps
+from gpcforge.controllers.horizon import HorizonMaps, state_weights
 from gpcforge.controllers.terms import with_quadratic
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
@@ -34,12 +34,6 @@ def with_terminal_cost(
         return _with_lqr(spec, qp, plan, target, input_reference)
     own = len(weight)
     return with_quadratic(qp, (plan.states[-1] - target)[:own], (np.array(weight) + np.transpose(weight)) / 2)
-
-
-def state_weights(spec: Spec, states: int) -> Floats:
-    """``controller.state_weight``, for a model that may have more states than the spec."""
-    own = len(spec.plant.a or ()) if spec.controller.state_weight is not None else 0
-    return np.pad(per_channel(spec.controller.state_weight, own), (0, states - own))
 
 
 def _with_lqr(

@@ -8,8 +8,13 @@ from gpcforge.fixed.limbs import LIMB, best_shifts, round_coefficients
 from gpcforge.qp.problem import Recursion
 
 
-def quantise_tasks(recursion: Recursion, words: Floats, measured: int) -> tuple[tuple[csr_array, ...], int]:
-    """The predictor's matrices, from ``[state, y, w, du, u]``, and their shift. A 1 stays exactly 1."""
+def quantise_tasks(
+    recursion: Recursion, words: Floats, measured: int, *, loadable: bool
+) -> tuple[tuple[csr_array, ...], int]:
+    """The predictor's matrices, from ``[state, y, w, du, u]``, and their shift. A 1 stays exactly 1.
+
+    A ``loadable`` predictor keeps the entries that are zero for now.
+    """
     states, inputs = recursion.states, len(words) - measured
     width = len(recursion.channel) + 2 * inputs
 
@@ -28,13 +33,13 @@ def quantise_tasks(recursion: Recursion, words: Floats, measured: int) -> tuple[
         ]
     )
     sources = np.r_[words[recursion.channel], words[measured:], words[measured:]]
-    tasks = [
-        csr_array(diags_array(1 / sources[:states]) @ task @ diags_array(sources))
-        for task in (step, prime, start)
-    ]
+    tasks = [csr_array(task, dtype=float, copy=True) for task in (step, prime, start)]
+    for task in tasks:
+        task.data *= sources[task.indices] / np.repeat(sources[:states], np.diff(task.indptr))
     shift = best_shifts(np.array([max(abs(task).max() for task in tasks)]), LIMB)
     for task in tasks:
         task.data = round_coefficients(task.data[None], shift)[0]
-        task.eliminate_zeros()
+        if not loadable:
+            task.eliminate_zeros()
         task.sort_indices()
     return tuple(tasks), int(shift[0])

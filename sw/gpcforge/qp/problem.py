@@ -15,6 +15,8 @@ from scipy.sparse import csr_array
 from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.spec.adjustable import Side, side_named
 
+OVERRANGE = 0.5  # of a range's width: a measurement or a setpoint so far outside still gets the exact move
+
 
 @dataclass(frozen=True)
 class Signals:
@@ -120,6 +122,12 @@ class Signals:
     @property
     def w_range(self) -> Floats:
         return self.y_range[: self.outputs]
+
+    @property
+    def y_reach(self) -> Floats:
+        """``y_range`` and ``OVERRANGE`` on either side. An adjustable limit has no more than its range."""
+        room = OVERRANGE * np.ptp(self.y_range, axis=1) * (np.arange(self.measurements) < self.first_limit)
+        return self.y_range + np.outer(room, [-1, 1])
 
     @property
     def inputs(self) -> int:
