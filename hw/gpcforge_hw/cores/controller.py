@@ -11,7 +11,7 @@ from gpcforge.fixed.parallel_predictor import ParallelPredictor
 from gpcforge.fixed.predictor import Predictor, Task
 from gpcforge.status import Status
 from gpcforge_hw.constants import LOAD_WIDTH, Constants
-from gpcforge_hw.logic import clip, delayed, less, wire
+from gpcforge_hw.logic import delayed, less, wire
 from gpcforge_hw.matrix.bank import MultiplierBank
 from gpcforge_hw.solvers.registry import engine_unit
 from gpcforge_hw.stages.output import OutputUnit
@@ -177,7 +177,7 @@ class Core(wiring.Component):
             value = self.i.payload[name] if field else Const(0, signed(WORD))
             if word in predictions:
                 value = wire(m, f"{name}_taken", Mux(self.i.payload.missing, predictions[word], value))
-            m.d.comb += ports[word].eq(clip(value, low, high))
+            m.d.comb += ports[word].eq(_saturated(value, *self._path.intake.saturation[word].tolist()))
             with m.If(idle):
                 m.d.sync += held[word].eq(ports[word])
             beyond.append(delayed(m, f"{name}_beyond", less(high, value) | less(value, low)))
@@ -192,7 +192,7 @@ class Core(wiring.Component):
         answering: Value,
         saturated: Value,
     ) -> Value:
-        """Whether a saturated value still matters to the move."""
+        """Whether a value outside its range still matters to the move."""
         memory = self._path.intake.memory.tolist()
         width = _MEMORY_BITS if self.constants.loadable else max(*memory, 1).bit_length()
         for_y, for_w, for_both = (
@@ -212,3 +212,11 @@ class Core(wiring.Component):
         with m.Elif(answering & (remaining != 0)):
             m.d.sync += remaining.eq(remaining - 1)
         return delayed(m, "tainted", remaining != 0)
+
+
+def _saturated(value: Value, low: int, high: int) -> Value:
+    """Where the ends are round, the comparisons need only the top bits."""
+    ends = low | (high + 1)
+    bits = (ends & -ends).bit_length() - 1
+    top = value.shift_right(bits)
+    return Mux(less(high >> bits, top), high, Mux(less(top, low >> bits), low, value))

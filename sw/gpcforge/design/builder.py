@@ -21,6 +21,7 @@ from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
 from gpcforge.fixed.resources import EASILY_ROUTED, Capacity
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.samples import Workload
+from gpcforge.solver_registry import PUBLISHED
 from gpcforge.solvers.lookup import solver_of
 from gpcforge.solvers.protocol import Candidate, Check, Setting
 from gpcforge.spec import Spec
@@ -44,12 +45,15 @@ class DatapathBuilder:
         self._window = timing.window if (timing := loop_timing(spec)) else None
         self._samples = samples = workload.everything
         self._formats, self._output = formats, word_formats.output_stage(qp, formats)
+        # The published cores' words have no room to spare, and built hardware has its ends wired in.
+        overrange = built.intake.reach is not None if built else spec.solver.variant != PUBLISHED
+        self._intake = word_formats.intake(qp, formats, self._output, overrange=overrange)
         self._polygons_on = cache(
             partial(
                 quantise_polygons, qp.signals, formats, self._output, built=built.polygons if built else None
             )
         )
-        self._tasks = quantise_tasks(qp.recursion, formats.words, qp.signals.measurements)
+        self._tasks = quantise_tasks(qp.recursion, formats.words, qp.signals.measurements, loadable=loadable)
         steps = formats.words[qp.recursion.channel]
         self._theta = np.rint(samples.theta / steps[samples.columns]).astype(np.int64).T
         self._last = np.rint(samples.entries(qp.recursion.last_input) / formats.inputs).astype(np.int64).T
@@ -91,7 +95,7 @@ class DatapathBuilder:
             wanted = min(wanted, max(solving, own + timing.predictor.multipliers, EASILY_ROUTED))
         return Datapath(
             ports=word_formats.lay_out_ports(qp, formats, self._output, timing.engine.most_iterations),
-            intake=word_formats.intake(qp, formats, self._output),
+            intake=self._intake,
             predictor=timing.predictor,
             engine=timing.engine,
             output=self._output,

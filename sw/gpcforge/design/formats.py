@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gpcforge.arrays import Floats
+from gpcforge.arrays import Floats, Ints
 from gpcforge.core.formats import Formats
 from gpcforge.core.ports import Ports, side_by_side
 from gpcforge.fixed.intake import Intake
@@ -15,6 +15,8 @@ from gpcforge.qp.problem import ParametricQP, Signals
 from gpcforge.qp.whiten import LeastDistance
 
 _HEADROOM = 3  # a word's reach over the largest value that the region showed
+_GRAINS = 64  # rounding the ends at which a word saturates moves each by at most one part in so many
+_LARGEST_SAMPLE = (1 << WORD - 2) - 1  # an engine takes a sample in one bit less than a word
 _STATUS_BITS = 3
 _KINDS = ("du", "u")  # as in ``ADJUSTED``
 
@@ -23,7 +25,10 @@ def choose_formats(qp: ParametricQP, problem: LeastDistance, peaks: Floats) -> F
     signals, measured = qp.signals, qp.signals.measurements
     largest = np.abs(np.vstack([signals.y_range, signals.u_range])).max(axis=1)
     np.maximum.at(largest, qp.recursion.channel, peaks)
-    words = 2.0 ** (np.ceil(np.log2(_HEADROOM * largest)) - (WORD - 1))
+    held = np.maximum(
+        _HEADROOM * largest, np.pad(2 * np.abs(signals.y_reach).max(axis=1), (0, signals.inputs))
+    )
+    words = 2.0 ** (np.ceil(np.log2(held)) - (WORD - 1))
     for side, entry in signals.adjustable.items():
         words[entry] = words[side.channel + measured * (side.kind != "y")]
     # A move that rounds to zero leaves an offset, so a tiny steady error must still make one.
@@ -60,16 +65,32 @@ def output_stage(qp: ParametricQP, formats: Formats) -> OutputStage:
     )
 
 
-def intake(qp: ParametricQP, formats: Formats, output: OutputStage) -> Intake:
+def intake(qp: ParametricQP, formats: Formats, output: OutputStage, *, overrange: bool) -> Intake:
+    """Without ``overrange``, a sample saturates at the ends of its ranges."""
     signals = qp.signals
-    # Rounded outwards: a value at the very end of its range has not saturated.
-    ranges = signals.y_range + (signals.y0 - _zeros(signals, formats, output))[:, None]
-    ends = inwards(ranges, formats.words[: signals.measurements]) + np.array([-1, 1])
-    for _, _, end, word, shift in () if output.adjustable is None else output.adjustable:
-        ends[word, end] = np.clip(ends[word, end], 1 - 2**shift, 2**shift - 1)  # never past the spec's own
-    ends = np.concatenate([ends, ends[: signals.outputs]])
-    predicted = signals.predicted if signals.dropouts else None
-    return Intake(ends, sample_memory(qp), signals.measurements, len(signals.adjustable) or None, predicted)
+
+    def words(ranges: Floats) -> Ints:
+        # Rounded outwards: a value at the very end of its range is inside it.
+        ranges = ranges + (signals.y0 - _zeros(signals, formats, output))[:, None]
+        ends = inwards(ranges, formats.words[: signals.measurements]) + np.array([-1, 1])
+        for _, _, end, word, shift in () if output.adjustable is None else output.adjustable:
+            # Never past the spec's own limit.
+            ends[word, end] = np.clip(ends[word, end], 1 - 2**shift, 2**shift - 1)
+        return np.concatenate([ends, ends[: signals.outputs]])
+
+    # Round ends take little logic to compare with. An adjustable limit's must stay where they are.
+    ends, reach = words(signals.y_range), words(signals.y_reach)
+    grain = 1 << np.log2(np.ptp(reach, axis=1) / _GRAINS + 1).astype(np.int64)[:, None]
+    reach = np.where(reach == ends, ends, reach // grain * grain + (grain - 1) * [0, 1])
+    reach = np.clip(reach, -_LARGEST_SAMPLE - 1, _LARGEST_SAMPLE)
+    return Intake(
+        ends,
+        sample_memory(qp),
+        signals.measurements,
+        limits=len(signals.adjustable) or None,
+        predicted=signals.predicted if signals.dropouts else None,
+        reach=reach if overrange else None,
+    )
 
 
 def _zeros(signals: Signals, formats: Formats, output: OutputStage) -> Floats:

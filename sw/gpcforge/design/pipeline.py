@@ -9,15 +9,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpcforge.controllers import condense
+from gpcforge.controllers import precise_qp
 from gpcforge.core.design import Datapath, Design
 from gpcforge.core.formats import built_formats
 from gpcforge.design.area import smallest_design
 from gpcforge.design.builder import DatapathBuilder
 from gpcforge.design.formats import choose_formats
-from gpcforge.design.report import accuracy_warnings, describe
+from gpcforge.design.report import accuracy_warnings, describe, inaccuracies
 from gpcforge.design.size import size_warnings
 from gpcforge.errors import InputError
+from gpcforge.fixed.answer import NEVER
 from gpcforge.fixed.resources import DE10_LITE, Capacity
 from gpcforge.plants import model_plant
 from gpcforge.qp.penalty import with_default_penalty
@@ -58,9 +59,10 @@ def finished_design(spec: Spec, builder: DatapathBuilder) -> Design:
     candidate = precondition_and_quantise(spec, builder)
     datapath, timing = builder.finish(candidate)
     checked, loop_count = candidate.checked, len(workload.loop_samples)
-    doubts = (
-        timing.warnings + size_warnings(datapath, capacity) + accuracy_warnings(spec, checked, loop_count)
+    inaccurate = inaccuracies(
+        spec, checked, loop_count, datapath.engine.cycle_cap if timing.warnings else NEVER
     )
+    doubts = timing.warnings + size_warnings(datapath, capacity) + accuracy_warnings(inaccurate)
     return Design(
         spec,
         qp,
@@ -68,14 +70,14 @@ def finished_design(spec: Spec, builder: DatapathBuilder) -> Design:
         faults=timing.faults,
         warnings=timing.faults + doubts,
         report=describe(datapath, candidate, loop_count)
-        | {"capacity": capacity.limits, "budget": spec.hardware.multipliers},
+        | {"capacity": capacity.limits, "budget": spec.hardware.multipliers, "inaccurate": inaccurate},
         identity=identity_of(datapath),
     )
 
 
 def priced_qp(spec: Spec) -> ParametricQP:
     """The spec's QP, with the default penalty on output limits that have none."""
-    qp = condense(spec)
+    qp = precise_qp(spec)
     if np.any(qp.soft & np.isinf(qp.penalty)):
         qp = with_default_penalty(qp, workload_of(spec, qp))
     return qp

@@ -42,8 +42,10 @@ def retune(built: Design, spec: Spec) -> Design:
         design = make(spec, loadable=True, capacity=built.capacity, built=built.datapath)
         if design.faults:
             raise Misfit(design.faults[0])
-        if spec.io and make_loop(design, depth=1).due > (due := make_loop(built, depth=1).due):
-            raise Misfit(f"io: a move may now take longer than the {due} cycles after which it is due")
+        if spec.io:
+            if make_loop(design, depth=1).due > (due := make_loop(built, depth=1).due):
+                raise Misfit(f"io: a move may now take longer than the {due} cycles after which it is due")
+            design = replace(design, report=design.report | {"due": due})
     except Misfit as misfit:
         raise InputError(f"{spec.source}: {misfit}. Or build and flash this spec anew.") from None
     return named(

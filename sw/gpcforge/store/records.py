@@ -33,7 +33,7 @@ SHARED = (
     Record("ports", Ports, "input output"),
     Record("payload", Payload, "fields"),
     Record("field", Field, "name offset width signed scale zero"),
-    Record("intake", Intake, "range memory measurements limits predicted"),
+    Record("intake", Intake, "range memory measurements limits predicted reach"),
     Record("predictor", Predictor, "tasks shift offsets lanes loadable"),
     Record("parallel-predictor", ParallelPredictor, "tasks shift offsets lanes loadable span"),
     Record("output", OutputStage, "rate limit range adjustable"),

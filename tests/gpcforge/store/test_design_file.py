@@ -96,8 +96,10 @@ def test_the_released_parameter_image_needs_no_hardware(name, released):
     assert parameter_id(parameter_image_0_1(design.datapath)) == released
 
 
-@pytest.mark.parametrize("sample", sorted((HERE / "format-2").glob("*.npz")), ids=lambda file: file.stem)
-def test_format_2_opens_whole_and_keeps_its_identity(sample):
+@pytest.mark.parametrize(
+    "sample", sorted(HERE.glob("format-[23]/*.npz")), ids=lambda file: f"{file.parent.name}-{file.stem}"
+)
+def test_a_later_format_opens_whole_and_keeps_its_identity(sample):
     old, new = (read_design(file, SPEC) for file in (sample, HERE / f"format-{FORMAT}" / sample.name))
     assert f"{old.identity:016x}" == opened(sample)[0]["identity"]
     assert fingerprint((old.qp, old.datapath)) == fingerprint((new.qp, new.datapath))
@@ -121,6 +123,7 @@ def test_renaming_a_class_and_a_field_changes_nothing_that_is_written():
         memory: np.ndarray
         limits: int | None
         predicted: np.ndarray | None
+        reach: np.ndarray | None
 
     intake = read_design(SAMPLES[0], SPEC).datapath.intake
     record = next(record for record in SHARED if record.holds is Intake)

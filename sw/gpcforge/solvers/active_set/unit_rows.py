@@ -15,7 +15,9 @@ from gpcforge.solvers.protocol import Candidate, Setting
 
 WIDEST_VALUE = WORD - 1  # a constraint value less its bound must fit a word
 HEADROOM = 8  # a word's reach over the largest constraint value seen
-_LEAST_HEADROOM = 1.1
+# Where the widest word has less: enough for a sample outside its range, which doubles a value, at corners
+# that no draw came near; failing that, enough for the samples.
+LEAST_HEADROOMS = (3, 1.1)
 _NARROWEST_VALUE = MULTIPLIER_WIDTH + 1
 _SMALL_FRONT = 16  # multipliers
 
@@ -56,9 +58,9 @@ def value_width(setting: Setting, peak: float) -> int:
     return setting.hardware.word_length or needed
 
 
-def finest_step(peak: float, width: int) -> float:
-    """The least that a constraint value's lowest bit can be worth, if the word is to hold ``peak``."""
-    return _LEAST_HEADROOM * peak / 2 ** (width - 1)
+def finest_step(peak: float, headroom: float, width: int = WIDEST_VALUE) -> float:
+    """The least that a value's lowest bit can be worth, if a word is to hold ``peak`` with that room."""
+    return headroom * peak / 2 ** (width - 1)
 
 
 def unit_rows(qp: ParametricQP) -> UnitRows:

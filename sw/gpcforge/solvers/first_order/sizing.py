@@ -18,6 +18,7 @@ from gpcforge.status import Status
 TRIAL_ITERATIONS = 400
 GUARDS = (3, 4, 5, 7)
 _AMPLE_GUARD = 5
+_OVERRANGE_BITS = 1  # a sample outside its range doubles an operand
 _THIN_GAIN_BITS = 3  # the first of two thin products gives a wider word than it takes
 # Shares of the limited samples that may never settle. Below these, one sample's luck would set the words.
 _STUCK_IN_LOOPS, _STUCK = 4e-4, 1e-3
@@ -76,8 +77,9 @@ class Sizing:
         )
         threshold /= 2**halvings
         step = threshold / 2**guard
+        wanted = self._needed_width(step) + _OVERRANGE_BITS
         width = self.width or int(
-            np.clip(self._needed_width(step), MULTIPLIER_WIDTH, WIDEST_OPERAND - _THIN_GAIN_BITS * factored)
+            np.clip(wanted, MULTIPLIER_WIDTH, WIDEST_OPERAND - _THIN_GAIN_BITS * factored)
         )
         wide = np.mean(self.peaks[self.some] > step * 2 ** (MULTIPLIER_WIDTH - 2))
         precision = Precision(threshold, tightenings, guard, width, self.coefficient_length or WORD)

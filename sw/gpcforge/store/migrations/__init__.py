@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from gpcforge.store.migrations import format_1, format_2
+from gpcforge.store.migrations import added_keys, format_1
 
-FORMAT = 3
-_STEPS = {1: format_1.upgrade, 2: format_2.upgrade}
+FORMAT = 4
+_STEPS = {1: format_1.upgrade} | dict.fromkeys(added_keys.ADDED, added_keys.upgrade)
 
 
 def migrate(tree: dict[str, Any]) -> dict[str, Any]:

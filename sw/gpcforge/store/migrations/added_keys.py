@@ -23,6 +23,12 @@ def upgrade(tree: dict[str, Any]) -> dict[str, Any]:
             return [filled(item) for item in old]
         if not isinstance(old, dict):
             return old
-        return {key: filled(item) for key, item in old.items()} | dict.fromkeys(added.get(old.get("record", ""), ()))
+        return {key: filled(item) for key, item in old.items()} | dict.fromkeys(
+            added.get(old.get("record", ""), ())
+        )
 
-    return tree | {"format": tree["format"] + 1, "qp": filled(tree["qp"]), "datapath": filled(tree["datapath"])}
+    return tree | {
+        "format": tree["format"] + 1,
+        "qp": filled(tree["qp"]),
+        "datapath": filled(tree["datapath"]),
+    }

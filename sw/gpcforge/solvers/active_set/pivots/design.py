@@ -42,6 +42,7 @@ _QUICK_CHECK = 100_000  # samples times rows
 _QUICK_EFFORT = 30_000_000
 _FULL_CHECKS = 3
 _UNSOLVED = 5e-4
+_OUTSIDE = 0.01  # the share of the samples that those outside their ranges count for; the workload has none
 _ACCEPTED_ERROR = 0.5  # of the tolerance; fresh samples have shown twice the error of the checked ones
 _SPARE_MOVE_BITS = 2  # a retuned controller may want larger moves
 
@@ -59,7 +60,7 @@ def pivoting(setting: Setting, rows: UnitRows, rule: str) -> Candidate:
     @cache
     def judged(words: PivotFormat, stride: int) -> tuple[tuple[float, float], Candidate]:
         candidate = pivot_candidate(setting, rows, rule, words, np.s_[::stride])
-        return _shortfall(candidate.checked, -(-setting.loop_count // stride)), candidate
+        return _shortfall(candidate.checked, -(-setting.loop_count // stride), words), candidate
 
     def exists(words: PivotFormat) -> bool:
         try:
@@ -130,9 +131,10 @@ def _most_lanes(setting: Setting, rows: UnitRows, words: PivotFormat) -> int:
     return (budget - SCALAR_MULTIPLIERS) // words.lane_multipliers
 
 
-def _shortfall(checked: Check, loop_count: int) -> tuple[float, float]:
+def _shortfall(checked: Check, loop_count: int, words: PivotFormat) -> tuple[float, float]:
     """How far an engine is from a safe accuracy, and from solving every sample."""
     unsolved = 10 * np.mean(~checked.solved[: loop_count or None]) + np.mean(~checked.solved)
+    unsolved += _OUTSIDE * words.cramped
     return max(checked.worst_error - _ACCEPTED_ERROR, 0), max(float(unsolved) - _UNSOLVED, 0)
 
 

@@ -12,6 +12,7 @@ from gpcforge.solvers.active_set.pivots.inverse_root import ONE_BITS, InverseRoo
 from gpcforge.solvers.active_set.pivots.model import Pivots
 from gpcforge.solvers.active_set.unit_rows import (
     HEADROOM,
+    LEAST_HEADROOMS,
     WIDEST_VALUE,
     UnitRows,
     finest_step,
@@ -36,6 +37,7 @@ class PivotFormat:
     -------
     step : what a value's lowest bit is worth.
     separate_front : that is so little that the sample's gains outgrow the lanes' words.
+    cramped : a sample outside its range may outgrow them.
     """
 
     root: InverseRoot
@@ -44,6 +46,7 @@ class PivotFormat:
     guard: int
     lane_multipliers: int
     separate_front: bool = False
+    cramped: bool = False
 
 
 def free_lines(rows: UnitRows) -> Floats:
@@ -74,26 +77,35 @@ def likely_formats(setting: Setting, rows: UnitRows) -> Iterator[PivotFormat]:
     first, finer = InverseRoot(scale, bits), min(bits + 1, _MOST_INDEX_BITS)
     others = [InverseRoot(scale + up, finer) for up in (-1, 1, -2) if 2 < scale + up <= _LARGEST_SCALE]
 
-    def words(root: InverseRoot, guard: int, lane_multipliers: int, coarsest: float) -> PivotFormat:
+    def words(
+        root: InverseRoot,
+        guard: int,
+        lane_multipliers: int,
+        coarsest: float,
+        headroom: float = LEAST_HEADROOMS[-1],
+    ) -> PivotFormat:
         margin = value_margin(rows, root)
         finest = margin / LEAST_MARGIN / 2**_SPARE_BITS
         width, guard = value_width(setting, peak / finest), guard * (not setting.hardware.word_length)
         # Where the word is too short for both, the range takes the bits that only a tiny pivot needs.
         step = float(np.clip(HEADROOM / 2 * peak / 2 ** (width - 1), finest, margin))
-        step = max(step, finest_step(peak, WIDEST_VALUE), float(coarsest_gain))
+        step = max(step, finest_step(peak, headroom), float(coarsest_gain))
         step = min(step, coarsest * margin)
-        return PivotFormat(
-            root, step / 2**guard, width + guard, guard, lane_multipliers, bool(step < coarsest_gain)
+        separate, cramped = (
+            bool(step < coarsest_gain),
+            bool(step < finest_step(peak, LEAST_HEADROOMS[0], width)),
         )
+        return PivotFormat(root, step / 2**guard, width + guard, guard, lane_multipliers, separate, cramped)
 
     if setting.loadable:
         yield _loadable_format(
             setting, rows, InverseRoot(min(scale + 1, _LARGEST_SCALE), bits), peak, coarsest_gain
         )
         return
-    yield words(first, 0, 3, np.inf)
-    yield words(first, 0, 4, np.inf)
-    yield from (words(root, root.scale, 4, np.inf) for root in (first, *others))
+    for headroom in LEAST_HEADROOMS:
+        yield words(first, 0, 3, np.inf, headroom)
+        yield words(first, 0, 4, np.inf, headroom)
+        yield from (words(root, root.scale, 4, np.inf, headroom) for root in (first, *others))
     # If the words cannot hold the range and the tolerance both, they keep the tolerance and report `range`.
     # The largest samples lie far above those of any loop, so a little of the reach goes first.
     whole_reach = words(first, first.scale, 4, np.inf).step * 2**scale / value_margin(rows, first)
