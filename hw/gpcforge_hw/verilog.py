@@ -1,15 +1,15 @@
 """A core as vendor-neutral Verilog-2005."""
 
 import gc
+import os
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from importlib.metadata import version
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-import gpcforge
-from gpcforge.cache import cached_text, digest, source_digest
+from gpcforge.cache import cached_text, code_digest, digest
 from gpcforge.core.block import Block
 from gpcforge.core.ports import Ports
 from gpcforge.link.protocol import WORD_BITS
@@ -47,6 +47,7 @@ _RESERVED = frozenset(
     """.split()
 )
 _LONGEST_NAME = 48
+_YOSYS = "AMARANTH_USE_YOSYS"
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,19 @@ def port_widths(ports: Ports, *, loadable: bool = False) -> tuple[dict[str, int]
     return inputs, outputs
 
 
+@contextmanager
+def own_yosys() -> Iterator[None]:
+    """Amaranth would prefer any Yosys on ``PATH``, and each version writes other Verilog."""
+    before, os.environ[_YOSYS] = os.environ.get(_YOSYS), "builtin"
+    try:
+        yield
+    finally:
+        if before is None:
+            del os.environ[_YOSYS]
+        else:
+            os.environ[_YOSYS] = before
+
+
 def convert(component: "Component", module: str) -> Verilog:
     """Verilog that is the same on every machine: it has no source locations."""
     from amaranth.back import verilog
@@ -83,7 +97,8 @@ def convert(component: "Component", module: str) -> Verilog:
     collecting = gc.isenabled()
     gc.disable()
     try:
-        text = verilog.convert(component, name=module, emit_src=False, strip_internal_attrs=True)
+        with own_yosys():
+            text = verilog.convert(component, name=module, emit_src=False, strip_internal_attrs=True)
     finally:
         if collecting:
             gc.enable()
@@ -102,9 +117,7 @@ def make_core(design: Block) -> "Component":
 def core_verilog(design: Block) -> Verilog:
     """The design's core. Cached, so that a second run skips elaboration."""
     module = module_name(design.name)
-    # The core calls on gpcforge as it elaborates, so that source counts too.
-    source = source_digest(Path(__file__).parent, Path(gpcforge.__file__).parent)
-    key = digest(module, fingerprint(design.datapath), source, version("amaranth"))
+    key = digest(module, fingerprint(design.datapath), code_digest("gpcforge_hw"))
 
     def elaborate() -> str:
         with stage("Generating Verilog"):

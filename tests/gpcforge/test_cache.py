@@ -7,11 +7,12 @@ from pathlib import Path
 
 import pytest
 
-from gpcforge.cache import cached_folder
+from gpcforge.cache import cached_folder, code_digest
 from gpcforge.design.generate import generate
 from gpcforge.scratch import scratch_folder
 from gpcforge.store.design_file import load_design
-from gpcforge_hw.verilog import Verilog, core_verilog
+from gpcforge_hw.system.switch import Debouncer
+from gpcforge_hw.verilog import Verilog, convert, core_verilog
 from gpcforge_sim.verilator import compile_simulator
 
 DAMAGE = {
@@ -112,3 +113,21 @@ def test_a_scratch_folder_without_a_lock_is_cleared_when_it_is_old(tmp_path):
     with scratch_folder(tmp_path):
         pass
     assert sorted(os.listdir(tmp_path)) == [".gpcforge-notes", ".gpcforge-zz81m_0q"]
+
+
+def test_the_key_of_a_result_covers_every_source_file(tmp_path, monkeypatch):
+    (tmp_path / "worst_case").mkdir()
+    (tmp_path / "worst_case" / "sampling.py").write_text("MARGIN = 0.1")
+    monkeypatch.setattr("gpcforge.__path__", [str(tmp_path)])
+    before = code_digest.__wrapped__()
+    (tmp_path / "worst_case" / "sampling.py").write_text("MARGIN = 0.2")
+    assert code_digest.__wrapped__() != before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the other Yosys is a shell script")
+def test_a_yosys_on_the_path_is_not_used(tmp_path, monkeypatch):
+    (tmp_path / "yosys").write_text("#!/bin/sh\necho 'Yosys 0.99 (git sha1 0)'\n")
+    (tmp_path / "yosys").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    assert "module switch" in convert(Debouncer(cycles=2), "switch").text
+    assert "AMARANTH_USE_YOSYS" not in os.environ

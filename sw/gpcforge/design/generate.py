@@ -2,11 +2,8 @@
 
 import json
 from dataclasses import replace
-from functools import cache
-from pathlib import Path
 
-import gpcforge
-from gpcforge.cache import cached_file, digest, source_digest
+from gpcforge.cache import cached_file, code_digest, digest
 from gpcforge.controllers import model_warnings
 from gpcforge.core.design import Datapath, Design
 from gpcforge.design.loop_timing import loop_timing
@@ -30,7 +27,7 @@ def generate(spec: Spec, *, loadable: bool = False, capacity: Capacity = DE10_LI
         "capacity": capacity.limits,
         "io": timing and (timing.timer.period, timing.window, loop_multipliers(spec)),
     }
-    key = digest(json.dumps(essence, sort_keys=True), _generator_digest())
+    key = digest(json.dumps(essence, sort_keys=True), code_digest())
     file = cached_file(
         "designs",
         key,
@@ -60,14 +57,3 @@ def named(design: Design) -> Design:
         tuple(f"{design.spec.source}: {text}" for text in texts) for texts in (design.faults, doubts)
     )
     return replace(design, faults=faults, warnings=warnings)
-
-
-@cache
-def _generator_digest() -> str:
-    package = Path(gpcforge.__file__).parent
-    return source_digest(
-        *(
-            package / name
-            for name in ("spec", "plants", "controllers", "qp", "solvers", "fixed", "core", "store", "design")
-        )
-    )

@@ -6,12 +6,9 @@ from collections.abc import Generator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from functools import cache
-from pathlib import Path
 from typing import Any
 
-import gpcforge.solvers
-from gpcforge.cache import cache_folder, digest, source_digest
+from gpcforge.cache import cache_folder, code_digest, digest
 from gpcforge.errors import ToolError
 from gpcforge.progress import note
 from gpcforge.solvers.active_set.proof.cells import Explored, Paths, Polyhedron
@@ -32,7 +29,7 @@ def partition(paths: Paths, image: RegionImage, start: Search, budget: Budget, *
 
     ``name`` stands for all that decides the result. An earlier search of that name is taken up again.
     """
-    file = cache_folder("searches") / digest(name, _code_digest())
+    file = cache_folder("searches") / digest(name, code_digest())
     search = saved_search(file) or start
     if search.ended and search.waiting:
         note(f"Going on from an earlier search, which followed {search.ended * paths.copies:,} paths.")
@@ -65,7 +62,7 @@ def _steps(
             while waiting and len(running) < most:
                 share = min(-(-len(waiting) // (most - len(running))), _NODES_PER_JOB)
                 job, waiting = waiting[-share:], waiting[:-share]
-                given = (paths, job, search.outline, search.floor, _code_digest())
+                given = (paths, job, search.outline, search.floor, code_digest())
                 running.append((job, executor.submit(_explore, *given)))
             explored = _answer(running.popleft()[1], budget)
             waiting += explored.waiting
@@ -75,7 +72,7 @@ def _steps(
 
 
 def _explore(paths: Paths, waiting: Sequence[Any], outline: Polyhedron, floor: int, code: str) -> Explored:
-    if code != _code_digest():
+    if code != code_digest():
         raise ToolError("a worker has other gpcforge code than this command; use one version throughout")
     return paths.explore(waiting, outline, floor, paths.batch)
 
@@ -91,11 +88,6 @@ def _answer(future: Future[Explored], budget: Budget) -> Explored:
         raise ToolError(
             f"the cluster failed ({type(error).__name__}: {error}). Run this again to resume the search."
         ) from None
-
-
-@cache
-def _code_digest() -> str:
-    return source_digest(Path(gpcforge.solvers.__file__).parent)
 
 
 class _Pace:
