@@ -77,7 +77,10 @@ def estimate(
     """Place and route ``module``, given the widths of its ports other than ``clk``, if it fits. Cached."""
     top = registered_top(module, inputs, outputs)
     recipe = str((_SYNTHESIS, _ROUTING, seed, capacity.limits, ecp5.tool_versions(), Estimate.__match_args__))
-    key = digest(verilog, top, recipe, Path(ecp5.__file__).read_bytes())  # that file picks the placer
+    # Those files pick the placer, and count the blocks.
+    key = digest(
+        verilog, top, recipe, *(Path(str(it.__file__)).read_bytes() for it in (ecp5, memory_resources))
+    )
 
     def keep(kept: Path) -> None:
         with tempfile.TemporaryDirectory() as work:
@@ -90,7 +93,7 @@ def estimate(
 
 
 def m9k_blocks(memory: ecp5.Memory) -> int:
-    """The blocks that a memory takes in the best shape, with a copy for each read port."""
+    """The blocks that Quartus gives a memory, with a copy for each read port."""
     return memory_resources.m9k_blocks(memory.depth, memory.width) * memory.read_ports
 
 

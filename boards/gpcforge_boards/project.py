@@ -5,7 +5,7 @@ from pathlib import Path
 from amaranth.lib import wiring
 
 from gpcforge.core.design import Design
-from gpcforge.design.loop import make_loop
+from gpcforge.core.loop import Loop
 from gpcforge.errors import InputError
 from gpcforge.progress import stage
 from gpcforge.spec import Spec
@@ -13,6 +13,7 @@ from gpcforge_boards.board import FpgaBoard
 from gpcforge_boards.header import place_loop
 from gpcforge_boards.pins import PinnedTop
 from gpcforge_boards.top import BoardTop
+from gpcforge_hw.verilog import own_yosys
 
 BAUD_TOLERANCE = 0.02
 LEAST_CLOCKS_PER_BIT = 8
@@ -36,9 +37,8 @@ def check_rates(spec: Spec, board: FpgaBoard) -> None:
         )
 
 
-def write_project(design: Design, board: FpgaBoard, project: Path) -> None:
+def write_project(design: Design, board: FpgaBoard, project: Path, loop: Loop | None) -> None:
     clock, baud = design.spec.hardware.clock, design.spec.hardware.baud
-    loop = make_loop(design) if design.spec.io else None
     placed = place_loop(design.spec, board.header, board.title) if loop else None
     with stage(f"Generating the {board.title} project"):
         top = BoardTop(design, clocks_per_bit=round(clock / baud), clock=clock, loop=loop)
@@ -50,7 +50,9 @@ def write_sources(
 ) -> None:
     """A project for anything with the members of ``BoardTop``."""
     project.mkdir(exist_ok=True)
-    for name, text in board.flow.sources(board.platform(), PinnedTop(top, board, clock, placed)).items():
+    with own_yosys():
+        sources = board.flow.sources(board.platform(), PinnedTop(top, board, clock, placed))
+    for name, text in sources.items():
         (project / name).write_text(text, encoding="utf-8")
 
 

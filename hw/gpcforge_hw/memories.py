@@ -43,10 +43,11 @@ class BlockRam(Elaboratable):
     ) -> None:
         self._shape, self._init, self._writable = shape, init, writable
         self._depths = piece_depths(words, Shape.cast(shape).width)
-        # Yosys would make logic of so shallow a table, however wide it is.
-        self._attrs = {"rom_style": "block"} if words <= DEEPEST_LOGIC_TABLE and not writable else {}
+        # Each attribute is in Yosys's spelling, then in Quartus's. So shallow a table would become logic.
+        shallow = words <= DEEPEST_LOGIC_TABLE and not writable
+        self._attrs = {"rom_style": "block", "romstyle": "M9K"} if shallow else {}
         if not collides:
-            self._attrs["no_rw_check"] = "1"
+            self._attrs |= {"no_rw_check": "1", "ramstyle": "no_rw_check"}
         self.read = Port("read", shape, words, enabled=True)
         self.write = Port("write", shape, words, enabled=False)
 

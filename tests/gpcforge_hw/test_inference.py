@@ -16,6 +16,7 @@ from testbed.converters import published_converter
 from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import make_design
 from gpcforge.design.size import predict
+from gpcforge.errors import DesignError
 from gpcforge.fixed.memories import m9k_blocks, piece_depths
 from gpcforge.fixed.resources import Resources
 from gpcforge.observer.quantise import design_observer
@@ -27,6 +28,7 @@ from gpcforge.store.design_file import load_design
 from gpcforge_boards.board import find_board
 from gpcforge_boards.ecp5 import Memory, synthesise
 from gpcforge_boards.project import write_project
+from gpcforge_cli.commands.build import build
 from gpcforge_hw.memories import BlockRam
 from gpcforge_hw.verilog import core_verilog
 
@@ -114,10 +116,34 @@ def test_a_core_with_lanes_is_sound_and_takes_the_predicted_blocks(monkeypatch):
 
 @pytest.mark.parametrize("engine, board", [("loadable", "de10-lite"), ("table", "ulx3s")])
 def test_a_board_top_is_sound(stored, engine, board, tmp_path):
-    write_project(load_design(stored / engine), find_board(board), tmp_path)
+    write_project(load_design(stored / engine), find_board(board), tmp_path, None)
     verilog = (tmp_path / "top.v").read_text()
     assert not faults(verilog)
     assert 8 in [width for width, *_ in memories(verilog)]  # the link's own
+
+
+@pytest.mark.parametrize(
+    "depth, width, blocks", [(8192, 36, 36), (2048, 384, 96), (1024, 36, 4), (32, 37, 2), (16384, 3, 6)]
+)
+def test_memories_are_sliced_as_quartus_slices_them(depth, width, blocks):
+    """The first is in Intel's memory guide, and the second from a fitter's report for a 10M50."""
+    assert m9k_blocks(depth, width) == blocks
+
+
+@pytest.mark.parametrize("io", [{}, {"io": {"source": "model"}}])
+def test_a_build_counts_every_block_of_its_top(io, tmp_path):
+    changes = {"solver.method": "active-set", "hardware.multipliers": 14} | io
+    spec = with_overrides(load_spec(RELEASE / "specs" / "wired.toml"), {"io.safe": 0} | changes)
+    manifest = build(spec, tmp_path, sources_only=True, loadable=True).summary
+    top = (tmp_path / "project" / "top.v").read_text()
+    assert manifest["block_ram"]["m9k_blocks"] == sum(m9k_blocks(d, w) for w, d, _, _ in memories(top))
+    assert "AUTO_SHIFT_REGISTER_RECOGNITION OFF" in (tmp_path / "project" / "top.qsf").read_text()
+
+
+@pytest.mark.slow
+def test_a_build_whose_loader_does_not_fit_is_refused(tmp_path):
+    with pytest.raises(DesignError, match=r"M9K blocks, and the device has room for 182.*--loadable"):
+        build(load_spec("quadrotor"), tmp_path / "out", sources_only=True, loadable=True)
 
 
 @pytest.mark.parametrize("solver", ["active-set", "admm"])

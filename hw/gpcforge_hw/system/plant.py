@@ -80,7 +80,7 @@ class PlantUnit(wiring.Component):
     def _fetch(self, m: Module) -> tuple[data.View, Value]:
         """The step in cycle 2, and whether there is one."""
         plant = self._plant
-        steps, sources = plant.at_start + plant.advance, max(plant.states, len(self.given) + 1)
+        steps, sources = plant.at_start + plant.advance, plant.sources
         flags = dict.fromkeys(("given", "first", "carry", "last"), 1)
         layout = data.StructLayout({"limb": signed(MULTIPLIER_WIDTH), "source": range(sources)} | flags)
 

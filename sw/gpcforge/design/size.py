@@ -44,9 +44,9 @@ def predict(datapath: Datapath) -> Resources:
     return sum(_parts(datapath).values(), Resources())
 
 
-def size_warnings(datapath: Datapath, capacity: Capacity) -> tuple[str, ...]:
+def size_warnings(datapath: Datapath, capacity: Capacity, link: Resources | None = None) -> tuple[str, ...]:
     """For each of the board's limits that the prediction is past, the key to change and how."""
-    parts = _parts(datapath)
+    parts = _parts(datapath) | ({"link": link} if link else {})
     total, warnings = sum(parts.values(), Resources()), []
     if "multipliers" in capacity.exceeded(total):
         warnings.append(
@@ -54,8 +54,10 @@ def size_warnings(datapath: Datapath, capacity: Capacity) -> tuple[str, ...]:
             f"{capacity.multipliers}; set it to {capacity.multipliers} or less"
         )
     for kind in capacity.exceeded(replace(total, multipliers=0)):
-        largest = max((getattr(part, kind), name) for name, part in parts.items())[1]
+        largest = max((getattr(part, kind), name) for name, part in parts.items() if name != "link")[1]
         key, advice = _advice(largest, datapath)
+        if datapath.predictor.loadable and kind.endswith("blocks"):
+            advice += "; or leave out --loadable, which keeps every constant twice"
         warnings.append(
             f"{key}: the design needs about {getattr(total, kind):,} {LABELS[kind]}, and the device has room "
             f"for {capacity.limits[kind]:,}; {advice}"

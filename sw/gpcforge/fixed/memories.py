@@ -3,6 +3,7 @@
 ``gpcforge_hw.memories`` builds exactly these.
 """
 
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -19,12 +20,14 @@ _DP16KD_SHAPES = tuple((2 * words, bits) for words, bits in _M9K_SHAPES)  # the 
 
 
 def m9k_blocks(depth: int, width: int) -> int:
-    return _blocks(depth, width, _M9K_SHAPES)
+    """Quartus slices a memory as deep as a block goes, though a shallower shape may waste fewer bits."""
+    words, bits = next((shape for shape in reversed(_M9K_SHAPES) if shape[0] >= depth), _M9K_SHAPES[0])
+    return ceil(depth / words) * ceil(width / bits)
 
 
-def _blocks(depth: int, width: int, shapes: tuple[tuple[int, int], ...]) -> int:
-    """The blocks that one memory takes, in their best shape."""
-    return min(ceil(depth / words) * ceil(width / bits) for words, bits in shapes)
+def _dp16kd_blocks(depth: int, width: int) -> int:
+    """Yosys takes the best shape."""
+    return min(ceil(depth / words) * ceil(width / bits) for words, bits in _DP16KD_SHAPES)
 
 
 def piece_depths(words: int, width: int) -> list[int]:
@@ -49,17 +52,18 @@ def memory_size(words: int, width: int) -> Resources:
 def rom_size(fields: list[tuple[Ints, int]]) -> Resources:
     """Of a table, from its ``[entry, column]`` fields and their widths.
 
-    Synthesis drops the bits that are the same all through a piece.
+    Yosys drops the bits that are the same all through a piece. Quartus is not counted on to.
     """
     bits = np.hstack([(values >> bit & 1).astype(bool) for values, width in fields for bit in range(width)])
     depths = piece_depths(*bits.shape)
     pieces = np.split(np.pad(bits, ((0, sum(depths) - len(bits)), (0, 0))), np.cumsum(depths)[:-1])
     varying = (int(np.sum(piece.any(axis=0) & ~piece.all(axis=0))) for piece in pieces)
-    return sum(map(_piece_size, depths, varying), Resources())
+    whole = memory_size(*bits.shape)
+    return replace(whole, dp16kd_blocks=sum(map(_dp16kd_blocks, depths, varying)))
 
 
 def _piece_size(depth: int, width: int) -> Resources:
-    return Resources(m9k_blocks=m9k_blocks(depth, width), dp16kd_blocks=_blocks(depth, width, _DP16KD_SHAPES))
+    return Resources(m9k_blocks=m9k_blocks(depth, width), dp16kd_blocks=_dp16kd_blocks(depth, width))
 
 
 def table_size(depth: int, width: int, loadable: bool, deepest_logic: int = DEEPEST_LOGIC_TABLE) -> Resources:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from gpcforge.fixed.limbs import LIMB
+from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH
 
 PLANT_WORD = 3 * LIMB + 1
 ONE = 1 << (PLANT_WORD - 2)  # the last of the given words
@@ -62,6 +62,16 @@ class ChipPlant:
     @property
     def period(self) -> int:
         return max(len(self.at_start), len(self.advance)) + PIPELINE
+
+    @property
+    def sources(self) -> int:
+        """How many words a step picks from: the states, or those that are given and a one."""
+        return max(self.states, len(self.drive_steps) + len(self.disturbance_steps) + 1)
+
+    @property
+    def step_width(self) -> int:
+        """Of a step as it is stored, with its four flags."""
+        return MULTIPLIER_WIDTH + (self.sources - 1).bit_length() + 4
 
     def model(self, state: Sequence[int], given: Sequence[int], *, advance: bool) -> tuple[list[int], ...]:
         """The readings' words, and the new state."""
