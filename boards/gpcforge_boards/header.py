@@ -18,11 +18,13 @@ class Header:
     pins : from each one's label on the board to its ball on the chip. A loop's inputs take them from the
         first on, and its PWM from the last back, so a further channel moves no wire.
     attrs, pulled_up : the tools' settings for an output, and for an input.
+    schmitt : those for a pulled-up input with hysteresis, if they differ.
     """
 
     pins: dict[str, str]
     attrs: Attrs
     pulled_up: Attrs
+    schmitt: Attrs | None = None
 
 
 def place_loop(spec: Spec, header: Header | None, title: str) -> dict[str, str]:
@@ -46,6 +48,7 @@ def loop_resources(placed: dict[str, str], header: Header) -> list[Resource]:
     def resource(name: str, label: str) -> Resource:
         is_input = name.startswith(("trip", "adc_data"))
         pins = Pins(header.pins[label], dir="i" if is_input else "o", invert=name == "trip")
-        return Resource(name, 0, pins, header.pulled_up if is_input else header.attrs)
+        attrs = header.pulled_up if is_input else header.attrs
+        return Resource(name, 0, pins, header.schmitt or attrs if name == "trip" else attrs)
 
     return [resource(name, label) for name, label in placed.items()]

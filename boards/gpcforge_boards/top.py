@@ -13,13 +13,14 @@ from gpcforge_boards.display import DIGITS, SEGMENTS, DecimalDisplay
 from gpcforge_hw.cores.stored import StoredCore
 from gpcforge_hw.link import LinkedCore
 from gpcforge_hw.system.loop import StandaloneLoop, loop_pins
-from gpcforge_hw.system.switch import Debouncer
+from gpcforge_hw.system.switch import Debouncer, GlitchFilter
 
 SILENT_SAMPLES = 3  # the host counts as silent after this many sample times,
 LEAST_SILENCE = 1.0  # or this many seconds if that is longer
 FLASH = 0.05  # seconds that a strobe keeps its LED lit
 BEAT = 0.5  # seconds between the heartbeat's changes
 BOUNCE = 0.02  # seconds for which the switch must rest
+SPIKE = 160e-9  # seconds; a switching edge couples shorter pulses into the trip pin's wire
 
 
 class Led(IntEnum):
@@ -48,7 +49,7 @@ class BoardTop(wiring.Component):
     leds : high when lit; see ``Led``.
     digits : the worst cycles since reset, as ``DecimalDisplay.segments``.
     switch : turning it on enables the loop. Turning it off, or the key, disables it and clears a trip.
-    trip : high to trip the loop.
+    trip : high for ``SPIKE`` to trip the loop.
     begun : the loop's. It has no pin.
     """
 
@@ -115,6 +116,7 @@ class BoardTop(wiring.Component):
         """The key does not reset it: the PWM must go on giving the safe duty."""
         m.submodules.loop = loop = StandaloneLoop(self._design, plan)
         m.submodules.debouncer = switch = Debouncer(cycles=self._cycles(BOUNCE))
+        m.submodules.trip_filter = trip = GlitchFilter(cycles=self._cycles(SPIKE))
         wiring.connect(m, link.loop, loop.link)
         m.d.comb += [
             switch.level.eq(_synchronised(m, self.switch)),
@@ -122,7 +124,8 @@ class BoardTop(wiring.Component):
             loop.enable.eq(switch.rose),
             loop.disable.eq(switch.fell | key),
             loop.clear.eq(switch.fell | key),
-            loop.trip.eq(_synchronised(m, self.trip)),
+            trip.level.eq(_synchronised(m, self.trip)),
+            loop.trip.eq(trip.high),
         ]
         m.d.sync += [self.leds[Led.ENABLED].eq(loop.link.enabled), self.leds[Led.TRIPPED].eq(loop.tripped)]
         for name, member in loop_pins(plan).items():

@@ -9,6 +9,7 @@ from importlib.resources import files
 import pytest
 
 from gpcforge.design.generate import generate
+from gpcforge.design.loop import make_loop
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge_boards import ecp5
 from gpcforge_boards.board import find_board
@@ -63,7 +64,7 @@ def pins(kind):
 def project(kind, tmp_path_factory):
     folder, (name, changes, _) = tmp_path_factory.mktemp("project"), BUILDS[kind]
     design = generate(with_overrides(load_spec(name), changes))
-    write_project(design, find_board("de10-lite"), folder)
+    write_project(design, find_board("de10-lite"), folder, make_loop(design) if design.spec.io else None)
     return folder
 
 
@@ -79,7 +80,8 @@ def test_each_input_is_left_out_of_timing_and_pulled_up_if_it_may_be_open(projec
 def test_every_port_is_on_terasics_pin_at_3_3_volts(project, pins):
     settings = (project / "top.qsf").read_text()
     assert dict(re.findall(r'set_location_assignment -to "(\w+)" PIN_(\w+)', settings)) == pins
-    standards = dict.fromkeys(pins, "3.3-V LVTTL") | {"button_0__io": "3.3 V SCHMITT TRIGGER"}
+    schmitt = dict.fromkeys({"button_0__io", "trip_0__io"} & pins.keys(), "3.3 V SCHMITT TRIGGER")
+    standards = dict.fromkeys(pins, "3.3-V LVTTL") | schmitt
     assert dict(re.findall(r'-to "(\w+)" -name io_standard "(.*)"', settings)) == standards
     ports = re.search(r"^module top\((.*?)\);", (project / "top.v").read_text(), re.DOTALL | re.MULTILINE)[1]
     assert set(re.findall(r"\w+", ports)) == pins.keys()
@@ -93,6 +95,7 @@ def test_the_settings_suit_a_max_10(project):
         "TOP_LEVEL_ENTITY": "top",
         "VERILOG_FILE": "top.v",
         "SDC_FILE": "top.sdc",
+        "AUTO_SHIFT_REGISTER_RECOGNITION": "OFF",
         "GENERATE_RBF_FILE": "OFF",
         "INTERNAL_FLASH_UPDATE_MODE": '"SINGLE IMAGE WITH ERAM"',
     }

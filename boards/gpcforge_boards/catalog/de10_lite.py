@@ -24,6 +24,7 @@ _HEADER = Header(
     {f"GPIO pin {pin}": ball for pin, ball in zip(_SIGNAL_PINS[2:], _BALLS[2:], strict=True)},
     attrs=Attrs(io_standard="3.3-V LVTTL"),
     pulled_up=Attrs(io_standard="3.3-V LVTTL", weak_pull_up_resistor="ON"),
+    schmitt=Attrs(io_standard="3.3 V SCHMITT TRIGGER", weak_pull_up_resistor="ON"),
 )
 
 BOARD = FpgaBoard(

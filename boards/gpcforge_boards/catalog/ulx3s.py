@@ -17,6 +17,7 @@ _HEADER = Header(
     },
     attrs=Attrs(IO_TYPE="LVCMOS33", DRIVE="4"),
     pulled_up=Attrs(IO_TYPE="LVCMOS33", PULLMODE="UP"),
+    schmitt=Attrs(IO_TYPE="LVCMOS33", PULLMODE="UP", HYSTERESIS="ON"),
 )
 
 BOARD = FpgaBoard(

@@ -83,6 +83,7 @@ class StandaloneLoop(wiring.Component):
             sequencer.enabled.eq(latch.enabled),
             sequencer.tick.eq(timer.tick),
             sequencer.read.eq(sensors.done),
+            sequencer.railed.eq(sensors.railed),
             sequencer.words.eq(sensors.words),
             sequencer.row.eq(schedule.row),
             sequencer.spent.eq(schedule.spent),

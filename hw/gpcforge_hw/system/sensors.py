@@ -2,7 +2,7 @@
 
 from math import log2
 
-from amaranth.hdl import Module, Signal, Value
+from amaranth.hdl import Cat, Module, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -41,6 +41,7 @@ class Sensors(wiring.Component):
     -------
     readings : as the capture holds them: codes, where there is a converter.
     words : as the core takes them.
+    railed : with ``done`` and until the next start, a reading is an end code, and so no measurement.
     faulty : a strobe for a frame that no converter sent.
     drive, row, advance : for the plant on the chip: its inputs, the row with its disturbances, and
         whether it has left its initial state.
@@ -54,6 +55,7 @@ class Sensors(wiring.Component):
                 "done": Out(1),
                 "readings": Out(reading_layout(loop)),
                 "words": Out(payload_layout(Payload(loop.sensors))),
+                "railed": Out(1),
                 "faulty": Out(1),
                 "drive": In(drive_layout(design, loop)),
                 "row": In(payload_layout(loop.row)),
@@ -69,6 +71,8 @@ class Sensors(wiring.Component):
         if not loop.adc:
             m.d.comb += [self.words.eq(self.readings), self.done.eq(read)]
             return m
+        codes = [self.readings[field.name] for field in loop.sensors]
+        m.d.sync += self.railed.eq(Cat(code.all() | ~code.any() for code in codes).any())
         for field, scaling in zip(loop.sensors, loop.adc, strict=True):
             m.submodules[f"scale_{field.name}"] = scaler = Scaler(scaling)
             m.d.comb += [scaler.start.eq(read), scaler.x.eq(self.readings[field.name])]

@@ -7,6 +7,7 @@ from amaranth.lib.wiring import In, Out
 from gpcforge.core.design import Design
 from gpcforge.core.loop import Loop
 from gpcforge.core.ports import Payload
+from gpcforge.status import Status
 from gpcforge_hw.cores.controller import payload_layout
 from gpcforge_hw.system.scaler import Scaler
 from gpcforge_hw.system.sensors import drive_layout
@@ -32,6 +33,7 @@ class Sequencer(wiring.Component):
     -------
     o, i : to the core, and from it.
     words, read : the measurements, and a strobe when they are new.
+    railed : one of them is an end code. That makes the status of ``answer`` ``range``.
     row, use, spent, coming, steady : as the ``Schedule``'s.
     started : a strobe after a start. With it or with ``answered``, ``o.payload`` is what the core took.
     answered : a strobe when ``answer``, ``cycles`` and ``move`` are this sample's.
@@ -51,7 +53,7 @@ class Sequencer(wiring.Component):
                 "cycles": Out(loop.record["cycles"].width),
                 "move": Out(drive_layout(design, loop)),
             }
-            | dict.fromkeys("enabled tick read spent coming".split(), In(1))
+            | dict.fromkeys("enabled tick read railed spent coming".split(), In(1))
             | dict.fromkeys("use steady started answered owed ready".split(), Out(1))
         )
 
@@ -100,6 +102,8 @@ class Sequencer(wiring.Component):
                 with m.If(self.i.valid):
                     m.d.comb += solved.eq(1)
                     m.d.sync += self.answer.eq(self.i.payload)
+                    with m.If(self.railed):
+                        m.d.sync += self.answer.status.eq(Status.RANGE)
                     m.next = "SCALE" if self._loop.pwm else "FINISH"
                 with m.Else():
                     m.d.sync += self.cycles.eq(self.cycles + 1)

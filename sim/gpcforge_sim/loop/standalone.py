@@ -11,7 +11,7 @@ from gpcforge.core.loop import Action, Loop
 from gpcforge.errors import ToolError
 from gpcforge.link.loop import LoopLink
 from gpcforge.spec import scenario_signals
-from gpcforge.spec.io import sensor_places
+from gpcforge.spec.io import adc_resolution, sensor_places
 from gpcforge_sim.loop.checked import CheckedDevice, Reply
 from gpcforge_sim.loop.closed import Sample, Stepper
 
@@ -48,8 +48,8 @@ def captured_samples(design: Design, loop: Loop, records: Iterable[Fields]) -> I
     """Judges each record as a simulation would, and raises at the first that is not the golden model's."""
     spec, signals, scenario = design.spec, design.qp.signals, scenario_signals(design.spec)
     board, steps, places = _Captured(), spec.scenario.steps, sensor_places(spec)
-    controller = DeviceController(CheckedDevice(board, design), design.ports)
-    stepper, k = Stepper(controller, design.qp, spec.sample_time), 0
+    checked, adc = CheckedDevice(board, design), adc_resolution(spec)
+    stepper, k = Stepper(DeviceController(checked, design.ports), design.qp, spec.sample_time), 0
 
     def setpoint(k: int) -> Floats:
         return scenario.reference[min(k, steps - 1)]
@@ -74,7 +74,8 @@ def captured_samples(design: Design, loop: Loop, records: Iterable[Fields]) -> I
                 "io.capture."
             )
         board.reply = design.ports.output.pack(record), record["cycles"]
-        sample = stepper.step(y, setpoint(k), setpoint(k + signals.preview), lost=bool(scenario.lost[k]))
+        checked.railed, lost = bool(adc and adc.at_an_end(y[places]).any()), bool(scenario.lost[k])
+        sample = stepper.step(y, setpoint(k), setpoint(k + signals.preview), lost=lost, railed=checked.railed)
         applied = (f"applied{j + 1}" for j in range(len(loop.pwm)))
         sample.others.update({name: loop.record[name].decode(record[name]) for name in applied})
         yield sample

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gpcforge.link.folder import read_build
 from gpcforge.link.port import Port
-from gpcforge_sim.virtual.rtl import FEWEST_CLOCKS_PER_BIT, simulated_top
+from gpcforge_sim.virtual.rtl import FEWEST_CLOCKS_PER_BIT, simulated_top, wired_plant
 from gpcforge_sim.virtual.terminal import Respond
 
 
@@ -29,7 +29,9 @@ class _DirectPort(Port):
 
 
 @contextmanager
-def direct_port(build: Path) -> Iterator[Port]:
+def direct_port(build: Path, *, wired: bool = False, run_script: bool = False) -> Iterator[Port]:
+    """Only a host that enables the stand-alone loop needs its plant ``wired``."""
     folder = read_build(build)
-    with simulated_top(folder, clocks_per_bit=FEWEST_CLOCKS_PER_BIT) as top:
+    plant = wired_plant(folder, run_script=run_script) if wired else None
+    with simulated_top(folder, clocks_per_bit=FEWEST_CLOCKS_PER_BIT, plant=plant) as top:
         yield _DirectPort(top, folder.baud)

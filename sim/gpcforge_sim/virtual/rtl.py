@@ -13,7 +13,6 @@ from gpcforge.errors import GpcforgeError, InputError, ToolError
 from gpcforge.link.folder import BuildFolder, read_build
 from gpcforge.link.protocol import loop_reply_sizes, move_size
 from gpcforge.progress import note
-from gpcforge.spec import Spec
 from gpcforge.spec.io import Timer
 from gpcforge.store.records import is_retired
 from gpcforge_boards.built import BuiltCore, built_core
@@ -40,15 +39,21 @@ _CONVERT = ctypes.CFUNCTYPE(None, c_int, POINTER(c_uint64), POINTER(c_uint64))
 
 
 @contextmanager
-def virtual_board(build: Path, *, clocks_per_bit: int = 8) -> Iterator[str]:
+def virtual_board(build: Path, *, clocks_per_bit: int = 8, run_script: bool = False) -> Iterator[str]:
     """The path of a port behind which the build's board runs. Its clock stops while it has nothing to do."""
     folder = read_build(Path(build))
     require_terminals()
+    plant = wired_plant(folder, run_script=run_script)
     with (
-        simulated_top(folder, clocks_per_bit=clocks_per_bit) as top,
+        simulated_top(folder, clocks_per_bit=clocks_per_bit, plant=plant) as top,
         serve(top, baud=folder.baud, run_on=top.run_on if folder.io else None) as port,
     ):
         yield port
+
+
+def wired_plant(folder: BuildFolder, *, run_script: bool) -> WiredPlant | None:
+    """The scenario's plant, if the board's loop has pins for one."""
+    return WiredPlant(folder.design, run_script=run_script) if folder.io and not folder.loop().plant else None
 
 
 class SimulatedTop:
@@ -66,9 +71,8 @@ class SimulatedTop:
         """Let a little time pass. Returns whether a stand-alone loop is enabled."""
         return bool(self._library.board_wait(self._board, _WAIT_CYCLES))
 
-    def wire(self, spec: Spec, loop: Loop) -> None:
-        """Put the scenario's plant on the converters' and the PWM's pins."""
-        plant = WiredPlant(spec)
+    def wire(self, plant: WiredPlant, loop: Loop, clock: float) -> None:
+        """Put the plant on the converters' and the PWM's pins."""
         failed: list[GpcforgeError] = []
 
         def convert(begun: int, widths: "_Words", codes: "_Words") -> None:
@@ -82,11 +86,13 @@ class SimulatedTop:
 
         self._convert = _CONVERT(convert)  # the simulator does not keep it alive
         sizes = loop.timer.carrier, len(loop.sensors), len(loop.pwm)
-        self._library.board_wire(self._board, self._convert, 1e9 / spec.hardware.clock, *sizes)
+        self._library.board_wire(self._board, self._convert, 1e9 / clock, *sizes)
 
 
 @contextmanager
-def simulated_top(build: BuildFolder, *, clocks_per_bit: int) -> Iterator[SimulatedTop]:
+def simulated_top(
+    build: BuildFolder, *, clocks_per_bit: int, plant: WiredPlant | None = None
+) -> Iterator[SimulatedTop]:
     if clocks_per_bit < FEWEST_CLOCKS_PER_BIT:
         raise InputError(f"a bit needs at least {FEWEST_CLOCKS_PER_BIT} clocks, not {clocks_per_bit}")
     if reason := missing_tool():
@@ -101,8 +107,8 @@ def simulated_top(build: BuildFolder, *, clocks_per_bit: int) -> Iterator[Simula
     board = library.board_open(clocks_per_bit, patience + 4 * longest + 500)
     try:
         top = SimulatedTop(library, board)
-        if loop and not loop.plant:
-            top.wire(design.spec, loop)
+        if loop and plant:
+            top.wire(plant, loop, design.clock)
         yield top
     finally:
         library.board_close(board)

@@ -20,7 +20,7 @@ class Loop:
     Members
     -------
     hubs : how many entries at the end of ``v`` it takes to cut every cycle. They are few, however long
-        the delay lines between them. The very last are the plant's inputs.
+        the delay lines between them. They end with the outputs, the last inputs, the moves and the inputs.
     """
 
     now: csr_array

@@ -34,6 +34,7 @@ class HubPaths:
     coefficients: Floats
     hubs: int
     inputs: int
+    outputs: int
 
 
 @dataclass(frozen=True)
@@ -45,11 +46,13 @@ class Response:
     frequency : radians a sample, rising.
     phase : of the characteristic polynomial in ``1/z``.
     gain : ``[frequency, input]``: the loop gain at each input, with the other loops closed.
+    noise : ``[frequency, input, output]``: the squared gain from noise on an output to an input.
     """
 
     frequency: Floats
     phase: Floats
     gain: Complexes
+    noise: Floats
 
     @property
     def turns(self) -> Floats:
@@ -60,6 +63,11 @@ class Response:
     def unstable_poles(self) -> int:
         """By the argument principle: from 0 to π, each takes away half a turn."""
         return round(-self.turns.sum() / np.pi)
+
+    def noise_gain(self, *, moves: bool = False) -> Floats:
+        """``[input, output]``: the RMS of an input, or of its moves, for white noise with an RMS of 1."""
+        shape = 4 * np.sin(self.frequency / 2) ** 2 if moves else np.ones_like(self.frequency)
+        return np.sqrt(np.trapezoid(self.noise * shape[:, None, None], self.frequency, axis=0) / np.pi)
 
 
 def hub_paths(loop: Loop) -> HubPaths:
@@ -79,7 +87,8 @@ def hub_paths(loop: Loop) -> HubPaths:
     coefficients = -np.roll(stacked[:, entries].toarray(), 1, axis=0)
     coefficients -= np.roll(stacked[:, entries + hubs**2].toarray(), 2, axis=0)
     coefficients[:2] += own[:, entries]
-    return HubPaths(entries, coefficients * EDGE ** -np.arange(len(coefficients))[:, None], hubs, loop.inputs)
+    coefficients *= EDGE ** -np.arange(len(coefficients))[:, None]
+    return HubPaths(entries, coefficients, hubs, loop.inputs, loop.outputs)
 
 
 def response_at(paths: HubPaths, frequency: Floats) -> Response:
@@ -108,21 +117,24 @@ def sweep(paths: HubPaths) -> Response:
 
 def _solve(paths: HubPaths, frequency: Floats, values: Complexes) -> Response:
     hubs, inputs = paths.hubs, paths.inputs
-    phases, sensitivities = [], []
+    phases, sensitivities, noises = [], [], []
+    pushed = np.eye(hubs)[:, np.r_[-3 * inputs - paths.outputs : -3 * inputs, -inputs:0]]
     for chunk in np.array_split(values, min(len(values), 1 + len(values) * hubs**2 // _CHUNK)):
         flat = np.zeros((len(chunk), hubs**2), dtype=complex)
         flat[:, paths.entries] = chunk
         matrices = flat.reshape(-1, hubs, hubs)
         sign = np.linalg.slogdet(matrices).sign
         matrices[sign == 0] = np.eye(hubs)  # a pole on the circle itself
-        answers = np.linalg.solve(matrices, np.eye(hubs)[None, :, -inputs:])
+        answers = np.linalg.solve(matrices, pushed[None])[:, -inputs:]
         phases.append(np.angle(sign))
-        sensitivities.append(np.diagonal(answers[:, -inputs:], axis1=1, axis2=2).copy())
+        sensitivities.append(np.diagonal(answers[..., -inputs:], axis1=1, axis2=2).copy())
+        noises.append(np.abs(answers[..., :-inputs]) ** 2)
     sensitivity = np.concatenate(sensitivities)
     gain: np.ndarray = 1 / np.where(sensitivity == 0, 1e-30, sensitivity) - 1
-    return Response(frequency, np.concatenate(phases), gain)
+    return Response(frequency, np.concatenate(phases), gain, np.concatenate(noises))
 
 
 def _merged(one: Response, other: Response) -> Response:
     frequency, order = np.unique(np.r_[one.frequency, other.frequency], return_index=True)
-    return Response(frequency, np.r_[one.phase, other.phase][order], np.r_[one.gain, other.gain][order])
+    parts = (np.r_[getattr(one, name), getattr(other, name)][order] for name in ("phase", "gain", "noise"))
+    return Response(frequency, *parts)

@@ -1,22 +1,34 @@
-"""Each pairing of a plant and a law, and the warnings on its stability and margins."""
+"""Each pairing of a plant and a law, and what to say of its stability and margins."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
+
+import numpy as np
 
 from gpcforge.analysis.law import exact_law, quantised_law
 from gpcforge.analysis.loop import Loop, close_loop
 from gpcforge.analysis.margins import Margins, margins
 from gpcforge.analysis.poles import LARGEST_DENSE, all_poles, slowest_poles
 from gpcforge.analysis.response import EDGE, Complexes, Response, hub_paths, sweep
-from gpcforge.core.design import Datapath
+from gpcforge.controllers import precise_qp
+from gpcforge.core.design import Design
+from gpcforge.design.loop_timing import duty_delay
+from gpcforge.errors import InputError
 from gpcforge.plants import model_plant, true_plant
 from gpcforge.qp.problem import ParametricQP
+from gpcforge.reading import with_overrides
 from gpcforge.spec import Spec
+from gpcforge.spec.messages import settings
 
 # Well under the 30 degrees and the factor of 2 that textbooks ask for, so a brisk tuning brings no warning.
 POOR_PHASE, POOR_GAIN = 15, 1.25
 
+# By the kind of controller, what lowers its gain at high frequencies.
+CALMER = {"gpc": "add a controller.noise_filter", "dmc": "sample faster"} | dict.fromkeys(
+    ("mpc", "mpct"), "retune [estimator]"
+)
+_FACTORS = (1.5, 2, 3, 5, 10)  # by which a horizon is lengthened, in search of a stable loop
 _RETUNE = (
     "Lengthen controller.prediction_horizon past any dead time or inverse response, or change "
     "controller.move_weight"
@@ -33,6 +45,7 @@ class LoopAnalysis:
     poles : slowest first; only some of the slowest unless ``all_poles``.
     margins : for each input; none if the loop is unstable.
     response : the loop gain over frequency.
+    late : the share of a sample after which the plant's inputs change.
     """
 
     plant: str
@@ -42,6 +55,7 @@ class LoopAnalysis:
     all_poles: bool
     margins: tuple[Margins, ...]
     response: Response
+    late: float
 
     @property
     def radius(self) -> float | None:
@@ -57,36 +71,32 @@ class LoopAnalysis:
             "poles": [[pole.real, pole.imag] for pole in self.poles.tolist()],
             "margins": [asdict(margin) for margin in self.margins],
             "radius": self.radius,
+            "duty_delay": self.late,
+            "noise_gain": self.response.noise_gain().tolist() if self.stable else None,
         }
 
 
-def analyse(spec: Spec, qp: ParametricQP, datapath: Datapath | None = None) -> tuple[LoopAnalysis, ...]:
-    """The model's loops, then the true plant's; of each, the exact one first. The last one runs."""
-    plants = {"model": model_plant(spec)}
-    if spec.scenario.plant not in (None, spec.plant):
-        plants["true"] = true_plant(spec)
-    laws = {False: exact_law(qp)} | ({True: quantised_law(qp, datapath)} if datapath else {})
+def analyse(
+    spec: Spec, qp: ParametricQP, design: Design | None = None, *, true: bool = True
+) -> tuple[LoopAnalysis, ...]:
+    """The model's loops, then any ``true`` plant's; of each, the exact one first. The last one runs."""
+    late = duty_delay(spec, design)
+    plants = {"model": model_plant(spec, late)}
+    if true and spec.scenario.plant not in (None, spec.plant):
+        plants["true"] = true_plant(spec, late)
+    laws = {False: exact_law(qp)} | ({True: quantised_law(qp, design.datapath)} if design else {})
     return tuple(
-        _analyse(name, quantised, close_loop(plant, law))
+        _analyse(name, quantised, close_loop(plant, law), late)
         for name, plant in plants.items()
         for quantised, law in laws.items()
     )
 
 
-def stability_warnings(spec: Spec, loops: Sequence[LoopAnalysis]) -> tuple[str, ...]:
-    """Only the loop that runs is ever called unstable, so that a reader can search for the word."""
-    if not loops[-1].stable:
-        return (f"{spec.source}: the {instability(spec, loops)}",)
-    if failing := next((loop for loop in loops if not loop.stable), None):
-        where = "on its own model" if failing.plant != loops[-1].plant else "with exact coefficients"
-        doubt = f"the loop is stable as it runs, but would not settle {where}{_pole(failing)}. {_RETUNE}."
-        return (f"{spec.source}: {doubt}", *_margin_warnings(spec, loops[-1]))
-    return _margin_warnings(spec, loops[-1])
-
-
-def instability(spec: Spec, loops: Sequence[LoopAnalysis]) -> str:
-    """A sentence less its article, on the first step from the ideal loop to the real one that is unstable."""
-    loop = min((loop for loop in loops if not loop.stable), key=lambda loop: loop.quantised)
+def instability(spec: Spec, qp: ParametricQP, loops: Sequence[LoopAnalysis]) -> str | None:
+    """Names the first step from the ideal loop to the real one that is unstable, if any is."""
+    loop = min((loop for loop in loops if not loop.stable), key=lambda loop: loop.quantised, default=None)
+    if loop is None:
+        return None
     if loop.quantised:
         cause = (
             "quantisation: it is stable with exact coefficients. Narrow [ranges], raise "
@@ -98,17 +108,60 @@ def instability(spec: Spec, loops: Sequence[LoopAnalysis]) -> str:
             "controller.move_weight"
         )
         cause += " or add a controller.noise_filter" if spec.controller.kind == "gpc" else ""
+    elif loop.late and _is_stable(close_loop(model_plant(spec), exact_law(qp))):
+        cause = (
+            f"the PWM's delay: a new duty starts {loop.late:.2g} of a sample after its measurement, and the "
+            f"model has it act at once. {_stable_tuning(spec, loop.late) or 'Raise io.pwm.frequency'}"
+        )
     else:
-        cause = f"tuning: it is unstable on its own model. {_RETUNE}"
-        cause += " or lengthen controller.model_horizon" if spec.controller.kind == "dmc" else ""
+        retune = _RETUNE + " or lengthen controller.model_horizon" * (spec.controller.kind == "dmc")
+        cause = f"tuning: it is unstable on its own model. {_stable_tuning(spec, loop.late) or retune}"
     return f"unconstrained loop is unstable{_pole(loop)}. The likely cause is {cause}."
+
+
+def _stable_tuning(spec: Spec, late: float) -> str | None:
+    """The first of a few changes to one key with which the model's loop is stable."""
+    for changes in _retunings(spec, late):
+        try:
+            tried = with_overrides(spec, changes)
+            plant = model_plant(tried, 0 if tried.controller.computation_delay else late)
+            if _is_stable(close_loop(plant, exact_law(precise_qp(tried)))):
+                return f"With {settings(changes)} it is stable"
+        except InputError:
+            continue
+    return None
+
+
+def _retunings(spec: Spec, late: float) -> Iterator[dict[str, Any]]:
+    controller = spec.controller
+
+    def scaled(key: str, factor: float) -> dict[str, Any]:
+        value = np.array(getattr(controller, key)) * factor
+        return {
+            f"controller.{key}": (
+                value.round(12) if key == "move_weight" else np.ceil(value).astype(int)
+            ).tolist()
+        }
+
+    if late:
+        yield {"controller.computation_delay": True}
+    for factor in _FACTORS:
+        if controller.model_horizon:
+            yield scaled("model_horizon", factor)
+        yield scaled("prediction_horizon", factor) | (
+            scaled("control_horizon", factor) if controller.kind == "mpct" else {}
+        )
+    if controller.kind == "mpc":
+        yield {"controller.terminal_weight": "lqr"}
+    yield from (scaled("move_weight", 10.0**power) for power in (1, -1, 2, -2, 3, -3))
+    yield from (scaled("control_horizon", factor) for factor in _FACTORS if controller.control_horizon)
 
 
 def _pole(loop: LoopAnalysis) -> str:
     return f", with a pole at |z| = {loop.radius:.7g}" if loop.radius else ""
 
 
-def _margin_warnings(spec: Spec, loop: LoopAnalysis) -> tuple[str, ...]:
+def margin_warnings(spec: Spec, loop: LoopAnalysis) -> tuple[str, ...]:
     faults = []
     for number, margin in enumerate(loop.margins, 1):
         poor = [f"a phase margin of {margin.phase_degrees:.2g} degrees"] * (margin.phase_degrees < POOR_PHASE)
@@ -117,25 +170,24 @@ def _margin_warnings(spec: Spec, loop: LoopAnalysis) -> tuple[str, ...]:
         faults += [f"u{number} has {' and '.join(poor)}"] if poor else []
     if not faults:
         return ()
-    filtered = "retune [estimator]"
-    remedy = {
-        "gpc": "add a controller.noise_filter",
-        "mpc": filtered,
-        "mpct": filtered,
-        "dmc": "sample faster",
-    }
     where = " on scenario.plant" if loop.plant == "true" else ""
     return (
         f"{spec.source}: the loop has poor margins{where}: {'; '.join(faults)}. A small error in the model "
         "can make it oscillate or run away. Change controller.move_weight, lengthen the horizons, or "
-        f"{remedy[spec.controller.kind]}.",
+        f"{CALMER[spec.controller.kind]}.",
     )
 
 
-def _analyse(plant: str, quantised: bool, loop: Loop) -> LoopAnalysis:
+def _is_stable(loop: Loop) -> bool:
+    if loop.size <= LARGEST_DENSE:
+        return bool((abs(all_poles(loop)) < EDGE).all())
+    return not sweep(hub_paths(loop)).unstable_poles
+
+
+def _analyse(plant: str, quantised: bool, loop: Loop, late: float) -> LoopAnalysis:
     paths = hub_paths(loop)
     response, small = sweep(paths), loop.size <= LARGEST_DENSE
     poles = all_poles(loop) if small else slowest_poles(loop, response)
     stable = bool((abs(poles) < EDGE).all()) if small else not response.unstable_poles
     found = tuple(margins(paths, response, channel) for channel in range(loop.inputs) if stable)
-    return LoopAnalysis(plant, quantised, stable, poles, small, found, response)
+    return LoopAnalysis(plant, quantised, stable, poles, small, found, response, late)

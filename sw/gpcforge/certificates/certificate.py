@@ -9,6 +9,7 @@ from typing import Any
 from gpcforge.certificates import statements
 from gpcforge.core.design import Design
 from gpcforge.core.device import Move
+from gpcforge.design.loop_timing import deadline, shortest_period
 from gpcforge.design.timing import sample_cycles
 from gpcforge.progress import stage
 from gpcforge.solvers.lookup import solver_of
@@ -157,14 +158,13 @@ def _sampled(design: Design, trials: dict[str, SampledCycles], reached: int) -> 
 
 def _timing(design: Design, cycles: int, cut_off: bool) -> dict[str, Any]:
     """A core answers in time by giving up, so the sample time is met only if it never has to."""
-    period = sample_cycles(design.spec)
-    in_time = cycles + design.recovery_cycles <= period
+    shortest = shortest_period(design, cycles)
     return {
-        "meets_sample_time": in_time and not cut_off and not design.faults,
+        "meets_sample_time": cycles <= deadline(design) and not cut_off and not design.faults,
         "recovery_cycles": design.recovery_cycles,
-        "period_cycles": cycles + design.recovery_cycles,
-        "highest_sample_rate": design.clock / (cycles + design.recovery_cycles),
-        "cycles_per_sample": period,
+        "period_cycles": shortest,
+        "highest_sample_rate": design.clock / shortest,
+        "cycles_per_sample": sample_cycles(design.spec),
         "clock": design.spec.hardware.clock,
         "latency_bound": design.latency_bound,
     }

@@ -4,17 +4,16 @@ import json
 import zlib
 from collections.abc import Iterator
 from dataclasses import asdict, replace
-from math import ceil
 from typing import Any
 
 from gpcforge.core.design import Design
 from gpcforge.core.loop import COUNTERS, HOLD_BITS, Loop
 from gpcforge.core.ports import Field, side_by_side
 from gpcforge.design.chip_plant import ACCURACY
-from gpcforge.design.loop_timing import LoopTiming, loop_timing
+from gpcforge.design.loop_timing import LoopTiming, due_cycles, loop_timing
 from gpcforge.design.size import predict
 from gpcforge.errors import DesignError
-from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, WORD
+from gpcforge.fixed.limbs import WORD
 from gpcforge.fixed.memories import memory_size
 from gpcforge.fixed.plant import PLANT_WORD
 from gpcforge.fixed.resources import LABELS, Resources
@@ -24,11 +23,13 @@ from gpcforge.spec.io import adc_resolution, loop_multipliers, pwm_resolution, s
 from gpcforge.spec.values import per_channel
 
 _DEPTHS = (2048, 1024, 512, 256)  # by default, the first that the device has room for
-_NOTED_DELAY = 0.1  # of a sample
 
 
-def make_loop(design: Design, *, depth: int | None = None) -> Loop:
-    """``depth`` is that of a loop that is already built. Raises ``DesignError`` if it cannot be kept."""
+def make_loop(design: Design, *, depth: int | None = None, link: Resources | None = None) -> Loop:
+    """Raises ``DesignError`` if it cannot be kept.
+
+    ``depth`` is that of a loop that is already built. A new one leaves room for the ``link``.
+    """
     spec, ports, timing = design.spec, design.ports, loop_timing(design.spec)
     assert spec.io and timing
     names, inputs = sensor_names(spec), ports.output.fields[: spec.inputs]
@@ -67,17 +68,11 @@ def make_loop(design: Design, *, depth: int | None = None) -> Loop:
         record=side_by_side(record),
         depth=depth or 0,
     )
-    return loop if depth else _with_depth(design, loop)
+    return loop if depth else _with_depth(design, loop, link or Resources())
 
 
 def loop_warnings(design: Design, loop: Loop) -> Iterator[str]:
-    spec, late = design.spec, loop.due / loop.timer.period
-    if loop.pwm and not spec.controller.computation_delay and late > _NOTED_DELAY:
-        yield (
-            f"{spec.source}: io.pwm: a new duty starts {late:.2g} of a sample after its measurement, which "
-            "neither the model nor a simulation holds; raise io.pwm.frequency, or set "
-            "controller.computation_delay"
-        )
+    spec = design.spec
     if loop.plant and loop.plant.error > ACCURACY:
         yield (
             f"{spec.source}: io.source: rounding may take the plant on the chip {loop.plant.error:.1g} of a "
@@ -110,9 +105,7 @@ def _due(design: Design, timing: LoopTiming, needed: int) -> int:
             f"{design.recovery_cycles} to recover, but it is due in {timing.longest}, and a sample has "
             f"{timer.period}. {fix}, or try another solver."
         )
-    if timing.longest == timer.period:
-        return timer.period
-    return timer.carrier * ceil(needed / timer.carrier)
+    return due_cycles(design, timing)
 
 
 def _first_setpoints(design: Design) -> dict[str, int]:
@@ -179,11 +172,13 @@ def _identity(spec: Spec) -> int:
     return zlib.crc32(json.dumps(parts, sort_keys=True).encode())
 
 
-def _with_depth(design: Design, loop: Loop) -> Loop:
-    spec, capacity, core = design.spec, design.capacity, predict(design.datapath)
+def _with_depth(design: Design, loop: Loop, link: Resources) -> Loop:
+    spec, capacity, core = design.spec, design.capacity, predict(design.datapath) + link
     assert spec.io
     for depth in [1 << (spec.io.capture - 1).bit_length()] if spec.io.capture else _DEPTHS:
-        total = core + _memories(loop, depth) + Resources(multipliers=loop_multipliers(spec))
+        total = (
+            core + loop_memories(replace(loop, depth=depth)) + Resources(multipliers=loop_multipliers(spec))
+        )
         # What the core alone exceeds is the core's to report.
         if not (past := sorted(set(capacity.exceeded(total)) - set(capacity.exceeded(core)))):
             return replace(loop, depth=depth)
@@ -195,10 +190,9 @@ def _with_depth(design: Design, loop: Loop) -> Loop:
     )
 
 
-def _memories(loop: Loop, depth: int) -> Resources:
-    size = memory_size(depth, loop.row.width) + memory_size(depth, loop.record.width)
+def loop_memories(loop: Loop) -> Resources:
+    size = memory_size(loop.depth, loop.row.width) + memory_size(loop.depth, loop.record.width)
     if plant := loop.plant:
-        step = MULTIPLIER_WIDTH + plant.states.bit_length() + 6
-        size += memory_size(len(plant.at_start) + len(plant.advance), step)
-        size += memory_size(2 << plant.states.bit_length(), PLANT_WORD)
+        size += memory_size(len(plant.at_start) + len(plant.advance), plant.step_width)
+        size += memory_size(2 << max(plant.states - 1, 1).bit_length(), PLANT_WORD)
     return size

@@ -28,6 +28,7 @@ from gpcforge.link.protocol import (
 )
 from gpcforge.link.session import Refused, Session
 from gpcforge.progress import note
+from gpcforge.spec.wiring import check_setpoints
 
 _COMMIT_CYCLES_PER_WORD = 16
 
@@ -159,7 +160,7 @@ class Board:
                 raise InputError('reference: this build has no controller.input_reference = "given"')
             y[places] = checked_signal("reference", reference, len(places))
         sample = checked_sample(signals, y[signals.sensed[: len(y)]], limits or {}, None)
-        link.schedule([self._controller.fields(sample, checked_signal("w", w, signals.outputs))])
+        link.schedule([self._controller.fields(sample, self._checked_setpoint("w", w))])
         self._with_setpoint = {"limits": limits, "reference": reference}
 
     def enable(self) -> None:
@@ -187,7 +188,7 @@ class Board:
         if isinstance(samples, bool) or not isinstance(samples, int | np.integer) or not 0 < samples < 2**32:
             raise InputError(f"samples must be a whole number from 1 to {2**32 - 1}, not {samples!r}")
         if setpoint is not None:
-            checked_signal("setpoint", setpoint, self.design.qp.signals.outputs)
+            self._checked_setpoint("setpoint", setpoint)
         if not link.control().enabled:
             raise ToolError(f"the loop on {self._port.name} is not running, so call enable() first")
         link.control(Action.CAPTURE, samples)
@@ -210,6 +211,11 @@ class Board:
             link.control()  # so that nothing is asked of a loop with other converters
             self._loop = link
         return self._loop
+
+    def _checked_setpoint(self, name: str, w: ArrayLike) -> Floats:
+        values = checked_signal(name, w, self.design.qp.signals.outputs)
+        check_setpoints(self.design.spec, {"the setpoint": values})
+        return values
 
     def _request(self, command: Command, body: bytes = b"", *, cycles: int = 0) -> bytes:
         if not self._session.in_step:

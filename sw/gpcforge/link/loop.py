@@ -15,7 +15,7 @@ Fields = Mapping[str, int]
 CAUSES = {
     Trip.PIN: "the trip pin was low",
     Trip.DEADLINE: "a move missed its deadline",
-    Trip.STATUSES: "io.bad_statuses samples in a row were capped, infeasible or out of range",
+    Trip.STATUSES: "io.bad_statuses samples in a row were capped, infeasible, out of range or an end code",
     Trip.CONVERTER: "a converter did not answer; check its power and wiring",
 }
 _LONGEST_PAUSE = 0.005  # seconds between two looks at an empty capture

@@ -8,6 +8,8 @@ from enum import IntEnum
 from gpcforge.core.design import Design
 from gpcforge.core.loop import CONTROL, COUNTERS, Loop
 from gpcforge.core.ports import Payload
+from gpcforge.fixed.memories import memory_size
+from gpcforge.fixed.resources import Resources
 from gpcforge.link.frames import wire_seconds
 
 SEQUENCES = 1 << 16
@@ -17,6 +19,7 @@ WORD_BYTES = 3
 WORD_BITS = 18
 BLOCK_WORDS = 16
 BLOCK_NUMBER_BYTES = 2
+_FRAME_BYTES = 16  # more than a frame adds to its body
 
 
 class Command(IntEnum):
@@ -95,3 +98,9 @@ def image_blocks(image: Sequence[int]) -> list[bytes]:
         + image_bytes(image[first : first + BLOCK_WORDS]).ljust(BLOCK_WORDS * WORD_BYTES, b"\0")
         for number, first in enumerate(range(0, len(image), BLOCK_WORDS))
     ]
+
+
+def link_memories(design: Design, image: Sequence[int]) -> Resources:
+    """The link's block RAM: one block for its reply, and room to gather the whole ``image`` of a load."""
+    staged = memory_size(-(-len(image) // BLOCK_WORDS) * BLOCK_WORDS, WORD_BITS) if image else Resources()
+    return staged + memory_size(move_size(design) + _FRAME_BYTES, 8)

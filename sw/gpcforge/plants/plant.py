@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag
-from scipy.sparse import csr_array
+from scipy.sparse import block_array, csr_array
 
 from gpcforge.arrays import Floats
 from gpcforge.plants.joint import joint_realisation
@@ -41,28 +41,34 @@ class Plant:
         return (self.a @ x.T + self.b @ u.T).T + extras[..., : self.e.shape[1]] @ self.e.T
 
 
-def model_plant(spec: Spec) -> Plant:
-    """The plant that the controller is designed for."""
-    return _realise(spec, spec.plant, "plant")
+def model_plant(spec: Spec, late: float = 0) -> Plant:
+    """The plant that the controller is designed for. Its inputs change ``late`` into each sample."""
+    return _realise(spec, spec.plant, "plant", late)
 
 
-def true_plant(spec: Spec) -> Plant:
+def true_plant(spec: Spec, late: float = 0) -> Plant:
     """The plant that the scenario runs: ``[scenario.plant]``, or else the model."""
     if spec.scenario.plant is None:
-        return model_plant(spec)
-    return _realise(spec, spec.scenario.plant, "scenario.plant")
+        return model_plant(spec, late)
+    return _realise(spec, spec.scenario.plant, "scenario.plant", late)
 
 
-def _realise(spec: Spec, plant: PlantSpec, key: str) -> Plant:
+def _realise(spec: Spec, plant: PlantSpec, key: str, late: float) -> Plant:
     a: Floats | csr_array
     if plant.kind == "step":
-        a, b, c = _shift_register(spec, plant)
+        a, b, c = _blended(*_shift_register(spec, plant), spec.inputs, late)
     elif _is_large(spec, plant):
         (a, b, c), unit = plant.matrices(), spec.sample_time if plant.continuous else 1.0
-        a, b, c = with_input_lines(spec, plant, *minimal(a * unit, b * unit, c))
+        a, b, c = with_input_lines(spec, plant, *minimal(a * unit, b * unit, c), late)
     else:
+        if plant.continuous and late:
+            added = late * spec.sample_time * (np.arange(spec.columns) < spec.inputs)
+            delays = np.full(plant.shape, plant.delay) + added
+            plant, late = plant.model_copy(update={"delay": tuple(map(tuple, delays.tolist()))}), 0
         models = output_models(spec, plant, key)
-        a, b, c = joint_realisation(spec, plant, models) or _side_by_side(models)
+        a, b, c = _blended(
+            *(joint_realisation(spec, plant, models) or _side_by_side(models)), spec.inputs, late
+        )
     return Plant(
         a=a,
         b=np.ascontiguousarray(b[:, : spec.inputs]),
@@ -71,6 +77,19 @@ def _realise(spec: Spec, plant: PlantSpec, key: str) -> Plant:
         u0=per_channel(spec.plant.u0 if plant.u0 is None else plant.u0, spec.inputs),
         y0=per_channel(spec.plant.y0 if plant.y0 is None else plant.y0, spec.outputs),
     )
+
+
+def _blended(
+    a: Floats | csr_array, b: Floats, c: Floats, inputs: int, late: float
+) -> tuple[Floats | csr_array, Floats, Floats]:
+    """A discrete model knows only whole samples, so it gets each input's mean over one."""
+    if not late:
+        return a, b, c
+    joint = csr_array(
+        block_array([[csr_array(a), csr_array(late * b[:, :inputs])], [None, csr_array((inputs, inputs))]])
+    )
+    drive = np.vstack([b * (1 - late * (np.arange(b.shape[1]) < inputs)), np.eye(inputs, b.shape[1])])
+    return joint if isinstance(a, csr_array) else joint.toarray(), drive, np.pad(c, ((0, 0), (0, inputs)))
 
 
 def _is_large(spec: Spec, plant: PlantSpec) -> bool:

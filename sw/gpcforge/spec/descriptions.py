@@ -145,7 +145,7 @@ DESCRIPTIONS = {
         "source": "Where measurements come from: converters, or the scenario's plant on the chip.",
         "adc": "The AD7476A converters: one for each measured output, then each measured disturbance.",
         "pwm": "The centre-aligned PWM: one for each input.",
-        "safe": "Each input's value while the loop is disabled or tripped. Default: plant.u0.",
+        "safe": "Each input's value while the loop is disabled or tripped. A board's converters need it.",
         "setpoint": "Each output's setpoint from power-up until a host gives another. Default: plant.y0.",
         "bad_statuses": "So many capped, infeasible or range samples in a row trip the loop.",
         "capture": "The samples that block RAM holds. Default: 2048, or fewer if there is no room.",
@@ -170,7 +170,8 @@ DESCRIPTIONS = {
         "seed": "Seeds the noise.",
         "plant": "The true plant, where it differs from the model.",
         "initial_state": "Per state: the true plant's at sample 0. By default, the operating point.",
-        "script": "Relative to the spec: a Python file whose plant(spec) gives the true plant. It is run.",
+        "script": "Relative to the spec: a Python file whose plant(spec) gives the true plant, with "
+        "--run-script.",
         "code": "The text of that file, which a saved spec holds in its place.",
     },
     "Setpoint": {

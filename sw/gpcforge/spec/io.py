@@ -6,7 +6,7 @@ from math import ceil
 
 import numpy as np
 
-from gpcforge.arrays import Floats, Ints
+from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.spec.counts import Problems, count_problems
 from gpcforge.spec.model import Spec
 from gpcforge.spec.values import depth, per_channel, per_channel_pairs
@@ -47,6 +47,11 @@ class Resolution:
 
     def values(self, codes: Ints) -> Floats:
         return self.low + self.step * codes
+
+    def at_an_end(self, values: Floats) -> Bools:
+        """An ADC gives an end code for any value beyond its span, and with its data line stuck low."""
+        codes = self.codes(values)
+        return (codes == 0) | (codes == self.top)
 
     def rounded(self, values: Floats) -> Floats:
         return self.values(self.codes(values))
@@ -199,13 +204,21 @@ def io_warnings(spec: Spec) -> Iterator[str]:
                 f"io.safe: the safe value of {name}, {safe:g}, lies outside limits.u, so the input jumps "
                 "when the loop is enabled; widen limits.u to hold it"
             )
-    if io.pwm:
-        reach = np.clip(limits, *per_channel_pairs(spec.ranges.u, spec.inputs).T[:, :, None])
-        spans = np.sort(per_channel_pairs(io.pwm.span, spec.inputs))
+    yield from (f"{key}: {problem}" for key, problem in narrow_pwm(spec))
+
+
+def narrow_pwm(spec: Spec) -> Problems:
+    if spec.io and spec.io.pwm:
+        limits, ranges = (per_channel_pairs(it, spec.inputs) for it in (spec.limits.u, spec.ranges.u))
+        reach = np.clip(limits, ranges[:, :1], ranges[:, 1:])
+        spans = np.sort(per_channel_pairs(spec.io.pwm.span, spec.inputs))
         for j in np.flatnonzero((reach[:, 0] < spans[:, 0]) | (reach[:, 1] > spans[:, 1])):
+            inside = np.clip(reach[j], *spans[j])
             yield (
-                f"io.pwm.span: the controller may ask for u{j + 1} from {reach[j, 0]:g} to {reach[j, 1]:g}, "
-                "which the PWM cannot give, and would then wind up; set limits.u inside the span"
+                "io.pwm.span",
+                f"the controller may ask for u{j + 1} from {reach[j, 0]:g} to {reach[j, 1]:g}, which the PWM "
+                f"cannot give, and would then wind up; set limits.u inside the span, as [{inside[0]:g}, "
+                f"{inside[1]:g}]",
             )
 
 

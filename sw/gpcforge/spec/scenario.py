@@ -7,6 +7,7 @@ import numpy as np
 from gpcforge.arrays import Bools, Floats
 from gpcforge.spec.adjustable import Side, adjustable_sides, own_limits
 from gpcforge.spec.extras import has_input_references
+from gpcforge.spec.io import adc_resolution, sensor_places
 from gpcforge.spec.model import Scenario, Setpoint, Spec
 from gpcforge.spec.values import Vector, per_channel, per_channel_pairs
 
@@ -65,6 +66,11 @@ def default_scenario(spec: Spec) -> Scenario:
     """A step a quarter of the way to the far end of each output's room, and back."""
     ranges = per_channel_pairs(spec.ranges.y, spec.outputs)
     low, high = np.clip(per_channel_pairs(spec.limits.y, spec.outputs), ranges[:, :1], ranges[:, 1:]).T
+    if adc := adc_resolution(spec):
+        places = sensor_places(spec)
+        seen = np.sort(np.c_[adc.low, adc.low + adc.step * adc.top])[places < spec.outputs]
+        sensed = places[places < spec.outputs]
+        low[sensed], high[sensed] = (np.clip(end[sensed], *seen.T) for end in (low, high))
     home = np.clip(per_channel(spec.plant.y0, spec.outputs), low, high)
     away = home + (np.where(high - home >= home - low, high, low) - home) / 4
     horizon = int(np.max(spec.controller.prediction_horizon))

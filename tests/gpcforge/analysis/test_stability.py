@@ -5,7 +5,7 @@ import control
 import numpy as np
 import pytest
 
-from gpcforge.analysis import analyse, stability_warnings
+from gpcforge.analysis import analyse, instability
 from gpcforge.analysis.law import exact_law
 from gpcforge.analysis.loop import close_loop
 from gpcforge.analysis.poles import all_poles
@@ -14,6 +14,8 @@ from gpcforge.design.generate import generate
 from gpcforge.plants import model_plant, step_responses
 from gpcforge.qp.whiten import whiten
 from gpcforge.reading import load_spec, with_overrides
+from gpcforge_sim.loop.closed import closed_loop
+from gpcforge_sim.loop.controllers import ExactController
 
 SISO = load_spec("siso")
 UNSTABLE_PLANT = {"plant.num": [0.1], "plant.den": [1, -1.1], "controller.noise_filter": [1, -0.7]}
@@ -112,22 +114,32 @@ def test_a_long_measured_response_has_the_margins_of_its_transfer_function():
     assert vars(loop.margins[0]) == pytest.approx(vars(analysed(dmc)[0].margins[0]), rel=1e-3)
 
 
-def test_the_warning_names_tuning_or_mismatch():
+def test_an_unstable_loop_is_blamed_on_tuning_or_mismatch():
     up = analysed(SISO)[0].margins[0].gain_up
     inverse = with_overrides(SISO, {"plant.num": [-1, 1.02], "plant.den": [1, -1.6, 0.64]})
     for spec, cause in ((inverse, "tuning"), (scaled(1.01 * up), "mismatch")):
-        (warning,) = stability_warnings(spec, analysed(spec))
-        assert f"cause is {cause}" in warning
-    assert not stability_warnings(scaled(0.5 * up), analysed(scaled(0.5 * up)))
+        assert f"cause is {cause}" in instability(spec, condense(spec), analysed(spec))
+    assert not instability(scaled(0.5 * up), condense(SISO), analysed(scaled(0.5 * up)))
 
 
 def test_the_quantised_loop_comes_from_the_integers():
     design = generate(SISO)
     path = design.datapath
-    exact, quantised = analyse(SISO, design.qp, path)
+    exact, quantised = analyse(SISO, design.qp, design)
     assert 0 < abs(quantised.radius - exact.radius) < 1e-6
     assert vars(quantised.margins[0]) == pytest.approx(vars(exact.margins[0]), rel=1e-6)
 
     broken = replace(path, predictor=replace(path.predictor, offsets=path.predictor.offsets * 2))
-    (warning,) = stability_warnings(SISO, analyse(SISO, design.qp, broken))
-    assert "cause is quantisation" in warning
+    loops = analyse(SISO, design.qp, replace(design, datapath=broken))
+    assert "cause is quantisation" in instability(SISO, design.qp, loops)
+
+
+def test_the_noise_gain_is_what_white_noise_does_to_each_input():
+    spec = with_overrides(
+        load_spec("wood-berry"), {"limits": {}, "scenario": {"steps": 6000, "noise": [0, 1e-3]}}
+    )
+    trace = list(closed_loop(spec, qp := condense(spec), ExactController(qp)))
+    response = analysed(spec)[0].response
+    for name, moves in (("u", False), ("du", True)):
+        measured = np.std([getattr(sample, name) for sample in trace], axis=0) / 1e-3
+        assert measured == pytest.approx(response.noise_gain(moves=moves)[:, 1], rel=0.06)

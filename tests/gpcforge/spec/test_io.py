@@ -111,10 +111,9 @@ def test_a_simulation_has_both_resolutions(tmp_path):
     assert np.abs(trace["y"].ravel() - y).max() <= 2 / 63 + 1e-9
 
 
-def test_a_simulation_warns_of_a_clipped_sensor_and_of_a_trip(tmp_path):
-    spec = example(io__adc__span=[-1, 1.8], **SMALL)
-    warnings = gpcforge.simulate(spec, backend="model", out=tmp_path).summary["warnings"]
-    assert any("io.adc.span: y1 reaches" in text for text in warnings)
+def test_a_simulation_refuses_a_setpoint_past_the_sensor_and_fails_on_a_trip(tmp_path):
+    with pytest.raises(gpcforge.InputError, match=r"io.adc.span: y1 would rest at 2 .* such as \[-1, 2.14\]"):
+        gpcforge.simulate(example(io__adc__span=[-1, 1.8], **SMALL), backend="model", out=tmp_path)
     spec = example(scenario__disturbance=[{"at": 50, "output": 9}], io__adc__span=[-20, 20], **SMALL)
-    warnings = gpcforge.simulate(spec, backend="model", out=tmp_path).warnings
-    assert any("io.bad_statuses: 10 samples" in text for text in warnings)
+    failures = gpcforge.simulate(spec, backend="model", out=tmp_path).failures
+    assert any("io.bad_statuses: a board trips at sample 59, after 10" in text for text in failures)

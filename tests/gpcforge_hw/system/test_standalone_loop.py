@@ -16,6 +16,8 @@ from gpcforge_hw.system.loop import StandaloneLoop
 
 PERIOD, SAFE_WIDTH, MOVED_WIDTH = 250, 50, 175
 
+LAST_BIT = range(62, 66)  # the cycles of a frame in which a converter sends it
+
 
 @pytest.fixture(scope="module")
 def design():
@@ -46,6 +48,7 @@ class Rig:
     latency: int = 5
     statuses: list = field(default_factory=list)
     unplugged: bool = False
+    stuck_low: bool = False
     taken: list = field(default_factory=list)
     widths: list = field(default_factory=list)
 
@@ -101,8 +104,8 @@ class Rig:
         await ctx.negedge(self.block.adc_select_n)
         while True:
             levels = ""
-            for _ in range(PERIOD):
-                ctx.set(self.block.adc_data, self.unplugged)
+            for cycle in range(PERIOD):
+                ctx.set(self.block.adc_data, self.unplugged or (not self.stuck_low and cycle in LAST_BIT))
                 levels += str((await ctx.tick().sample(self.block.pwm))[-1])
             assert "0" not in levels.strip("0") and abs(levels.index("1") - levels[::-1].index("1")) <= 1
             self.widths.append(levels.count("1"))
@@ -121,7 +124,9 @@ def test_it_is_safe_until_enabled_and_then_starts_the_core_where_the_plant_is(de
     rig.run(bench)
     first, ports = rig.taken[0], design.ports.input
     assert [sample["start"] for sample in rig.taken[:3]] == [1, 0, 0]
-    assert [ports[name].decode(first[name]) for name in ("y1", "u1")] == pytest.approx([-1, 0.2], abs=1e-6)
+    assert [ports[name].decode(first[name]) for name in ("y1", "u1")] == pytest.approx(
+        [-1 + 3 / 4095, 0.2], abs=1e-6
+    )
     assert ports["w1"].decode(rig.taken[1]["w1"]) == 1.5
 
 
@@ -152,6 +157,20 @@ def test_each_cause_latches_safe_until_it_is_cleared(design, cause):
 
     rig.run(bench)
     assert set(rig.widths) == {SAFE_WIDTH, MOVED_WIDTH}
+
+
+def test_a_data_line_that_is_stuck_low_trips_the_loop(design):
+    rig = Rig(design)
+
+    async def bench(ctx):
+        await rig.pulse(ctx, "enable")
+        assert (await rig.samples(ctx, 3))[-1] == MOVED_WIDTH
+        rig.stuck_low = True
+        assert (await rig.samples(ctx, 3))[-1] == SAFE_WIDTH
+        counters = await rig.counters(ctx)
+        assert (counters["tripped"], counters["bad_statuses"]) == (Trip.STATUSES, 2)
+
+    rig.run(bench)
 
 
 def test_a_core_that_takes_its_whole_window_and_scattered_bad_statuses_trip_nothing(design):

@@ -18,7 +18,7 @@ from gpcforge_hw.system.adc import Ad7476aReader
 from gpcforge_hw.system.plant import PlantUnit
 from gpcforge_hw.system.ring import Ring
 from gpcforge_hw.system.scaler import Scaler
-from gpcforge_hw.system.switch import Debouncer
+from gpcforge_hw.system.switch import Debouncer, GlitchFilter
 from gpcforge_hw.system.timer import SampleTimer
 
 
@@ -120,6 +120,22 @@ def test_a_switch_acts_once_however_it_bounces_and_not_at_power_up(levels, event
 
     simulate(switch, bench)
     assert seen == events.split()
+
+
+@pytest.mark.parametrize(
+    "levels, first", [("0111000111000", None), ("0111111", 4), ("110110110110", 7), ("10101010101010", None)]
+)
+def test_a_trip_pin_ignores_spikes_but_not_a_line_that_is_mostly_high(levels, first):
+    pin, seen = GlitchFilter(cycles=4), []
+
+    async def bench(ctx):
+        for level in levels:
+            ctx.set(pin.level, int(level))
+            await ctx.tick()
+            seen.append(ctx.get(pin.high))
+
+    simulate(pin, bench)
+    assert next((cycle for cycle, high in enumerate(seen) if high), None) == first
 
 
 def test_a_ring_is_a_queue():
