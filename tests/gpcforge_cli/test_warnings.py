@@ -6,14 +6,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from gpcforge.analysis import analyse, stability_warnings
-from gpcforge.controllers import condense, model_warnings
+from gpcforge.analysis import analyse, instability, margin_warnings
+from gpcforge.controllers import condense
 from gpcforge.reading import parse_spec, spec_to_toml, with_overrides
 from gpcforge_cli.commands.simulate import simulate
 from gpcforge_cli.commands.sweep import sweep
 from gpcforge_cli.main import main
 from gpcforge_cli.results.excursions import Excursions
-from gpcforge_cli.sweep.measure import code_digest, measure
+from gpcforge_cli.sweep.measure import measure, sweep_code
 
 TANK = {
     "format": 1,
@@ -38,7 +38,8 @@ def tank(changes):
 
 def warnings_of(changes):
     spec = tank(changes)
-    return stability_warnings(spec, analyse(spec, condense(spec)))
+    loops = analyse(spec, qp := condense(spec))
+    return (cause,) if (cause := instability(spec, qp, loops)) else margin_warnings(spec, loops[-1])
 
 
 @pytest.mark.parametrize(
@@ -71,8 +72,9 @@ TIME = np.arange(200)
         (50 + 1.04**TIME * np.sin(TIME / 3), 50, True, "y1 reaches"),
         (1e5 + 0 * TIME, 50, True, "y1 reaches 100000"),
         (300 - 250 * 0.97**TIME, 50, False, "y1 reaches 299"),
-        (50 + 400 * 0.9**TIME, 50, False, "y1 reaches 450"),
-        (50 + 400 * (TIME > 195), 50, False, "y1 reaches 450"),
+        (50 + 400 * 0.9**TIME, 50, True, "y1 reaches 450"),
+        (50 + 200 * 0.9**TIME, 50, False, "y1 reaches 250"),
+        (50 + 200 * (TIME > 195), 50, False, "y1 reaches 250"),
         (50 + 4 * TIME, 900, False, "the setpoint of y1 reaches 900"),
         (50 + 0 * TIME, -1, False, "the setpoint of y1 reaches -1"),
         (50 + 0.25 * TIME, 100, False, ""),
@@ -82,7 +84,7 @@ def test_leaving_the_range_is_told_from_running_away(y, w, away, warning):
     excursions = Excursions(tank({"scenario.steps": len(y)}))
     for k in TIME:
         excursions.add(SimpleNamespace(k=k, y=y[k : k + 1], u=np.zeros(1), w=np.array([w])))
-    assert bool(excursions.runaway(stable=True)) == away
+    assert bool(excursions.runaway()) == away
     assert [f"ranges.y: {warning}" in text for text in excursions.warnings()] == [True] * bool(warning)
 
 
@@ -90,13 +92,6 @@ def test_a_setpoint_outside_the_range_is_a_warning(tmp_path):
     outcome = simulate(tank({"scenario.reference": [{"at": 5, "value": 120}]}), tmp_path, backend="exact")
     (warning,) = outcome.summary["warnings"]
     assert "ranges.y: the setpoint of y1 reaches 120" in warning and not outcome.failures
-
-
-def test_a_true_plants_x0_is_not_ignored_in_silence():
-    plant = {"kind": "ss", "a": [[0.9]], "b": [[0.2]], "c": [[1]]}
-    assert not model_warnings(tank({"scenario.plant": plant}))
-    (warning,) = model_warnings(tank({"scenario.plant": plant | {"x0": [3]}}))
-    assert warning.startswith("scenario.plant.x0: it has no effect")
 
 
 def test_poor_margins_are_a_warning():
@@ -121,18 +116,18 @@ def test_a_stable_loop_is_never_called_unstable():
     short |= {"controller.prediction_horizon": 1, "controller.control_horizon": 1}
     assert "unstable" in warnings_of(short)[0]
     lucky = " ".join(warnings_of(short | {"scenario.plant": {"num": [0.1], "den": [1, -0.5]}}))
-    assert "would not settle on its own model" in lucky and "unstable" not in lucky
+    assert "unstable on its own model" in lucky
 
 
 def test_an_unstable_point_is_never_pareto(tmp_path):
     outcome = sweep(tank({}), {"scenario.plant.num": [[2], [3], [6]]}, tmp_path, backend="exact", jobs=1)
     *stable, last = outcome.summary["points"]
     assert last["tracking_error"] < min(point["tracking_error"] for point in stable)
-    assert not last["pareto"] and not last["stable"] and "unstable" in last["warnings"]
+    assert not last["pareto"] and not last["stable"] and "unstable" in last["failure"]
     assert any(point["pareto"] for point in stable) and not any(point["warnings"] for point in stable)
-    assert outcome.warnings == (f"point 3: {last['warnings']}",) and outcome.report[-1].endswith("unstable")
+    assert outcome.warnings == (f"point 3: {last['failure']}",) and outcome.report[-1].endswith("unstable")
 
 
 def test_a_point_that_diverges_is_called_unstable_too():
-    figures = measure(tank({"scenario.plant": {"num": [0.01], "den": [1, -2]}}), "exact", code_digest())
-    assert "diverged" in figures["failure"] and "unstable" in figures["warnings"]
+    figures = measure(tank({"scenario.plant": {"num": [0.01], "den": [1, -2]}}), "exact", sweep_code())
+    assert "diverged" in figures["failure"] and "unstable" in figures["failure"]

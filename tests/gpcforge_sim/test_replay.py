@@ -51,19 +51,23 @@ def test_the_trace_s_own_names_come_first(replayed):
 
 
 @pytest.mark.parametrize(
-    ("text", "outputs", "setpoint", "unread"),
+    ("text", "outputs", "unread"),
     [
-        ("y1,y2,w\n1,2,3\n", 2, 7, "'w'"),
-        ("y1,y2,sp1\n1,2,3\n", 2, 7, "'sp1'"),
-        ("y1,Oven SP\n1,2\n", 1, 7, "'Oven SP'"),
-        ("y1,r\n1,2\n", 1, 7, "'r'"),
-        ("y1,ref\n1,A12\n", 1, 7, "'ref'"),
-        ("y1,setpoint,w\n1,2,3\n", 1, 3, "'setpoint'"),
+        ("y1,y2,w\n1,2,3\n", 2, "'w'"),
+        ("y1,y2,sp1\n1,2,3\n", 2, "'sp1'"),
+        ("y1,Oven SP\n1,2\n", 1, "'Oven SP'"),
+        ("y1,r\n1,2\n", 1, "'r'"),
     ],
 )
-def test_a_likely_setpoint_that_is_not_followed_brings_a_warning(replayed, text, outputs, setpoint, unread):
-    samples, (warning,) = replayed(text, outputs)
-    assert samples == [(1, setpoint)] and f"run.csv: {unread} may hold setpoints" in warning
+def test_a_likely_setpoint_is_refused_if_the_scenarios_would_apply(replayed, text, outputs, unread):
+    with pytest.raises(InputError, match=f"run.csv, line 1: {unread} may hold setpoints"):
+        replayed(text, outputs)
+
+
+def test_a_second_setpoint_brings_a_warning_and_a_column_of_text_is_none(replayed):
+    samples, (warning,) = replayed("y1,setpoint,w\n1,2,3\n")
+    assert samples == [(1, 3)] and "run.csv: 'setpoint' may hold setpoints" in warning
+    assert replayed("y1,ref\n1,A12\n") == ([(1, 7)], ())
 
 
 def timed(title, times):

@@ -14,7 +14,7 @@ from gpcforge.qp.problem import ParametricQP, Signals
 from gpcforge.spec import ScenarioSignals, Spec, scenario_signals
 from gpcforge.spec.labels import squeezed_names
 from gpcforge.textfiles import DataTable
-from gpcforge.textfiles.signals import spellings, unread_setpoints
+from gpcforge.textfiles.signals import limit_spellings, spellings, unread_limits, unread_setpoints
 from gpcforge_sim.loop.closed import Sample, Stepper
 from gpcforge_sim.loop.controllers import Controller
 
@@ -26,7 +26,9 @@ def recording_columns(
     limits = [side.name for side in signals.adjustable]
     required = [name for name in signals.measurement_names if name not in limits]
     setpoints = [f"w{n + 1}" for n in range(signals.outputs)]
-    others = spellings([*required, *setpoints], squeezed_names(spec))
+    labels = squeezed_names(spec)
+    others = spellings([*required, *setpoints], labels)
+    others |= limit_spellings(limits, labels, {"u": spec.inputs, "y": spec.outputs})
     if signals.dropouts:
         return required, setpoints, others, [*limits, "missing"], required
     return required, setpoints, others, limits, []
@@ -47,11 +49,35 @@ def _setpoint_warnings(spec: Spec, table: DataTable) -> list[str]:
     if not (unread := unread_setpoints(table.header)):
         return []
     read = [table.header.titles[at].text for name, at in table.header.columns.items() if name[0] == "w"]
-    names = ", ".join(f"w{n + 1}" for n in range(spec.outputs))
     return [
-        f"{table.label}: {', '.join(map(repr, unread))[:200]} may hold setpoints, but those of "
-        f"{', '.join(map(repr, read)) or 'the scenario'} apply; to replay others, name their columns {names}"
+        f"{table.label}: {_listed(unread)} may hold setpoints, but those of {_listed(read)} apply; "
+        f"to replay others, name their columns {_setpoint_names(spec)}"
     ]
+
+
+def _refuse_unread(spec: Spec, signals: Signals, table: DataTable) -> None:
+    """A plant must not be driven past a limit, or to another setpoint, than the rows seem to ask for."""
+    where = f"{table.label}, line {table.header.line}"
+    if unread := unread_limits(table.header, squeezed_names(spec), expected=bool(signals.adjustable)):
+        names = ", ".join(side.name for side in signals.adjustable)
+        fix = f"name each once, from {names}" if names else "build with limits.adjustable"
+        raise InputError(
+            f"{where}: {_listed(unread)} may hold a limit, and would not be read. To apply a limit, {fix}; "
+            "otherwise rename or remove the column"
+        )
+    if "w1" not in table.names and (unread := unread_setpoints(table.header)):
+        raise InputError(
+            f"{where}: {_listed(unread)} may hold setpoints, and would not be read. To follow them, name "
+            f"their columns {_setpoint_names(spec)}; to follow the scenario's, rename or remove the column"
+        )
+
+
+def _listed(titles: list[str]) -> str:
+    return ", ".join(map(repr, titles))[:200]
+
+
+def _setpoint_names(spec: Spec) -> str:
+    return ", ".join(f"w{n + 1}" for n in range(spec.outputs))
 
 
 def replay(
@@ -64,6 +90,7 @@ def replay(
     """
     stepper, preview = Stepper(controller, qp, spec.sample_time), qp.signals.preview
     first = next(table.rows)  # it settles which columns are read
+    _refuse_unread(spec, qp.signals, table)
     if live:  # the run may drive a plant for hours before its report
         for warning in _setpoint_warnings(spec, table):
             note(f"warning: {warning}")

@@ -22,7 +22,6 @@ def spec_warnings(spec: Spec) -> tuple[str, ...]:
         *_solver(spec),
         *variant_warnings(spec),
         *_softening(spec),
-        *_true_state(spec),
         *_estimator(spec),
         *io_warnings(spec),
         *late,
@@ -101,15 +100,3 @@ def _estimator(spec: Spec) -> Iterator[str]:
         for key in ("measurement_noise", "input_noise"):
             if getattr(estimator, key) is not None:
                 yield f"estimator.{key}: the outputs give the state, so there is no filter; remove it"
-
-
-def _true_state(spec: Spec) -> Iterator[str]:
-    """A copy of the model's ``x0``, as a sweep of the true plant makes, misleads nobody."""
-    given, own = spec.scenario.plant and spec.scenario.plant.x0, spec.plant.x0
-    if spec.scenario.plant and (spec.scenario.plant.c is None or spec.scenario.initial_state is not None):
-        return
-    if given not in (None, own) and (np.any(given or 0) or np.any(own or 0)):
-        yield (
-            "scenario.plant.x0: it has no effect, since the true plant starts at rest at its operating "
-            "point; remove it, and set scenario.initial_state"
-        )

@@ -6,10 +6,11 @@ from gpcforge.arrays import Floats
 from gpcforge.spec.counts import Problems, count_problems
 from gpcforge.spec.model import PlantSpec, Spec
 from gpcforge.spec.norms import state_polygon_sides
-from gpcforge.spec.values import per_channel, per_channel_pairs
+from gpcforge.spec.values import Vector, per_channel, per_channel_pairs
 
 BOTH, TRACKING = ("mpc", "mpct"), ("mpct",)
 _PRINTED = 1e-6  # what a matrix loses by being printed and typed in
+_ROUNDED = 0.01  # and what an operating point does
 # The controllers that have each key, and what it is listed by.
 _KEYS = {
     "controller.input_weight": (BOTH, "input"),
@@ -44,24 +45,51 @@ def operating_state(plant: PlantSpec) -> Floats:
 
 
 def true_operating_state(spec: Spec) -> Floats:
-    """The true plant's, which is the model's unless it has one of its own, or other states."""
-    true = spec.scenario.plant or spec.plant
-    has_own = true.x0 is not None or (true.c is None and true.y0 is not None)
-    alike = len(true.a or ()) == len(spec.plant.a or ())
-    return operating_state(spec.plant if alike and not has_own else true)
+    """Where the true plant's states rest. Its ``x0`` says so only if it has an operating point of its own."""
+    model, true = spec.plant, spec.scenario.plant or spec.plant
+
+    def own(key: str, count: int) -> bool:
+        given = getattr(true, key)
+        return given is not None and bool(
+            np.any(per_channel(given, count) != per_channel(getattr(model, key), count))
+        )
+
+    if (true.c is None and true.y0 is not None) or own("y0", spec.outputs) or own("u0", spec.inputs):
+        return operating_state(true if true.x0 is not None or true.c is None or not _alike(spec) else model)
+    if _alike(spec):
+        return operating_state(model)
+    # The model cannot say where other states rest, but an ``x0`` that gives the model's ``y0`` can.
+    state, y0 = operating_state(true), per_channel(model.y0, spec.outputs)
+    return state if y0.any() and np.allclose(true.matrices()[2] @ state, y0, rtol=_ROUNDED) else 0 * state
+
+
+def shows_limited_states(spec: Spec) -> bool:
+    """Whether states have limits, and the true plant has the model's states to hold against them."""
+    limits, true = spec.limits, spec.scenario.plant or spec.plant
+    limited = limits.x or any(it.states for it in limits.norm) or any(it.x for it in limits.linear or ())
+    return bool(limited) and keeps_states(spec, true) and _alike(spec)
+
+
+def _alike(spec: Spec) -> bool:
+    return len((spec.scenario.plant or spec.plant).a or ()) == len(spec.plant.a or ())
 
 
 def initial_state_problems(spec: Spec) -> Problems:
     key, scenario = "scenario.initial_state", spec.scenario
     if scenario.initial_state is None:
         return
-    true = scenario.plant or spec.plant
     if scenario.code is not None:
         yield key, "a scripted plant sets its own state; remove this key"
+    yield from start_problems(spec, key, scenario.initial_state)
+
+
+def start_problems(spec: Spec, key: str, state: float | Vector) -> Problems:
+    """Of starting the true plant at ``state``."""
+    true = spec.scenario.plant or spec.plant
     if not keeps_states(spec, true):
         yield key, f"the true plant's states have no names; {OWN_STATES}"
-    yield from count_problems(key, scenario.initial_state, len(true.a or ()), "state")
-    if scenario.plant is not None:
+    yield from count_problems(key, state, len(true.a or ()), "state")
+    if spec.scenario.plant is not None:
         yield from count_problems("scenario.plant.x0", true.x0, len(true.a or ()), "state")
 
 

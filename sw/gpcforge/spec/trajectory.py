@@ -16,7 +16,7 @@ from gpcforge.spec.model import Scenario, Spec
 from gpcforge.spec.values import LARGEST
 from gpcforge.textfiles import DataTable, open_table
 from gpcforge.textfiles.header import TIME
-from gpcforge.textfiles.signals import spellings, unread_setpoints
+from gpcforge.textfiles.signals import spellings, unread_limits, unread_setpoints
 
 MAX_ROWS = 1_000_000
 MAX_SETPOINTS = 90_000  # with any step responses, so that a saved spec is not too large to load
@@ -76,15 +76,20 @@ def _read(path: Path, outputs: int, labels: dict[str, str]) -> tuple[Floats, lis
         )
     if table.clock.tick and table.clock.of_day:
         rows[:, 0] -= rows[0, 0]
-    return rows, [*table.warnings, *(f"{path}: {doubt}" for doubt in _doubts(table))]
+    return rows, [*table.warnings, *(f"{path}: {doubt}" for doubt in _doubts(table, labels))]
 
 
-def _doubts(table: DataTable) -> Iterator[str]:
+def _doubts(table: DataTable, labels: dict[str, str]) -> Iterator[str]:
     time = table.header.titles[table.header.columns[TIME]]
     if time.unit and not (table.clock.unit or table.clock.tick):
         yield f"{time.unit!r} is no known unit, so the times were taken for seconds; use ms, s, min or h"
     if unread := unread_setpoints(table.header):
         yield f"{unread[0]!r} may hold setpoints, but is not read; to follow it, name it w1, w2 and so on"
+    if unread := unread_limits(table.header, labels, expected=False):
+        yield (
+            f"{unread[0]!r} may hold a limit, but a trajectory gives only setpoints; set it in "
+            "scenario.limits"
+        )
 
 
 def _resampled(rows: Floats, sample_time: float, path: Path) -> Floats:

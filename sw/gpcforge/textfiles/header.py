@@ -1,7 +1,6 @@
 """Finding a table's header, and with it the separator and the columns."""
 
 import csv
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, islice
@@ -29,6 +28,7 @@ class Header:
     titles : of every column. A row of units completes them once it has been read.
     columns : the position of each wanted name.
     guessed : the optional names, if they were found only under other spellings.
+    texts : the columns whose first cell is text, once that has been read.
     """
 
     line: int
@@ -36,6 +36,7 @@ class Header:
     titles: list[Title]
     columns: dict[str, int] = field(default_factory=dict)
     guessed: tuple[str, ...] = ()
+    texts: set[int] = field(default_factory=set)
 
 
 def find_header(
@@ -92,9 +93,9 @@ def find_header(
     )
 
 
-def add_columns(header: Header, label: str, names: Sequence[str]) -> None:
+def add_columns(header: Header, label: str, names: Sequence[str], spellings: Spellings) -> None:
     """Those of ``names`` that are there."""
-    for name, places in _found(header.titles, names, {it: [it.replace("_", "")] for it in names}).items():
+    for name, places in _found(header.titles, names, spellings).items():
         if len(places) > 1:
             raise InputError(
                 f"{label}, line {header.line}: two columns are named {name}; rename or remove one"
@@ -114,7 +115,7 @@ def _found(titles: list[Title], wanted: Sequence[str], spellings: Spellings) -> 
     squeezed: dict[str, list[int]] = {}
     for at, title in enumerate(titles):
         exact.setdefault(title.name, []).append(at)
-        squeezed.setdefault(re.sub(r"[\W_]", "", title.name), []).append(at)
+        squeezed.setdefault(title.squeezed, []).append(at)
     found = {}
     for name in wanted:
         others = (squeezed.get(other) for other in (name, *spellings.get(name, ())))

@@ -11,7 +11,7 @@ from gpcforge.textfiles.decode import open_bytes, text_lines
 from gpcforge.textfiles.header import Header, Spellings, add_columns, find_header
 from gpcforge.textfiles.numerals import readings
 from gpcforge.textfiles.pace import Pace
-from gpcforge.textfiles.records import Records, records
+from gpcforge.textfiles.records import NO_VALUE, Records, records
 from gpcforge.textfiles.values import decimal_mark, values
 
 
@@ -35,10 +35,11 @@ class DataTable:
         lines: Iterator[str],
         label: str,
         file_mark: Callable[[], str | None] | None,
+        spellings: Spellings,
         apart: Sequence[str],
         gaps: Sequence[str],
     ) -> None:
-        add_columns(header, label, apart)
+        add_columns(header, label, apart, spellings)
         self.header, self.label, self.clock, self.pace = header, label, Clock(None), Pace(header)
         self.warnings: list[str] = []
         rows = records(lines, header, label, self.warnings, live=file_mark is None, gaps=bool(gaps))
@@ -54,6 +55,10 @@ class DataTable:
     def _watched(self, rows: Records) -> Records:
         columns, guessed = self.header.columns, self.header.guessed
         for number, (line, cells) in enumerate(rows):
+            if not number:
+                self.header.texts.update(
+                    at for at, cell in enumerate(cells) if not (readings(cell) or NO_VALUE.fullmatch(cell))
+                )
             if not number and not all(readings(cells[columns[name]]) for name in guessed):
                 for name in guessed:
                     del columns[name]
@@ -85,7 +90,7 @@ def open_table(
         return None
 
     with open_bytes(path) as stream:
-        yield DataTable(*start(stream), label, file_mark, apart, gaps)
+        yield DataTable(*start(stream), label, file_mark, spellings or {}, apart, gaps)
 
 
 def read_table(
@@ -99,4 +104,4 @@ def read_table(
 ) -> DataTable:
     """The same from a live stream. It never waits for more than the row that is asked for."""
     found = find_header(text_lines(stream, label), label, required, optional, spellings or {}, live=True)
-    return DataTable(*found, label, None, apart, gaps)
+    return DataTable(*found, label, None, spellings or {}, apart, gaps)

@@ -40,6 +40,11 @@ class Title:
         return cls(text, _BRACKETS.sub("", text).strip().lower(), unit[1].strip() if unit else "")
 
     @property
+    def squeezed(self) -> str:
+        """The name's letters and digits."""
+        return re.sub(r"[\W_]", "", self.name)
+
+    @property
     def seconds(self) -> float | None:
         """For a column of times: the seconds in its unit, if ``Time (ms)`` or ``time_ms`` gives one."""
         if self.unit:
