@@ -297,3 +297,9 @@ def test_a_supply_or_a_true_plant_that_cannot_be_run_is_refused(
     monkeypatch.chdir(tmp_path)
     assert main(["simulate", varying(supply, nodes), *options.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+def test_agents_whose_loop_is_unstable_fail(tmp_path):
+    chain = CHAIN.replace("num = [0.3], den = [1, -0.7]", "num = [-0.5, 0.51], den = [1, -1.6, 0.64]")
+    (tmp_path / "n.toml").write_text(COMMON + chain)
+    assert "unstable" in api.simulate(tmp_path / "n.toml", out=tmp_path / "out").failures[0]

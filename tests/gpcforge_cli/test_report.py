@@ -42,9 +42,9 @@ def test_the_page_is_one_file_and_the_name_stays_text(tmp_path):
         ("true", False, False),
         ("true", True, False),
     ]
-    (warning,) = summary["warnings"]
-    assert "cause is mismatch" in warning and escape(warning) in page
-    assert "unstable" in outcome.report[-1]
+    (failure,) = summary["failures"]
+    assert "cause is mismatch" in failure and escape(failure) in page
+    assert "unstable" in outcome.report[-2] and outcome.report[-1].endswith("scenario.plant")
 
 
 def test_a_run_that_diverges_names_the_cause(tmp_path):

@@ -19,7 +19,7 @@ from gpcforge.status import Status
 from gpcforge.worst_case.region import Region
 from gpcforge.worst_case.sampling import sample
 from gpcforge_cli import api
-from gpcforge_cli.sweep.measure import code_digest, measure
+from gpcforge_cli.sweep.measure import measure, sweep_code
 from gpcforge_sim.loop.closed import closed_loop
 from gpcforge_sim.loop.controllers import ExactController
 from gpcforge_sim.loop.referee import Referee
@@ -132,7 +132,7 @@ def test_the_audit_excuses_an_input_that_its_range_stops(siso, monkeypatch):
 @pytest.mark.parametrize("claim", [SOFTENED, INFEASIBLE, RANGE], ids=lambda status: status.name)
 def test_a_lying_core_fails_its_point_of_a_sweep(siso, monkeypatch, claim):
     lie(monkeypatch, siso, claim)
-    assert f"reported {claim.name.lower()} although" in measure(siso.spec, "model", code_digest())["failure"]
+    assert f"reported {claim.name.lower()} although" in measure(siso.spec, "model", sweep_code())["failure"]
 
 
 def test_a_core_that_hides_wrong_moves_as_infeasible_fails_simulate(siso, monkeypatch, tmp_path):

@@ -1,15 +1,9 @@
 """A build folder's own Verilog, as the simulators take it."""
 
 from collections.abc import Callable
-from importlib.metadata import version
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-import gpcforge
-import gpcforge_boards
-import gpcforge_hw
-import gpcforge_sim
-from gpcforge.cache import cached_text, digest, source_digest
+from gpcforge.cache import cached_text, code_digest, digest
 from gpcforge.errors import InputError
 from gpcforge.progress import stage
 from gpcforge.store.fingerprint import fingerprint
@@ -38,8 +32,7 @@ def around(
     """The folder's Verilog inside other hardware. ``name`` and ``options`` tell that apart in the cache."""
     folder, module = built.folder, f"{built.verilog.module}_{name}"
     design = folder.design
-    packages = (gpcforge, gpcforge_hw, gpcforge_boards, gpcforge_sim)
-    source = source_digest(*(Path(each.__path__[0]) for each in packages))
+    source = code_digest("gpcforge_hw", "gpcforge_boards", "gpcforge_sim")
     given = (design.ports, design.identity, folder.image, folder.retuned, options, gated)
 
     def elaborate() -> str:
@@ -51,7 +44,7 @@ def around(
             )
             return convert(outer(core), module).text
 
-    text = cached_text("verilog", digest(module, fingerprint(given), source, version("amaranth")), elaborate)
+    text = cached_text("verilog", digest(module, fingerprint(given), source), elaborate)
     return Verilog(text + built.verilog.text, module)
 
 

@@ -6,6 +6,7 @@ from gpcforge.core.design import Design
 from gpcforge.core.device import Device
 from gpcforge.core.golden import GoldenModel
 from gpcforge.errors import ToolError
+from gpcforge.status import Status
 
 Reply = tuple[int, int] | None
 
@@ -17,12 +18,16 @@ class CheckedDevice:
     """Passes on ``device``'s replies, and raises at the first whose bits or cycles are not the model's.
 
     ``verilog`` is the file that it simulates, if it is no board.
+
+    Members
+    -------
+    railed : the sample holds an end code, so a stand-alone loop may replace the core's status.
     """
 
     def __init__(self, device: Device, design: Design, *, verilog: Path | None = None) -> None:
         self._device, self._verilog = device, verilog
         self._model = GoldenModel(design)
-        self._output = design.ports.output
+        self._output, self.railed = design.ports.output, False
         self._samples = 0
 
     def reset(self) -> None:
@@ -32,6 +37,11 @@ class CheckedDevice:
 
     def exchange(self, payload: int) -> Reply:
         reply, expected = self._device.exchange(payload), self._model.exchange(payload)
+        if self.railed and expected and reply != expected:
+            expected = (
+                self._output.pack(self._output.unpack(expected[0]) | {"status": Status.RANGE}),
+                expected[1],
+            )
         if reply != expected:
             advice = _VERILOG_ADVICE if self._verilog else _BOARD_ADVICE
             raise ToolError(

@@ -9,7 +9,8 @@ from gpcforge.arrays import Floats
 from gpcforge.errors import DesignError, InputError
 from gpcforge.plants.states import starting_plant
 from gpcforge.spec import ScenarioSignals, Spec
-from gpcforge.spec.scripts import run_script, user_code
+from gpcforge.spec.scripts import SCENARIO_SCRIPT, script_module, user_code
+from gpcforge.spec.state_space import shows_limited_states, true_operating_state
 from gpcforge.spec.values import per_channel
 
 _TAKEN = re.compile(r"k|t|iterations|cycles|status|missing|(w|y|u|du|d|r)\d*(_low|_high)?")
@@ -18,14 +19,20 @@ _TAKEN = re.compile(r"k|t|iterations|cycles|status|missing|(w|y|u|du|d|r)\d*(_lo
 class LinearProcess:
     """The spec's true plant, with the scenario's disturbances."""
 
-    def __init__(self, spec: Spec, scenario: ScenarioSignals) -> None:
-        self._plant, self._state = starting_plant(spec)
+    def __init__(self, spec: Spec, scenario: ScenarioSignals, late: float) -> None:
+        named = shows_limited_states(spec)
+        self._plant, self._state = starting_plant(spec, late, named=named)
+        self._x0 = true_operating_state(spec) if named else None
         self._scenario = scenario
         self._d0 = per_channel(spec.plant.d0, spec.plant.measured)
 
     def measure(self, k: int) -> tuple[Floats, Floats]:
         """The outputs and the extra measurements."""
         return self._plant.y0 + self._plant.c @ self._state, self._scenario.extras[k]
+
+    def states(self) -> Floats | None:
+        """In absolute units, if they have limits."""
+        return None if self._x0 is None else self._x0 + self._state[: len(self._x0)]
 
     def setpoint(self, w: Floats) -> Floats:
         return w
@@ -42,9 +49,12 @@ class LinearProcess:
 class ScriptedProcess:
     """Calls a user's object, and checks all that it gives back."""
 
-    def __init__(self, spec: Spec, scenario: ScenarioSignals, plant: Any, key: str) -> None:
+    def __init__(self, spec: Spec, scenario: ScenarioSignals, plant: Any, key: str, late: float) -> None:
         self._spec, self._scenario, self._plant, self._key = spec, scenario, plant, key
-        self._waiting = [per_channel(spec.plant.u0, spec.inputs)] * spec.controller.computation_delay
+        self._late, self._last = (
+            late + spec.controller.computation_delay,
+            per_channel(spec.plant.u0, spec.inputs),
+        )
         self._names: list[str] | None = None
         if not all(callable(getattr(plant, name, None)) for name in ("measure", "advance")):
             raise InputError(
@@ -59,6 +69,9 @@ class ScriptedProcess:
         outputs, measured = self._spec.outputs, self._spec.plant.measured
         values = self._numbers("measure", outputs + measured)
         return values[:outputs], np.r_[values[outputs:], self._scenario.extras[k, measured:]]
+
+    def states(self) -> None:
+        """A user's plant does not show them."""
 
     def setpoint(self, w: Floats) -> Floats:
         return self._numbers("setpoint", len(w), w.copy()) if hasattr(self._plant, "setpoint") else w
@@ -79,9 +92,10 @@ class ScriptedProcess:
         return signals
 
     def advance(self, k: int, u: Floats) -> None:
-        self._waiting.append(u + self._scenario.input_disturbance[k])
+        """The object knows only whole samples, so it gets the input's mean over this one."""
+        last, self._last = self._last, u + self._scenario.input_disturbance[k]
         with user_code(self._spec.source, self._key, "advance(u)"):
-            self._plant.advance(self._waiting.pop(0))
+            self._plant.advance(self._late * last + (1 - self._late) * self._last)
 
     def _numbers(self, method: str, count: int, *arguments: Floats) -> Floats:
         with user_code(self._spec.source, self._key, f"{method}()"):
@@ -94,19 +108,23 @@ class ScriptedProcess:
         return DesignError(f"{self._spec.source}: {self._key}: {problem}")
 
 
+Process = LinearProcess | ScriptedProcess
+
+
 def true_process(
-    spec: Spec, scenario: ScenarioSignals, plant: object | None
-) -> LinearProcess | ScriptedProcess:
+    spec: Spec, scenario: ScenarioSignals, plant: object | None, *, late: float, run_script: bool
+) -> Process:
+    """Its inputs change ``late`` into each sample."""
     if plant is not None:
-        return ScriptedProcess(spec, scenario, plant, "plant")
+        return ScriptedProcess(spec, scenario, plant, "plant", late)
     if spec.scenario.code is None:
-        return LinearProcess(spec, scenario)
-    key = "scenario.script"
-    make = getattr(run_script(spec.source, key, spec.scenario.code), "plant", None)
+        return LinearProcess(spec, scenario, late)
+    key = SCENARIO_SCRIPT
+    make = getattr(script_module(spec.source, key, spec.scenario.code, leave=run_script), "plant", None)
     if not callable(make):
         raise InputError(
             f"{spec.source}: {key}: the script defines no plant; add a function or class plant(spec)"
         )
     with user_code(spec.source, key, "plant(spec)"):
         plant = make(spec)
-    return ScriptedProcess(spec, scenario, plant, key)
+    return ScriptedProcess(spec, scenario, plant, key, late)

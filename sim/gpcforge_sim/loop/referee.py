@@ -61,21 +61,26 @@ class Ruling:
 
 
 class Referee:
-    """Follows a controller from rest. Signals are in the plant's own units."""
+    """Follows a controller from rest. Signals are in the plant's own units.
+
+    Members
+    -------
+    history : the exact controller, after the moves that were really applied.
+    """
 
     def __init__(self, qp: ParametricQP) -> None:
         self._qp, self._solver = qp, ExactSolver(qp)
-        self._history = FloatController(qp, self._solver)
+        self.history = FloatController(qp, self._solver)
         self._u = qp.signals.u0
         self._remembered = 0  # moves for which a sample outside the ranges still matters
 
     def start(self, y: Floats, u: Floats) -> None:
-        self._history.start(y, u)
+        self.history.start(y, u)
         self._u, self._remembered = u, 0
         self._take(y, self._qp.signals.w0)
 
     def prime(self, w: Floats) -> None:
-        self._history.prime(w)
+        self.history.prime(w)
         self._take(self._qp.signals.y0, w)
 
     def limit(self, qp: ParametricQP) -> None:
@@ -84,7 +89,7 @@ class Referee:
 
     def rule(self, y: Floats, w: Floats, move: Move) -> Ruling:
         """Judge ``move``, and go on to the next sample with it applied."""
-        theta = self._history.theta(y, w)
+        theta = self.history.theta(y, w)
         signals = self._qp.signals_at(theta)
         last, du = self._u - signals.u0, move.u - self._u
         exact = self._solver.solve(theta)
@@ -99,7 +104,7 @@ class Referee:
                 error = np.minimum(error, np.abs(du - near.moves))
         self._take(y, w)
         in_range = not self._remembered and self._has_room(last + exact.moves)
-        self._history.follow(y, w, move.u)
+        self.history.follow(y, w, move.u)
         self._u, self._remembered = move.u, max(self._remembered - 1, 0)
         return Ruling(error, exact.status, in_range, keeps_limits(signals, last, du), denial)
 
@@ -109,7 +114,7 @@ class Referee:
 
     def _take(self, y: Floats, w: Floats) -> None:
         signals = self._qp.signals
-        values, first = self._history.completed(y), signals.first_limit
+        values, first = self.history.completed(y), signals.first_limit
         beyond = _outside(values, signals.y_range)
         carried_on = bool(self._remembered and np.isnan(y).any())  # by the prediction
         outside = [carried_on or any(beyond[:first]), any(_outside(w - signals.w0, signals.w_range))]

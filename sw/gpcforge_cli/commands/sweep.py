@@ -10,6 +10,7 @@ from gpcforge.files import staged_output, write_json
 from gpcforge.progress import note
 from gpcforge.spec import Spec
 from gpcforge.spec.labels import caption
+from gpcforge.spec.scripts import SCENARIO_SCRIPT, needs_leave, require_leave
 from gpcforge_cli.results.outcome import Outcome
 from gpcforge_cli.scheduler import check_jobs
 from gpcforge_cli.sweep.cluster import run_on_cluster
@@ -18,7 +19,7 @@ from gpcforge_cli.sweep.local import run_locally
 from gpcforge_cli.sweep.measure import FIGURES, Figures, Lost
 from gpcforge_cli.sweep.plot import plot_sweep
 from gpcforge_cli.sweep.saved import point_name, points_folder, save_point, saved_point
-from gpcforge_cli.sweep.table import Row, table_lines, with_front, write_table
+from gpcforge_cli.sweep.table import Row, table_lines, with_front, with_tracking_errors, write_table
 from gpcforge_sim.backends.choose import BACKENDS
 
 
@@ -30,25 +31,29 @@ def sweep(
     backend: str = "model",
     jobs: int | None = None,
     scheduler: str | None = None,
+    run_script: bool = False,
 ) -> Outcome:
     """Run the points that ``out`` does not hold yet, then write the table, the plot and the summary."""
     _check_options(backend, jobs, scheduler)
     points = make_grid(spec, vary)
     names = [point_name(point.spec, backend) if point.spec else "" for point in points]
     specs = {name: point.spec for name, point in zip(names, points, strict=True) if point.spec}
+    for each in specs.values():
+        require_leave(each.source, SCENARIO_SCRIPT, each.scenario.code, run_script)
     folder = points_folder(out)
-    saved = {name: figures for name in specs if (figures := saved_point(folder, name))}
+    # A user's script may read any file, so nothing shows that its point would come out the same.
+    repeatable = [name for name, it in specs.items() if not needs_leave(it.scenario.code)]
+    saved = {name: figures for name in repeatable if (figures := saved_point(folder, name))}
     if saved:
         note(f"Resuming: {len(saved)} of {len(specs)} points are already in {out}")
     waiting = {name: specs[name] for name in specs if name not in saved}
     results = saved | (_run(waiting, folder, backend, jobs, scheduler) if waiting else {})
 
-    rows = with_front(
-        [
-            {"point": number, **point.values, **_columns(results.get(name, {"failure": point.refusal}))}
-            for number, (name, point) in enumerate(zip(names, points, strict=True), 1)
-        ]
-    )
+    rows = [
+        {"point": number, **point.values, **_columns(results.get(name, {"failure": point.refusal}))}
+        for number, (name, point) in enumerate(zip(names, points, strict=True), 1)
+    ]
+    rows = with_front(with_tracking_errors(rows, [point.spec for point in points]))
     warnings, passed = _warnings(rows), sum(not row["failure"] for row in rows)
     failures = _failures(rows, sum(isinstance(results.get(name), Lost) for name in names))
     summary: dict[str, Any] = {"name": spec.name, "backend": backend, "vary": list(vary), "points": rows}

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from gpcforge.controllers import condense
+from gpcforge.controllers import precise_qp
 from gpcforge.distributed.controller import NetworkController
 from gpcforge.distributed.lowering import central_spec
 from gpcforge.distributed.network import Network
@@ -15,13 +15,15 @@ from gpcforge.errors import InputError
 from gpcforge.files import staged_output, write_json
 from gpcforge.progress import counted
 from gpcforge.spec.messages import refusal
+from gpcforge.traces import PLOT, SUMMARY, TRACE, WAVES
 from gpcforge_cli.commands.build import build as build_central
 from gpcforge_cli.commands.certify import certify as certify_central
 from gpcforge_cli.commands.estimate import estimate as estimate_central
 from gpcforge_cli.commands.simulate import simulate as simulate_central
 from gpcforge_cli.results.network import NetworkRun
-from gpcforge_cli.results.outcome import Outcome
-from gpcforge_cli.results.run import PLOT, SUMMARY, TRACE, WAVES, write_page
+from gpcforge_cli.results.outcome import Outcome, with_messages
+from gpcforge_cli.results.review import LoopReview
+from gpcforge_cli.results.run import write_page
 from gpcforge_cli.results.trace import trace_line
 from gpcforge_cli.scheduler import connect
 from gpcforge_sim.networks.loop import agents_loop, central_loop
@@ -45,9 +47,10 @@ def simulate(network: Network, out: Path, *, scheduler: str | None = None, **of_
         return simulate_central(central_spec(network, follows_supply=True), out, **of_core)
 
     try:
-        central, unjudged = condense(central_spec(network)), None
+        central, unjudged = precise_qp(spec := central_spec(network)), None
+        review = LoopReview(spec, central, None)
     except InputError as refused:
-        central, unjudged = None, str(refused).removeprefix(f"{network.tables.source}: ")
+        central, review, unjudged = None, None, str(refused).removeprefix(f"{network.tables.source}: ")
     with ExitStack() as stack:
         make_team: MakeTeam = LocalTeam
         if scheduler is not None:
@@ -57,9 +60,14 @@ def simulate(network: Network, out: Path, *, scheduler: str | None = None, **of_
         with (folder / TRACE).open("w", newline="") as file:
             print(*run.columns, sep=",", file=file)
             samples = agents_loop(network, agents, central)
-            for sample in counted(samples, "Running the agents", network.scenario.steps):
+            for sample in counted(
+                review.watched(samples) if review else samples, "Running the agents", network.scenario.steps
+            ):
                 print(trace_line(run.add(sample)), file=file)
         outcome = run.judge(agents, "local" if scheduler is None else "cluster", unjudged, out)
+        if review:
+            failures, warnings = review.verdict()
+            outcome = with_messages(outcome, (*outcome.warnings, *warnings), (*failures, *outcome.failures))
         write_json(folder / SUMMARY, outcome.summary)
         run.plot(folder / TRACE, outcome.report[0], folder / PLOT)
         write_page(outcome, folder)

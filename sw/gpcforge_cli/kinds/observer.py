@@ -15,13 +15,14 @@ from gpcforge.observer.spec import parse_observer as parse
 from gpcforge.progress import counted
 from gpcforge.spec.values import per_channel
 from gpcforge.status import Status
+from gpcforge.traces import PLOT, SUMMARY, TRACE, WAVES
 from gpcforge_boards import DEFAULT_BOARD, NO_BOARD
 from gpcforge_boards.bare import build_block
 from gpcforge_cli.commands.estimate import place_and_route
 from gpcforge_cli.commands.simulate import checked_backend
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_cli.results.panels import Panel, plot_panels
-from gpcforge_cli.results.run import PLOT, SUMMARY, TRACE, WAVES, write_page
+from gpcforge_cli.results.run import write_page
 from gpcforge_cli.results.trace import read_outline, trace_line
 from gpcforge_cli.scenario_vectors import observer_vectors
 from gpcforge_sim.backends.bench import Stress
@@ -81,8 +82,9 @@ def build(
     sources_only: bool = False,
     loadable: bool = False,
     bus: str | None = None,
+    force: bool = False,
 ) -> Outcome:
-    """Write the Verilog and the manifest. They are sources, so ``sources_only`` changes nothing."""
+    """Write the Verilog and the manifest. ``sources_only`` and ``force`` change nothing here."""
     if board != NO_BOARD or loadable:
         raise InputError(
             f"{spec.source}: kind: an observer is a block for your own design, with no board and no link; "

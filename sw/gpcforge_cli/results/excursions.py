@@ -9,7 +9,7 @@ from gpcforge_sim.loop.closed import Sample
 
 _STRETCHES = 10
 _SLACK = 1e-6  # of a range
-_FAR, _LOST = 1, 100  # ranges beyond its edge: too far for an output that still grows, and for any
+_FAR, _WILD = 1, 2  # ranges beyond its edge: too far for an output that still grows, and for any signal ever
 
 
 class Excursions:
@@ -50,21 +50,20 @@ class Excursions:
                     break
         return found
 
-    def runaway(self, *, stable: bool) -> str | None:
-        """What shows that the loop ran away, if it did. ``stable`` is the verdict with no limit active."""
+    def runaway(self) -> str | None:
+        """What shows that the loop ran away or swung wildly, if it did."""
         # Going out to meet a setpoint is no runaway.
         reached = self._seen[np.any(self._seen[..., 0] < np.inf, axis=1)]  # a board's run may end early
         beyond = ((reached - self._asked) * [-1, 1]).max(axis=2) / np.ptp(self._ranges, axis=1)
         worst, last = beyond.max(axis=0), beyond[-1]
-        lost = last > _LOST
+        lost = np.zeros(len(last), dtype=bool)
         if len(reached) == _STRETCHES:
             rises = np.diff(beyond[-4:], axis=0)
             unslowed = (rises[0] > _SLACK) & np.all(rises[1:] > 0.9 * rises[:-1], axis=0)
             growing = beyond[-2:].max(axis=0) > 1.1 * beyond[:-2].max(axis=0)
             lost |= ((last > _SLACK) & unslowed) | ((last > _FAR) & (beyond[-3] > 0) & growing)
-        lost[self._spec.outputs :] = False  # a stable loop's inputs go where the setpoints send them
-        if not stable:
-            lost |= worst > _SLACK
+        lost[self._spec.outputs :] = False  # inputs go where the setpoints send them
+        lost |= worst > _WILD
         if not lost.any():
             return None
         channel = int(np.argmax(np.where(lost, worst, -np.inf)))

@@ -1,6 +1,7 @@
 """What a finished command hands back."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,13 @@ class Outcome:
     report: tuple[str, ...]
     warnings: tuple[str, ...] = ()
     failures: tuple[str, ...] = ()
+
+
+def with_messages(outcome: Outcome, warnings: Iterable[str], failures: Iterable[str]) -> Outcome:
+    """In place of its own, and in its summary too."""
+    outcome = replace(outcome, warnings=tuple(warnings), failures=tuple(failures))
+    messages = {"warnings": list(outcome.warnings), "failures": list(outcome.failures)}
+    return replace(outcome, summary=outcome.summary | messages)
 
 
 def row(label: str, text: object) -> str:

@@ -37,6 +37,7 @@ _WORDS = {
     "input": "inputs",
 }
 _LISTED_POLES = 6
+_NOISE = "<h2>Noise gain</h2>\n<p>The RMS of each input, for white noise with an RMS of 1 on each output.</p>"
 
 
 def render_page(outcome: Outcome, plot: bytes, spec: Spec | None) -> str:
@@ -105,6 +106,8 @@ def _tuning(spec: Spec, summary: dict[str, Any]) -> list[str]:
 
 def _stability(spec: Spec, loops: list[dict[str, Any]]) -> list[str]:
     margins, poles, sample_time = [], [], spec.sample_time
+    outputs, gains = [caption(spec, f"y{n + 1}") for n in range(spec.outputs)], loops[-1]["noise_gain"] or ()
+    noise = [[caption(spec, f"u{n}"), *map(figure, row)] for n, row in enumerate(gains, 1)]
     for loop in loops:
         which = [loop["plant"], "quantised" if loop["quantised"] else "exact"]
         for number, margin in enumerate(loop["margins"], 1):
@@ -121,6 +124,7 @@ def _stability(spec: Spec, loops: list[dict[str, Any]]) -> list[str]:
     return [
         "<h2>Margins</h2>\n<p>With no limit active, at each input in turn, with the other loops closed.</p>",
         _table([*which, "input", "gain factor", "phase (°)", "delay (samples)", "delay (s)"], margins),
+        *([_NOISE, _table(["input", *outputs], noise)] if noise else []),
         "<h2>Poles</h2>",
         _table([*which, "largest |z|", "slowest first"], poles),
     ]

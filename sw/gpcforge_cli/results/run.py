@@ -7,6 +7,7 @@ from gpcforge.files import write_json
 from gpcforge.progress import counted
 from gpcforge.qp.problem import Signals
 from gpcforge.spec import Spec
+from gpcforge.traces import PLOT, REPORT, SUMMARY
 from gpcforge_cli.results.errors import ErrorOutline
 from gpcforge_cli.results.outcome import Outcome
 from gpcforge_cli.results.page import render_page
@@ -14,9 +15,6 @@ from gpcforge_cli.results.plot import plot_trace
 from gpcforge_cli.results.trace import read_outline, trace_writer
 from gpcforge_sim.loop.closed import Sample
 from gpcforge_sim.loop.tally import Tally
-
-TRACE, SUMMARY, PLOT, WAVES = "trace.csv", "summary.json", "plot.png", "waves.vcd"
-REPORT = "report.html"
 
 
 def record(samples: Iterable[Sample], signals: Signals, trace: Path, tally: Tally, steps: int) -> None:
@@ -32,10 +30,10 @@ def summarise(
 ) -> None:
     summary = outcome.summary
     write_json(folder / SUMMARY, summary)
-    # The core must also be idle again before the next sample.
-    deadline = summary["cycles_per_sample"] - summary["recovery_cycles"] if "facts" in summary else None
     outline = read_outline(trace, summary["samples"])
-    plot_trace(outline, spec, outcome.report[0], folder / PLOT, deadline=deadline, errors=errors)
+    plot_trace(
+        outline, spec, outcome.report[0], folder / PLOT, deadline=summary.get("deadline"), errors=errors
+    )
 
 
 def write_page(outcome: Outcome, folder: Path, spec: Spec | None = None) -> None:

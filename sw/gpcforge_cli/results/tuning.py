@@ -9,6 +9,7 @@ from gpcforge.analysis.steps import step_responses
 from gpcforge.qp.problem import Signals
 from gpcforge.spec import Spec
 from gpcforge.spec.labels import caption
+from gpcforge.spec.tracked import tracked_outputs
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_sim.loop.closed import Sample
 
@@ -57,12 +58,12 @@ class TuningFigures:
         )
 
     def _steps(self) -> list[dict[str, Any]]:
-        spec, signals = self._spec, self._signals
+        spec, signals, tracked = self._spec, self._signals, tracked_outputs(self._spec)
         upsets = np.array([entry.at for entry in spec.scenario.disturbance], dtype=np.int64)
         return [
             {"output": f"y{n + 1}", **asdict(step)}
             for n, (w, y) in enumerate(self._kept[: self._count].T)
-            if not np.isnan(y).all()  # a board cannot capture an output that has no sensor
+            if tracked[n] and not np.isnan(y).all()  # a board cannot capture an output that has no sensor
             for step in step_responses(
                 w,
                 y,

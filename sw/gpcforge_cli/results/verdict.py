@@ -7,6 +7,7 @@ from typing import Any
 from gpcforge.controllers import model_warnings
 from gpcforge.core.design import Design
 from gpcforge.design.area import area_hint
+from gpcforge.design.loop_timing import deadline
 from gpcforge.design.size import predict
 from gpcforge.design.timing import sample_cycles
 from gpcforge.solvers.software.choose import iteration_cap
@@ -25,6 +26,10 @@ _GROUNDS = {
     "sampling": "thresholds measured on random inputs",
     "published test": "the published test, which bounds residuals and not the error",
 }
+_OVERFLOW = (
+    "The solver's words overflowed, and wider [ranges] would not help: loosen the tolerance, remove any "
+    "hardware.word_length, or try another solver."
+)
 _OTHER_SOLVER = "Try another solver."
 
 
@@ -44,7 +49,11 @@ def judge(spec: Spec, design: Design | None, backend: str, tally: Tally, out: Pa
         *status_failure(tally, advice),
         *_timing_failure(design, tally, budget),
     )
-    summary |= design.figures() | {"cycles_per_sample": budget, "facts": design.report}
+    summary |= design.figures() | {
+        "cycles_per_sample": budget,
+        "deadline": deadline(design),
+        "facts": design.report,
+    }
     summary |= {"predicted_resources": asdict(predict(design.datapath)), "capacity": design.capacity.limits}
     summary |= {"warnings": list(design.warnings), "failures": list(failures)}
     return Outcome(out, summary, (*_report(summary), *hint_rows(design)), design.warnings, failures)
@@ -72,10 +81,11 @@ def _tolerance_failure(tally: Tally, otherwise: str) -> list[str]:
     first = tally.first_miss
     if first is None:
         return []
-    advice = {
-        "capped": "Raise solver.max_iterations, try another solver, or loosen the tolerance.",
-        "range": "A signal left its range: widen [ranges].",
-    }.get(first.status.name.lower(), otherwise)
+    advice = otherwise
+    if first.status == Status.CAPPED:
+        advice = "Raise solver.max_iterations, try another solver, or loosen the tolerance."
+    elif first.status == Status.RANGE:
+        advice = _OVERFLOW if first.in_range else "A signal left its range: widen [ranges]."
     return [
         f"{tally.misses} of {tally.samples} moves missed the tolerance, with errors up to "
         f"{tally.worst_error:.3g}; "
@@ -88,10 +98,7 @@ def status_failure(tally: Tally, advice: str) -> list[str]:
     if first is None:
         return []
     if first.status == Status.RANGE:
-        advice = (
-            "A word inside the core may have saturated: widen [ranges], lengthen any hardware.word_length, "
-        )
-        advice += "or try another solver."
+        advice = _OVERFLOW
     return [
         f"{tally.untrue} of {tally.samples} statuses were untrue; the first is at sample {first.k}, "
         f"which reported {first.status.name.lower()} although {first.dispute}. {advice}"

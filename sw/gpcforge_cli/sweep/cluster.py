@@ -6,7 +6,7 @@ from gpcforge.errors import ToolError
 from gpcforge.progress import note
 from gpcforge.spec import Spec
 from gpcforge_cli.scheduler import connect
-from gpcforge_cli.sweep.measure import Figures, Lost, code_digest, measure
+from gpcforge_cli.sweep.measure import Figures, Lost, measure, sweep_code
 
 
 def run_on_cluster(
@@ -19,7 +19,7 @@ def run_on_cluster(
         if not client.nthreads():
             note(f"The cluster at {address} has no workers yet. Waiting for one; press Ctrl-C to stop.")
         names = {
-            client.submit(measure, spec, backend, code_digest(), pure=False): name
+            client.submit(measure, spec, backend, sweep_code(), pure=False): name
             for name, spec in specs.items()
         }
         for future in as_completed(names, loop=client.loop):

@@ -16,7 +16,7 @@ from pathlib import Path
 
 from gpcforge.spec import Spec
 from gpcforge.worst_case.budget import processors
-from gpcforge_cli.sweep.measure import Figures, Lost, code_digest
+from gpcforge_cli.sweep.measure import Figures, Lost, sweep_code
 
 _POLL_SECONDS = 0.05
 
@@ -44,7 +44,7 @@ def run_locally(
 
 
 def _start(spec: Spec, backend: str, file: Path) -> subprocess.Popen[bytes]:
-    file.write_bytes(pickle.dumps((spec, backend, code_digest())))
+    file.write_bytes(pickle.dumps((spec, backend, sweep_code())))
     with file.with_suffix(".log").open("wb") as log:
         return subprocess.Popen(
             # -P: a user's own random.py in the working folder must not hide Python's.

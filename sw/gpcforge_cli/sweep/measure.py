@@ -3,13 +3,12 @@
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import cache
-from importlib import import_module
-from math import hypot, sqrt
 from pathlib import Path
 from typing import Any
 
-from gpcforge.cache import source_digest
+import numpy as np
+
+from gpcforge.cache import code_digest
 from gpcforge.core.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.design.pipeline import priced_qp
@@ -17,6 +16,7 @@ from gpcforge.design.size import predict
 from gpcforge.errors import DesignError, InputError, ToolError
 from gpcforge.solvers.software.choose import float_solver, needs_core
 from gpcforge.spec import Spec
+from gpcforge.spec.wiring import check_setpoints
 from gpcforge_cli.results.review import LoopReview
 from gpcforge_cli.results.verdict import judge
 from gpcforge_sim.backends.choose import open_device
@@ -27,8 +27,17 @@ from gpcforge_sim.loop.tally import Tally
 Figures = dict[str, Any]
 
 _FROM_SUMMARY = ("solver", "worst_cycles", "worst_iterations", "worst_error", "multipliers")
-# The table fills in ``pareto``.
-FIGURES = ("tracking_error", *_FROM_SUMMARY, "luts", "failure", "warnings", "pareto", "stable")
+# The table fills in ``tracking_error`` and ``pareto``.
+FIGURES = (
+    "tracking_error",
+    *_FROM_SUMMARY,
+    "luts",
+    "failure",
+    "warnings",
+    "pareto",
+    "stable",
+    "output_errors",
+)
 
 
 @dataclass(frozen=True)
@@ -38,15 +47,13 @@ class Lost:
     reason: str
 
 
-@cache
-def code_digest() -> str:
-    packages = ("gpcforge", "gpcforge_hw", "gpcforge_sim", "gpcforge_cli.results", "gpcforge_cli.sweep")
-    return source_digest(*(Path(import_module(name).__path__[0]) for name in packages))
+def sweep_code() -> str:
+    return code_digest("gpcforge_hw", "gpcforge_boards", "gpcforge_sim", "gpcforge_cli")
 
 
 def measure(spec: Spec, backend: str, code: str) -> Figures | Lost:
-    """``code`` is the ``code_digest`` of whoever asks."""
-    if code != code_digest():
+    """``code`` is the ``sweep_code`` of whoever asks. They have leave to run the spec's script."""
+    if code != sweep_code():
         return Lost(
             "its worker has other gpcforge code than the sweep began with; use one version throughout"
         )
@@ -59,6 +66,7 @@ def measure(spec: Spec, backend: str, code: str) -> Figures | Lost:
 
 
 def _figures(spec: Spec, backend: str) -> Figures:
+    check_setpoints(spec)
     design = generate(spec) if needs_core(spec, backend) else None
     qp = design.qp if design else priced_qp(spec)
     tally, review = Tally(qp.signals.tolerance), LoopReview(spec, qp, design)
@@ -71,12 +79,13 @@ def _figures(spec: Spec, backend: str) -> Figures:
         else:
             controller = FloatController(qp, float_solver(spec, qp, backend))
         try:
-            tracking = _tracking_error(review.watched(closed_loop(spec, qp, controller)), tally)
+            samples = closed_loop(spec, qp, controller, design=design, run_script=True)
+            errors = _output_errors(review.watched(samples), tally)
         except DesignError as error:
-            return {"failure": str(error), "warnings": _joined(review.warnings), "stable": review.stable}
+            return {"failure": str(error), "stable": review.stable}
     outcome = review.added_to(judge(spec, design, backend, tally, Path()))
     return {key: outcome.summary[key] for key in _FROM_SUMMARY} | {
-        "tracking_error": tracking,
+        "output_errors": errors,
         "luts": predict(design.datapath).luts if design else 0,
         "failure": _joined(outcome.failures),
         "warnings": _joined(outcome.warnings),
@@ -89,10 +98,10 @@ def _joined(messages: Iterable[str]) -> str | None:
     return "; ".join(messages) or None
 
 
-def _tracking_error(samples: Iterable[Sample], tally: Tally) -> float:
-    """The root mean square of ``y - w``. Each sample also goes into ``tally``."""
-    norm, count = 0.0, 0
+def _output_errors(samples: Iterable[Sample], tally: Tally) -> list[float]:
+    """The root mean square of each output's ``y - w``. Each sample also goes into ``tally``."""
+    norms = np.zeros(1)
     for sample in samples:
         tally.add(sample)
-        norm, count = hypot(norm, *(sample.y - sample.w)), count + len(sample.y)
-    return norm / sqrt(count)
+        norms = np.hypot(norms, sample.y - sample.w)
+    return (norms / np.sqrt(tally.samples)).tolist()

@@ -7,11 +7,11 @@ from gpcforge.cache import digest
 from gpcforge.errors import InputError
 from gpcforge.files import atomic_file, write_json
 from gpcforge.spec import Spec
-from gpcforge_cli.sweep.measure import Figures, code_digest
+from gpcforge_cli.sweep.measure import Figures, sweep_code
 
 
 def point_name(spec: Spec, backend: str) -> str:
-    return digest(json.dumps(spec.model_dump(), sort_keys=True), backend, code_digest())
+    return digest(json.dumps(spec.model_dump(), sort_keys=True), backend, sweep_code())
 
 
 def points_folder(out: Path) -> Path:
