@@ -4,16 +4,16 @@ import json
 import os
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 from gpcforge.errors import InputError
 from gpcforge.full_disk import FULL
 from gpcforge.interrupts import uninterrupted
-from gpcforge.ownership import GROWING, Ownership, file_digest
+from gpcforge.ownership import Ownership, file_digest
 from gpcforge.progress import note
 from gpcforge.scratch import scratch_folder
+from gpcforge.traces import TRACE, new_folder, room_for_trace
 
 
 @contextmanager
@@ -26,7 +26,12 @@ def atomic_file(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def staged_output(
-    folder: Path, *, writes: Iterable[str] = (), stale: Iterable[str] = (), spare: Collection[str] = ()
+    folder: Path,
+    *,
+    writes: Iterable[str] = (),
+    stale: Iterable[str] = (),
+    spare: Collection[str] = (),
+    measured: bool = False,
 ) -> Iterator[Path]:
     """An empty folder whose files move into ``folder`` if the block succeeds.
 
@@ -37,6 +42,7 @@ def staged_output(
     writes : names that the block may write, so that a file in their way is refused before the work.
     stale : optional results of an earlier run, which would pass for results of this one. They are deleted.
     spare : results that are left out, with a warning, if a file of the user's has their name.
+    measured : the trace among them is a board's. See ``room_for_trace``.
     """
     new_folders = [path for path in (folder, *folder.parents) if not os.path.lexists(path)]
     try:
@@ -57,7 +63,7 @@ def staged_output(
             yield staging
             _give_way(staging, folder, spare)
             with uninterrupted():
-                _publish(staging, folder, stale)
+                _publish(staging, folder, stale, measured=measured)
     finally:
         for path in new_folders:
             with suppress(OSError):
@@ -66,11 +72,7 @@ def staged_output(
 
 def set_aside(staging: Path, folder: Path, label: str) -> Path:
     """Keep the staged files in a new folder, ``label-N`` under ``folder``. Nothing is then published."""
-    for number in count(1):
-        kept = folder / f"{label}-{number}"
-        with suppress(FileExistsError):
-            kept.mkdir()
-            break
+    kept = new_folder(folder, label)
     with uninterrupted():
         digests = {name: file_digest(staging / name) for name in _names(staging)}
         for path in list(staging.iterdir()):
@@ -78,21 +80,6 @@ def set_aside(staging: Path, folder: Path, label: str) -> Path:
         with suppress(OSError):  # on a full disk the files matter more than their record
             Ownership(kept).record(digests)
     return kept
-
-
-@contextmanager
-def growing_trace(file: Path, *, stale: Iterable[str]) -> Iterator[None]:
-    """For a trace that the block writes in place, so that a killed run keeps its rows."""
-    ownership = Ownership(file.parent)
-    ownership.check([file.name])
-    ownership.record({file.name: GROWING})
-    for name in filter(ownership.owns, (*stale, file.name)):
-        (file.parent / name).unlink()
-    try:
-        yield
-    finally:
-        with suppress(OSError):  # on a full disk it stays on record as growing
-            ownership.record({file.name: file_digest(file)})
 
 
 def _give_way(staging: Path, folder: Path, spare: Iterable[str]) -> None:
@@ -107,16 +94,22 @@ def _names(staging: Path) -> list[str]:
     return [file.relative_to(staging).as_posix() for file in sorted(staging.rglob("*")) if file.is_file()]
 
 
-def _publish(staging: Path, folder: Path, stale: Iterable[str]) -> None:
+def _publish(staging: Path, folder: Path, stale: Iterable[str], *, measured: bool) -> None:
     names = _names(staging)
-    if not names:
-        return
+    with ExitStack() as stack:
+        try:
+            if TRACE in names and not stack.enter_context(room_for_trace(folder, measured=measured)):
+                raise InputError(f"another run is writing its trace to {folder}.")
+            Ownership(folder).check(names)
+        except InputError as refusal:
+            kept = set_aside(staging, folder, "results")
+            raise InputError(f"{refusal} This run's results are in {kept}") from None
+        if names:
+            _move_in(staging, folder, names, stale)
+
+
+def _move_in(staging: Path, folder: Path, names: list[str], stale: Iterable[str]) -> None:
     ownership = Ownership(folder)
-    try:
-        ownership.check(names)
-    except InputError as refusal:
-        kept = set_aside(staging, folder, "results")
-        raise InputError(f"{refusal} This run's results are in {kept}") from None
     ownership.record({name: file_digest(staging / name) for name in names})
     for name in names:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

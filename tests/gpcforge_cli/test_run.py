@@ -159,7 +159,7 @@ def test_a_loop_is_retuned_while_it_is_disabled(rich, tmp_path):
 
 
 def test_a_board_with_other_converters_or_a_build_with_no_loop_is_refused(wired, tmp_path):
-    spec = gpcforge.with_overrides(gpcforge.load_spec(wired / "spec.toml"), {"io.adc.span": [0, 5]})
+    spec = gpcforge.with_overrides(gpcforge.load_spec(wired / "spec.toml"), {"io.adc.span": [-1, 5]})
     other = built(spec, tmp_path / "other")
     with virtual_board(wired) as port, pytest.raises(gpcforge.ToolError, match=r"another \[io\]"):
         gpcforge.run(other, port, out=tmp_path / "run")

@@ -155,7 +155,7 @@ def test_a_lost_link_or_a_wrong_reply_exits_1(stream, simulated, monkeypatch, ca
         ("--realtime", 2, "1,000,000 baud"),
         ("--data absent.csv", 2, "cannot read"),
         ("--data bad.csv", 2, "line 2"),
-        ("--data r/trace.csv", 2, "replace the recording"),
+        ("--data r/trace.csv", 2, "the recording's place"),
         ("--port ./absent", 1, "absent"),
     ],
 )

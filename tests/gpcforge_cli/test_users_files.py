@@ -1,6 +1,7 @@
 """No command replaces or deletes a file that gpcforge did not write."""
 
 import tarfile
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -76,7 +77,8 @@ def test_the_api_refuses_too():
 
 
 def test_a_spec_called_spec_toml_is_safe_however_it_was_written():
-    for write in (lambda: Path("tank.toml").rename("spec.toml"), lambda: api.save_spec("siso", "spec.toml")):
+    save = partial(api.save_spec, "siso", "spec.toml", overwrite=True)
+    for write in (lambda: Path("tank.toml").rename("spec.toml"), save):
         write()
         before = files(".")
         assert gpcforge("build spec.toml --board none --out .") == 2
@@ -119,11 +121,11 @@ def test_a_recording_on_standard_input_is_not_replaced_by_its_own_trace(monkeypa
     with open("table-stream/trace.csv") as recording:
         monkeypatch.setattr("sys.stdin", recording)
         assert gpcforge("stream table --port virtual --data - --out table-stream") == 2
-    assert "replace the recording" in capsys.readouterr().err and files("table-stream") == before
+    assert "the recording's place" in capsys.readouterr().err and files("table-stream") == before
 
 
 def test_save_spec_writes_through_a_link_and_keeps_the_files_rights():
     Path("link.toml").symlink_to("tank.toml")
     Path("tank.toml").chmod(0o600)
-    api.save_spec("siso", "link.toml")
+    api.save_spec("siso", "link.toml", overwrite=True)
     assert api.load_spec("tank.toml").name == "siso" and Path("tank.toml").stat().st_mode & 0o777 == 0o600

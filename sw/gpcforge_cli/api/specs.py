@@ -7,12 +7,17 @@ from pathlib import Path
 from typing import Any
 
 from gpcforge import reading
+from gpcforge.cache import digest
 from gpcforge.errors import InputError
 from gpcforge.files import atomic_file
+from gpcforge.ownership import Ownership
+from gpcforge.reading.files import MAX_BYTES
 from gpcforge.spec import Spec
 from gpcforge.systems import plain, system_keys
 
 SpecLike = Spec | str | Path
+
+_STAMP = "\n# save_spec replaces this file only while it is unchanged: "
 
 
 def make_spec(system: Any = None, /, **keys: Any) -> Spec:
@@ -47,13 +52,35 @@ def with_overrides(spec: SpecLike, overrides: Mapping[str, Any]) -> Spec:
     return reading.with_overrides(load_spec(spec), plain(overrides))
 
 
-def save_spec(spec: SpecLike, path: str | Path) -> None:
-    """Write a file that the commands and ``load_spec`` read. It replaces any file at ``path``."""
+def save_spec(spec: SpecLike, path: str | Path, *, overwrite: bool = False) -> None:
+    """Write a file that the commands and ``load_spec`` read.
+
+    It replaces a file that it wrote itself and that is unchanged, and any other only with ``overwrite``.
+    """
     text = reading.spec_to_toml(load_spec(spec))
     try:
-        _write_whole(Path(path), text)
+        if not overwrite and _is_users(Path(path), text):
+            raise InputError(
+                f"{path} was not written by save_spec, or has been changed since. Choose another path, "
+                "or pass overwrite=True to replace it"
+            )
+        _write_whole(Path(path), text + _stamp(text))
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _stamp(text: str) -> str:
+    return f"{_STAMP}{digest(text)[:12]}\n"
+
+
+def _is_users(path: Path, new: str) -> bool:
+    """Whether the file holds anything that writing ``new`` would lose."""
+    if not path.is_file() or Ownership(path.parent).owns(path.name):  # as a build's own spec
+        return False
+    with path.open(encoding="utf-8", errors="replace") as file:
+        old = file.read(2 * MAX_BYTES)
+    text = old.rpartition(_STAMP)[0]
+    return old not in ("", new, text + _stamp(text))
 
 
 def _write_whole(path: Path, text: str) -> None:

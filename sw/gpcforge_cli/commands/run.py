@@ -7,25 +7,29 @@ from pathlib import Path
 
 from gpcforge.core.design import Design
 from gpcforge.core.loop import Action
-from gpcforge.errors import GpcforgeError, ToolError
+from gpcforge.errors import DesignError, GpcforgeError, ToolError
 from gpcforge.files import staged_output
 from gpcforge.interrupts import uninterrupted
 from gpcforge.link.capture import overflow_advice
 from gpcforge.link.folder import read_build
 from gpcforge.link.loop import Counters, LoopLink
 from gpcforge.progress import counted, note
+from gpcforge.spec.wiring import check_setpoints
+from gpcforge.traces import TRACE, WAVES
 from gpcforge_cli.connect import VIRTUAL, connect
 from gpcforge_cli.results.errors import empty_outline, outlined
-from gpcforge_cli.results.outcome import Outcome, row
+from gpcforge_cli.results.outcome import Outcome, row, with_messages
 from gpcforge_cli.results.review import LoopReview
-from gpcforge_cli.results.run import TRACE, WAVES, record, summarise, write_page
+from gpcforge_cli.results.run import record, summarise, write_page
 from gpcforge_cli.results.verdict import judge
-from gpcforge_sim.loop.closed import Sample
+from gpcforge_sim.loop.closed import Sample, closed_loop
+from gpcforge_sim.loop.controllers import ExactController
+from gpcforge_sim.loop.rehearsal import Rehearsal
 from gpcforge_sim.loop.standalone import begin_scenario, captured_samples
 from gpcforge_sim.loop.tally import Tally
 
 
-def run(build: Path, port: str, out: Path, *, clear: bool = False) -> Outcome:
+def run(build: Path, port: str, out: Path, *, clear: bool = False, run_script: bool = False) -> Outcome:
     """The loop is left disabled. A run that ends early still writes the samples that it has to ``out``."""
     folder = read_build(build)
     design, loop = folder.design, folder.loop()
@@ -33,8 +37,19 @@ def run(build: Path, port: str, out: Path, *, clear: bool = False) -> Outcome:
     records: list[dict[str, int]] = []
     stops: list[BaseException] = []
 
-    with staged_output(out, stale=[WAVES]) as results:
-        with connect(build, port) as board:
+    check_setpoints(spec)
+
+    def twin(k: int) -> Rehearsal | None:
+        """A virtual board's plant can be simulated again."""
+        exact = closed_loop(spec, design.qp, ExactController(design.qp), design=design, run_script=run_script)
+        with suppress(DesignError):
+            return next(it.rehearsal() for it in exact if it.k == k and it.rehearsal)
+        return None
+
+    simulated = port == VIRTUAL or loop.plant is not None
+    review = LoopReview(spec, design.qp, design, linear=simulated, twin=twin if simulated else None)
+    with staged_output(out, stale=[WAVES], measured=True) as results:
+        with connect(build, port, wired=True, run_script=run_script) as board:
             counters = _play(design, board.loop_link(), records, stops, clear=clear)
             retries = board.retries
 
@@ -44,7 +59,7 @@ def run(build: Path, port: str, out: Path, *, clear: bool = False) -> Outcome:
             except ToolError as error:
                 stops.append(error)
 
-        review, tally = LoopReview(spec, design.qp, design), Tally(signals.tolerance)
+        tally = Tally(signals.tolerance)
         errors = empty_outline(steps, spec.inputs)
         record(outlined(review.watched(samples()), errors), signals, results / TRACE, tally, steps)
         failures = [str(stop) or "interrupted" for stop in stops]
@@ -103,5 +118,4 @@ def _with_loop_figures(outcome: Outcome, counters: Counters | None, retries: int
         "overflowed": bool(counters and counters.overflowed),
         "counters": counters and asdict(counters),
     }
-    summary |= {"warnings": list(warnings), "failures": list(failures)}
-    return replace(outcome, summary=summary, report=report, warnings=warnings, failures=failures)
+    return with_messages(replace(outcome, summary=summary, report=report), warnings, failures)

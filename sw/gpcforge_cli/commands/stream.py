@@ -13,18 +13,23 @@ from typing import cast
 from gpcforge.core.design import Design
 from gpcforge.core.device import DeviceController
 from gpcforge.errors import GpcforgeError, InputError
-from gpcforge.files import growing_trace, staged_output
+from gpcforge.files import staged_output
 from gpcforge.full_disk import explain
 from gpcforge.interrupts import interruptible, uninterrupted
 from gpcforge.link import sample_seconds
 from gpcforge.progress import note, quiet, reset_heartbeat
+from gpcforge.spec.scripts import SCENARIO_SCRIPT, require_leave
+from gpcforge.spec.wiring import check_setpoints
 from gpcforge.store.design_file import load_design
 from gpcforge.textfiles import DataTable, open_table, read_table
+from gpcforge.traces import TRACE, growing_trace
 from gpcforge_cli.connect import VIRTUAL, connect
-from gpcforge_cli.results.outcome import Outcome, row
-from gpcforge_cli.results.run import PLOT, REPORT, SUMMARY, TRACE, WAVES, record, summarise
+from gpcforge_cli.results.outcome import Outcome, row, with_messages
+from gpcforge_cli.results.review import LoopReview
+from gpcforge_cli.results.run import record, summarise
 from gpcforge_cli.results.trace import trace_header, trace_line
 from gpcforge_cli.results.verdict import judge
+from gpcforge_cli.soundness import unstable_on_model
 from gpcforge_sim.loop.checked import CheckedDevice
 from gpcforge_sim.loop.closed import Sample, closed_loop
 from gpcforge_sim.loop.controllers import Controller
@@ -36,30 +41,45 @@ STANDARD_INPUT = "-"
 
 
 def stream(
-    build: Path, port: str, out: Path, *, data: str | Path | None = None, realtime: bool = False
+    build: Path,
+    port: str,
+    out: Path,
+    *,
+    data: str | Path | None = None,
+    realtime: bool = False,
+    run_script: bool = False,
 ) -> Outcome:
     """Reset the controller and run it. A run that stops early still writes its finished rows to ``out``."""
     design = load_design(build)
     spec, signals = design.spec, design.qp.signals
     if realtime:
         _check_period(design)
+    if data is None:
+        require_leave(spec.source, SCENARIO_SCRIPT, spec.scenario.code, run_script)
+        check_setpoints(spec)
+    review = LoopReview(spec, design.qp, design) if data is None else None  # a recording is no loop
     tally, stop = Tally(signals.tolerance), None
     typed = data == STANDARD_INPUT and sys.stdin is not None and sys.stdin.isatty()
 
-    with quiet() if typed else nullcontext(), ExitStack() as finishing, staged_output(out) as folder:
+    with quiet() if typed else nullcontext(), ExitStack() as finishing, staged_output(out):
         with ExitStack() as stack:
             table = stack.enter_context(_open_data(design, data, out))
             board = stack.enter_context(connect(build, port))
             device = CheckedDevice(board, design)
             device.reset()
-            controller = DeviceController(device, design.ports)
+            controller: Controller = DeviceController(device, design.ports)
             paced = PacedController(controller, spec.sample_time) if realtime else None
-            samples = _samples(design, paced or controller, table, live=data == STANDARD_INPUT)
+            if review:
+                loop = closed_loop(spec, design.qp, paced or controller, design=design, run_script=run_script)
+                samples = review.watched(loop)
+            else:
+                assert table
+                samples = _replayed(design, paced or controller, table, live=data == STANDARD_INPUT)
 
-            first = next(samples)  # up to here, a failure leaves earlier results whole
+            first = next(samples)  # up to here, a failure leaves earlier results where they are
             # From here a signal acts only between rows, so that the summary agrees with the trace.
             finishing.enter_context(uninterrupted())
-            stack.enter_context(growing_trace(out / TRACE, stale=(SUMMARY, PLOT, REPORT, WAVES)))
+            out = finishing.enter_context(growing_trace(out))
             try:
                 steps = 0 if table else spec.scenario.steps
                 record(chain([first], interruptible(samples)), signals, out / TRACE, tally, steps)
@@ -71,12 +91,16 @@ def stream(
 
         outcome = judge(spec, design, VIRTUAL if port == VIRTUAL else "board", tally, out)
         if table:
-            outcome = replace(outcome, warnings=outcome.warnings + recording_warnings(spec, table))
+            warnings = outcome.warnings + recording_warnings(spec, table)
+            outcome = with_messages(outcome, warnings, unstable_on_model(design) + outcome.failures)
+        elif review and not stop:
+            outcome = review.added_to(outcome)
         outcome = _with_link_figures(outcome, retries, paced.missed if paced else None, stop)
         if stop:
             note(f"Stopped early. Samples 0 to {tally.samples - 1} are in {out / TRACE}")
         try:
-            summarise(outcome, spec, out / TRACE, folder)
+            with staged_output(out) as folder:
+                summarise(outcome, spec, out / TRACE, folder)
         except OSError:
             if isinstance(stop, OSError):  # the disk that stopped the trace has no room for these either
                 raise stop from None
@@ -108,19 +132,14 @@ def _open_data(
         recording = os.fstat(sys.stdin.fileno()) if data == STANDARD_INPUT else os.stat(data)
         if os.path.samestat(recording, os.stat(out / TRACE)):
             raise InputError(
-                f"{out / TRACE}: this run's trace would replace the recording. Choose another --out."
+                f"{out / TRACE}: this run's trace would take the recording's place. Choose another --out."
             )
     if data == STANDARD_INPUT:
         return nullcontext(read_table(cast(io.BufferedIOBase, sys.stdin.buffer), "standard input", *columns))
     return open_table(Path(data), *columns)
 
 
-def _samples(
-    design: Design, controller: Controller, table: DataTable | None, *, live: bool
-) -> Iterator[Sample]:
-    if table is None:
-        yield from closed_loop(design.spec, design.qp, controller)
-        return
+def _replayed(design: Design, controller: Controller, table: DataTable, *, live: bool) -> Iterator[Sample]:
     if live:
         _answer(trace_header(design.qp.signals))
     for sample in replay(design.spec, design.qp, controller, table, live=live):
@@ -155,5 +174,4 @@ def _with_link_figures(
         warnings += (f"{missed} of {samples} moves came back after the next sample was due",)
     failures = (*outcome.failures, _reason(stop)) if stop else outcome.failures
     summary = outcome.summary | {"complete": stop is None, "retries": retries, "missed_deadlines": missed}
-    summary |= {"warnings": list(warnings), "failures": list(failures)}
-    return replace(outcome, summary=summary, report=report, warnings=warnings, failures=failures)
+    return with_messages(replace(outcome, summary=summary, report=report), warnings, failures)
