@@ -11,12 +11,15 @@ from gpcforge.errors import InputError
 from gpcforge.link.folder import BuildFolder, read_build
 from gpcforge.progress import note
 from gpcforge.qp.problem import ParametricQP
+from gpcforge.qp.random_inputs import region_inputs
+from gpcforge.qp.whiten import whiten
 from gpcforge.solver_registry import AUTO
 from gpcforge.spec.bundled import all_example_names
 from gpcforge.store.design_file import DESIGN_FILE, SPEC_FILE
 from gpcforge_boards.built import BuiltCore, built_core
 
 _ROUNDING = 1e-6  # of a matrix's largest entry: another machine's linear algebra stays well inside
+_HISTORIES, _HISTORY = 4, 50  # and the samples of each
 
 
 def names_a_build(source: str | Path) -> bool:
@@ -72,10 +75,14 @@ def _edits(folder: BuildFolder) -> tuple[str, ...]:
 
 
 def _same_qp(built: ParametricQP, edited: ParametricQP) -> bool:
+    """By what they do over a short history, since another version may choose other states and variables."""
+
     def numbers(qp: ParametricQP) -> list[np.ndarray]:
-        signals = qp.signals
+        signals, problem, rng = qp.signals, whiten(qp), np.random.default_rng(0)
+        theta = region_inputs(replace(qp, signals=built.signals), rng, _HISTORIES, history=_HISTORY).T
+        lengths = np.linalg.norm(np.vstack([problem.rows, problem.moves]), axis=1)
         limits = [qp.low, qp.high, signals.y0, signals.u0, signals.tolerance]
-        return [qp.hessian, qp.gradient, qp.rows, qp.shift, qp.recursion.update.sum(axis=0), *limits]
+        return [problem.free_moves @ theta, problem.free_rows @ theta, lengths, *limits]
 
     return all(
         old.shape == new.shape

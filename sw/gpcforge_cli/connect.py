@@ -11,10 +11,12 @@ VIRTUAL = "virtual"
 
 
 @contextmanager
-def connect(build: Path, port: str) -> Iterator[Board]:
+def connect(build: Path, port: str, *, wired: bool = False, run_script: bool = False) -> Iterator[Board]:
     """The board on ``port``, or a virtual one that lasts as long as the block."""
     with (
-        direct_port(build) if port == VIRTUAL else nullcontext(port) as line,
+        direct_port(build, wired=wired, run_script=run_script)
+        if port == VIRTUAL
+        else nullcontext(port) as line,
         Board(build, line) as board,
     ):
         yield board

@@ -17,7 +17,9 @@ def controller_vectors(design: Design) -> list[Vector]:
     """A build runs none of the user's code, so a scripted plant gives way to the linear one."""
     spec, recorder = design.spec, Recorder(design)
     linear = spec.model_copy(update={"scenario": spec.scenario.model_copy(update={"code": None})})
-    return _recorded(closed_loop(linear, design.qp, DeviceController(recorder, design.ports)), recorder)
+    return _recorded(
+        closed_loop(linear, design.qp, DeviceController(recorder, design.ports), design=design), recorder
+    )
 
 
 def observer_vectors(design: ObserverDesign) -> list[Vector]:

@@ -167,7 +167,7 @@ def test_a_failing_script_names_its_line_and_leaves_earlier_results(capsys):
     Path("bad.toml").write_text('format = 1\nkind = "plan"\nduration = 1\nscript = "bad.py"\n')
     with staged_output(Path("out")) as staging:
         (staging / "summary.json").write_text("earlier")
-    assert main(["plan", "bad.toml", "--out", "out"]) == 1
+    assert main(["plan", "bad.toml", "--out", "out", "--run-script"]) == 1
     assert "bad.toml: script: dynamics raised ZeroDivisionError at line 4" in capsys.readouterr().err
     assert [file.read_text() for file in Path("out").glob("[!.]*")] == ["earlier"]
 

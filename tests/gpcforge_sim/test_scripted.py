@@ -27,7 +27,7 @@ def scripted(folder, code):
     api.save_spec(with_overrides(load_spec("siso"), FIRST_ORDER), folder / "tank.toml")
     (folder / "tank.py").write_text(code)
     spec = with_overrides(load_spec(folder / "tank.toml"), {"scenario.script": "tank.py"})
-    return api.simulate(spec, backend="exact", out=folder / "out")
+    return api.simulate(spec, backend="exact", out=folder / "out", run_script=True)
 
 
 def rise_time(time, signal):

@@ -15,7 +15,7 @@ from gpcforge.planning.spaces import decision_space
 from gpcforge.planning.spec import PULSES, Cost, PlanSpec
 from gpcforge.planning.user_plant import UserPlant
 from gpcforge.spec.messages import refusal
-from gpcforge.spec.scripts import run_script
+from gpcforge.spec.scripts import script_module
 from gpcforge.spec.values import per_channel, per_channel_pairs
 
 _MOST_ENTRIES = 100_000_000  # of one run, of which a search holds a few
@@ -41,9 +41,9 @@ class Plan:
     integration_error: float
 
 
-def pose(spec: PlanSpec, plant: object | None = None) -> Problem:
+def pose(spec: PlanSpec, plant: object | None = None, *, run_script: bool = False) -> Problem:
     """``plant`` is a user's own, in place of the spec's."""
-    model, space, decision = _model(spec, plant), decision_space(spec), spec.decision
+    model, space, decision = _model(spec, plant, run_script), decision_space(spec), spec.decision
     _check_size(spec, model, space.count)
     low, high = per_channel_pairs(decision.limits or PULSES.get(decision.kind), spec.inputs).T
     idle = np.zeros(spec.inputs) if decision.kind in PULSES else model.rest
@@ -52,8 +52,8 @@ def pose(spec: PlanSpec, plant: object | None = None) -> Problem:
     return Problem(model, space, grid, np.tile(start, (len(space.weights), 1)), low, high)
 
 
-def solve(spec: PlanSpec, plant: object | None = None) -> Plan:
-    problem = pose(spec, plant)
+def solve(spec: PlanSpec, plant: object | None = None, *, run_script: bool = False) -> Plan:
+    problem = pose(spec, plant, run_script=run_script)
     exact = isinstance(problem.model, LinearModel)
     advice = "Shorten duration" if exact else "Raise intervals if the plant is stiff, check its functions"
     try:
@@ -90,7 +90,7 @@ def _check_size(spec: PlanSpec, model: Model, periods: int) -> None:
         )
 
 
-def _model(spec: PlanSpec, plant: object | None) -> Model:
+def _model(spec: PlanSpec, plant: object | None, run_script: bool) -> Model:
     if plant is not None:
         if spec.plant is not None:
             raise refusal(spec.source, "plant", "an object is given too; remove [plant] and [cost], or that")
@@ -103,7 +103,8 @@ def _model(spec: PlanSpec, plant: object | None) -> Model:
             spec.source, "plant", 'there is no plant; add [plant] and [cost], or script = "FILE.py"'
         )
     return NonlinearModel(
-        UserPlant(spec, run_script(spec.source, "script", spec.code), "script"), spec.inputs
+        UserPlant(spec, script_module(spec.source, "script", spec.code, leave=run_script), "script"),
+        spec.inputs,
     )
 
 

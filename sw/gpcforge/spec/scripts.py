@@ -1,4 +1,4 @@
-"""Python files that a spec names. Loading a spec reads one; only a command that needs it runs it."""
+"""Python files that a spec names. Loading a spec reads one; a command runs it only with the user's leave."""
 
 import ast
 import traceback
@@ -13,6 +13,7 @@ from gpcforge.spec.messages import refusal
 from gpcforge.textfiles import decode_text
 
 MAX_SCRIPT_BYTES = 1_000_000
+SCENARIO_SCRIPT = "scenario.script"
 _FILE = "<script>"
 
 
@@ -40,7 +41,26 @@ def read_script(source: str, key: str, name: str, code: str | None) -> str:
     return text
 
 
-def run_script(source: str, key: str, code: str) -> ModuleType:
+def needs_leave(code: str | None) -> bool:
+    """Any script does but a bundled one, which is known by its whole text."""
+    return code is not None and all(
+        code != it.read_text(encoding="utf-8") for it in examples_folder().glob("*.py")
+    )
+
+
+def require_leave(source: str, key: str, code: str | None, leave: bool) -> None:
+    if not leave and needs_leave(code):
+        raise refusal(
+            source,
+            key,
+            "this would run the spec's Python, which can do whatever you can. Read it, and if you trust it, "
+            "add --run-script, or run_script=True in Python",
+        )
+
+
+def script_module(source: str, key: str, code: str, *, leave: bool) -> ModuleType:
+    """Runs the script."""
+    require_leave(source, key, code, leave)
     module = ModuleType("script")
     with user_code(source, key, "the script"):
         exec(compile(code, _FILE, "exec", dont_inherit=True), module.__dict__)

@@ -19,7 +19,11 @@ from gpcforge_cli.kinds.plan import TRAJECTORY
 
 @long_running
 def plan(
-    spec: str | Path | Mapping[str, Any], *, out: str | Path | None = None, plant: object | None = None
+    spec: str | Path | Mapping[str, Any],
+    *,
+    out: str | Path | None = None,
+    plant: object | None = None,
+    run_script: bool = False,
 ) -> Result:
     """Find the best open-loop input. ``spec`` may be a dict of keys; ``plant`` stands in for a script."""
     if isinstance(spec, Mapping):
@@ -31,7 +35,7 @@ def plan(
         file = read_spec(spec)
     else:
         raise InputError(f"a {type(spec).__name__} is not a plan's spec; give a file, or a dict of its keys")
-    outcome = run_kind("plan", file, out, {}, plant=plant)
+    outcome = run_kind("plan", file, out, {}, plant=plant, run_script=run_script)
     table = np.genfromtxt(outcome.folder / TRAJECTORY, delimiter=",", names=True)
     trace = {"t": table["t"].copy()}
     for signal in "yux":

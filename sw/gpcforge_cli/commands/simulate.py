@@ -14,12 +14,15 @@ from gpcforge.files import staged_output
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.solvers.software.choose import float_solver, needs_core
 from gpcforge.spec import Spec
+from gpcforge.spec.scripts import SCENARIO_SCRIPT, require_leave
+from gpcforge.spec.wiring import check_setpoints
+from gpcforge.traces import TRACE, WAVES
 from gpcforge_boards.built import BuiltCore
 from gpcforge_cli.builds import provenance
 from gpcforge_cli.results.errors import empty_outline, outlined
 from gpcforge_cli.results.outcome import Outcome
 from gpcforge_cli.results.review import LoopReview
-from gpcforge_cli.results.run import TRACE, WAVES, record, summarise, write_page
+from gpcforge_cli.results.run import record, summarise, write_page
 from gpcforge_cli.results.verdict import judge
 from gpcforge_sim.backends.bench import Stress
 from gpcforge_sim.backends.choose import BACKENDS, HARDWARE_BACKENDS, default_backend, open_device
@@ -37,6 +40,7 @@ def simulate(
     vcd: bool = False,
     stress: Stress | None = None,
     plant: object | None = None,
+    run_script: bool = False,
     built: BuiltCore | None = None,
     exact_loop: Callable[[ParametricQP], Iterator[Sample]] | None = None,
 ) -> Outcome:
@@ -47,7 +51,9 @@ def simulate(
     ``exact_loop`` takes the place of the exact back end's own.
     """
     backend = checked_backend(backend, vcd=vcd, stress=stress)
-
+    if plant is None:
+        require_leave(spec.source, SCENARIO_SCRIPT, spec.scenario.code, run_script)
+    check_setpoints(spec)
     if not built:
         loop_timing(spec)  # whatever the back end, a loop that no board could keep is refused
 
@@ -57,7 +63,7 @@ def simulate(
         else:
             design = generate(spec) if needs_core(spec, backend) else None
             qp = design.qp if design else priced_qp(spec)
-        review = LoopReview(spec, qp, design)
+        review = LoopReview(spec, qp, design, linear=plant is None)
         trace, steps = folder / TRACE, spec.scenario.steps
         tally, errors = Tally(qp.signals.tolerance), empty_outline(steps, spec.inputs)
         with ExitStack() as stack:
@@ -74,7 +80,9 @@ def simulate(
             else:
                 controller = FloatController(qp, float_solver(spec, qp, backend))
             samples = review.watched(
-                exact_loop(qp) if exact_loop else closed_loop(spec, qp, controller, plant)
+                exact_loop(qp)
+                if exact_loop
+                else closed_loop(spec, qp, controller, plant, design=design, run_script=run_script)
             )
             record(outlined(samples, errors), qp.signals, trace, tally, steps)
         outcome = review.added_to(judge(spec, design, backend, tally, out))

@@ -27,6 +27,8 @@ def run_kind(
         raise refusal(file.source, "kind", problem)
     if command not in KINDS[file.kind].commands:
         raise wrong_kind(file)
+    if file.kind != "plan":
+        options.pop("run_script", None)  # no other kind has a script
     module = import_module(f"{__name__}.{file.kind}")
     spec = module.parse(_overridden(file, overrides))
     folder = out_folder(out, spec, command, vcd=options.get("vcd", False))

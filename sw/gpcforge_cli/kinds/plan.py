@@ -13,9 +13,9 @@ from gpcforge.planning.parse import parse_plan as parse
 from gpcforge.planning.solve import Plan, solve
 from gpcforge.planning.spec import PULSES, PlanSpec
 from gpcforge.progress import stage
+from gpcforge.traces import PLOT, SUMMARY
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_cli.results.panels import Panel, plot_panels
-from gpcforge_cli.results.run import PLOT, SUMMARY
 
 __all__ = ["TRAJECTORY", "parse", "plan"]
 
@@ -32,11 +32,11 @@ _SPACES = {
 }
 
 
-def plan(spec: PlanSpec, out: Path, *, plant: object | None = None) -> Outcome:
+def plan(spec: PlanSpec, out: Path, *, plant: object | None = None, run_script: bool = False) -> Outcome:
     """Write the trajectory, the plot and the summary. ``plant`` is a user's own, in place of a script."""
     with staged_output(out) as folder:
         with stage("Planning"):
-            found = solve(spec, plant)
+            found = solve(spec, plant, run_script=run_script)
         outcome, columns = _outcome(spec, found, out), _columns(found)
         with (folder / TRAJECTORY).open("w", newline="") as file:
             print(*columns, sep=",", file=file)
