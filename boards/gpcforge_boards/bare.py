@@ -75,18 +75,25 @@ def write_block(
     return manifest
 
 
-def build_block(design: Block, out: Path, scenario: Callable[[], Sequence[Vector]] = tuple) -> dict[str, Any]:
+def build_block(
+    design: Block, out: Path, scenario: Callable[[], Sequence[Vector]] = tuple, **extra: Any
+) -> dict[str, Any]:
     """Make ``out`` the folder of a block that has no board and no link, in place of any earlier build.
 
     ``scenario`` is run only once ``out`` has been found fit to write to.
     """
     writes, stale = core_files(design.name), [*stale_files(out), DESIGN_FILE]
     with staged_output(out, writes=writes, stale=stale, spare=spare_files(design.name)) as folder:
-        return write_block(design, folder, scenario=scenario())
+        return write_block(design, folder, scenario=scenario(), **extra)
 
 
-def write_core(design: Design, folder: Path, board: str = NO_BOARD, **extra: Any) -> dict[str, Any]:
-    """``write_block`` for a controller, with what the link needs: the design, and its spec."""
+def write_core(
+    design: Design, folder: Path, board: str = NO_BOARD, *, image: list[int] | None = None, **extra: Any
+) -> dict[str, Any]:
+    """``write_block`` for a controller, with what the link needs: the design, and its spec.
+
+    ``image`` is its ``parameter_image``, if that is known.
+    """
     manifest = write_block(
         design,
         folder,
@@ -94,13 +101,15 @@ def write_core(design: Design, folder: Path, board: str = NO_BOARD, **extra: Any
         baud=design.spec.hardware.baud,
         signals=_labels(design),
         **extra,
-        **_for_link(design, parameter_image(design)),
+        **_for_link(design, parameter_image(design) if image is None else image),
     )
     save_design(design, folder)
     return manifest
 
 
-def write_retuned(old: Path, design: Design, new: Path, scenario: Sequence[Vector] = ()) -> dict[str, Any]:
+def write_retuned(
+    old: Path, design: Design, new: Path, scenario: Sequence[Vector] = (), forced: Sequence[str] = ()
+) -> dict[str, Any]:
     """Write the folder for ``design``, loaded into the hardware that was built in ``old``.
 
     The Verilog and the bitstream are copies, so they still start with the parameters of the build. A bare
@@ -108,7 +117,7 @@ def write_retuned(old: Path, design: Design, new: Path, scenario: Sequence[Vecto
     """
     built, link = read_manifest(old), _for_link(design, _retuned_image(read_build(old), design))
     manifest = built | _describe(design) | link | {"clock": built["clock"], "retuned": True}
-    manifest["signals"] = _labels(design)
+    manifest |= {"signals": _labels(design), "forced": list(forced)}
     for name in (*verilog_files(built), *STALE):
         if (old / name).is_file():
             (new / name).parent.mkdir(parents=True, exist_ok=True)

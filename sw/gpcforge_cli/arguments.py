@@ -18,6 +18,7 @@ OVERRIDES = {
     "multipliers": "hardware.multipliers",
 }
 BUILD_COMMANDS = ("simulate", "certify", "estimate")  # these take a build folder in place of a spec
+SCRIPT_COMMANDS = ("simulate", "sweep", "plan", "stream", "run", "virtual-board")
 CORE_BACKENDS = ("model", *HARDWARE_BACKENDS)
 DEFAULT_BUDGET = 120.0  # seconds
 _SOLVER_NAMES = (
@@ -70,6 +71,10 @@ def make_parser() -> ArgumentParser:
             add("--multipliers", type=int, metavar="N", help="the most 18x18 multipliers to use")
         if "port" in takes:
             add("--port", required=True, help="a serial port such as /dev/ttyUSB0 or COM3, or virtual")
+        if name in SCRIPT_COMMANDS:
+            add("--run-script", action="store_true", help="run the spec's Python; read it first")
+        if name in ("build", "load"):
+            add("--force", action="store_true", help="deliver a design that is unstable or inaccurate")
         if "out" in takes:
             add("--out", type=Path, metavar="DIR", help=f"where results go (default: out/NAME/{name})")
         return parser
@@ -138,6 +143,7 @@ def make_parser() -> ArgumentParser:
 
     add = command("flash", "program a board with a build", "build").add_argument
     add("--permanent", action="store_true", help="write the flash memory, which survives a power cycle")
+    add("--force", action="store_true", help="go on though a stored design or a retuning would be lost")
 
     add = command("stream", "run the controller on a board", "build", "port", "out").add_argument
     add("--data", metavar="FILE", help="replay this CSV recording; - answers rows from standard input")

@@ -89,24 +89,26 @@ def _run(arguments: Namespace) -> Outcome | None:
     if arguments.command == "flash":
         from gpcforge_cli.commands.flash import flash
 
-        return flash(arguments.build, permanent=arguments.permanent)
+        return flash(arguments.build, permanent=arguments.permanent, force=arguments.force)
     if arguments.command == "virtual-board":
         from gpcforge_cli.commands.virtual_board import serve
 
-        serve(arguments.build)
+        serve(arguments.build, run_script=arguments.run_script)
         return None
     if arguments.command == "stream":
         from gpcforge.store.design_file import load_design
         from gpcforge_cli.commands.stream import stream
 
         out = _out(arguments, load_design(arguments.build).spec)
-        return stream(arguments.build, arguments.port, out, data=arguments.data, realtime=arguments.realtime)
+        return stream(
+            arguments.build, arguments.port, out, **_named(arguments, "data", "realtime", "run_script")
+        )
     if arguments.command == "run":
         from gpcforge.store.design_file import load_design
         from gpcforge_cli.commands.run import run
 
         out = _out(arguments, load_design(arguments.build).spec)
-        return run(arguments.build, arguments.port, out, clear=arguments.clear)
+        return run(arguments.build, arguments.port, out, **_named(arguments, "clear", "run_script"))
 
     return _run_on_spec(arguments)
 
@@ -170,7 +172,7 @@ def _run_on_controller(arguments: Namespace, spec: "Spec", options: dict[str, An
             raise InputError(
                 "--solver, --variant and --multipliers shape the hardware; give them to build, not to load"
             )
-        return load(arguments.build, spec, arguments.port, out)
+        return load(arguments.build, spec, arguments.port, out, force=arguments.force)
     from gpcforge_cli.commands.estimate import estimate
 
     return estimate(spec, out, **options)
@@ -184,9 +186,7 @@ def _sweep(arguments: Namespace, spec: "Spec", out: Path) -> Outcome:
     for option, key in OVERRIDES.items():
         if key in vary and getattr(arguments, option) is not None:
             raise InputError(f"--{option} fixes {key}, which --vary varies; leave one of them out")
-    return sweep(
-        spec, vary, out, backend=arguments.backend, jobs=arguments.jobs, scheduler=arguments.scheduler
-    )
+    return sweep(spec, vary, out, **_named(arguments, "backend", "jobs", "scheduler", "run_script"))
 
 
 def _options(arguments: Namespace, file: "SpecFile | None") -> dict[str, Any]:
@@ -198,14 +198,17 @@ def _options(arguments: Namespace, file: "SpecFile | None") -> dict[str, Any]:
         seed = arguments.stress
         stress = None if seed is None else Stress(seed, stalls=True, reset_mid_solve=True)
         cluster = scheduler_option(arguments.scheduler, file)
-        return {"backend": arguments.backend, "vcd": arguments.vcd, "stress": stress, **cluster}
+        return _named(arguments, "backend", "vcd", "run_script") | {"stress": stress, **cluster}
     if arguments.command == "certify":
         sizes = arguments.disturbance and [size for group in arguments.disturbance for size in group]
-        named = ("budget", "backend", "jobs", "scheduler")
-        return {name: getattr(arguments, name) for name in named} | {"disturbance": sizes}
+        return _named(arguments, "budget", "backend", "jobs", "scheduler") | {"disturbance": sizes}
     if arguments.command == "build":
-        return {name: getattr(arguments, name) for name in ("board", "sources_only", "loadable", "bus")}
-    return {}
+        return _named(arguments, "board", "sources_only", "loadable", "bus", "force")
+    return _named(arguments, "run_script") if arguments.command == "plan" else {}
+
+
+def _named(arguments: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names}
 
 
 def _out(arguments: Namespace, spec: "Spec") -> Path:

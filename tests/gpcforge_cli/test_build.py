@@ -93,7 +93,9 @@ def tools(tmp_path, sources, monkeypatch):
     monkeypatch.setenv("PATH", str(tools.folder))
     monkeypatch.delenv("QUARTUS_ROOTDIR", raising=False)
     project = sources.folder / "project"
-    monkeypatch.setattr(command, "write_project", lambda design, board, to: shutil.copytree(project, to))
+    monkeypatch.setattr(
+        command, "write_project", lambda design, board, to, loop: shutil.copytree(project, to)
+    )
     return tools
 
 
@@ -273,9 +275,14 @@ def test_flash_calls_a_programmer(built, tools, board, permanent, call):
         flash(built.folder, permanent=permanent)
     tools.add("openFPGALoader")
     tools.add(call.split()[0])
-    outcome = flash(built.folder, permanent=permanent)
+    if erases := call.endswith(".svf"):
+        before = tools.calls()
+        with pytest.raises(InputError, match="erases any design.*Nothing was sent; --force"):
+            flash(built.folder)
+        assert tools.calls() == before
+    outcome = flash(built.folder, permanent=permanent, force=erases)
     assert tools.calls()[-1] == call
-    assert bool(outcome.warnings) == call.endswith(".svf")
+    assert bool(outcome.warnings) == erases
 
 
 def test_flash_explains_its_failures(built, tools, tmp_path):
@@ -303,3 +310,7 @@ def test_a_retuned_folder_flashes_with_a_warning(built, tools, tmp_path):
     tools.add("quartus_pgm")
     (warning,) = flash(tmp_path / "new").warnings
     assert "gpcforge load" in warning
+    edit_manifest(tmp_path / "new", io={})  # its switch could start it with the old parameters
+    with pytest.raises(InputError, match="retuned.*--force"):
+        flash(tmp_path / "new")
+    assert flash(tmp_path / "new", force=True).warnings == (warning,)

@@ -25,12 +25,12 @@ class Compiled:
 
 @dataclass(frozen=True)
 class Programming:
-    """A programmer's command, to run beside the file that it sends."""
+    """A programmer's command, to run beside the file that it sends. ``losses`` is what else it erases."""
 
     tool: str
     command: tuple[str, ...]
     file: str
-    warnings: tuple[str, ...] = ()
+    losses: tuple[str, ...] = ()
 
 
 class Flow(Protocol):

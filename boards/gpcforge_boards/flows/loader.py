@@ -14,8 +14,8 @@ def find_loader() -> str | None:
     return path and os.path.abspath(path)
 
 
-def with_loader(board: str, file: str, *options: str, warnings: tuple[str, ...] = ()) -> Programming:
+def with_loader(board: str, file: str, *options: str, losses: tuple[str, ...] = ()) -> Programming:
     loader = find_loader()
     if loader is None:
         raise ToolError(f"{LOADER} is not on PATH. Install it; most systems call the package openfpgaloader.")
-    return Programming(LOADER, (loader, "--board", board, *options, file), file, warnings)
+    return Programming(LOADER, (loader, "--board", board, *options, file), file, losses)

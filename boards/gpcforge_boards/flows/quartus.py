@@ -28,6 +28,8 @@ set_global_assignment -name FAMILY "MAX 10"
 set_global_assignment -name SDC_FILE {TOP}.sdc
 # In its default mode a MAX 10 cannot initialise block RAM, which holds the controller's tables.
 set_global_assignment -name INTERNAL_FLASH_UPDATE_MODE "SINGLE IMAGE WITH ERAM"
+# Left on, it moves pipeline registers into block RAM that the design has counted on.
+set_global_assignment -name AUTO_SHIFT_REGISTER_RECOGNITION OFF
 # The line idles high when no adapter is plugged in.
 set_instance_assignment -to uart_0__rx__io -name WEAK_PULL_UP_RESISTOR ON
 """
@@ -39,7 +41,8 @@ set_false_path -to [all_outputs]
 """
 _SVF_ARGUMENTS = f"-c -q 12.0MHz -g 3.3 -n p {TOP}.sof {TOP}.svf".split()
 _SVF_ERASES = (
-    f"{LOADER} plays an SVF file, which on a MAX 10 is reported to erase any design stored with --permanent"
+    f"{LOADER} plays an SVF file, which on a MAX 10 also erases any design in the flash memory; "
+    "quartus_pgm leaves that design, and --permanent replaces it"
 )
 
 
@@ -97,7 +100,7 @@ class Max10Flow:
                 f"{LOADER} cannot send {file}. Convert it where Quartus is installed: "
                 f"quartus_cpf {' '.join(_SVF_ARGUMENTS)}"
             )
-        return with_loader(loader_name, f"{TOP}.svf", warnings=(_SVF_ERASES,))
+        return with_loader(loader_name, f"{TOP}.svf", losses=(_SVF_ERASES,))
 
 
 def find_quartus(tool: str) -> str | None:

@@ -4,12 +4,18 @@ from typing import Any
 
 import numpy as np
 
+from gpcforge.arrays import Bools
 from gpcforge.core.design import Datapath
 from gpcforge.fixed.limbs import WORD
 from gpcforge.solver_registry import PUBLISHED
 from gpcforge.solvers.protocol import Candidate, Check
 from gpcforge.spec import Spec
 from gpcforge.status import Status
+
+ROUNDING, OVERFLOW, SLOW, LATE = "rounding", "overflow", "slow", "late"
+_UNSOLVED = 0.01  # of the samples with an active limit, which are under half of all
+_WRONG_IN_RANGE = 0.05  # of inputs that are drawn to be hard, and far from any loop's
+_ADVICE = "`gpcforge build` refuses this design, and looks for a change that mends it"
 
 
 def describe(path: Datapath, candidate: Candidate, loop_count: int) -> dict[str, Any]:
@@ -40,25 +46,30 @@ def describe(path: Datapath, candidate: Candidate, loop_count: int) -> dict[str,
     }
 
 
-def accuracy_warnings(spec: Spec, check: Check, loop_count: int) -> tuple[str, ...]:
-    hardware, warnings = spec.hardware, []
-    shortened = (
-        "lower solver.thresholds, lengthen hardware.word_length and hardware.fraction_bits, "
-        if spec.solver.variant == PUBLISHED
-        else "remove hardware.word_length and hardware.coefficient_length, "
-        if hardware.word_length or hardware.coefficient_length
-        else ""
-    )
+def inaccuracies(spec: Spec, check: Check, loop_count: int, cycle_cap: int) -> dict[str, str]:
+    """What the design has measured to be wrong with its moves, by cause. ``build`` refuses it for any."""
+    in_loops, wrong = np.arange(len(check.error)) < loop_count, check.error > 1
+    overflowed, found = check.status == Status.RANGE, {}
+
+    def share(which: Bools, among: Bools) -> float:
+        return float(which[among].mean()) if among.any() else 0.0
+
+    of_loops = "of the limited samples in random loops"
     if check.worst_error > 1:
-        warnings.append(
-            f"solver.tolerance: rounding leaves errors of {check.worst_error:.3g} tolerances on "
-            f"random inputs; {shortened}loosen the tolerance, narrow [ranges] or raise controller.move_weight"
-        )
-    for status, cause in ((Status.RANGE, "outgrow the solver's words"), (Status.CAPPED, "converge slowly")):
-        share = np.mean(check.status[:loop_count] == status) if loop_count else 0
-        if share > 0.01:
-            warnings.append(
-                f"solver.tolerance: {share:.0%} of the limited samples in random loops {cause}; "
-                f"{shortened}try another solver, loosen the tolerance or raise controller.move_weight"
-            )
-    return tuple(warnings)
+        cause = "the published stopping test" if spec.solver.variant == PUBLISHED else "rounding"
+        found[ROUNDING] = f"{cause} leaves errors of {check.worst_error:.3g} tolerances on random inputs"
+    words = "outgrow the solver's words, which cannot hold values so large to so fine a tolerance"
+    if (part := share(overflowed, in_loops)) > _UNSOLVED:
+        found[OVERFLOW] = f"{part:.1%} {of_loops} {words}"
+    elif (part := share(overflowed & wrong, ~in_loops)) > _WRONG_IN_RANGE:
+        found[OVERFLOW] = f"{part:.1%} of the random inputs in range get a wrong move, as they {words}"
+    if (part := share(check.status == Status.CAPPED, in_loops)) > _UNSOLVED:
+        found[SLOW] = f"{part:.1%} {of_loops} run out of iterations"
+    if (part := share(check.cycles >= cycle_cap, in_loops)) > _UNSOLVED:
+        found[LATE] = f"{part:.1%} {of_loops} run out of time"
+    return found
+
+
+def accuracy_warnings(found: dict[str, str]) -> tuple[str, ...]:
+    """The design's timing has a warning of its own for samples that are late."""
+    return tuple(f"solver.tolerance: {text}; {_ADVICE}" for cause, text in found.items() if cause != LATE)

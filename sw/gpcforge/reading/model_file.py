@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from gpcforge.arrays import Floats
 from gpcforge.errors import InputError
 from gpcforge.reading.mat_file import EXPORT, read_matrices
+from gpcforge.spec.convention import Ambiguity
 from gpcforge.spec.messages import explain, refusal
 from gpcforge.spec.model import PlantSpec, Spec
 
@@ -35,8 +36,10 @@ def with_model(spec: Spec, plant: PlantSpec, key: str, warnings: list[str]) -> P
         _check_sample_time(matrices, spec, plant, path)
         if plant.continuous and np.any(matrices.get("ts", 0)):
             warnings.append(
-                f"{key}.file: {path}: Ts is not 0, as if the model were discrete, but it was taken to be "
-                "continuous; remove continuous, or save the file without Ts"
+                Ambiguity(
+                    f"{key}.file: {path}: Ts is not 0, as if the model were discrete, but it was taken to be "
+                    "continuous; remove continuous, or save the file without Ts"
+                )
             )
         return PlantSpec.model_validate({**plant.model_dump(exclude_none=True, exclude={"file"}), **model})
     except ValidationError as failure:

@@ -8,10 +8,16 @@ from gpcforge.spec.values import polynomial_at
 SUGGESTION = 'if the lists are in ascending powers of 1/z, add variable = "z^-1"'
 
 
+class Ambiguity(str):
+    """A warning that a plant may have been meant as another. No hardware is delivered for such a model."""
+
+
 def convention_warnings(spec: Spec) -> tuple[str, ...]:
     return tuple(
-        f"{key}.num: a leading zero adds no delay in descending powers of z; {SUGGESTION}, "
-        'or else variable = "z"'
+        Ambiguity(
+            f"{key}.num: a leading zero adds no delay in descending powers of z; {SUGGESTION}, "
+            'or else variable = "z"'
+        )
         for key, plant in (("plant", spec.plant), ("scenario.plant", spec.scenario.plant))
         if plant is not None and _looks_ascending(plant)
     )

@@ -1,8 +1,9 @@
 """Refusals: one message that names the file, the key and the fix."""
 
 import difflib
+import json
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
 from pydantic import ValidationError
@@ -94,3 +95,10 @@ def _table_in(annotation: Any) -> type[Table] | None:
     if annotation in Table.__subclasses__():
         return annotation
     return next(filter(None, map(_table_in, get_args(annotation))), None)
+
+
+def settings(changes: Mapping[str, object]) -> str:
+    """Dotted keys and their values, as a user would write them. ``None`` is a key left out."""
+    return " and ".join(
+        f"no {key}" if value is None else f"{key} = {json.dumps(value)}" for key, value in changes.items()
+    )

@@ -13,6 +13,7 @@ from gpcforge.spec.bundled import all_example_names
 from gpcforge.spec.kinds import CONTROLLER
 from gpcforge.store.design_file import load_design
 from gpcforge.systems import plain
+from gpcforge.traces import TRACE
 from gpcforge_boards import DEFAULT_BOARD
 from gpcforge_cli.api.result import Result, result_of
 from gpcforge_cli.api.running import long_running
@@ -32,7 +33,6 @@ from gpcforge_cli.commands.sweep import sweep as run_sweep
 from gpcforge_cli.folders import out_folder
 from gpcforge_cli.kinds import run_kind, scheduler_option
 from gpcforge_cli.results.outcome import Outcome
-from gpcforge_cli.results.run import TRACE
 from gpcforge_sim.backends.bench import Stress
 
 Folder = str | Path
@@ -58,13 +58,14 @@ def simulate(
     stress: int | None = None,
     plant: object | None = None,
     scheduler: str | None = None,
+    run_script: bool = False,
 ) -> Result:
     """Run the spec's scenario in a loop with the core, and with ``plant`` if that is given.
 
     ``spec`` may be a build folder, whose own design and Verilog then run.
     """
     trial = None if stress is None else Stress(plain(stress), stalls=True, reset_mid_solve=True)
-    options: dict[str, Any] = {"backend": backend, "vcd": vcd, "stress": trial}
+    options: dict[str, Any] = {"backend": backend, "vcd": vcd, "stress": trial, "run_script": run_script}
     if scheduler is not None:
         file = read_spec(spec) if isinstance(spec, str | Path) and not names_a_build(spec) else None
         options |= scheduler_option(scheduler, file)
@@ -82,6 +83,7 @@ def sweep(
     backend: str = "model",
     jobs: int | None = None,
     scheduler: str | None = None,
+    run_script: bool = False,
 ) -> Result:
     """Simulate every combination of the values that ``vary`` lists for its dotted keys."""
     spec = load_spec(spec)
@@ -89,7 +91,15 @@ def sweep(
         raise InputError("vary: give a dict of dotted keys, such as {'controller.move_weight': [1, 10]}")
     folder = out_folder(out, spec, "sweep")
     return result_of(
-        run_sweep(spec, plain(vary), folder, backend=backend, jobs=plain(jobs), scheduler=scheduler)
+        run_sweep(
+            spec,
+            plain(vary),
+            folder,
+            backend=backend,
+            jobs=plain(jobs),
+            scheduler=scheduler,
+            run_script=run_script,
+        )
     )
 
 
@@ -102,9 +112,10 @@ def build(
     sources_only: bool = False,
     loadable: bool = False,
     bus: str | None = None,
+    force: bool = False,
 ) -> Result:
     """Make a board's bitstream or, with ``board="none"``, the bare core's Verilog, on a ``bus`` if given."""
-    options = {"board": board, "sources_only": sources_only, "loadable": loadable, "bus": bus}
+    options = {"board": board, "sources_only": sources_only, "loadable": loadable, "bus": bus, "force": force}
     return result_of(_run("build", run_build, spec, out, **options))
 
 
@@ -134,9 +145,9 @@ def certify(
 
 
 @long_running
-def flash(build: Folder, *, permanent: bool = False) -> Result:
+def flash(build: Folder, *, permanent: bool = False, force: bool = False) -> Result:
     """Program a board with a build."""
-    return result_of(run_flash(Path(build), permanent=permanent))
+    return result_of(run_flash(Path(build), permanent=permanent, force=force))
 
 
 @long_running
@@ -147,28 +158,33 @@ def stream(
     out: Folder | None = None,
     data: str | Path | None = None,
     realtime: bool = False,
+    run_script: bool = False,
 ) -> Result:
     """Run the controller on the board at ``port``, which may be ``"virtual"``."""
     folder = out_folder(out, load_design(Path(build)).spec, "stream")
     with _signals_after_results():
-        outcome = run_stream(Path(build), port, folder, data=data, realtime=realtime)
+        outcome = run_stream(Path(build), port, folder, data=data, realtime=realtime, run_script=run_script)
     return result_of(outcome, TRACE)
 
 
 @long_running
-def run(build: Folder, port: str, *, out: Folder | None = None, clear: bool = False) -> Result:
+def run(
+    build: Folder, port: str, *, out: Folder | None = None, clear: bool = False, run_script: bool = False
+) -> Result:
     """Play the scenario on the stand-alone loop of the board at ``port``, which may be ``"virtual"``."""
     folder = out_folder(out, load_design(Path(build)).spec, "run")
     with _signals_after_results():
-        outcome = run_loop(Path(build), port, folder, clear=clear)
+        outcome = run_loop(Path(build), port, folder, clear=clear, run_script=run_script)
     return result_of(outcome, TRACE)
 
 
 @long_running
-def load(build: Folder, spec: SpecLike, port: str, *, out: Folder | None = None) -> Result:
+def load(
+    build: Folder, spec: SpecLike, port: str, *, out: Folder | None = None, force: bool = False
+) -> Result:
     """Retune a running board. The result's folder then describes it."""
     spec = load_spec(spec)
-    return result_of(run_load(Path(build), spec, port, out_folder(out, spec, "load")))
+    return result_of(run_load(Path(build), spec, port, out_folder(out, spec, "load"), force=force))
 
 
 @contextmanager

@@ -3,20 +3,23 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from gpcforge.core.design import Design
 from gpcforge.design.generate import generate
-from gpcforge.design.loop import describe_loop, loop_warnings, make_loop
-from gpcforge.design.size import size_warnings
+from gpcforge.design.loop import describe_loop, loop_memories, loop_warnings, make_loop
+from gpcforge.design.size import predict, size_warnings
 from gpcforge.errors import DesignError, InputError, ToolError
 from gpcforge.files import set_aside, staged_output, write_json
-from gpcforge.fixed.resources import DE10_LITE
+from gpcforge.fixed.resources import DE10_LITE, LABELS
 from gpcforge.full_disk import explain
+from gpcforge.link.protocol import link_memories
 from gpcforge.ownership import Ownership
 from gpcforge.reading import load_spec
 from gpcforge.spec import Spec
+from gpcforge.spec.wiring import check_build, safe_duties
 from gpcforge.store.design_file import DESIGN_FILE, SPEC_FILE
 from gpcforge_boards import DEFAULT_BOARD, NO_BOARD, PROJECT
 from gpcforge_boards.bare import (
@@ -37,7 +40,10 @@ from gpcforge_boards.project import check_rates, write_project
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_cli.results.verdict import hint_rows
 from gpcforge_cli.scenario_vectors import controller_vectors
+from gpcforge_cli.soundness import delivered
 from gpcforge_hw.buses.protocols import PROTOCOLS
+from gpcforge_hw.parameters import parameter_image
+from gpcforge_sim.loop.enabling import check_enabling
 
 
 def build(
@@ -48,12 +54,15 @@ def build(
     sources_only: bool = False,
     loadable: bool = False,
     bus: str | None = None,
+    force: bool = False,
 ) -> Outcome:
     """Write the core, its manifest and the design to ``out``, with a board's project and bitstream.
 
-    With no board it has a testbench instead, and with ``bus`` a wrapper and its driver.
+    With no board it has a testbench instead, and with ``bus`` a wrapper and its driver. ``force``
+    delivers a design that is unstable or inaccurate.
     """
     _check_bus(spec, board, bus)
+    check_build(spec, for_board=board != NO_BOARD)
     target = None if board == NO_BOARD else find_board(board)
     capacity = target.capacity if target else DE10_LITE
     if target:
@@ -64,17 +73,27 @@ def build(
     writes += TOOL_FILES if target and not sources_only else ()
     compiled = Compiled()
     with _staged_build(out, spec, writes) as folder:
-        design = generate(spec, loadable=loadable, capacity=capacity)
-        too_large = size_warnings(design.datapath, capacity) if target else ()
-        if design.faults or too_large:
-            raise DesignError(". ".join([*design.faults, *(f"{spec.source}: {text}" for text in too_large)]))
+        make = partial(generate, loadable=loadable, capacity=capacity)
+        design = make(spec)
+        if design.faults:
+            raise DesignError(". ".join(design.faults))
+        image = parameter_image(design)
+        link = link_memories(design, image)
+        if target and (too_large := size_warnings(design.datapath, capacity, link)):
+            raise DesignError(". ".join(f"{spec.source}: {text}" for text in too_large))
+        loop = make_loop(design, link=link) if spec.io else None
+        check_enabling(design)
+        design, forced = delivered(design, make, force=force)
         scenario = () if target else controller_vectors(design)
-        loop = make_loop(design) if spec.io else None
-        io = {"io": describe_loop(design, loop) | {"pins": pins}} if loop else {}
-        extra: dict[str, Any] = {"resources": {}, "timing": {}} | io
-        manifest = write_core(design, folder, board, bus=bus, scenario=scenario, **extra)
+        extra: dict[str, Any] = {"resources": {}, "timing": {}, "forced": forced}
+        if loop:
+            extra["io"] = describe_loop(design, loop) | {"pins": pins}
         if target:
-            write_project(design, target, folder / PROJECT)
+            memory = sum([predict(design.datapath), *([loop_memories(loop)] if loop else [])], link)
+            extra["block_ram"] = {key: getattr(memory, key) for key in ("m9k_blocks", "dp16kd_blocks")}
+        manifest = write_core(design, folder, board, image=image, bus=bus, scenario=scenario, **extra)
+        if target:
+            write_project(design, target, folder / PROJECT, loop)
             record_project(manifest, folder)
         if target and not sources_only:
             try:
@@ -90,7 +109,7 @@ def build(
     where = f"for the {target.title}" if target else f"as the Verilog module {manifest['module']}"
     report = [f"{spec.name}: {design.solver} {where}", *_design_rows(design, manifest)]
     report += _board_rows(spec, compiled, out) if target else _bare_rows(manifest)
-    report += _loop_rows(manifest["io"]) if loop else ()
+    report += _loop_rows(spec, manifest["io"]) if loop else ()
     warnings = (*design.warnings, *(loop_warnings(design, loop) if loop else ()))
     return Outcome(out, manifest, tuple(report), warnings, compiled.failures)
 
@@ -146,16 +165,21 @@ def _design_rows(design: Design, manifest: dict[str, Any]) -> Iterator[str]:
     yield row("multipliers", design.multipliers)
     yield from hint_rows(design)
     yield row("cycles", f"at most {design.latency_bound}, then {design.recovery_cycles} to recover")
+    for key, used in manifest.get("block_ram", {}).items():
+        if room := design.capacity.limits.get(key):
+            yield row("block RAM", f"{used} of {room} {LABELS[key]}, with the link's")
     yield row("payload bits", f"{design.ports.input.width} in, {design.ports.output.width} out")
 
 
-def _loop_rows(io: dict[str, Any]) -> Iterator[str]:
+def _loop_rows(spec: Spec, io: dict[str, Any]) -> Iterator[str]:
     source = "converters" if io["source"] == "adc" else "the plant on the chip"
     if not io["pins"]:
         yield row("stand-alone loop", "only on a virtual board; a bare core has none")
         return
     levels = f", {io['pwm_levels']} PWM levels" if io["pwm_levels"] else ""
     yield row("stand-alone loop", f"from {source}{levels}, and a capture of {io['capture']} samples")
+    if io["pwm_levels"]:
+        yield row("off or tripped", safe_duties(spec))
     yield from (row(f"  {signal}", pin) for signal, pin in io["pins"].items())
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from gpcforge.certificates.certificate import certify as make_certificate
 from gpcforge.core.design import Design
 from gpcforge.design.generate import generate
+from gpcforge.design.loop_timing import deadline
 from gpcforge.errors import DesignError, InputError
 from gpcforge.files import staged_output, write_json
 from gpcforge.progress import stage
@@ -19,6 +20,7 @@ from gpcforge_cli.arguments import CORE_BACKENDS
 from gpcforge_cli.builds import provenance
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_cli.scheduler import search_workers
+from gpcforge_cli.soundness import unstable_on_model
 from gpcforge_sim.backends.built import require_reproduced
 from gpcforge_sim.backends.choose import default_backend, open_device
 
@@ -59,7 +61,8 @@ def certify(
         certificate = make_certificate(design, budget=budget, region=region, workers=workers)
         figures = certificate.figures
         figures["witness"] = _replay(design, certificate.witness, backend, built) | figures["witness"]
-        warnings, failures = (*design.warnings, *_warnings(figures)), _failures(design, figures)
+        warnings = (*design.warnings, *_warnings(figures))
+        failures = (*unstable_on_model(design), *_failures(design, figures))
         figures |= {"warnings": list(warnings), "failures": list(failures)} | provenance(built)
         write_json(folder / CERTIFICATE, figures)
     return Outcome(out, figures, _report(figures), warnings, failures)
@@ -102,6 +105,8 @@ def _failures(design: Design, figures: dict[str, Any]) -> tuple[str, ...]:
     period, late = figures["cycles_per_sample"], figures["sampled"]["out_of_time"]
     if figures["cycles"] + design.recovery_cycles > period:
         why = f"{figures['cycles']} cycles and {design.recovery_cycles} to recover exceed a sample's {period}"
+    elif figures["cycles"] > deadline(design):
+        why = f"{figures['cycles']} cycles exceed the {deadline(design)} that [io] leaves the core"
     elif late:
         why = f"the solver ran out of a sample's {period} cycles on {late:,} sampled inputs"
     elif design.faults:

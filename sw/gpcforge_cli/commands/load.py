@@ -2,6 +2,7 @@
 
 import os
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 from gpcforge.design.retune import retune
@@ -9,15 +10,17 @@ from gpcforge.errors import InputError
 from gpcforge.files import staged_output
 from gpcforge.interrupts import uninterrupted
 from gpcforge.spec import Spec
+from gpcforge.spec.wiring import check_load
 from gpcforge.store.design_file import DESIGN_FILE, SPEC_FILE, load_design
 from gpcforge_boards import NO_BOARD
 from gpcforge_boards.bare import read_manifest, retuned_files, spare_files, stale_files, write_retuned
 from gpcforge_cli.connect import connect
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_cli.scenario_vectors import controller_vectors
+from gpcforge_cli.soundness import delivered
 
 
-def load(build: Path, spec: Spec, port: str, out: Path) -> Outcome:
+def load(build: Path, spec: Spec, port: str, out: Path, *, force: bool = False) -> Outcome:
     """The controller keeps its history. ``out`` appears only once the board has taken the parameters."""
     built = load_design(build)
     if os.path.exists(out) and out.samefile(build):
@@ -31,8 +34,10 @@ def load(build: Path, spec: Spec, port: str, out: Path) -> Outcome:
         ) as folder,
     ):
         design = retune(built, spec)
+        check_load(design.spec, for_board=manifest["board"] != NO_BOARD)
+        design, forced = delivered(design, partial(retune, built), force=force)
         scenario = controller_vectors(design) if manifest["board"] == NO_BOARD else ()
-        write_retuned(build, design, folder, scenario)
+        write_retuned(build, design, folder, scenario, forced)
         with connect(build, port) as board:
             finishing.enter_context(uninterrupted())  # a retuned board is of no use without its folder
             board.load(folder)
