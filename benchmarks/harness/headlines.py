@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from gpcforge import __version__
 from harness import thesis
 from harness.page import Results, paragraph
 from harness.runs import passed
@@ -122,9 +123,9 @@ def _worst_on_random_inputs(results: Results, case: str, method: str) -> int | N
 
 
 def _routing(results: Results, case: str, method: str) -> str:
-    """The slowest of the seeds."""
+    """The slowest of the seeds. Another version's route was of another core."""
     rows = [row for name, row in results.get("routing", {}).items() if name.startswith(key(case, method, ""))]
-    if not rows:
+    if not (rows := [row for row in rows if row["gpcforge"] == __version__]):
         return "no: provisional"
     if any("error" in row for row in rows):
         return "failed: provisional"

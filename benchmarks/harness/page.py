@@ -26,8 +26,10 @@ def render_sections(sections: Mapping[str, Section], results: Results, folder: P
             picture.parent.mkdir(exist_ok=True)
             section.plot(rows, picture)
             parts.append(f"![{section.title}](figures/{picture.name})")
-        dates, cpus = (in_words(sorted({row[field] for row in rows.values()})) for field in ("date", "cpu"))
-        parts.append(f"Measured by `--only {name}` on {dates}, on {cpus}.")
+        versions, dates, cpus = (
+            in_words(sorted({row[field] for row in rows.values()})) for field in ("gpcforge", "date", "cpu")
+        )
+        parts.append(f"Measured by `--only {name}` with gpcforge {versions} on {dates}, on {cpus}.")
     return joined(*parts)
 
 

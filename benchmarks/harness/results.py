@@ -1,4 +1,4 @@
-"""The last result of every measurement, each with its date and CPU."""
+"""The last result of every measurement, each with gpcforge's version, its date and its CPU."""
 
 import fcntl
 import json
@@ -8,6 +8,7 @@ import re
 from datetime import date
 from pathlib import Path
 
+from gpcforge import __version__
 from gpcforge.files import atomic_file, write_json
 from harness.section import Row, Rows
 
@@ -22,7 +23,8 @@ def save(file: Path, section: str, key: str, row: Row) -> None:
     try:
         fcntl.flock(folder, fcntl.LOCK_EX)
         results = read(file)
-        results.setdefault(section, {})[key] = row | {"date": date.today().isoformat(), "cpu": _cpu()}
+        when = {"gpcforge": __version__, "date": date.today().isoformat(), "cpu": _cpu()}
+        results.setdefault(section, {})[key] = row | when
         with atomic_file(file) as temporary:
             write_json(temporary, results)
     finally:

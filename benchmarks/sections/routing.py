@@ -24,6 +24,7 @@ def _minutes(row: Row) -> float | str | None:
 
 
 COLUMNS: dict[str, Column] = {
+    "version": "gpcforge",
     "solver": "solver",
     "LUT4s": "luts",
     "predicted LUT4s": lambda row: row["predicted"]["luts"],

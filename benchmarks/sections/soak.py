@@ -13,14 +13,13 @@ from gpcforge_sim.backends.choose import open_device
 
 NOISE = 2e-4  # of the output's range
 SEED = 4100  # no margin may be fitted to this seed
-TRIP = 100  # samples in a row outside the ranges
 PLANTS = ("siso", "wood-berry")
 
 FIGURES: dict[str, Column] = {
     "samples": lambda row: sum(row["statuses"].values()),
     "statuses": "statuses",
     "outside the ranges": "out_of_range",
-    "restarts": "restarts",
+    "the most of those in a row": "longest_outside",
     "`range`, inside the ranges": "range_inside",
     "optimal, of feasible": lambda row: f"{100 * row['feasible_optimal'] / row['feasible']:.3f}%",
     "untrue statuses": "untrue",
@@ -33,7 +32,7 @@ FIGURES: dict[str, Column] = {
 def soak(case: str, samples: int) -> Row:
     design = generate(case_spec(case, "admm"))
     with open_device(design, "rtl") as device:
-        audit = audit_loops(design, device, loops=1, steps=samples, seed=SEED, noise=NOISE, trip_after=TRIP)
+        audit = audit_loops(design, device, loops=1, steps=samples, seed=SEED, noise=NOISE)
     return vars(audit) | {"statuses": dict(audit.statuses)}
 
 
@@ -53,9 +52,8 @@ SECTION = Section(
     "Each plant has ADMM on the `rtl` back end, in one loop of random setpoints, disturbances and noise of "
     f"{NOISE:.2%} of the range. The exact QP keeps its own history in floating point, so any drift of the "
     "core's state would show as error. A hang ends the run as a failure. The setpoints reach the ends of "
-    "the range, and [a saturated loop may never come back](architecture.md#a-saturated-measurement). So "
-    f"after {TRIP} samples outside, the plant is put at rest and the core is sent `start`. The other figures "
-    "mean what they do in the table of statuses.",
+    "the range, so the outputs [pass them](architecture.md#a-measurement-outside-its-range) at times, and "
+    "the loop must come back by itself. The other figures mean what they do in the table of statuses.",
     measure,
     render,
 )

@@ -28,6 +28,7 @@ class Audit:
     broken_limits : moves that break an input limit.
     worst_error : of the moves that claim the tolerance, in tolerances.
     slowest_iterations : of the sample with the ``worst_cycles``.
+    longest_outside : the most samples in a row that were ``out_of_range``.
     """
 
     statuses: Counter[str] = field(default_factory=Counter)
@@ -40,7 +41,7 @@ class Audit:
     out_of_range: int = 0
     range_inside: int = 0
     slowest_iterations: int = 0
-    restarts: int = 0
+    longest_outside: int = 0
 
 
 class _Auditor:
@@ -48,13 +49,13 @@ class _Auditor:
 
     def __init__(self, design: Design, device: Device) -> None:
         self.audit = Audit()
-        self.outside = 0  # samples in a row
+        self._outside = 0  # samples in a row
         self._signals = design.qp.signals
         self._controller, self._referee = DeviceController(device, design.ports), Referee(design.qp)
 
     def start(self, y: Floats, u: Floats) -> None:
         """Signals here are deviations from the operating point."""
-        y, self.outside = y + self._signals.y0, 0
+        y, self._outside = y + self._signals.y0, 0
         self._referee.start(y, self._controller.start(y, u + self._signals.u0))
 
     def prime(self, w: Floats) -> None:
@@ -70,7 +71,8 @@ class _Auditor:
         if move.cycles > audit.worst_cycles:
             audit.worst_cycles, audit.slowest_iterations = move.cycles, move.iterations
         audit.broken_limits += not ruling.keeps_limits
-        self.outside = 0 if ruling.in_range else self.outside + 1
+        self._outside = 0 if ruling.in_range else self._outside + 1
+        audit.longest_outside = max(audit.longest_outside, self._outside)
         audit.out_of_range += not ruling.in_range
         audit.range_inside += ruling.in_range and move.status == Status.RANGE
         audit.feasible += ruling.feasible
@@ -92,29 +94,19 @@ def audit_loops(
     seed: int,
     noise: float = 0,
     disturbed: float = SMALL_DISTURBANCE,
-    trip_after: float = np.inf,
 ) -> Audit:
-    """Random loops around the model plant. ``noise`` and ``disturbed`` are shares of the ranges.
-
-    A loop that stays outside the ranges for ``trip_after`` samples is started again from its first rest.
-    """
+    """Random loops around the model plant. ``noise`` and ``disturbed`` are shares of the ranges."""
     rng, plant, signals = np.random.default_rng(seed), model_plant(design.spec), design.qp.signals
     dwell = 2 * int(np.max(design.spec.controller.prediction_horizon))
     drive = excite(design.qp, plant, rng, loops=loops, steps=steps, dwell=dwell, disturbed=disturbed)
     auditor, span = _Auditor(design, device), np.ptp(signals.w_range, axis=1)
 
-    def started(loop: int, k: int) -> Floats:
-        auditor.start(drive.y[loop], drive.u[loop])
-        for ahead in drive.reference[k : k + signals.preview, loop]:
-            auditor.prime(ahead)
-        return np.asarray(drive.state[loop])
-
     for loop in range(loops):
-        state = started(loop, 0)
+        auditor.start(drive.y[loop], drive.u[loop])
+        for ahead in drive.reference[: signals.preview, loop]:
+            auditor.prime(ahead)
+        state = np.asarray(drive.state[loop])
         for k in range(steps):
-            if auditor.outside >= trip_after:
-                state = started(loop, k)
-                auditor.audit.restarts += 1
             y = (
                 plant.c @ state
                 + drive.output_disturbance[k, loop]

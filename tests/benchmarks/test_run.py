@@ -5,9 +5,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+from gpcforge import __version__
+
 ROOT = Path(__file__).parents[2]
 PAGES = ("README.md", "docs/published.md", "docs/performance.md", "docs/sweeps.md", "docs/studies.md")
-WHEN = {"date": "2001-02-03", "cpu": "an old CPU"}
+WHEN = {"gpcforge": __version__, "date": "2001-02-03", "cpu": "an old CPU"}
 
 
 def run(folder, saved, *arguments):
@@ -70,7 +72,10 @@ def test_partial_results_claim_no_more_than_was_run(tmp_path):
             f"siso/{name}": {"worst_cycles": cycles, "passed": cycles != 30} | WHEN
             for name, cycles in tuned.items()
         },
-        "soak": {"siso": audit(57) | {"restarts": 0}, "wood-berry": audit(1057) | {"restarts": 3}},
+        "soak": {
+            "siso": audit(57) | {"longest_outside": 0},
+            "wood-berry": audit(1057) | {"longest_outside": 3},
+        },
     }
 
     _, _, (readme, *_, sweeps, studies) = run(tmp_path, saved, "--only")
@@ -81,6 +86,15 @@ def test_partial_results_claim_no_more_than_was_run(tmp_path):
     for line in ("admm | 40 | 50 | 25%", "gpad | fails | – | –", "best | 40 | – | –"):
         assert f"| siso | {line} |" in sweeps
     assert "| figure | siso | wood-berry |" in studies and "| worst cycles | 57 | 1,057 |" in studies
+
+
+def test_another_versions_route_leaves_a_count_provisional(tmp_path):
+    routed = json.loads((ROOT / "benchmarks/results.json").read_text())["routing"]["siso/auto/1"] | WHEN
+    saved = {"solvers": {"siso/auto": scenario("active-set", 15)}}
+    for version, provisional in ((__version__, False), ("0.0.1", True)):
+        saved["routing"] = {"siso/auto/1": routed | {"gpcforge": version}}
+        _, _, (_, performance, *_) = run(tmp_path, saved, "--only")
+        assert ("no: provisional" in performance) == provisional
 
 
 def test_a_route_that_failed_is_not_shown_as_a_missed_limit(tmp_path):
