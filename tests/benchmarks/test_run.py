@@ -93,7 +93,7 @@ def test_another_versions_route_leaves_a_count_provisional(tmp_path):
     saved = {"solvers": {"siso/auto": scenario("active-set", 15)}}
     for version, provisional in ((__version__, False), ("0.0.1", True)):
         saved["routing"] = {"siso/auto/1": routed | {"gpcforge": version}}
-        _, _, (_, performance, *_) = run(tmp_path, saved, "--only")
+        _, _, (_, _, performance, *_) = run(tmp_path, saved, "--only")
         assert ("no: provisional" in performance) == provisional
 
 
