@@ -1,11 +1,10 @@
 """The blocks around a solver, in integers."""
 
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from gpcforge.arrays import Ints
 from gpcforge.core.design import Datapath, Design
 from gpcforge.core.formats import Formats
 from gpcforge.design import formats as word_formats
@@ -20,7 +19,7 @@ from gpcforge.fixed.polygons import Polygons
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
 from gpcforge.fixed.resources import EASILY_ROUTED, Capacity
 from gpcforge.qp.problem import ParametricQP
-from gpcforge.qp.samples import Workload
+from gpcforge.qp.samples import Samples, Workload, pushed_outside
 from gpcforge.solver_registry import PUBLISHED
 from gpcforge.solvers.lookup import solver_of
 from gpcforge.solvers.protocol import Candidate, Check, Setting
@@ -43,7 +42,7 @@ class DatapathBuilder:
     ) -> None:
         self._spec, self._built, multipliers = spec, built, spec.hardware.multipliers
         self._window = timing.window if (timing := loop_timing(spec)) else None
-        self._samples = samples = workload.everything
+        self._samples = workload.everything
         self._formats, self._output = formats, word_formats.output_stage(qp, formats)
         # The published cores' words have no room to spare, and built hardware has its ends wired in.
         overrange = built.intake.reach is not None if built else spec.solver.variant != PUBLISHED
@@ -55,8 +54,6 @@ class DatapathBuilder:
         )
         self._tasks = quantise_tasks(qp.recursion, formats.words, qp.signals.measurements, loadable=loadable)
         steps = formats.words[qp.recursion.channel]
-        self._theta = np.rint(samples.theta / steps[samples.columns]).astype(np.int64).T
-        self._last = np.rint(samples.entries(qp.recursion.last_input) / formats.inputs).astype(np.int64).T
         spare = multipliers - _multipliers_of(self._polygons_on(multipliers)) - MULTIPLIERS_PER_LANE
         self.setting = Setting(
             qp,
@@ -65,7 +62,7 @@ class DatapathBuilder:
             workload,
             steps,
             formats.inputs,
-            self._check,
+            lambda engine, offsets, which: self._check(engine, offsets, self._samples[which]),
             spare,
             loadable,
             capacity=capacity,
@@ -115,14 +112,20 @@ class DatapathBuilder:
             return engine, predictor
         return solver_of(engine).frame(engine, predictor, self._spec.hardware.multipliers, built)
 
-    def _check(self, engine: Engine, offsets: csr_array, which: slice | Ints) -> Check:
+    def check_outside(self, candidate: Candidate) -> Check:
+        """On samples past their ranges, if the core is to take those whole."""
+        samples = self._outside if self._intake.reach is not None else self._samples[:1]
+        return self._check(candidate.engine, candidate.offsets, samples)
+
+    @cached_property
+    def _outside(self) -> Samples:
+        return pushed_outside(self.setting.qp, self._samples) + self._samples[:1]
+
+    def _check(self, engine: Engine, offsets: csr_array, samples: Samples) -> Check:
         engine, predictor = self._placed(engine, offsets)
-        samples, output, theta, last = (
-            self._samples,
-            self._output,
-            self._theta[:, which],
-            self._last[:, which],
-        )
+        output, last_input = self._output, self.setting.qp.recursion.last_input
+        theta = np.rint(samples.theta / self.setting.theta_steps[samples.columns]).astype(np.int64).T
+        last = np.rint(samples.entries(last_input) / self._formats.inputs).astype(np.int64).T
         stored = samples.columns < predictor.states
         bases = Predictor((), 0, predictor.offsets[:, samples.columns[stored]], 1).model(theta[stored])
         answer = engine.model(theta[~stored], bases, np.zeros(bases.shape[1], dtype=bool))
@@ -134,7 +137,7 @@ class DatapathBuilder:
             status = np.maximum(status, verdict)
         # An exact move that would leave the input's range stops at its end.
         signals, before = self.setting.qp.signals, last.T * self._formats.inputs
-        exact = np.clip(before + samples.moves[which], *signals.u_range.T) - before
+        exact = np.clip(before + samples.moves, *signals.u_range.T) - before
         error = np.abs(moves.T * self._formats.inputs - exact) / signals.tolerance
         return Check(status, answer.iterations, answer.cycles, error.max(axis=1))
 

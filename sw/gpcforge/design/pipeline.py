@@ -15,7 +15,7 @@ from gpcforge.core.formats import built_formats
 from gpcforge.design.area import smallest_design
 from gpcforge.design.builder import DatapathBuilder
 from gpcforge.design.formats import choose_formats
-from gpcforge.design.report import accuracy_warnings, describe, inaccuracies
+from gpcforge.design.report import accuracy_warnings, describe, inaccuracies, wrong_outside
 from gpcforge.design.size import size_warnings
 from gpcforge.errors import InputError
 from gpcforge.fixed.answer import NEVER
@@ -59,9 +59,8 @@ def finished_design(spec: Spec, builder: DatapathBuilder) -> Design:
     candidate = precondition_and_quantise(spec, builder)
     datapath, timing = builder.finish(candidate)
     checked, loop_count = candidate.checked, len(workload.loop_samples)
-    inaccurate = inaccuracies(
-        spec, checked, loop_count, datapath.engine.cycle_cap if timing.warnings else NEVER
-    )
+    deadline = datapath.engine.cycle_cap if timing.warnings else NEVER
+    inaccurate = inaccuracies(spec, checked, builder.check_outside(candidate), loop_count, deadline)
     doubts = timing.warnings + size_warnings(datapath, capacity) + accuracy_warnings(inaccurate)
     return Design(
         spec,
@@ -111,7 +110,11 @@ def precondition_and_quantise(spec: Spec, builder: DatapathBuilder) -> Candidate
 
     def misses(candidate: Candidate) -> list[str]:
         datapath, timing = builder.finish(candidate)
-        faults = {"device": size_warnings(datapath, builder.setting.capacity), "sample time": timing.faults}
+        faults = {
+            "device": size_warnings(datapath, builder.setting.capacity),
+            "sample time": timing.faults,
+            "overrange": wrong_outside(builder.check_outside(candidate)),
+        }
         return [name for name, found in faults.items() if found]
 
     try:

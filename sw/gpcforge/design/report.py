@@ -12,7 +12,7 @@ from gpcforge.solvers.protocol import Candidate, Check
 from gpcforge.spec import Spec
 from gpcforge.status import Status
 
-ROUNDING, OVERFLOW, SLOW, LATE = "rounding", "overflow", "slow", "late"
+ROUNDING, OVERFLOW, OUTSIDE, SLOW, LATE = "rounding", "overflow", "outside", "slow", "late"
 _UNSOLVED = 0.01  # of the samples with an active limit, which are under half of all
 _WRONG_IN_RANGE = 0.05  # of inputs that are drawn to be hard, and far from any loop's
 _ADVICE = "`gpcforge build` refuses this design, and looks for a change that mends it"
@@ -46,7 +46,12 @@ def describe(path: Datapath, candidate: Candidate, loop_count: int) -> dict[str,
     }
 
 
-def inaccuracies(spec: Spec, check: Check, loop_count: int, cycle_cap: int) -> dict[str, str]:
+def wrong_outside(outside: Check) -> float:
+    """The share of the samples past their ranges that the solver had time for, and got wrong."""
+    return float(np.mean((outside.error > 1) & (outside.status != Status.CAPPED)))
+
+
+def inaccuracies(spec: Spec, check: Check, outside: Check, loop_count: int, cycle_cap: int) -> dict[str, str]:
     """What the design has measured to be wrong with its moves, by cause. ``build`` refuses it for any."""
     in_loops, wrong = np.arange(len(check.error)) < loop_count, check.error > 1
     overflowed, found = check.status == Status.RANGE, {}
@@ -63,6 +68,8 @@ def inaccuracies(spec: Spec, check: Check, loop_count: int, cycle_cap: int) -> d
         found[OVERFLOW] = f"{part:.1%} {of_loops} {words}"
     elif (part := share(overflowed & wrong, ~in_loops)) > _WRONG_IN_RANGE:
         found[OVERFLOW] = f"{part:.1%} of the random inputs in range get a wrong move, as they {words}"
+    if not found and (part := wrong_outside(outside)):
+        found[OUTSIDE] = f"{part:.1%} of the random inputs just outside their ranges get a wrong move"
     if (part := share(check.status == Status.CAPPED, in_loops)) > _UNSOLVED:
         found[SLOW] = f"{part:.1%} {of_loops} run out of iterations"
     if (part := share(check.cycles >= cycle_cap, in_loops)) > _UNSOLVED:

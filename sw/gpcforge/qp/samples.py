@@ -14,6 +14,7 @@ from gpcforge.status import Status
 
 _LARGE_DISTURBANCE = 0.1
 _KEPT = 2500
+_OUTSIDE = 200
 _EFFORT = 400_000_000
 
 
@@ -36,7 +37,7 @@ class Samples:
     def __len__(self) -> int:
         return len(self.theta)
 
-    def __getitem__(self, which: np.ndarray) -> "Samples":
+    def __getitem__(self, which: np.ndarray | slice) -> "Samples":
         return Samples(
             self.columns, self.theta[which], self.moves[which], self.status[which], self.multipliers[which]
         )
@@ -133,6 +134,18 @@ def collect(qp: ParametricQP, solved: Iterable[tuple[Floats, Solution]], rng: np
         np.reshape([solution.multipliers for _, solution in kept], (len(kept), len(qp.rows))),
     )
     return samples[rng.permutation(len(samples))[:_KEPT]]
+
+
+def pushed_outside(qp: ParametricQP, samples: Samples) -> Samples:
+    """Some of the same histories, whose newest measurements and setpoints reach past their ranges."""
+    rng, signals, states = np.random.default_rng(0), qp.signals, qp.recursion.states
+    thetas = np.zeros((min(_OUTSIDE, len(samples)), len(qp.recursion.channel)))
+    thetas[:, samples.columns] = rng.permutation(samples.theta)[:_OUTSIDE]
+    for first, count in ((states, signals.first_limit), (states + signals.measurements, signals.outputs)):
+        fresh, ends = thetas[:, first : first + count], signals.y_reach[:count].T
+        at_an_end = np.where(rng.random(fresh.shape) < 0.5, *ends)
+        fresh[:] = np.where(rng.random(fresh.shape) < rng.random((len(fresh), 1)), at_an_end, fresh)
+    return collect(qp, zip(thetas, ExactSolver(qp).solve_all(thetas), strict=True), rng)
 
 
 def _towards(qp: ParametricQP, region: Floats, rng: np.random.Generator) -> Iterator[tuple[Floats, Solution]]:

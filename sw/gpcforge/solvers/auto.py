@@ -50,7 +50,7 @@ class _Rank(NamedTuple):
 
 
 def make_engine(setting: Setting, misses: Misses) -> Candidate:
-    """``misses`` says which of ``device`` and ``sample time`` a candidate does not suit."""
+    """``misses`` says which of ``device``, ``sample time`` and ``overrange`` a candidate does not suit."""
     method = setting.solver.method
     if method == AUTO:
         return _quickest(setting, misses)
