@@ -84,7 +84,7 @@ def fit_sample_time(
         predictor = _smallest(predictor, rooms, multipliers)
     spare = period - predictor.delay - HANDOVER
     cycle_cap, has = spare - engine.period + 1, f"sample_time: a sample has {period + after} clock cycles"
-    needs = f"{mostly + after} to solve and {period - spare} to prepare the next"
+    needs = f"{mostly + after + engine.period} to solve and {period - spare} to prepare the next"
     if window is not None and window - after < spare:
         cycle_cap, needs = window - after - engine.period + 1, f"{mostly + after + engine.period}"
         has += f", of which [io] leaves the core {window}"
