@@ -9,6 +9,7 @@ from gpcforge.plants import model_plant
 from gpcforge.spec.io import safe_inputs
 from gpcforge.spec.values import per_channel
 from gpcforge.spec.wiring import check_rest
+from gpcforge_sim.loop.closed import Stepper
 from gpcforge_sim.loop.controllers import ExactController
 from gpcforge_sim.loop.converters import Converters
 
@@ -26,16 +27,16 @@ def check_enabling(design: Design) -> None:
         return
     x = rest = spsolve(eye_array(len(plant.b)) - csr_array(plant.a), plant.b @ (safe - plant.u0))
     w = signals.w0 if spec.io.setpoint is None else per_channel(spec.io.setpoint, spec.outputs)
-    controller, converters, u = ExactController(design.qp), Converters(spec), safe
+    stepper = Stepper(ExactController(design.qp), design.qp, spec.sample_time)
+    converters, u = Converters(spec), safe
     for k in range(spec.io.bad_statuses):
         seen, _, railed = converters.read(plant.y0 + plant.c @ x, extras)
         if not railed:
             return
-        seen = np.where(signals.sensed, seen, signals.y0)
         if k == 0:
-            controller.start(seen, safe)
+            stepper.start(seen, safe)
             for _ in range(signals.preview):
-                controller.prime(w)
-        before, u = u, controller.step(seen, w).u
+                stepper.prime(w)
+        before, u = u, stepper.step(seen, w, w).u
         x = plant.advance(x, (before if spec.controller.computation_delay else u) - plant.u0, 0 * extras)
     check_rest(spec, "io.safe", np.round(plant.y0 + plant.c @ rest, 12) + 0.0)

@@ -18,6 +18,7 @@ from gpcforge_cli.connect import connect
 from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_cli.scenario_vectors import controller_vectors
 from gpcforge_cli.soundness import delivered
+from gpcforge_sim.loop.enabling import check_enabling
 
 
 def load(build: Path, spec: Spec, port: str, out: Path, *, force: bool = False) -> Outcome:
@@ -35,6 +36,7 @@ def load(build: Path, spec: Spec, port: str, out: Path, *, force: bool = False) 
     ):
         design = retune(built, spec)
         check_load(design.spec, for_board=manifest["board"] != NO_BOARD)
+        check_enabling(design)
         design, forced = delivered(design, partial(retune, built), force=force)
         scenario = controller_vectors(design) if manifest["board"] == NO_BOARD else ()
         write_retuned(build, design, folder, scenario, forced)
