@@ -16,8 +16,8 @@ from gpcforge.worst_case.sampling import MARGIN
 
 _SHARE = 0.998  # of the samples with an active limit, which are under half of all
 _LEAST_SHARE = 0.95  # with fewer of them solved in time, the design misses its sample time
+_SOLVING = 0.92  # of a sample, where the solver could use more than all of it
 _PROVED = 2.2  # times the worst of the random inputs; the most that a proof has found on an example
-_NEARLY_QUICKEST = 0.03  # of the sample time; a predictor's last few cycles cost the most logic
 _MOST_REGISTERED_STATES = 128  # with their multiplexers, a quarter of the default board
 _ADVICE = (
     "lengthen sample_time, raise hardware.multipliers or hardware.clock, try another solver, "
@@ -69,6 +69,7 @@ def fit_sample_time(
             (max(provable, period // 2), False),
             (max(certified, period // 2), False),
             (certified, True),
+            (int(_SOLVING * period), False),
         ]
         wishes += [
             (max(loops, period // 2), False),
@@ -76,11 +77,6 @@ def fit_sample_time(
         ]
         rooms = [(period - wanted - engine.period - HANDOVER, worth) for wanted, worth in wishes]
         multipliers = spec.hardware.multipliers - engine.own_multipliers
-        quickest = quickest_predictor(predictor, multipliers).delay
-        # The random inputs would fit, but the slowest in the region may not: every cycle counts.
-        tight = period - provable - engine.period - HANDOVER < quickest <= rooms[2][0]
-        if tight and spec.hardware.optimize != "area" and (tighter := engine.for_a_tight_deadline()):
-            engine, rooms = tighter, [(min(quickest + int(_NEARLY_QUICKEST * period), rooms[2][0]), True)]
         predictor = _smallest(predictor, rooms, multipliers)
     spare = period - predictor.delay - HANDOVER
     cycle_cap, has = spare - engine.period + 1, f"sample_time: a sample has {period + after} clock cycles"

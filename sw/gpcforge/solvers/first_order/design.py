@@ -8,11 +8,11 @@ from scipy.sparse import csr_array
 
 from gpcforge.arrays import Ints
 from gpcforge.errors import DesignError
+from gpcforge.fixed.answer import NEVER
 from gpcforge.fixed.limbs import WIDEST_OPERAND, WORD
-from gpcforge.fixed.resources import EASILY_ROUTED
 from gpcforge.qp.whiten import whiten
 from gpcforge.solvers.first_order import loadable as frames
-from gpcforge.solvers.first_order.engine import MOST_ITERATIONS, FirstOrderEngine
+from gpcforge.solvers.first_order.engine import LOADABLE_ITERATIONS, FirstOrderEngine
 from gpcforge.solvers.first_order.lanes import Block, blocks
 from gpcforge.solvers.first_order.precondition import compare, precondition
 from gpcforge.solvers.first_order.probing import probe
@@ -38,18 +38,20 @@ from gpcforge.solvers.protocol import Candidate, Check, Misfit, Setting
 
 _SEARCH_ITERATIONS, _CALIBRATION_ITERATIONS = 300, 800
 _FEWEST_ITERATIONS = 63
+_ENDLESS = 2**20 - 1  # iterations; rounding can keep a solve from ever settling, and a simulation must end
+_SOLVING = 0.75  # of the sample time, once the predictor and a layout that fits have had theirs
+_FEW_LATE, _LATE_COST = 0.02, 25  # a share of the region's samples, and what each further one costs
 _FEWEST_LOOP_SAMPLES = 64
 _WIDE_SHARE = 0.25  # of iterations that need both limbs; measured, it would make the choice hang on the seed
 _WORTH_RANGE = 1.25  # times quicker
-_FEWER_MULTIPLIERS = (120, 96, 80, EASILY_ROUTED, 50, 40, 24)
-_MOST_IN_LANES = 80  # multipliers
+_FEWER_MULTIPLIERS = (120, 96, 80, 60, 50, 40, 24)
 _GLANCE = 300  # samples
 _FIRST_DECISION = 6  # cycles
 _TUNING_GAIN = 1.5  # at most; the other samples hold slower ones, which takes most of the gain back
 
 
 def preconditioned(setting: Setting, kind: type[Recurrence]) -> Recurrence:
-    """The search judges each recurrence by its cycles on the integer model."""
+    """The search judges each recurrence by its cycles on the integer model, and by the solves cut short."""
     qp, trials = setting.qp, _trials(setting)
 
     def allowed(recurrence: Recurrence) -> Recurrence:
@@ -60,7 +62,10 @@ def preconditioned(setting: Setting, kind: type[Recurrence]) -> Recurrence:
         try:
             sizing = _sizing(setting, recurrence, steady_convergence(recurrence, trials, _SEARCH_ITERATIONS))
             factored, period = _quicker_form(setting, recurrence, sizing)
-            return period * sizing.typical_iterations(factored)
+            hard = sizing.floating.iterations[-len(setting.workload.region_samples) :]
+            slowest = _period(setting, recurrence, sizing, factored, 1)
+            late = np.mean(hard * slowest > _SOLVING * setting.most_cycles)
+            return period * sizing.typical_iterations(factored) * (1 + _LATE_COST * max(late - _FEW_LATE, 0))
         except (DesignError, Misfit):
             return np.inf
 
@@ -69,18 +74,15 @@ def preconditioned(setting: Setting, kind: type[Recurrence]) -> Recurrence:
 
 def quantised_candidate(setting: Setting, recurrence: Recurrence) -> Candidate:
     """Find the stopping thresholds, then the word lengths."""
-    qp, solver, loadable, trials = setting.qp, setting.solver, setting.loadable, _trials(setting)
+    qp, solver, trials = setting.qp, setting.solver, _trials(setting)
     probes = probe(qp, recurrence, setting.workload.everything, _CALIBRATION_ITERATIONS)
     measured = converge(recurrence, trials, _CALIBRATION_ITERATIONS, probes)
     floating = proved_if_as_quick(recurrence, trials, _CALIBRATION_ITERATIONS, measured, setting.loop_count)
     sizing, factored = _fitted(setting, recurrence, _sizing(setting, recurrence, floating))
     precision, budget, checked = choose_precision(sizing, factored)
-    slowest = sizing.floating.iterations.max(initial=0)
-    iterations = solver.max_iterations or int(np.clip(4 * slowest, _FEWEST_ITERATIONS, MOST_ITERATIONS))
+    iterations = _most_iterations(setting, sizing.floating, _period(setting, recurrence, sizing, factored, 0))
     if iterations > TRIAL_ITERATIONS:
         iterations = int(min(iterations, sizing.trusted_iterations(precision, budget, checked)))
-    if loadable:
-        iterations = min(iterations, MOST_ITERATIONS)
     report = {
         "word_lengths": {
             "operand": precision.width,
@@ -96,6 +98,14 @@ def quantised_candidate(setting: Setting, recurrence: Recurrence) -> Candidate:
         report,
         sizing.multipliers if sizing.multipliers < setting.hardware.multipliers else None,
     )
+
+
+def _most_iterations(setting: Setting, floating: Convergence, period: float) -> int:
+    """As many as the sample time has room for, if there is one, and enough for the slowest sample."""
+    enough = np.clip(4 * floating.iterations.max(initial=0), _FEWEST_ITERATIONS, LOADABLE_ITERATIONS)
+    room = setting.most_cycles / max(period, 1) if setting.most_cycles < NEVER else 0
+    most = LOADABLE_ITERATIONS if setting.loadable else _ENDLESS
+    return min(setting.solver.max_iterations or int(max(enough, room)), most)
 
 
 def _fitted(setting: Setting, recurrence: Recurrence, widest: Sizing) -> tuple[Sizing, bool]:
@@ -115,8 +125,7 @@ def _fitted(setting: Setting, recurrence: Recurrence, widest: Sizing) -> tuple[S
         return sizing, _quicker_form(setting, recurrence, sizing)[0]
 
     def in_lanes(block: Block) -> tuple[Sizing, bool]:
-        multipliers = max(min(most, EASILY_ROUTED), block.multipliers)
-        return replace(widest, multipliers=multipliers, block=block), True
+        return replace(widest, block=block), True
 
     whole = side_by_side(widest)
     if rows <= 1 or setting.loadable or fits(*whole):
@@ -124,7 +133,7 @@ def _fitted(setting: Setting, recurrence: Recurrence, widest: Sizing) -> tuple[S
     kinds = [(side_by_side(replace(widest, multipliers=it)) for it in _FEWER_MULTIPLIERS if it < most)]
     if not setting.solver.warm_start:
         lines = rows + len(setting.move_steps)
-        kinds.append(in_lanes(it) for it in blocks(rows, lines, columns, min(most, _MOST_IN_LANES)))
+        kinds.append(in_lanes(it) for it in blocks(rows, lines, columns, most))
     fitting = [first for kind in kinds if (first := next((it for it in kind if fits(*it)), None))]
     return min(fitting, key=lambda it: _period(setting, recurrence, *it), default=whole)
 
@@ -153,9 +162,11 @@ def _loops(setting: Setting, trials: Trials) -> Trials:
     return trials[np.arange(setting.loop_count)] if setting.loop_count >= _FEWEST_LOOP_SAMPLES else trials
 
 
-def _period(setting: Setting, recurrence: Recurrence, sizing: Sizing, factored: bool) -> float:
+def _period(
+    setting: Setting, recurrence: Recurrence, sizing: Sizing, factored: bool, wide_share: float = _WIDE_SHARE
+) -> float:
     engine, _ = _quantised(setting, recurrence, *sizing.words(sizing.guards[0], factored), 1)
-    return engine.expected_period(_WIDE_SHARE)
+    return engine.expected_period(wide_share)
 
 
 def _quicker_form(setting: Setting, recurrence: Recurrence, sizing: Sizing) -> tuple[bool, float]:
@@ -174,8 +185,8 @@ def _sizing(setting: Setting, recurrence: Recurrence, floating: Convergence) -> 
     def check(precision: Precision, budget: MultiplierBudget, which: slice) -> Check:
         return setting.check(*_quantised(setting, recurrence, precision, budget, TRIAL_ITERATIONS), which)
 
-    def finish(precision: Precision, budget: MultiplierBudget, which: Ints) -> Check:
-        most = setting.solver.max_iterations or MOST_ITERATIONS
+    def finish(precision: Precision, budget: MultiplierBudget, which: Ints, most: int) -> Check:
+        most = min(most, _most_iterations(setting, floating, 1))
         engine, offsets = _quantised(setting, recurrence, precision, budget, most)
         return setting.check(replace(engine, cycle_cap=setting.most_cycles), offsets, which)
 

@@ -13,7 +13,7 @@ from gpcforge.solvers.first_order.rows import Rows, RowState
 from gpcforge.status import Status
 
 DECISION_DELAY = 3  # handing the unconstrained values to the rows, their update, the decision to stop
-MOST_ITERATIONS = 8191  # unless a fixed build's spec asks for more
+LOADABLE_ITERATIONS = 8191  # what a loadable build's counters hold
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class FirstOrderEngine(Engine):
     @property
     def most_iterations(self) -> int:
         """What the counters must hold, under any load."""
-        return MOST_ITERATIONS if self.front.loadable else self.iteration_cap
+        return LOADABLE_ITERATIONS if self.front.loadable else self.iteration_cap
 
     @property
     def decision_delay(self) -> int:

@@ -15,7 +15,7 @@ from gpcforge.solvers.first_order.rows import RowState
 from gpcforge.status import Status
 
 TERMS_PER_PART = 4  # the products that one cycle sums
-MOST_LANES = TERMS_PER_PART
+MOST_LANES = 8  # their products join a running sum in one cycle
 WIDEST_SPAN = TERMS_PER_PART**2  # two tiers of sums
 VALUE_DELAY = 4  # from a line's last operands to its value
 _SWEEP_DELAY = VALUE_DELAY + 3  # and from its operand to the sums that the next sweep starts from

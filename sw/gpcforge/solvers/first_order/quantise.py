@@ -16,7 +16,7 @@ from gpcforge.fixed.limbs import (
     width_for,
 )
 from gpcforge.fixed.product import Product
-from gpcforge.fixed.resources import EASILY_ROUTED
+from gpcforge.fixed.resources import MANY_MULTIPLIERS
 from gpcforge.fixed.schedule import fastest
 from gpcforge.solvers.first_order.engine import FirstOrderEngine
 from gpcforge.solvers.first_order.lanes import Block, LanesEngine, in_lanes
@@ -89,7 +89,9 @@ def quantise_engine(
         bases = front.bounds + np.r_[np.full(len(rows), 2.0 ** (rows.width + 1)), np.zeros(len(move_steps))]
         stages = _iteration(factor.T, expand, bases, precision, budget)
     wanted = sum(product.schedule.multipliers for product in (front, *stages))
-    if wanted > budget.multipliers > EASILY_ROUTED:  # so many would not route, with the multiplexers to share
+    if (
+        wanted > budget.multipliers > MANY_MULTIPLIERS
+    ):  # so many would not route, with the multiplexers to share
         front, offsets = quantise_front(free, states, _SMALL_FRONT)
     return (LanesEngine if budget.block else FirstOrderEngine)(front, stages, rows), offsets
 

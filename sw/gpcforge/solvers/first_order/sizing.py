@@ -26,6 +26,7 @@ _NO_WORSE = 0.02
 _GUARD_TRIALS = 1500
 _RETRIES = 3
 _FINISHED = 200  # samples
+_LONG_SOLVES = (2**13, 2**16)  # iterations; a solve goes on to the next while its move is inaccurate
 
 
 def slow_tail(counts: np.ndarray) -> float:
@@ -49,14 +50,14 @@ class Sizing:
     Members
     -------
     check : runs the integer engine on a slice of the samples; the first ``loop_count`` are from loops.
-    finish : runs it on the given samples for as long as any core may, and not for ``TRIAL_ITERATIONS``.
+    finish : runs it on the given samples for so many iterations, or for as long as the core may.
     peaks : about the largest operand of each sample.
     width, coefficient_length : the bits of operands and coefficients, where they are not free.
     block : as in ``MultiplierBudget``.
     """
 
     check: Callable[[Precision, MultiplierBudget, slice], Check]
-    finish: Callable[[Precision, MultiplierBudget, Ints], Check]
+    finish: Callable[[Precision, MultiplierBudget, Ints, int], Check]
     floating: Convergence
     peaks: Floats
     loop_count: int
@@ -103,11 +104,17 @@ class Sizing:
 
         They have the largest multipliers, so a coefficient's rounding weighs most on them.
         """
-        if not len(unfinished := np.flatnonzero(checked.status == Status.CAPPED)):
-            return np.inf
-        late = self.finish(precision, budget, unfinished[:: -(-len(unfinished) // _FINISHED)])
-        wrong = late.iterations[late.solved & (late.error > ACCEPTED_ERROR)]
-        return max(TRIAL_ITERATIONS, wrong.min() // 2) if len(wrong) else np.inf
+        unfinished = np.flatnonzero(checked.status == Status.CAPPED)
+        unfinished = unfinished[:: 1 + len(unfinished) // _FINISHED]
+        for most in _LONG_SOLVES:
+            if not len(unfinished):
+                break
+            late = self.finish(precision, budget, unfinished, most)
+            inaccurate = late.error > ACCEPTED_ERROR
+            if len(wrong := late.iterations[late.solved & inaccurate]):
+                return max(TRIAL_ITERATIONS, wrong.min() // 2)
+            unfinished = unfinished[inaccurate & (late.iterations == most)]
+        return np.inf
 
     def typical_iterations(self, factored: bool) -> float:
         """The iterations in random loops, with guard bits to spare, as a root mean square.
