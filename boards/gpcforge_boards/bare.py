@@ -11,11 +11,11 @@ from gpcforge.core.block import Block
 from gpcforge.core.design import Design
 from gpcforge.errors import InputError
 from gpcforge.files import staged_output, write_json
-from gpcforge.link.folder import MANIFEST, MANIFEST_FORMAT, BuildFolder, read_build
+from gpcforge.link.folder import MANIFEST_FORMAT, BuildFolder, read_build
 from gpcforge.ownership import file_digest
 from gpcforge.spec.labels import labels_of
 from gpcforge.status import Status
-from gpcforge.store.design_file import DESIGN_FILE, save_design
+from gpcforge.store.design_file import DESIGN_FILE, MANIFEST, save_design
 from gpcforge.store.migrations.image_0_1 import parameter_image_0_1
 from gpcforge_boards import NO_BOARD, PROJECT, TOP
 from gpcforge_boards.handoff.folder import earlier_handoff_files, handoff_files, write_handoff, write_wrapper

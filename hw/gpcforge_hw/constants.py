@@ -104,21 +104,26 @@ class Constants(Elaboratable):
         return entry
 
     def memory(self, m: Module, name: str, width: int, depth: int, words: Sequence[int]) -> tuple[Port, Port]:
-        """The two ports of a RAM that starts with ``words``. It reads nothing while it is written."""
-        assert width <= BANK_WIDTH
-        m.submodules[name] = ram = BlockRam(width, depth, words)
-        # That spares the logic that would settle whether a read or a write comes first.
-        m.d.comb += ram.read.en.eq(~ram.write.en)
+        """The two ports of a RAM that starts with ``words``. No word may be read while it is written."""
         if not self.loadable:
+            m.submodules[name] = ram = BlockRam(width, depth, words, collides=False)
             return ram.read, ram.write
-        own, load = (Port(f"{name}_{side}", width, len(words), enabled=False) for side in ("own", "load"))
-        self._tables.append(_Table([load], len(words), [word for it in words for word in _words(it, width)]))
-        m.d.comb += [
-            ram.write.addr.eq(Mux(load.en, load.addr, own.addr)),
-            ram.write.data.eq(Mux(load.en, load.data, own.data)),
-            ram.write.en.eq(load.en | own.en),
-        ]
-        return ram.read, own
+        read, write = (Port(f"{name}_{side}", width, depth, enabled=False) for side in ("read", "write"))
+        loads = []
+        for number, size in enumerate(bank_widths(width)):
+            low, load = number * BANK_WIDTH, Port(f"{name}_load{number}", size, len(words), enabled=False)
+            init = [(word >> low) & ((1 << size) - 1) for word in words]
+            m.submodules[f"{name}{number}"] = ram = BlockRam(size, depth, init, collides=False)
+            m.d.comb += [
+                ram.read.addr.eq(read.addr),
+                read.data[low : low + size].eq(ram.read.data),
+                ram.write.addr.eq(Mux(load.en, load.addr, write.addr)),
+                ram.write.data.eq(Mux(load.en, load.data, write.data[low:])),
+                ram.write.en.eq(load.en | write.en),
+            ]
+            loads.append(load)
+        self._tables.append(_Table(loads, len(words), [word for it in words for word in _words(it, width)]))
+        return read, write
 
     def sequence(
         self,

@@ -12,9 +12,9 @@ from gpcforge_hw.cores.controller import Core
 
 SETTLING = 4  # what the proofs of the output stage assume
 STATES = 5  # of the core
-DECIDING = r"engine\.(solver\.)?(deciding|after_bids)"
-# The pivoting engine's registers that need not be zero at rest.
-RESTLESS = r".*\.(pass\d|base\d|\w+_left|iterations|forcing|subtracting|entering|emptying)"
+DECIDING = r"engine\.(solver\.)?(deciding|sequencer\.verdict)"
+# The orthogonal engine's registers that need not be zero at rest, or that the cuts leave free.
+RESTLESS = r".*\.(iterations|slots_entry|lane\d+\.(found|active|violated|overflow|softened))"
 TINY = {
     "plant.num": [0.2],
     "plant.den": [1, -0.8],
@@ -29,13 +29,17 @@ INSTANCES = {
     "folded GPAD": {"solver.method": "gpad", "hardware.multipliers": 4},
     "table of sets": {"solver.method": "active-set"},
 }
-PIVOTS = {"solver.method": "active-set", "solver.selection": "most-violated", "solver.precondition": "auto"}
+ORTHOGONAL = {
+    "solver.method": "active-set",
+    "solver.selection": "most-violated",
+    "solver.precondition": "auto",
+}
 # Counters are narrow and data is wide. A cut only adds behaviours, so none can make a false claim pass.
 CUTS = [
     "r:A_WIDTH>12 r:B_WIDTH>12 %u t:$mul t:$add %u t:$sub %u t:$lt %u t:$gt %u %i",
     "w:*.row*.settled* w:*.row*.gives_way w:*.row*.in_range w:*.output.clipped* w:*.saturated w:*.tainted",
-    "w:*.lane*.word w:*.lane*.marked w:*.lane*.is_above w:*.lane*.outside w:*.lane*.next_total",
-    "w:*.solver.scalar.root w:*.solver.scalar.dependent w:*.solver.scalar.too_far w:*.solver.fault",
+    "w:*.lane*.found w:*.lane*.active w:*.lane*.violated w:*.lane*.overflow w:*.lane*.softened",
+    "w:*.solver.step*.stuck w:*.solver.step*.flipping w:*.solver.latest_move* w:*.engine.front.total*",
 ]
 
 
@@ -100,14 +104,14 @@ def state_protocol(proof, design, *, latency, recovery):
         "solving": (solving | answer) == in_state("core", "SOLVING"),
         "waiting": solving | ~waiting | in_state("core", "IDLE", "HANDING_OVER"),
     }
-    if "engine.solver.after_bids" in inner:
+    if "engine.solver.sequencer.verdict" in inner:
         # Its pipeline drains after the answer.
         control = Cat(
             it
             for name, it in inner.items()
-            if name.startswith("engine.solver.") and not (it.reset_less or re.fullmatch(RESTLESS, name))
+            if name.startswith("engine.") and not (it.reset_less or re.fullmatch(RESTLESS, name))
         )
-        proof.lemmas["the pivots rest"] = solving | ~waiting | ~control.any()
+        proof.lemmas["the sequencer rests"] = solving | ~waiting | ~control.any()
     proof.claims["ready only at rest"] = ~i.ready | (waiting & ~solving & ~answer)
     proof.examples |= {
         "a late answer": solving & (cycles == latency - 1),
@@ -125,29 +129,30 @@ def test_the_protocol_holds_for_ever(proof, changes):
     proof.prove(max(design.latency_bound, design.recovery_cycles) + 3)
 
 
-def pivoting(multipliers, cycle_cap):
-    """With a deadline, which keeps the traces short. It leaves room for an add, a blocked try and a drop."""
-    design = tiny(PIVOTS | {"hardware.multipliers": multipliers})
-    engine = replace(design.datapath.engine, cycle_cap=cycle_cap)
-    return replace(design, datapath=replace(design.datapath, engine=engine))
+def orthogonal(lanes, span, cycle_cap):
+    """With a deadline, which keeps the traces short. It leaves room for an add, a blocked pass and a drop."""
+    design = tiny(ORTHOGONAL)
+    path, engine = design.datapath, design.datapath.engine
+    engine = engine.laid_out(replace(engine.solver, lanes=lanes, span=span), len(engine.columns), shared=0)
+    engine = replace(engine, cycle_cap=cycle_cap)
+    return replace(design, datapath=replace(path, engine=engine, multipliers=engine.multipliers))
 
 
 @pytest.mark.parametrize(
-    ("multipliers", "passes", "deadline"), [(144, 1, 36), pytest.param(11, 2, 42, marks=pytest.mark.slow)]
+    ("lanes", "span", "deadline"), [(3, 2, 24), pytest.param(2, 1, 30, marks=pytest.mark.slow)]
 )
-def test_the_pivoting_engine_keeps_the_protocol_and_its_deadline(proof, multipliers, passes, deadline):
-    design = pivoting(multipliers, deadline)
-    assert design.datapath.engine.solver.timing.passes == passes
+def test_the_orthogonal_engine_keeps_the_protocol_and_its_deadline(proof, lanes, span, deadline):
+    design = orthogonal(lanes, span, deadline)
     rest = state_protocol(proof, design, latency=design.latency_bound, recovery=design.recovery_cycles)
-    proof.prove_between_rests(deadline + 50, **rest)
+    proof.prove_between_rests(design.latency_bound + design.recovery_cycles + 4, **rest)
 
 
 @pytest.mark.slow
-def test_a_pivoting_engine_that_overruns_its_deadline_is_caught(proof):
-    design = pivoting(144, cycle_cap=8)
+def test_an_orthogonal_engine_that_overruns_its_deadline_is_caught(proof):
+    design = orthogonal(3, 2, cycle_cap=8)
     rest = state_protocol(proof, design, latency=12, recovery=design.recovery_cycles)
     with pytest.raises(AssertionError, match="answers_in_time"):
-        proof.prove_between_rests(46, **rest)
+        proof.prove_between_rests(design.latency_bound + design.recovery_cycles + 4, **rest)
 
 
 def test_stalls_and_slow_samples_are_reached(proof, design):

@@ -26,7 +26,7 @@ def named_change(message):
 
 
 @pytest.mark.parametrize(
-    "name, cause", [("unstable-tuning", "pole at |z| = 1.20"), ("known-to-miss", "outgrow")]
+    "name, cause", [("unstable-tuning", "pole at |z| = 1.20"), ("known-to-miss", "rounding leaves")]
 )
 def test_a_refusal_gives_the_cause_and_a_value_that_works(capsys, name, cause):
     message = refusal(capsys, f"{name}.toml")
@@ -45,9 +45,9 @@ def test_a_cap_that_leaves_samples_unsolved_is_refused():
         gpcforge.build(spec, board="none")
 
 
-def test_a_simulation_does_not_blame_the_ranges_for_an_overflow():
+def test_a_simulation_does_not_blame_the_ranges_for_a_missed_tolerance():
     failures = " ".join(gpcforge.simulate("known-to-miss.toml", backend="model").failures)
-    assert "words overflowed" in failures and "widen [ranges]" not in failures
+    assert "loosen the tolerance" in failures and "widen [ranges]" not in failures
 
 
 def test_a_forced_build_records_why_and_every_command_on_it_says_so(capsys):

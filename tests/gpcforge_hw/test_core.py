@@ -1,7 +1,6 @@
 """The emitted Verilog against the golden model, over every shape that the generator can give it."""
 
 import random
-from dataclasses import replace
 
 import pytest
 
@@ -12,7 +11,6 @@ from gpcforge.design.pipeline import make_design
 from gpcforge.fixed.parallel_predictor import ParallelPredictor
 from gpcforge.fixed.resources import Resources
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge.solvers.active_set.pivots.engine import PivotEngine, TightPivotEngine
 from gpcforge.solvers.first_order import momentum
 from gpcforge.solvers.first_order.lanes import LanesEngine
 from gpcforge.solvers.first_order.solver import FirstOrder
@@ -82,8 +80,8 @@ VARIANTS = {
         {"limits.du": [float("-inf"), 0.1], "controller.control_horizon": 2, **ACTIVE},
     ),
     "active set with no limits": ("siso", {"limits": {}, **ACTIVE}),
-    "pivots": ("siso-both", ACTIVE),
-    "pivots in two passes, first violated": (
+    "orthogonal": ("siso-both", {"hardware.multipliers": 50, **ACTIVE}),
+    "orthogonal on two inputs, first violated": (
         "wood-berry",
         {
             "hardware.multipliers": 40,
@@ -92,7 +90,7 @@ VARIANTS = {
             **ACTIVE,
         },
     ),
-    "pivots on one lane, successor first, dead time, short of time": (
+    "orthogonal on one lane, successor first, dead time, short of time": (
         "siso-both",
         {
             "controller.prediction_horizon": 6,
@@ -166,21 +164,6 @@ def test_the_momentum_restarts_when_the_golden_models_does(changes, in_lanes, mo
     assert_golden(design)
 
 
-def test_a_tight_deadline_cuts_the_same_solves_short_as_in_the_golden_model():
-    name, changes = VARIANTS["pivots in two passes, first violated"]
-    design = generate(with_overrides(load_spec(name), changes))
-    engine = design.datapath.engine
-    tight, plain = (
-        replace(
-            design, datapath=replace(design.datapath, engine=kind(engine.front, engine.solver, cycle_cap=150))
-        )
-        for kind in (TightPivotEngine, PivotEngine)
-    )
-    answers = [list(map(GoldenModel(it).exchange, random_payloads(it, 36))) for it in (tight, plain)]
-    assert answers[0] != answers[1]
-    assert_golden(tight)
-
-
 def make_rows_too_large(monkeypatch):
     monkeypatch.setattr(
         FirstOrder, "size", lambda _, it: Resources(luts=10**6 * (type(it) is not LanesEngine))
@@ -208,9 +191,9 @@ def assert_golden(design):
         pytest.param("column", "admm", 600, marks=pytest.mark.slow),
         ("siso", "auto", 19),
         ("siso-output", "auto", 48),
-        ("siso-both", "auto", 160),
-        ("wood-berry", "auto", 102),
-        ("inverter", "auto", 300),
+        ("siso-both", "auto", 125),
+        ("wood-berry", "auto", 110),
+        ("inverter", "auto", 380),
         pytest.param("column", "active-set", 300, marks=pytest.mark.slow),
     ],
 )

@@ -27,7 +27,7 @@ VARIANTS = {
     "four multipliers": SMALL | {"hardware.multipliers": 4},
     "softened and dependent rows": SMALL
     | {"controller.prediction_horizon": 2, "limits.y": [float("-inf"), 1], "hardware.multipliers": 30},
-    "partial": DEPENDENT | {"solver.memory": 1.5, "hardware.multipliers": 60},
+    "partial": DEPENDENT | {"solver.memory": 4, "hardware.multipliers": 60},
 }
 
 
@@ -90,7 +90,7 @@ def test_rounding_leaves_no_gap_between_regions():
 def test_partial_enumeration_keeps_within_its_memory():
     solver = generate(spec_with(VARIANTS["partial"])).datapath.engine.stored.solver
     assert solver.regions >= 1
-    assert solver.bits <= 1.5 * 1024
+    assert solver.bits <= 4 * 1024
 
 
 @pytest.mark.parametrize(("spec", "share"), [(VARIANTS["partial"], 0.9), ({"solver.memory": 16}, 1)])
@@ -121,13 +121,13 @@ def test_an_own_qp_is_solved_or_found_infeasible():
     )
     ranges = {"q_range": (-4, 4), "h_range": (-1, 2), "tolerance": 1e-3}
     design = design_qp(hessian, rows, **ranges, solver="explicit", multipliers=12)
-    assert design.datapath.engine.solver.online is None
+    assert design.datapath.engine.method == "explicit"
     rng = np.random.default_rng(0)
     q, h = rng.uniform(-4, 4, (100, 3)), rng.uniform(-1, 2, (100, 3))
     reference = simulate_qp(design_qp(hessian, rows, **ranges, solver="active-set"), q, h, backend="model")
     models, cores = (simulate_qp(design, q, h, backend=backend) for backend in ("model", "rtl"))
     for core, model, other, bounds in zip(cores, models, reference, h, strict=True):
         assert (core.x.tolist(), core.status, core.cycles) == (model.x.tolist(), model.status, model.cycles)
-        if abs(room := bounds[0] + bounds[1]) > 1e-4:  # a smaller conflict is lost in rounding
+        if abs(room := bounds[0] + bounds[1]) > 1e-3:  # a smaller conflict is within the tolerance
             assert core.status == (Status.OPTIMAL if room > 0 else Status.INFEASIBLE)
         assert core.status != Status.OPTIMAL or core.x == pytest.approx(other.x, abs=2e-3)

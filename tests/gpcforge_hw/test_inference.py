@@ -96,7 +96,7 @@ def test_a_core_is_sound_and_takes_the_predicted_blocks(stored, engine):
 
 
 @pytest.mark.parametrize("multipliers, loadable", [(144, False), (9, False), (13, True)])
-def test_a_pivoting_core_is_sound_and_takes_the_predicted_blocks(multipliers, loadable):
+def test_an_orthogonal_core_is_sound_and_takes_the_predicted_blocks(multipliers, loadable):
     changes = {"solver.method": "active-set", "solver.selection": "most-violated"}
     changes |= {"controller.control_horizon": 3, "hardware.multipliers": multipliers}
     assert_sound_with_the_predicted_blocks(

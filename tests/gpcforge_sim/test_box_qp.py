@@ -1,11 +1,11 @@
 """Badly conditioned QPs in a narrow box: their unconstrained optimum lies far outside it."""
 
 import itertools
-import re
 
 import numpy as np
 import pytest
 
+from gpcforge.errors import DesignError
 from gpcforge.own_qp import design_qp
 from gpcforge.status import Status
 from gpcforge_sim.own_qp import simulate_qp
@@ -70,19 +70,8 @@ def test_parallel_rows_keep_the_tighter_bound_of_each_side():
     assert down.x == pytest.approx([-0.25, -0.25], abs=TOLERANCE)
 
 
-def test_a_core_that_cannot_solve_its_ranges_warns_with_the_share_and_the_remedy(capsys, monkeypatch):
+def test_a_qp_whose_own_rounding_passes_the_tolerance_is_refused_with_the_remedy(monkeypatch):
     monkeypatch.setattr("gpcforge.own_qp.draws._DRAWS", 100)
     arguments = {"q_range": (-1, 1), "h_range": (1, 1), "tolerance": TOLERANCE, "solver": "active-set"}
-    design = design_qp(rotated(3, 2e7), box(3), **arguments)
-    (warning,) = design.warnings
-    assert design.report["optimal_share"] < 0.5
-    assert f"solves {np.floor(1000 * design.report['optimal_share']) / 10:g}%" in warning
-    assert "loosen the tolerance" in warning
-    assert warning in capsys.readouterr().err
-    hessian, blur = rotated(3, 2e7), float(re.search(r"answer (\S+) tolerances out", warning)[1])
-    q = np.array([[1, -1, 1], -hessian @ [0.5, 1.3, -0.2], [0, 0, 0]])
-    results = simulate_qp(design, q=q, h=np.ones(6))
-    assert (results[0].status, results[2].status) == (Status.RANGE, Status.OPTIMAL)
-    for result, linear in zip(results, q, strict=True):
-        exact = by_enumeration(hessian, linear, -np.ones(3), np.ones(3))
-        assert result.status == Status.RANGE or result.x == pytest.approx(exact, abs=blur * TOLERANCE)
+    with pytest.raises(DesignError, match=r"errors of \S+ tolerances; loosen the tolerance"):
+        design_qp(rotated(3, 2e7), box(3), **arguments)

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from harness.runs import scenario
 
 from gpcforge.core.device import DeviceController
 from gpcforge.core.golden import GoldenModel
@@ -20,10 +19,3 @@ def test_the_golden_model_follows_daqp_with_no_tuning(seed):
     trace = list(closed_loop(spec, design.qp, DeviceController(GoldenModel(design), design.ports)))
     assert reaches_a_limit(spec)
     assert max(sample.error.max() for sample in trace) <= 1e-3 * np.ptp(spec.ranges.u)
-
-
-def test_a_plant_that_needs_guard_bits_and_a_front_of_its_own_keeps_its_tolerance_on_rtl():
-    """Words that hold its whole region are too coarse, and the finest are too short for a loop."""
-    row = scenario(random_spec(0), "rtl")
-    assert row["error_in_tolerances"] < 1 and row["statuses"]["optimal"] >= 0.99 * row["samples"]
-    assert row["multipliers"] <= 60

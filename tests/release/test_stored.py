@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import serial
 
+from gpcforge.errors import InputError, ToolError
 from gpcforge.link import sample_seconds
 from gpcforge.reading.files import read_spec
 from gpcforge_cli import api
@@ -27,6 +28,7 @@ ENGINES = [(release, engine) for release in RELEASES for engine in WIRE[release]
 FAILURES = {"unstable": "unstable", "published-admm": "missed the tolerance"}
 # Every other engine's Verilog takes as long to compile, and has the same link around it.
 COMPILED = ("loadable-pivots", "wired")
+RETIRED = ("pivots", "tight-pivots", "loadable-pivots", "race")
 every_release = pytest.mark.parametrize("release", RELEASES)
 
 
@@ -74,9 +76,17 @@ def test_a_released_spec_of_another_kind_runs(stored, name):
     assert result.summary and not result.failures
 
 
-@pytest.mark.parametrize("release, engine", ENGINES)
-def test_a_released_build_streams_as_it_did_with_no_compiler(stored, engine, monkeypatch):
-    monkeypatch.setenv("PATH", "")
+@pytest.mark.parametrize(
+    "release, engine",
+    [
+        pytest.param(*it, marks=[pytest.mark.slow] * (it[1] in RETIRED and it[1] not in COMPILED))
+        for it in ENGINES
+    ],
+)
+def test_a_released_build_streams_as_it_did(stored, release, engine, monkeypatch):
+    """With no compiler, unless only its Verilog can model it."""
+    if not open_build(Path(engine)).folder.design.retired:
+        monkeypatch.setenv("PATH", "")
     with golden_board(Path(engine)) as port:
         failures = api.stream(engine, port, out="again").failures
         replayed = api.stream(engine, port, data=f"{engine}-stream/trace.csv", out="replayed").failures
@@ -159,3 +169,39 @@ def test_a_released_folder_can_be_built_into_again(stored, engine):
     )
     assert json.loads(Path(engine, "manifest.json").read_text())["board"] == "de10-lite"
     assert main(f"simulate gentler.toml --backend exact --out {engine}-stream".split()) == 0
+
+
+@pytest.mark.parametrize("release", RELEASES[1:])
+def test_a_retired_solver_is_modelled_by_its_own_verilog(stored):
+    simulated = api.simulate(Path("loadable-pivots"), backend="model", out="again")
+    assert not simulated.failures
+    assert_same_trace("again", "loadable-pivots-stream")
+    figures = api.certify(Path("loadable-pivots"), out="certified").summary
+    assert figures["kind"] == "sampled" and "no longer made" in figures["gave_up"]
+    assert (
+        figures["latency_bound"]
+        == json.loads(Path("loadable-pivots/manifest.json").read_text())["latency_bound"]
+    )
+    assert simulated.summary["worst_cycles"] <= figures["witness"]["cycles"] <= figures["cycles"]
+
+
+@pytest.mark.parametrize("release", RELEASES[1:])
+def test_a_retired_solver_streams_with_no_compiler_against_the_exact_qp(stored, monkeypatch):
+    with golden_board(Path("loadable-pivots")) as port:
+        monkeypatch.setenv("CXX", "no-such-compiler")
+        streamed = api.stream("loadable-pivots", port, out="again")
+        assert not streamed.failures and "by the exact QP alone" in str(streamed)
+        assert_same_trace("again", "loadable-pivots-stream")
+        for backend in ("model", None):
+            with pytest.raises(ToolError, match="its own Verilog is its model"):
+                api.simulate(Path("loadable-pivots"), backend=backend, out="refused")
+
+
+@pytest.mark.parametrize("release", RELEASES[1:])
+def test_a_retired_solver_gives_its_stored_parameters_and_is_not_retuned(stored):
+    with virtual_board(Path("loadable-pivots")) as port:
+        with api.Board("loadable-pivots", port) as board:
+            board.load("loadable-pivots")
+        with pytest.raises(InputError, match=r"Build it again with `gpcforge build .*spec\.toml --loadable`"):
+            api.load("loadable-pivots", "loadable-pivots/spec.toml", port, out="new")
+        assert not api.stream("loadable-pivots", port, out="again").failures

@@ -2,11 +2,10 @@
 
 from dataclasses import dataclass
 
-from amaranth.hdl import Cat, Const, Elaboratable, Module, Mux, Shape, Signal, Value, signed
+from amaranth.hdl import Const, Elaboratable, Module, Mux, Shape, Signal, Value, signed
 
 from gpcforge.errors import DesignError
-from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH
-from gpcforge_hw.logic import add, limbs, wire
+from gpcforge.fixed.limbs import MULTIPLIER_WIDTH
 
 
 @dataclass(frozen=True)
@@ -57,17 +56,6 @@ class MultiplierBank(Elaboratable):
         requests.append(_Request(active, left, right, product, late))
         self._dealt += 1
         return product
-
-    def multiply_wide(
-        self, m: Module, name: str, left: Value, right: Value, shift: int, *, active: Value
-    ) -> Signal:
-        """``gpcforge.fixed.limbs.wide_product`` of two whole words, on four multipliers."""
-        (a, b), (c, d) = (limbs(side, signed_low=False) for side in (left, right))
-        high, first, second, low = (
-            self.multiply(x, y, active=active) for x, y in ((a, c), (a, d), (b, c), (b, d))
-        )
-        total = add(Cat(low[LIMB : 2 * LIMB], high).as_signed(), add(first, second))
-        return wire(m, f"{name}_product", total[shift - LIMB : -1].as_signed())
 
     def elaborate(self, platform: object) -> Module:
         m = Module()

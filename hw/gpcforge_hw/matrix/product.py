@@ -10,7 +10,7 @@ from amaranth.lib import data
 from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH, width_for
 from gpcforge.fixed.memories import DEEPEST_LOGIC_TABLE
 from gpcforge.fixed.product import Product
-from gpcforge.fixed.resources import EASILY_ROUTED
+from gpcforge.fixed.resources import MANY_MULTIPLIERS
 from gpcforge.fixed.schedule import Pair
 from gpcforge_hw.constants import Constants
 from gpcforge_hw.logic import constant, delayed, fits, limbs, tree_sum, wire
@@ -124,7 +124,7 @@ class ProductUnit(Elaboratable):
         batch = self._when_summed(m, "batch", issued)
         heavy = self._when_summed(m, "heavy", slot.heavy)
         # So many multipliers lie all over the chip, and their long wires leave time for few adders.
-        direct = schedule.lanes >= len(self.result) and schedule.multipliers > EASILY_ROUTED
+        direct = schedule.lanes >= len(self.result) and schedule.multipliers > MANY_MULTIPLIERS
         sums = []
         for lane in range(schedule.lanes):
             products = [

@@ -7,7 +7,6 @@ import numpy as np
 from amaranth.hdl import Cat, Const, Module, Mux, Signal, Value
 
 from gpcforge.arrays import Ints
-from gpcforge.errors import InputError
 from gpcforge.solvers.active_set.engine import DirectEngine
 from gpcforge.solvers.explicit.model import FIRST_PICK, LATER_PICK, Explicit
 from gpcforge.status import Status
@@ -42,10 +41,6 @@ class RegionUnit(RowSolverUnit):
     """Finds the sample's region and applies its affine law."""
 
     def __init__(self, plan: Explicit, bank: MultiplierBank, constants: Constants) -> None:
-        if plan.online is not None:
-            raise InputError(
-                "this design's solver is no longer made; use its folder's Verilog, or build it again"
-            )
         super().__init__(plan)
         self._plan, self._constants, self.finding = plan, constants, Signal()
         self._normals, self._laws = (StreamUnit(part, bank, constants) for part in (plan.normals, plan.laws))

@@ -7,7 +7,6 @@ from gpcforge.cache import cached_text, code_digest, digest
 from gpcforge.errors import InputError
 from gpcforge.progress import stage
 from gpcforge.store.fingerprint import fingerprint
-from gpcforge.store.records import is_retired
 from gpcforge_boards.built import BuiltCore
 from gpcforge_hw.verilog import Verilog, convert, core_verilog
 
@@ -51,9 +50,9 @@ def around(
 def require_reproduced(built: BuiltCore) -> None:
     """Amaranth's simulator runs the generator's core, which must therefore be the folder's."""
     design = built.folder.design
-    if built.folder.retuned or is_retired(design.datapath) or core_verilog(design) != built.verilog:
+    if built.folder.retuned or design.retired or core_verilog(design) != built.verilog:
         raise InputError(
             f"{built.folder.verilog_file}: the amaranth back end cannot run Verilog, and this gpcforge does "
-            "not generate that file from the design beside it. Use --backend rtl, or with no C++ compiler "
-            "--backend model."
+            "not generate that file from the design beside it. Use --backend rtl"
+            + ("." if design.retired else ", or with no C++ compiler --backend model.")
         )

@@ -6,21 +6,27 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gpcforge.core.block import Block
+from gpcforge.core.design import Design
 from gpcforge.core.device import Device
+from gpcforge.errors import ToolError
 from gpcforge.progress import note
+from gpcforge.store.design_file import SPEC_FILE
 from gpcforge_sim.backends.bench import Bench, Stress
 from gpcforge_sim.backends.pins import Simulator
 
 if TYPE_CHECKING:
+    from gpcforge.link.folder import BuildFolder
     from gpcforge_boards.built import BuiltCore
 
 HARDWARE_BACKENDS = ("amaranth", "rtl", "cocotb")
 BACKENDS = ("exact", "model", *HARDWARE_BACKENDS)
 
 
-def default_backend() -> str:
+def default_backend(built: "BuiltCore | None" = None) -> str:
     from gpcforge_sim.verilator import missing_tool
 
+    if built and built.folder.design.retired:
+        _require_compiler(built)
     if reason := missing_tool():
         note(f"{reason} Using the slower amaranth back end.")
         return "amaranth"
@@ -40,14 +46,44 @@ def open_device(
 
     ``built`` is the Verilog in the design's build folder, which they then run in place of a new core.
     """
-    if backend == "model":
+    if backend == "model" and not (built and built.folder.design.retired):
         yield design.golden_model()
         return
+    if backend == "model" and built:
+        _require_compiler(built)
+        backend = "rtl"
     # Generous, so that a late core shows as wrong cycles and only a stuck one as hung.
     patience = 2 * (design.latency_bound + design.recovery_cycles) + 100
     patience += len(built.folder.image) if built else 0  # a retuned core loads these first
     with _simulator(design, backend, vcd, built) as simulator:
         yield Bench(simulator, design.ports.input, patience=patience, stress=stress)
+
+
+@contextmanager
+def folder_model(folder: "BuildFolder") -> Iterator[Device]:
+    """What a board with this build must answer: the golden model, or a retired solver's own Verilog."""
+    from gpcforge_boards.built import built_core
+
+    built = built_core(folder) if folder.design.retired else None
+    with open_device(folder.design, "model", built=built) as device:
+        device.reset()
+        yield device
+
+
+def has_model(design: Design) -> bool:
+    from gpcforge_sim.verilator import missing_tool
+
+    return not (design.retired and missing_tool())
+
+
+def _require_compiler(built: "BuiltCore") -> None:
+    from gpcforge_sim.verilator import missing_tool
+
+    if reason := missing_tool():
+        raise ToolError(
+            f"{built.folder.path}: this build's solver is no longer made, so its own Verilog is its model, "
+            f"and must be compiled. {reason} Or build it again from its {SPEC_FILE}."
+        )
 
 
 def _simulator(

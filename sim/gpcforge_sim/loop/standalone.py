@@ -9,10 +9,11 @@ from gpcforge.core.design import Design
 from gpcforge.core.device import DeviceController
 from gpcforge.core.loop import Action, Loop
 from gpcforge.errors import ToolError
+from gpcforge.link.folder import BuildFolder
 from gpcforge.link.loop import LoopLink
 from gpcforge.spec import scenario_signals
 from gpcforge.spec.io import adc_resolution, sensor_places
-from gpcforge_sim.loop.checked import CheckedDevice, Reply
+from gpcforge_sim.loop.checked import CheckedDevice, Reply, checked_board
 from gpcforge_sim.loop.closed import Sample, Stepper
 
 Fields = Mapping[str, int]
@@ -44,11 +45,18 @@ def begin_scenario(design: Design, link: LoopLink) -> None:
     link.control(Action.CAPTURE, design.spec.scenario.steps)
 
 
-def captured_samples(design: Design, loop: Loop, records: Iterable[Fields]) -> Iterator[Sample]:
+def captured_samples(folder: BuildFolder, loop: Loop, records: Iterable[Fields]) -> Iterator[Sample]:
     """Judges each record as a simulation would, and raises at the first that is not the golden model's."""
+    board = _Captured()
+    with checked_board(board, folder) as checked:
+        yield from _judged(folder.design, loop, records, board, checked)
+
+
+def _judged(
+    design: Design, loop: Loop, records: Iterable[Fields], board: "_Captured", checked: CheckedDevice
+) -> Iterator[Sample]:
     spec, signals, scenario = design.spec, design.qp.signals, scenario_signals(design.spec)
-    board, steps, places = _Captured(), spec.scenario.steps, sensor_places(spec)
-    checked, adc = CheckedDevice(board, design), adc_resolution(spec)
+    steps, places, adc = spec.scenario.steps, sensor_places(spec), adc_resolution(spec)
     stepper, k = Stepper(DeviceController(checked, design.ports), design.qp, spec.sample_time), 0
 
     def setpoint(k: int) -> Floats:

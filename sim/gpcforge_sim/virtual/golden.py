@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from gpcforge.core.golden import GoldenModel
+from gpcforge.core.device import Device
 from gpcforge.link.folder import BuildFolder, read_build
 from gpcforge.link.frames import VERSION, Frame, FrameReader
 from gpcforge.link.protocol import (
@@ -17,6 +17,7 @@ from gpcforge.link.protocol import (
     payload_bytes,
     request_sizes,
 )
+from gpcforge_sim.backends.choose import folder_model
 from gpcforge_sim.virtual.terminal import serve
 
 
@@ -24,16 +25,16 @@ from gpcforge_sim.virtual.terminal import serve
 def golden_board(build: Path) -> Iterator[str]:
     """The path of a port behind which the golden model answers. It takes no new parameters."""
     folder = read_build(Path(build))
-    with serve(GoldenServer(folder).respond, baud=folder.baud) as port:
+    with folder_model(folder) as model, serve(GoldenServer(folder, model).respond, baud=folder.baud) as port:
         yield port
 
 
 class GoldenServer:
     """Answers as ``gpcforge_hw.link.server.Server`` does for a fixed design."""
 
-    def __init__(self, build: BuildFolder) -> None:
+    def __init__(self, build: BuildFolder, model: Device | None = None) -> None:
         design = build.design
-        self._model, self._reader = GoldenModel(design), FrameReader()
+        self._model, self._reader = model or design.golden_model(), FrameReader()
         self._ids = design.identity, parameter_id(build.image)
         self._sizes = {c: n for c, n in request_sizes(design).items() if c <= Command.SAMPLE}
         self._move_bytes = payload_bytes(design.ports.output)

@@ -14,7 +14,6 @@ from gpcforge.link.folder import BuildFolder, read_build
 from gpcforge.link.protocol import loop_reply_sizes, move_size
 from gpcforge.progress import note
 from gpcforge.spec.io import Timer
-from gpcforge.store.records import is_retired
 from gpcforge_boards.built import BuiltCore, built_core
 from gpcforge_hw.verilog import Verilog, core_verilog
 from gpcforge_sim.backends.built import around
@@ -146,7 +145,7 @@ def _top_verilog(build: BuildFolder, clocks_per_bit: int, loop: Loop | None) -> 
 def _core(build: BuildFolder) -> BuiltCore:
     # Version 0.1.0 needed no Verilog here, so a folder of its own may have been kept without any.
     # A retired solver's cannot be made again, so `built_core` says that the file is missing.
-    if build.digests or build.verilog_file.exists() or is_retired(build.design.datapath):
+    if build.digests or build.verilog_file.exists() or build.design.retired:
         return built_core(build)
     from gpcforge_hw.parameters import parameter_image
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from gpcforge.certificates import statements
 from gpcforge.core.design import Design
-from gpcforge.core.device import Move
+from gpcforge.core.device import Device, Move
 from gpcforge.design.loop_timing import deadline, shortest_period
 from gpcforge.design.timing import sample_cycles
 from gpcforge.progress import stage
@@ -16,9 +16,10 @@ from gpcforge.solvers.lookup import solver_of
 from gpcforge.status import Status
 from gpcforge.worst_case.budget import Budget, GaveUp, Workers
 from gpcforge.worst_case.climbing import climbed_witnesses
+from gpcforge.worst_case.cores import ran_out_of_time
 from gpcforge.worst_case.proof import Proof, Unproved
 from gpcforge.worst_case.region import Region
-from gpcforge.worst_case.sampling import CONFIDENCE, DRAWS, MARGIN, SEED, SampledCycles, sample
+from gpcforge.worst_case.sampling import CONFIDENCE, DRAWS, MARGIN, SEED, SampledCycles, sample, sample_device
 from gpcforge.worst_case.witness import Witness
 
 FORMAT = 1
@@ -44,14 +45,18 @@ def certify(
     draws: int = DRAWS,
     region: Region | None = None,
     workers: Workers | None = None,
+    device: Device | None = None,
 ) -> Certificate:
-    """``budget`` is the seconds that the search for a proof may take. The default ``region`` is the whole."""
+    """``budget`` is the seconds that the search for a proof may take. The default ``region`` is the whole.
+
+    A retired solver has no golden model, so it needs its Verilog as a ``device``.
+    """
     from threadpoolctl import threadpool_limits
 
     region = region or Region(design.qp)
     with threadpool_limits(1):
         with stage("Sampling the golden model"):
-            trials = sample(design, region, draws)
+            trials = sample_device(design, device, region, draws) if device else sample(design, region, draws)
         clock, proof, gave_up, search, unproved = Budget(budget, workers), None, None, None, None
         try:
             proof = _proved(design, region, trials, clock)
@@ -59,7 +64,9 @@ def certify(
             gave_up, search = str(reason), reason.progress
             unproved = reason if isinstance(reason, Unproved) else None
         climbed = climbed_witnesses(design, region, Budget(_CLIMBING * budget), -(-draws // _DRAWS_PER_KEPT))
-        witness, last = _slowest_witness(design, region, trials, proof or unproved, climbed)
+        witness, last = _slowest_witness(
+            design, region, trials, proof or unproved, () if device else climbed, device
+        )
         reached = last.cycles
         if proof and reached > proof.cycles:
             proof, gave_up = None, "a witness took longer than its path does in exact arithmetic"
@@ -67,7 +74,7 @@ def certify(
 
     sampled = _sampled(design, trials, 0 if proof else max(reached, unproved.cycles if unproved else 0))
     cap = unproved.cap if unproved else ""
-    cut_off = bool(sampled["out_of_time"]) or cap == "cycle" or _ran_out_of_time(design, last)
+    cut_off = bool(sampled["out_of_time"]) or cap == "cycle" or ran_out_of_time(design, last)
     cycles = proof.cycles if proof else sampled["cycles"]
     figures = {
         "format": FORMAT,
@@ -94,6 +101,8 @@ def certify(
 
 
 def _proved(design: Design, region: Region, trials: dict[str, SampledCycles], budget: Budget) -> Proof:
+    if design.retired:
+        raise GaveUp("this build's solver is no longer made, so its paths cannot be followed; build it again")
     if any((found.status[found.counted] == Status.CAPPED).any() for found in trials.values()):
         raise GaveUp("some sampled inputs end `capped`, and a cap is no bound")
     with stage(f"Searching for a proof, for at most {budget.seconds:g} s"):
@@ -109,9 +118,12 @@ def _slowest_witness(
     trials: dict[str, SampledCycles],
     searched: Proof | Unproved | None,
     climbed: Iterable[Witness],
+    device: Device | None,
 ) -> tuple[Witness, Move]:
     """The slowest history that was found, the earliest of equals, and its last move."""
-    played = [(found.slowest, found.slowest.play(design)[-1]) for found in trials.values() if found.slowest]
+    played = [
+        (found.slowest, found.slowest.play(design, device)[-1]) for found in trials.values() if found.slowest
+    ]
 
     def play(witnesses: Iterable[Witness], enough: float) -> None:
         if any(move.cycles >= enough for _, move in played):
@@ -129,15 +141,6 @@ def _slowest_witness(
     if region.disturbance is None and all(move.status != Status.CAPPED for _, move in played):
         play(climbed, searched.cycles if isinstance(searched, Proof) else design.latency_bound)
     return max(played, key=lambda entry: entry[1].cycles)
-
-
-def _ran_out_of_time(design: Design, move: Move) -> bool:
-    """The iteration cap and the polygon check give `capped` too."""
-    path = design.datapath
-    solver_gave_up = move.status == Status.CAPPED and (
-        not path.polygons or move.cycles >= path.engine.cycle_cap
-    )
-    return solver_gave_up and move.iterations < design.iteration_cap
 
 
 def _sampled(design: Design, trials: dict[str, SampledCycles], reached: int) -> dict[str, Any]:

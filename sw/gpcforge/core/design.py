@@ -13,6 +13,7 @@ from gpcforge.fixed.output import OutputStage
 from gpcforge.fixed.polygons import Polygons
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.resources import DE10_LITE, Capacity
+from gpcforge.fixed.retired import RetiredEngine
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.spec import Spec
 from gpcforge.spec.kinds import CONTROLLER
@@ -83,6 +84,11 @@ class Design:
     @property
     def loadable(self) -> bool:
         return self.datapath.predictor.loadable
+
+    @property
+    def retired(self) -> bool:
+        """Whether its solver is no longer made, so that only its folder's Verilog can model it."""
+        return isinstance(self.datapath.engine, RetiredEngine)
 
     @property
     def ports(self) -> Ports:

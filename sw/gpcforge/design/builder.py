@@ -1,5 +1,6 @@
 """The blocks around a solver, in integers."""
 
+from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
@@ -17,13 +18,15 @@ from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.parallel_predictor import ParallelPredictor
 from gpcforge.fixed.polygons import Polygons
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE, Predictor
-from gpcforge.fixed.resources import EASILY_ROUTED, Capacity
+from gpcforge.fixed.resources import MANY_MULTIPLIERS, Capacity
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.samples import Samples, Workload, pushed_outside
 from gpcforge.solver_registry import PUBLISHED
 from gpcforge.solvers.lookup import solver_of
 from gpcforge.solvers.protocol import Candidate, Check, Setting
 from gpcforge.spec import Spec
+
+_OUTSIDE_PATIENCE = 16  # times the slowest sample in range
 
 
 class DatapathBuilder:
@@ -89,7 +92,7 @@ class DatapathBuilder:
         solving = timing.engine.multipliers + _multipliers_of(polygons)
         wanted = solving + timing.predictor.multipliers
         if isinstance(timing.predictor, ParallelPredictor):  # it borrows those that stand idle after a solve
-            wanted = min(wanted, max(solving, own + timing.predictor.multipliers, EASILY_ROUTED))
+            wanted = min(wanted, max(solving, own + timing.predictor.multipliers, MANY_MULTIPLIERS))
         return Datapath(
             ports=word_formats.lay_out_ports(qp, formats, self._output, timing.engine.most_iterations),
             intake=self._intake,
@@ -102,9 +105,9 @@ class DatapathBuilder:
         ), timing
 
     def _shared(self, engine: Engine, budget: int | None) -> int:
-        """The multipliers that the other blocks may use. Beside lanes they are few, so that it routes."""
+        """The multipliers that the other blocks may use."""
         budget, own = budget or self._spec.hardware.multipliers, engine.own_multipliers
-        return max(min(budget, EASILY_ROUTED) - own, engine.multipliers_at_once) if own else budget
+        return max(budget - own, engine.multipliers_at_once) if own else budget
 
     def _placed(self, engine: Engine, offsets: csr_array) -> tuple[Engine, Predictor]:
         predictor, built = Predictor(*self._tasks, offsets, lanes=1), self._built
@@ -115,7 +118,8 @@ class DatapathBuilder:
     def check_outside(self, candidate: Candidate) -> Check:
         """On samples past their ranges, if the core is to take those whole."""
         samples = self._outside if self._intake.reach is not None else self._samples[:1]
-        return self._check(candidate.engine, candidate.offsets, samples)
+        patience = _OUTSIDE_PATIENCE * int(candidate.checked.cycles.max(initial=1))
+        return self._check(replace(candidate.engine, cycle_cap=patience), candidate.offsets, samples)
 
     @cached_property
     def _outside(self) -> Samples:

@@ -24,6 +24,11 @@ def retune(built: Design, spec: Spec) -> Design:
         raise InputError(
             f"{built.spec.source}: this build's constants are wired in; build it with --loadable"
         )
+    if built.retired:
+        raise InputError(
+            f"{built.spec.source}: this build's solver is no longer made, so it cannot be retuned. "
+            f"Build it again with `gpcforge build {built.spec.source} --loadable`, and flash that."
+        )
     kept = {
         "method": built.solver,
         "variant": built.spec.solver.variant,

@@ -19,6 +19,7 @@ from gpcforge.fixed.parallel_predictor import ParallelPredictor
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.product import Product
 from gpcforge.fixed.resources import LABELS, Capacity, Resources
+from gpcforge.fixed.retired import RetiredEngine
 from gpcforge.fixed.schedule import Pair
 from gpcforge.solvers.lookup import solver_of
 
@@ -102,7 +103,8 @@ def _engine(
     engine: Engine, bank: int, others: tuple[Product, ...], for_predictor: int
 ) -> tuple[Resources, Resources]:
     """The multipliers with their sums, and the rows. ``others`` and a predictor share the ``bank``."""
-    products, solver = [*engine.products.values(), *others], solver_of(engine).size(engine)
+    products, retired = [*engine.products.values(), *others], isinstance(engine, RetiredEngine)
+    solver = Resources(multipliers=bank) if retired else solver_of(engine).size(engine)
     requests = [request for number, product in enumerate(products) for request in _requests(number, product)]
     requests += [_MultiplierUse(("solver", n // 2), _PRODUCT, False) for n in range(solver.multipliers)]
     requests += [_MultiplierUse(("predictor", n % 3 > 0), _PRODUCT, False) for n in range(for_predictor)]

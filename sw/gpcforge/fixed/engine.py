@@ -41,10 +41,6 @@ class Engine(ABC):
         The output stage has found that an ``infeasible`` one has no move. ``kept`` is the last answer's.
         """
 
-    def for_a_tight_deadline(self) -> "Engine | None":
-        """A form of it with the same answers, a little more logic and a shorter ``period``, if it has one."""
-        return None
-
     def free_moves(self, front_rows: Floats, inputs: int) -> Floats:
         """What the moves are, in their ports' steps, for these values of the front, if no limit is active."""
         return front_rows[-inputs:]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from gpcforge.arrays import Floats
+from gpcforge.arrays import Floats, Ints
 from gpcforge.fixed.limbs import WORD, best_shifts, round_coefficients
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.product import Product
@@ -12,9 +12,15 @@ from gpcforge.fixed.schedule import fastest
 _LONGEST_SHIFT = 50  # keeps every sum inside 63 bits
 
 
-def quantise_front(free: Floats, states: int, multipliers: int) -> tuple[Product, csr_array]:
+def front_shifts(free: Floats) -> Ints:
+    return best_shifts(np.abs(free).max(axis=1), _LONGEST_SHIFT)
+
+
+def quantise_front(
+    free: Floats, states: int, multipliers: int, shifts: Ints | None = None
+) -> tuple[Product, csr_array]:
     """``free @ theta`` in integers: the product with the sample, and the state's matrix for its base."""
-    shifts = best_shifts(np.abs(free).max(axis=1), _LONGEST_SHIFT)
+    shifts = front_shifts(free) if shifts is None else shifts
     coefficients = round_coefficients(free, shifts)
     offsets, direct = csr_array(coefficients[:, :states]), coefficients[:, states:]
     schedule = fastest(direct, WORD - 1, multipliers, wide_share=1)

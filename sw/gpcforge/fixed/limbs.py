@@ -31,12 +31,6 @@ def split_operand(operand: Ints, *, signed_low: bool) -> tuple[Ints, Ints]:
     return high, operand - (high << LIMB)
 
 
-def wide_product(left: Ints, right: Ints, shift: int) -> Ints:
-    """``left * right >> shift`` from all four partial products, exactly; ``shift`` is one or two limbs."""
-    (a, b), (c, d) = (split_operand(side, signed_low=False) for side in (left, right))
-    return ((a * c) << (2 * LIMB - shift)) + ((a * d + b * c + ((b * d) >> LIMB)) >> (shift - LIMB))
-
-
 def fits(values: Ints, width: int) -> np.ndarray:
     """Which values a signed word of this width holds."""
     return (values + (1 << (width - 1))) >> width == 0

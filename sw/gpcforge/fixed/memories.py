@@ -4,6 +4,7 @@
 """
 
 from dataclasses import replace
+from functools import cache
 from math import ceil
 
 import numpy as np
@@ -45,6 +46,7 @@ def bank_widths(width: int) -> list[int]:
     return [min(BANK_WIDTH, width - low) for low in range(0, width, BANK_WIDTH)]
 
 
+@cache
 def memory_size(words: int, width: int) -> Resources:
     return sum((_piece_size(depth, width) for depth in piece_depths(words, width)), Resources())
 

@@ -69,9 +69,7 @@ class Product:
         """The result, and the cycles from the operand to it, for a column of each."""
         schedule, shifts = self.schedule, self.shifts[:, None]
         upper, lower = self._float_limbs
-        high, low = split_operand(
-            operand, signed_low=not schedule.flat and self.operand_width > MULTIPLIER_WIDTH
-        )
+        high, low = split_operand(operand, signed_low=schedule.narrow_delay < schedule.delay)
         if self.operand_width <= MULTIPLIER_WIDTH:
             high, low = np.zeros_like(operand), operand
         # Sums of 36-bit products are exact in a double, and its matrix product is far quicker.

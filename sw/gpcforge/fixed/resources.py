@@ -13,7 +13,7 @@ LABELS = {
     "dp16kd_blocks": "DP16KD blocks",
 }
 COMMON = ("luts", "registers", "multipliers")  # to every chip, so reported even where they have no limit
-EASILY_ROUTED = 60  # multipliers in a large core; see "Multipliers and routing" in docs/solvers.md
+MANY_MULTIPLIERS = 60  # past so many, they lie all over the chip, and blocks that take turns share them
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,8 @@ from gpcforge.core.loop import Loop
 from gpcforge.design.loop import describe_loop, make_loop
 from gpcforge.errors import InputError
 from gpcforge.link.protocol import WORD_BITS
-from gpcforge.store.design_file import SPEC_FILE, load_design
+from gpcforge.store.design_file import MANIFEST, SPEC_FILE, load_design
 
-MANIFEST = "manifest.json"
 MANIFEST_FORMAT = 1
 
 

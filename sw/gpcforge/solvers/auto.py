@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from gpcforge.errors import DesignError
-from gpcforge.fixed.resources import EASILY_ROUTED
 from gpcforge.solver_registry import AUTO, PUBLISHED, SOLVERS, has_core, readers_of
 from gpcforge.solvers.active_set.solver import ACTIVE_SET
 from gpcforge.solvers.explicit.design import explicit_rival
@@ -20,7 +19,6 @@ from gpcforge.solvers.protocol import Candidate, Setting, Unsuited
 
 _MANY_ROWS, _TOO_MANY_ROWS = 32, 48
 _UNSOLVED = 1e-3  # the share of samples that may end unsolved before it counts against an engine
-_OFTEN_UNSOLVED = 0.1  # past this share, any other engine is worth its tuning time
 
 Misses = Callable[[Candidate], list[str]]
 
@@ -43,10 +41,6 @@ class _Rank(NamedTuple):
     @property
     def suits(self) -> bool:
         return not (self.inaccurate or self.misfits or self.unsolved)
-
-    @property
-    def fails(self) -> bool:
-        return self.inaccurate or self.unsolved > _OFTEN_UNSOLVED
 
 
 def make_engine(setting: Setting, misses: Misses) -> Candidate:
@@ -76,14 +70,9 @@ def _quickest(setting: Setting, misses: Misses) -> Candidate:
     ranked: list[tuple[_Rank, Candidate]] = []
     failures: list[Exception] = []
 
-    def enter(maker: Callable[[Setting], Candidate | None], given: Setting) -> None:
+    def enter(maker: Callable[[Setting], Candidate | None]) -> None:
         try:
-            if candidate := maker(given):
-                candidate = (
-                    candidate
-                    if given is setting
-                    else replace(candidate, budget=candidate.budget or EASILY_ROUTED)
-                )
+            if candidate := maker(setting):
                 ranked.append((_rank(setting, candidate, misses), candidate))
                 ranked.sort(key=lambda entry: entry[0])
         except (Unsuited, DesignError) as error:
@@ -92,34 +81,22 @@ def _quickest(setting: Setting, misses: Misses) -> Candidate:
     def best_suits() -> bool:
         return bool(ranked) and ranked[0][0].suits
 
-    def best_fails() -> bool:
-        return not ranked or ranked[0][0].fails
-
     area, rows = setting.hardware.optimize == "area", len(setting.qp.rows)
     if not _lacks("active-set", setting):
-        enter(ACTIVE_SET.design, setting)
-    online, narrow = ranked[0][1] if ranked else None, _easily_routed(setting)
-
-    def enter_rivals(given: Setting) -> None:
-        if online and not area and not _lacks("explicit", setting):
-            enter(partial(explicit_rival, online=online), given)
-        # With many rows the first-order solvers tune slowly, and are never the quickest.
-        if best_fails() or (
-            rows <= _TOO_MANY_ROWS
-            and (
-                not best_suits() or area or ranked[0][0].cycles > fewest_likely_cycles(given, ADMM.recurrence)
-            )
+        enter(ACTIVE_SET.design)
+    if ranked and not area and not _lacks("explicit", setting):
+        enter(partial(explicit_rival, online=ranked[0][1]))
+    # With many rows the first-order solvers tune slowly, and are never the quickest.
+    if not ranked or (
+        rows <= _TOO_MANY_ROWS
+        and (not best_suits() or area or ranked[0][0].cycles > fewest_likely_cycles(setting, ADMM.recurrence))
+    ):
+        enter(ADMM.design)
+        # GPAD is FAMA with another step, and neither fits where ADMM does not.
+        if rows <= _MANY_ROWS and (
+            not best_suits() or ranked[0][1].engine.method == ADMM.recurrence.integer_rows.method
         ):
-            enter(ADMM.design, given)
-            # GPAD is FAMA with another step, and neither fits where ADMM does not.
-            if rows <= _MANY_ROWS and (
-                not best_suits() or ranked[0][1].engine.method == ADMM.recurrence.integer_rows.method
-            ):
-                enter(FAMA.design, given)
-
-    enter_rivals(narrow)
-    if narrow is not setting and ranked and "sample time" in misses(ranked[0][1]):
-        enter_rivals(setting)
+            enter(FAMA.design)
     if not ranked:
         raise failures[-1]
     compared = [
@@ -131,15 +108,6 @@ def _quickest(setting: Setting, misses: Misses) -> Candidate:
         for rank, candidate in ranked
     ]
     return replace(ranked[0][1], report=ranked[0][1].report | {"compared": compared})
-
-
-def _easily_routed(setting: Setting) -> Setting:
-    """With no more multipliers than a large core routes with. A loadable one keeps its budget's layout."""
-    surplus = setting.hardware.multipliers - EASILY_ROUTED
-    if surplus <= 0 or setting.loadable:
-        return setting
-    hardware = setting.hardware.model_copy(update={"multipliers": EASILY_ROUTED})
-    return replace(setting, hardware=hardware, spare_multipliers=setting.spare_multipliers - surplus)
 
 
 def _rank(setting: Setting, candidate: Candidate, misses: Misses) -> _Rank:

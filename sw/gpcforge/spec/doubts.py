@@ -12,7 +12,7 @@ from gpcforge.spec.state_space import keeps_states
 from gpcforge.spec.variant import variant_warnings
 
 _OPTIONAL = ("precondition", "warm_start", "selection", "memory")
-_PIVOTING = ("most-violated", "first-violated", "successor-first")
+_ONE_ROW_RULES = ("most-violated", "first-violated", "successor-first", "steepest-edge")
 
 
 def spec_warnings(spec: Spec) -> tuple[str, ...]:
@@ -58,8 +58,8 @@ def _solver(spec: Spec) -> Iterator[str]:
                 f"solver.{key}: it has no effect on {solver.method}; "
                 f"remove it, or choose {' or '.join(methods)}"
             )
-    pivoting = solver.method == "active-set" and solver.selection in _PIVOTING
-    if spec.hardware.coefficient_length and (pivoting or solver.method == "explicit"):
+    orthogonal = solver.method == "active-set" and solver.selection in _ONE_ROW_RULES
+    if spec.hardware.coefficient_length and (orthogonal or solver.method == "explicit"):
         yield "hardware.coefficient_length: it has no effect on this solver, which sizes its own; remove it"
 
 

@@ -219,7 +219,9 @@ class SolverOptions(Table):
     variant: Literal["tuned", "published"] | None = None
     tolerance: values.Positives
     precondition: Literal["none", "cholesky", "auto"] = "auto"
-    selection: Literal["most-violated", "first-violated", "successor-first", "all-violated"] | None = None
+    selection: (
+        Literal["most-violated", "first-violated", "successor-first", "steepest-edge", "all-violated"] | None
+    ) = None
     memory: values.Positive | None = None
     warm_start: StrictBool = False
     rho: values.Positive | None = None

@@ -3,6 +3,7 @@
 import json
 import zipfile
 import zlib
+from dataclasses import replace
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -20,6 +21,7 @@ from gpcforge.store.records import records_of
 
 DESIGN_FILE = "design.npz"
 SPEC_FILE = "spec.toml"
+MANIFEST = "manifest.json"
 _TREE = "tree"
 # What reading a broken archive, or a tree of another shape, can raise.
 _DAMAGE = (
@@ -46,7 +48,22 @@ def load_design(folder: Path) -> Design:
         )
     # The design comes first: a newer gpcforge's spec may have keys that this one would call mistakes.
     parts = _read_parts(folder / DESIGN_FILE)
-    return Design(load_spec(folder / SPEC_FILE), **parts)
+    design = Design(load_spec(folder / SPEC_FILE), **parts)
+    return _with_its_caps(design, folder / MANIFEST) if design.retired else design
+
+
+def _with_its_caps(design: Design, manifest: Path) -> Design:
+    """No model is left to work out a retired engine's longest solve."""
+    path = design.datapath
+    try:
+        figures = json.loads(manifest.read_text(encoding="utf-8"))
+        caps: dict[str, Any] = {
+            "cap": int(figures["iteration_cap"]),
+            "bound": int(figures["latency_bound"]) - path.polygon_delay,
+        }
+    except (OSError, ValueError, LookupError, TypeError, OverflowError) as error:
+        raise InputError(f"{manifest}: cannot read this manifest ({error}); build it again") from error
+    return replace(design, datapath=replace(path, engine=replace(path.engine, **caps)))
 
 
 def write_design(design: Design, file: Path) -> None:

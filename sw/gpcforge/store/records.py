@@ -9,12 +9,11 @@ from gpcforge.fixed.parallel_predictor import ParallelPredictor
 from gpcforge.fixed.polygons import Polygons
 from gpcforge.fixed.predictor import Predictor
 from gpcforge.fixed.product import Product
+from gpcforge.fixed.retired import RetiredEngine
 from gpcforge.fixed.schedule import Schedule
 from gpcforge.fixed.stream import Stream
 from gpcforge.qp.problem import ParametricQP, Recursion, Signals
 from gpcforge.solvers.lookup import every_variant
-from gpcforge.store.migrations.pivots_0_1 import RetiredPivots
-from gpcforge.store.migrations.walked_rows import RetiredWalk
 
 SHARED = (
     Record(
@@ -41,26 +40,10 @@ SHARED = (
     Record("product", Product, "coefficients shifts operand_width base_bounds fine_base schedule loadable"),
     Record("schedule", Schedule, "flat terms lanes span"),
     Record("paged-product", Stream, "coefficients bases shifts length operand_width lanes span"),
-)
-
-# Solvers that are no longer made. Their folders keep their own Verilog.
-RETIRED = (
-    Record(
-        "active-set.pivots",
-        RetiredPivots,
-        "matrix rank low high cap margin_bits move_shifts root rule previous width lanes dead_end "
-        "iteration_cap",
-    ),
-    Record("first-order.walked-engine", RetiredWalk, "front cycle_cap stages rows iteration_cap"),
+    Record("retired.engine", RetiredEngine, "front cycle_cap name cap bound"),
 )
 
 
 def records_of(solver: str) -> tuple[Record, ...]:
     """Every record that a design with this solver may hold. No other class is ever built from a file."""
-    return (*SHARED, *RETIRED, *(record for each in every_variant(solver) for record in each.records))
-
-
-def is_retired(datapath: Datapath) -> bool:
-    """Whether it holds a solver whose hardware is no longer made."""
-    solver = getattr(datapath.engine, "solver", datapath.engine)
-    return isinstance(solver, RetiredPivots | RetiredWalk) or getattr(solver, "online", None) is not None
+    return (*SHARED, *(record for each in every_variant(solver) for record in each.records))

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.core.design import Design
+from gpcforge.core.device import Device, DeviceController, Move
 from gpcforge.core.formats import built_formats
 from gpcforge.fixed.limbs import WORD
 from gpcforge.fixed.predictor import Predictor, Task
@@ -21,7 +22,7 @@ class Replies:
     Members
     -------
     late : the samples that the solver gave up because the sample time was over.
-    last, sample : the inputs before each sample, and the sample itself, as words, in columns.
+    last, sample, moves : the inputs before each sample, the sample and its moves, as words, in columns.
     """
 
     cycles: Ints
@@ -30,6 +31,7 @@ class Replies:
     late: Bools
     last: Ints
     sample: Ints
+    moves: Ints
 
 
 def theta_steps(design: Design) -> Floats:
@@ -79,10 +81,10 @@ class Cores:
 
     def step(self, sample: Floats) -> Replies:
         words, offsets = self._intake(sample), self._design.datapath.predictor.model(self._state)
-        replies, moves, self._kept = _solve(self._design, words, offsets, self._input, self._kept)
+        replies, self._kept = _solve(self._design, words, offsets, self._input, self._kept)
         replies.status[self._saturated] = Status.RANGE
-        self._input = self._input + moves
-        self._advance(Task.STEP, words, moves)
+        self._input = self._input + replies.moves
+        self._advance(Task.STEP, words, replies.moves)
         return replies
 
     def moves_for(self, samples: Floats) -> Floats:
@@ -91,7 +93,7 @@ class Cores:
             np.repeat(column, len(samples), axis=1)
             for column in (self._design.datapath.predictor.model(self._state), self._input)
         )
-        return _solve(self._design, self._intake(samples), offsets, last, None)[1].T * self._input_steps
+        return _solve(self._design, self._intake(samples), offsets, last, None)[0].moves.T * self._input_steps
 
     def _intake(self, sample: Floats) -> Ints:
         return _within(_words(sample, self._sample_steps), self._design.datapath.intake.range)
@@ -105,10 +107,53 @@ class Cores:
             self._saturated |= (np.abs(self._state) >= LARGEST_WORD).any(axis=0)
 
 
+class PlayedCore:
+    """As ``Cores``, for one core that only a ``device`` can model. It starts the device again."""
+
+    def __init__(self, device: Device, design: Design, sample: Floats, u: Floats) -> None:
+        self._design, self._signals = design, design.qp.signals
+        self._controller = DeviceController(device, design.ports)
+        self._u = self._controller.start(self._parts(sample)[0], u[0] + self._signals.u0)
+
+    @property
+    def u(self) -> Floats:
+        return (self._u - self._signals.u0)[None]
+
+    def prime(self, sample: Floats) -> None:
+        self._controller.prime(self._parts(sample)[1])
+
+    def step(self, sample: Floats) -> Replies:
+        design, move = self._design, self._controller.step(*self._parts(sample))
+        last, words = (
+            _words(self.u, input_steps(design)),
+            _words(sample, theta_steps(design)[design.qp.recursion.states :]),
+        )
+        self._u, late = move.u, ran_out_of_time(design, move)
+        cycles, iterations, status, lates = (
+            np.array([it]) for it in (move.cycles, move.iterations, move.status, late)
+        )
+        return Replies(
+            cycles, iterations, status, lates, last, words, _words(self.u, input_steps(design)) - last
+        )
+
+    def _parts(self, sample: Floats) -> tuple[Floats, Floats]:
+        y, w = np.split(sample[0], [self._signals.measurements])
+        return y + self._signals.y0, w + self._signals.w0
+
+
+def ran_out_of_time(design: Design, move: Move) -> bool:
+    """The iteration cap and the polygon check give `capped` too."""
+    path = design.datapath
+    solver_gave_up = move.status == Status.CAPPED and (
+        not path.polygons or move.cycles >= path.engine.cycle_cap
+    )
+    return solver_gave_up and move.iterations < design.iteration_cap
+
+
 def _solve(
     design: Design, sample: Ints, offsets: Ints, last: Ints, kept: Ints | None
-) -> tuple[Replies, Ints, Ints | None]:
-    """The replies, the applied moves, and what a warm start keeps.
+) -> tuple[Replies, Ints | None]:
+    """The replies, and what a warm start keeps.
 
     An input that ends at the end of its range keeps the solver's status, which is what is judged here.
     """
@@ -122,11 +167,8 @@ def _solve(
         moves, verdict, delay = path.polygons.model(window, last, moves)
         status = np.where(verdict == Status.INFEASIBLE, verdict, np.maximum(status, verdict))
         cycles = cycles + delay
-    return (
-        Replies(cycles, answer.iterations, status, late & (status == Status.CAPPED), last, sample),
-        moves,
-        answer.kept,
-    )
+    late &= status == Status.CAPPED
+    return Replies(cycles, answer.iterations, status, late, last, sample, moves), answer.kept
 
 
 def _words(values: Floats, steps: Floats) -> Ints:

@@ -1,7 +1,8 @@
 """The golden model's cycles on seeded random inputs. This is evidence, and never a proof."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.special import betaincinv
 
 from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.core.design import Design
+from gpcforge.core.device import Device
 from gpcforge.plants import model_plant
 from gpcforge.qp.exact import ExactSolver
 from gpcforge.qp.random_inputs import excite, loop_lengths
@@ -17,6 +19,7 @@ from gpcforge.worst_case.budget import GaveUp
 from gpcforge.worst_case.cores import (
     LARGEST_WORD,
     Cores,
+    PlayedCore,
     Replies,
     input_steps,
     replies_to,
@@ -35,6 +38,9 @@ _BATCH = 4000
 _LONGEST_DRAW, _DISTURBED_DRAW = 2000, 60  # moves
 _BURST = 10  # samples
 _DRAWS_PER_BURST, _DRAWS_PER_LOOP = 10, 100
+_PLAYED_SHARE = 5  # a device gets one draw in so many, as it takes them one by one
+
+MakeCores = Callable[[Design, Floats, Floats], Cores | PlayedCore]
 
 
 @dataclass(frozen=True)
@@ -94,6 +100,23 @@ def sample(design: Design, region: Region, draws: int = DRAWS) -> dict[str, Samp
     }
 
 
+def sample_device(design: Design, device: Device, region: Region, draws: int) -> dict[str, SampledCycles]:
+    """Through its ports, a trial at a time. So the region's trials are bursts too, but none is calmed."""
+    rng, cores = np.random.default_rng(SEED), partial(PlayedCore, device)
+
+    def trials(one: Callable[..., SampledCycles], draws_each: int) -> SampledCycles:
+        found = [one(design, region, rng, 1, cores) for _ in range(-(-draws // (_PLAYED_SHARE * draws_each)))]
+        names = [each.name for each in fields(SampledCycles) if each.name != "slowest"]
+        joined: dict[str, Any] = {name: np.hstack([getattr(it, name) for it in found]) for name in names}
+        return replace(max(found, key=lambda it: it.worst), **joined)
+
+    return {
+        "region": trials(partial(_bursts, calmed=False), _DRAWS_PER_BURST),
+        "bursts": trials(_bursts, _DRAWS_PER_BURST),
+        "loops": trials(_loops, _DRAWS_PER_LOOP),
+    }
+
+
 def region_draws(
     design: Design, region: Region, entries: Ints, rng: np.random.Generator, count: int
 ) -> Iterator[Floats]:
@@ -144,12 +167,22 @@ def _denied(design: Design, replies: list[Replies]) -> list[Bools]:
     return denied
 
 
-def _bursts(design: Design, region: Region, rng: np.random.Generator, count: int) -> SampledCycles:
+def _bursts(
+    design: Design,
+    region: Region,
+    rng: np.random.Generator,
+    count: int,
+    cores: MakeCores = Cores,
+    *,
+    calmed: bool = True,
+) -> SampledCycles:
     """Short histories from the region, in which the moves are the core's own."""
     first = 1 + design.qp.signals.preview
     rest, start_u, share = calm_rests(region, rng, count)
-    samples = rest + share[:, None] * (uniform(rng, region.sample, first + _BURST, count) - rest)
-    trials, replies, counted = _Trials(design, region, samples[:first], start_u), [], []
+    samples = rest + (share[:, None] if calmed else 1) * (
+        uniform(rng, region.sample, first + _BURST, count) - rest
+    )
+    trials, replies, counted = _Trials(design, region, samples[:first], start_u, cores), [], []
     for sample in samples[first:]:
         sample[:] = trials.predictions.nearest(sample)
         replies.append(trials.step(sample))
@@ -157,7 +190,9 @@ def _bursts(design: Design, region: Region, rng: np.random.Generator, count: int
     return _through_ports(design, replies, np.array(counted), samples, start_u)
 
 
-def _loops(design: Design, region: Region, rng: np.random.Generator, count: int) -> SampledCycles:
+def _loops(
+    design: Design, region: Region, rng: np.random.Generator, count: int, cores: MakeCores = Cores
+) -> SampledCycles:
     """The random loops, around the model plant."""
     qp, plant, signals = design.qp, model_plant(design.spec), design.qp.signals
     steps, dwell = loop_lengths(int(np.max(design.spec.controller.prediction_horizon)))
@@ -165,7 +200,7 @@ def _loops(design: Design, region: Region, rng: np.random.Generator, count: int)
     samples = [
         np.hstack([drive.y, w]) for w in (drive.y[:, : signals.outputs], *drive.reference[: signals.preview])
     ]
-    trials, state = _Trials(design, region, np.array(samples), drive.u), drive.state
+    trials, state = _Trials(design, region, np.array(samples), drive.u, cores), drive.state
     replies, counted, alive = [], [], np.ones(count, dtype=bool)
     for k in range(steps):
         y = drive.measure(plant, k, state)
@@ -180,8 +215,10 @@ def _loops(design: Design, region: Region, rng: np.random.Generator, count: int)
 class _Trials:
     """Cores that have had a start and their primes. ``inside`` marks those still in the region."""
 
-    def __init__(self, design: Design, region: Region, samples: Floats, start_u: Floats) -> None:
-        self.cores, self.inside = Cores(design, samples[0], start_u), np.ones(len(start_u), dtype=bool)
+    def __init__(
+        self, design: Design, region: Region, samples: Floats, start_u: Floats, cores: MakeCores
+    ) -> None:
+        self.cores, self.inside = cores(design, samples[0], start_u), np.ones(len(start_u), dtype=bool)
         self.predictions = Predictions(region, samples[0], start_u)
         self._last = start_u
         for primed in samples[1:]:

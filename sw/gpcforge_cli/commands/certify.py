@@ -1,12 +1,14 @@
 """``gpcforge certify``: a design's worst-case cycles, with a witness that is replayed on the hardware."""
 
 import math
+from contextlib import nullcontext
 from decimal import ROUND_DOWN, Context
 from pathlib import Path
 from typing import Any
 
 from gpcforge.certificates.certificate import certify as make_certificate
 from gpcforge.core.design import Design
+from gpcforge.core.device import Move
 from gpcforge.design.generate import generate
 from gpcforge.design.loop_timing import deadline
 from gpcforge.errors import DesignError, InputError
@@ -22,7 +24,7 @@ from gpcforge_cli.results.outcome import Outcome, row
 from gpcforge_cli.scheduler import search_workers
 from gpcforge_cli.soundness import unstable_on_model
 from gpcforge_sim.backends.built import require_reproduced
-from gpcforge_sim.backends.choose import default_backend, open_device
+from gpcforge_sim.backends.choose import default_backend, folder_model, open_device
 
 CERTIFICATE = "certificate.json"
 _BOUNDS = ("milp", "sampled", "loops")
@@ -47,7 +49,7 @@ def certify(
     """Write the certificate to ``out``. With ``built``, it is of that folder's design and Verilog."""
     if isinstance(budget, bool) or not isinstance(budget, int | float) or not 0 <= budget < math.inf:
         raise InputError(f"--budget: give the seconds as a finite number, 0 or more, not {budget!r}")
-    backend = backend or default_backend()
+    backend = backend or default_backend(built)
     if backend not in CORE_BACKENDS:
         raise InputError(
             f"a witness cannot be replayed on '{backend}'; choose from {', '.join(CORE_BACKENDS)}"
@@ -58,9 +60,15 @@ def certify(
         if built and backend == "amaranth":
             require_reproduced(built)  # before the proof, which may take minutes
         region = None if disturbance is None else disturbed_region(design, disturbance)
-        certificate = make_certificate(design, budget=budget, region=region, workers=workers)
+        with folder_model(built.folder) if built and design.retired else nullcontext() as model:
+            certificate = make_certificate(
+                design, budget=budget, region=region, workers=workers, device=model
+            )
+            expected = certificate.witness.play(design, model)
         figures = certificate.figures
-        figures["witness"] = _replay(design, certificate.witness, backend, built) | figures["witness"]
+        figures["witness"] = (
+            _replay(design, certificate.witness, expected, backend, built) | figures["witness"]
+        )
         warnings = (*design.warnings, *_warnings(figures))
         failures = (*unstable_on_model(design), *_failures(design, figures))
         figures |= {"warnings": list(warnings), "failures": list(failures)} | provenance(built)
@@ -68,14 +76,16 @@ def certify(
     return Outcome(out, figures, _report(figures), warnings, failures)
 
 
-def _replay(design: Design, witness: Witness, backend: str, built: BuiltCore | None) -> dict[str, Any]:
+def _replay(
+    design: Design, witness: Witness, modelled: list[Move], backend: str, built: BuiltCore | None
+) -> dict[str, Any]:
     with (
         open_device(design, backend, built=built) as device,
         stage(f"Replaying the witness on the {backend} back end"),
     ):
         device.reset()
         moves = witness.play(design, device)
-    for k, (move, expected) in enumerate(zip(moves, witness.play(design), strict=True)):
+    for k, (move, expected) in enumerate(zip(moves, modelled, strict=True)):
         if (move.cycles, move.status, *move.u) != (expected.cycles, expected.status, *expected.u):
             cause = f"Unless {built.folder.verilog_file} was edited, this" if built else "This"
             raise DesignError(

@@ -22,6 +22,7 @@ from gpcforge_cli.results.outcome import Outcome, row, with_messages
 from gpcforge_cli.results.review import LoopReview
 from gpcforge_cli.results.run import record, summarise, write_page
 from gpcforge_cli.results.verdict import judge
+from gpcforge_sim.loop.checked import checked_against
 from gpcforge_sim.loop.closed import Sample, closed_loop
 from gpcforge_sim.loop.controllers import ExactController
 from gpcforge_sim.loop.rehearsal import Rehearsal
@@ -55,7 +56,7 @@ def run(build: Path, port: str, out: Path, *, clear: bool = False, run_script: b
 
         def samples() -> Iterator[Sample]:
             try:
-                yield from captured_samples(design, loop, records)
+                yield from captured_samples(folder, loop, records)
             except ToolError as error:
                 stops.append(error)
 
@@ -71,7 +72,7 @@ def run(build: Path, port: str, out: Path, *, clear: bool = False, run_script: b
             raise stops[0] if stops else ToolError(failures[0])
 
         outcome = review.added_to(judge(spec, design, VIRTUAL if port == VIRTUAL else "board", tally, out))
-        outcome = _with_loop_figures(outcome, counters, retries, failures)
+        outcome = _with_loop_figures(outcome, design, counters, retries, failures)
         summarise(outcome, spec, results / TRACE, results, errors)
         write_page(outcome, results, spec)
     if stops and isinstance(stops[0], KeyboardInterrupt):
@@ -108,11 +109,13 @@ def _cause(counters: Counters) -> str:
     return f"the loop tripped, because {counters.cause}" if counters.tripped else "the loop was switched off"
 
 
-def _with_loop_figures(outcome: Outcome, counters: Counters | None, retries: int, why: list[str]) -> Outcome:
+def _with_loop_figures(
+    outcome: Outcome, design: Design, counters: Counters | None, retries: int, why: list[str]
+) -> Outcome:
     warnings, failures = outcome.warnings, (*why, *outcome.failures)
     if counters and counters.tripped and not why:
         warnings += (f"the loop tripped after the scenario's last sample, because {counters.cause}",)
-    report = (*outcome.report, row("capture", f"these moves equal the golden model's; {retries} retries"))
+    report = (*outcome.report, row("capture", f"each move {checked_against(design)}; {retries} retries"))
     summary = outcome.summary | {"complete": not why, "retries": retries}
     summary |= {
         "overflowed": bool(counters and counters.overflowed),

@@ -50,7 +50,7 @@ def simulate(
     ``built`` is the build folder that holds ``spec``: its design and Verilog run, and none is generated.
     ``exact_loop`` takes the place of the exact back end's own.
     """
-    backend = checked_backend(backend, vcd=vcd, stress=stress)
+    backend = checked_backend(backend or default_backend(built), vcd=vcd, stress=stress)
     if plant is None:
         require_leave(spec.source, SCENARIO_SCRIPT, spec.scenario.code, run_script)
     check_setpoints(spec)
@@ -73,8 +73,10 @@ def simulate(
                 device = stack.enter_context(
                     open_device(design, backend, vcd=waves, stress=stress, built=built)
                 )
-                if built and backend in HARDWARE_BACKENDS:
-                    device = CheckedDevice(device, design, verilog=built.folder.verilog_file)
+                if built and backend in HARDWARE_BACKENDS and not design.retired:
+                    device = CheckedDevice(
+                        device, design, design.golden_model(), verilog=built.folder.verilog_file
+                    )
                 device.reset()
                 controller = DeviceController(device, design.ports)
             else:

@@ -17,6 +17,7 @@ from gpcforge.files import staged_output
 from gpcforge.full_disk import explain
 from gpcforge.interrupts import interruptible, uninterrupted
 from gpcforge.link import sample_seconds
+from gpcforge.link.folder import read_build
 from gpcforge.progress import note, quiet, reset_heartbeat
 from gpcforge.spec.scripts import SCENARIO_SCRIPT, require_leave
 from gpcforge.spec.wiring import check_setpoints
@@ -30,7 +31,7 @@ from gpcforge_cli.results.run import record, summarise
 from gpcforge_cli.results.trace import trace_header, trace_line
 from gpcforge_cli.results.verdict import judge
 from gpcforge_cli.soundness import unstable_on_model
-from gpcforge_sim.loop.checked import CheckedDevice
+from gpcforge_sim.loop.checked import checked_against, checked_board
 from gpcforge_sim.loop.closed import Sample, closed_loop
 from gpcforge_sim.loop.controllers import Controller
 from gpcforge_sim.loop.paced import PacedController
@@ -65,7 +66,7 @@ def stream(
         with ExitStack() as stack:
             table = stack.enter_context(_open_data(design, data, out))
             board = stack.enter_context(connect(build, port))
-            device = CheckedDevice(board, design)
+            device = stack.enter_context(checked_board(board, read_build(build)))
             device.reset()
             controller: Controller = DeviceController(device, design.ports)
             paced = PacedController(controller, spec.sample_time) if realtime else None
@@ -95,7 +96,7 @@ def stream(
             outcome = with_messages(outcome, warnings, unstable_on_model(design) + outcome.failures)
         elif review and not stop:
             outcome = review.added_to(outcome)
-        outcome = _with_link_figures(outcome, retries, paced.missed if paced else None, stop)
+        outcome = _with_link_figures(outcome, design, retries, paced.missed if paced else None, stop)
         if stop:
             note(f"Stopped early. Samples 0 to {tally.samples - 1} are in {out / TRACE}")
         try:
@@ -164,10 +165,10 @@ def _reason(stop: BaseException) -> str:
 
 
 def _with_link_figures(
-    outcome: Outcome, retries: int, missed: int | None, stop: BaseException | None
+    outcome: Outcome, design: Design, retries: int, missed: int | None, stop: BaseException | None
 ) -> Outcome:
     samples, warnings = outcome.summary["samples"], outcome.warnings
-    report = (*outcome.report, row("link", f"every reply equals the golden model's; {retries} retries"))
+    report = (*outcome.report, row("link", f"every reply {checked_against(design)}; {retries} retries"))
     if missed is not None:
         report += (row("missed deadlines", f"{missed} of {samples}"),)
     if missed:

@@ -16,13 +16,13 @@ def design_with(changes):
 def test_a_slow_loop_gets_the_hint_and_then_the_fewest_multipliers():
     quick, small = (design_with({"sample_time": 1, "hardware.optimize": it}) for it in ("latency", "area"))
     assert "area" in area_hint(quick) and area_hint(small) is None
-    assert small.multipliers == 9 < quick.multipliers and not small.warnings
+    assert small.multipliers == 8 < quick.multipliers and not small.warnings
 
 
 def test_a_quick_loop_keeps_what_it_needs():
     changes = {"sample_time": 1.7e-6, "hardware.optimize": "area"}
     small = design_with(changes)
-    assert small.multipliers > 9 and not small.warnings and area_hint(small) is None
+    assert small.multipliers > 8 and not small.warnings and area_hint(small) is None
     assert design_with({"sample_time": 1.7e-6, "hardware.multipliers": small.multipliers - 1}).warnings
 
 

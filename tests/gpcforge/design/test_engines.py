@@ -1,15 +1,10 @@
-from dataclasses import replace
-
 import pytest
 from testbed.audits import audit_loops, audit_region
 
 from gpcforge.core.golden import GoldenModel
 from gpcforge.design.generate import generate
-from gpcforge.design.pipeline import make_design
 from gpcforge.errors import InputError
 from gpcforge.reading import load_spec, with_overrides
-from gpcforge.solvers import auto
-from gpcforge.status import Status
 
 
 def design_of(name, loadable=False, **changes):
@@ -27,9 +22,15 @@ def test_the_active_sets_statuses_are_true_on_both_sets_of_random_inputs(name):
 
 
 def test_a_solve_of_thousands_of_iterations_claims_no_wrong_move():
-    design = design_of("wood-berry", **{"solver.method": "admm"})
+    design = design_of("wood-berry", **{"solver.method": "admm", "solver.max_iterations": 8191})
     region = audit_region(design, GoldenModel(design), histories=3, steps=6, seed=7)
     assert region.slowest_iterations > 1000 and region.untrue == 0
+
+
+@pytest.mark.parametrize("solver", ["admm", "gpad", "fama"])
+def test_only_the_sample_time_cuts_a_solve_short(solver):
+    engine = design_of("siso", **{"solver.method": solver, "sample_time": 1e-3}).datapath.engine
+    assert engine.iteration_cap * engine.expected_period(0) >= engine.cycle_cap > 45_000
 
 
 def test_a_core_whose_long_solves_end_wrong_gives_up_before_then():
@@ -47,21 +48,6 @@ def test_auto_is_the_default_and_takes_the_quickest_engine():
     assert worst < design_of("siso").report["random_inputs"]["worst_cycles"]
 
 
-@pytest.mark.parametrize(("overflowing", "solver"), [(20, "active-set"), (2, "admm")])
-def test_with_many_rows_auto_leaves_an_active_set_that_often_overflows(overflowing, solver, monkeypatch):
-    def overflows(setting, design=auto.ACTIVE_SET.design):
-        candidate = design(setting)
-        status = candidate.checked.status.copy()
-        status[::overflowing] = Status.RANGE
-        return replace(candidate, checked=replace(candidate.checked, status=status))
-
-    monkeypatch.setattr(auto.ACTIVE_SET, "design", overflows)
-    for limit in ("_MANY_ROWS", "_TOO_MANY_ROWS"):
-        monkeypatch.setattr(auto, limit, 1)
-    plain = {"solver.method": "auto", "solver.precondition": "cholesky", "controller.control_horizon": 2}
-    assert make_design(with_overrides(load_spec("siso"), plain)).solver == solver
-
-
 @pytest.mark.parametrize("changes", [{"hardware.multipliers": 4}, {"solver.warm_start": True}])
 def test_auto_takes_a_first_order_solver_where_no_other_serves(changes):
     plain = {"solver.method": "auto", "solver.precondition": "cholesky", "sample_time": 1e-3}
@@ -71,7 +57,7 @@ def test_auto_takes_a_first_order_solver_where_no_other_serves(changes):
 @pytest.mark.parametrize(
     ("changes", "loadable", "message"),
     [
-        ({"hardware.multipliers": 8}, False, "hardware.multipliers: the active-set solver needs 9"),
+        ({"hardware.multipliers": 6}, False, "hardware.multipliers: the active-set solver needs 8"),
         (
             {"solver.selection": "all-violated", "limits.u": [-1, 1]},
             False,

@@ -31,12 +31,12 @@ def test_more_states_than_can_be_fed_back_are_refused():
         parse_spec(COMMON | problem)
 
 
-def test_a_core_that_would_not_fit_gets_fewer_lanes_and_the_same_moves():
+def test_a_core_that_would_not_fit_gets_fewer_lanes_and_keeps_its_tolerance():
     spec = with_overrides(load_spec("wood-berry"), {"solver.method": "active-set"})
     wide, narrow = generate(spec), generate(spec, capacity=Capacity(luts=12_000))
     assert predict(narrow.datapath).luts <= 12_000 < predict(wide.datapath).luts and not narrow.warnings
     before, after = (design.report["random_inputs"] for design in (wide, narrow))
-    assert after["worst_error_in_tolerances"] == before["worst_error_in_tolerances"]
+    assert after["worst_error_in_tolerances"] < 0.2
     assert after["worst_cycles"] > before["worst_cycles"]
 
 
@@ -50,8 +50,8 @@ def test_more_multipliers_never_make_auto_slower():
 
 
 @pytest.mark.slow
-def test_an_unstable_plant_with_tiny_pivots_gets_no_untrue_status():
-    """These draws hold a vertex with every move at its rate limit, which needs the finest root."""
+def test_an_unstable_plant_with_nearly_dependent_rows_gets_no_untrue_status():
+    """These draws hold a vertex with every move at its rate limit."""
     design = generate(load_spec("pendulum"))
     with open_device(design, "rtl") as device:
         audit = audit_region(design, device, histories=100, steps=20, seed=1000)

@@ -93,9 +93,9 @@ def test_a_slow_solver_is_cut_off_before_the_duty_is_due():
 
 
 def test_the_plant_on_the_chip_takes_its_multipliers_from_the_budget():
-    assert generate(example(io__source="model", hardware__multipliers=12, **SMALL)).multipliers == 9
-    with pytest.raises(gpcforge.InputError, match=r"needs 9.* takes 3 more"):
-        generate(example(io__source="model", hardware__multipliers=11, **SMALL))
+    assert generate(example(io__source="model", hardware__multipliers=11, **SMALL)).multipliers == 8
+    with pytest.raises(gpcforge.InputError, match=r"needs 8.* takes 3 more"):
+        generate(example(io__source="model", hardware__multipliers=10, **SMALL))
 
 
 def test_a_simulation_has_both_resolutions(tmp_path):

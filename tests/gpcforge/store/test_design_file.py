@@ -25,7 +25,7 @@ from gpcforge.store.encoding import checksum, decode, encode
 from gpcforge.store.fingerprint import fingerprint
 from gpcforge.store.migrations import FORMAT
 from gpcforge.store.migrations.image_0_1 import parameter_image_0_1
-from gpcforge.store.records import SHARED, is_retired, records_of
+from gpcforge.store.records import SHARED, records_of
 
 HERE = Path(__file__).parent
 PAGE = (HERE.parents[2] / "docs/build-folder.md").read_text(encoding="utf-8")
@@ -97,7 +97,7 @@ def test_the_released_parameter_image_needs_no_hardware(name, released):
 
 
 @pytest.mark.parametrize(
-    "sample", sorted(HERE.glob("format-[23]/*.npz")), ids=lambda file: f"{file.parent.name}-{file.stem}"
+    "sample", sorted(HERE.glob("format-[234]/*.npz")), ids=lambda file: f"{file.parent.name}-{file.stem}"
 )
 def test_a_later_format_opens_whole_and_keeps_its_identity(sample):
     old, new = (read_design(file, SPEC) for file in (sample, HERE / f"format-{FORMAT}" / sample.name))
@@ -105,14 +105,15 @@ def test_a_later_format_opens_whole_and_keeps_its_identity(sample):
     assert fingerprint((old.qp, old.datapath)) == fingerprint((new.qp, new.datapath))
 
 
-def test_walked_rows_keep_the_cycles_of_their_hardware():
-    """The figures are from the model that was checked against that hardware."""
-    design = read_design(HERE / "format-3/walked.npz", SPEC)
-    controller = DeviceController(GoldenModel(design), design.ports)
-    moves = [controller.step(np.zeros(1), np.array([w])) for w in (0.0, 1.0, 2.0)]
-    assert [(move.iterations, move.cycles) for move in moves] == [(0, 26), (0, 26), (1, 48)]
-    assert design.datapath.engine.latency_bound == 1412
-    assert is_retired(design.datapath)
+@pytest.mark.parametrize(
+    "name", ["format-1/pivots", "format-3/lanes", "format-3/tight-lanes", "format-3/race"]
+)
+def test_a_retired_engine_keeps_its_front_and_has_no_model(name):
+    design, (_, arrays) = read_design(HERE / f"{name}.npz", SPEC), opened(HERE / f"{name}.npz")
+    front = design.datapath.engine.front.coefficients
+    assert design.retired and any(np.array_equal(front, array) for array in arrays.values())
+    with pytest.raises(InputError, match="no longer made"):
+        DeviceController(GoldenModel(design), design.ports).step(np.zeros(1), np.zeros(1))
 
 
 def test_renaming_a_class_and_a_field_changes_nothing_that_is_written():

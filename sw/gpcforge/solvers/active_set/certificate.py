@@ -13,8 +13,9 @@ from gpcforge.arrays import Floats
 from gpcforge.cache import digest
 from gpcforge.core.design import Design
 from gpcforge.solvers.active_set.engine import DirectEngine, RowSolver
-from gpcforge.solvers.active_set.pivots.engine import PivotEngine
-from gpcforge.solvers.active_set.pivots.model import Pivots
+from gpcforge.solvers.active_set.goldfarb_idnani import STEEPEST_EDGE
+from gpcforge.solvers.active_set.orthogonal.plan import Orthogonal
+from gpcforge.solvers.active_set.orthogonal.words import ROW_LENGTH
 from gpcforge.solvers.active_set.table.model import SetTable
 from gpcforge.solvers.active_set.unit_rows import unit_rows
 from gpcforge.worst_case.budget import Budget, GaveUp
@@ -87,7 +88,7 @@ def slowest_working_sets(
     from gpcforge.solvers.active_set.proof.search import Search
 
     engine = design.datapath.engine
-    assert isinstance(engine, PivotEngine | DirectEngine)
+    assert isinstance(engine, DirectEngine)
     before, region = engine.front_cycles, Region(design.qp)
     paths, image, outline = _paths(design, engine.solver, region, Budget(inf), engine.cycle_cap - before)
     waiting, nodes, ends = [paths.root(outline)], 0, defaultdict[tuple[int, ...], list[Any]](list)
@@ -120,17 +121,19 @@ def _paths(
     mirrored: bool = False,
 ) -> tuple["Paths", "RegionImage", "Polyhedron"]:
     """Only the table's paths cover its rounding."""
-    if not isinstance(solver, SetTable | Pivots):
-        raise GaveUp("this build's solver is no longer made, so its paths cannot be followed; build it again")
-    from gpcforge.solvers.active_set.pivots.paths import PivotPaths
+    assert isinstance(solver, SetTable | Orthogonal)
+    if isinstance(solver, Orthogonal) and solver.rule == STEEPEST_EDGE:
+        raise GaveUp(
+            f'the paths of "{STEEPEST_EDGE}" rest on rough lengths, and cannot be listed; '
+            'for a proof, set solver.selection = "most-violated"'
+        )
+    from gpcforge.solvers.active_set.orthogonal.paths import OrthogonalPaths
     from gpcforge.solvers.active_set.proof.image import image_of
     from gpcforge.solvers.active_set.table.paths import TablePaths
 
     image = image_of(design, region, rounded=isinstance(solver, SetTable))
     if isinstance(solver, SetTable):
         return TablePaths(solver, image.forms, deadline), image, image.outline(0, budget)
-    rows = unit_rows(design.qp).problem.rows
-    engine = design.datapath.engine
-    scan_lead = engine.scan_lead if isinstance(engine, PivotEngine) else 0
-    paths = PivotPaths(solver, rows @ rows.T, image.forms, deadline, mirrored and image.symmetric, scan_lead)
+    rows = ROW_LENGTH * unit_rows(design.qp).problem.rows
+    paths = OrthogonalPaths(solver, rows @ rows.T, image.forms, deadline, mirrored and image.symmetric)
     return paths, image, image.outline(_NO_INTERIOR, budget)

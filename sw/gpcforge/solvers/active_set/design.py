@@ -1,10 +1,10 @@
-"""From samples to a checked active-set engine: a table of the sets where that fits, else pivots."""
+"""From samples to a checked active-set engine: a table of the sets where that fits, else lanes."""
 
-from gpcforge.solvers.active_set.goldfarb_idnani import ALL_VIOLATED, MOST_VIOLATED
-from gpcforge.solvers.active_set.pivots.design import pivoting
+from gpcforge.solvers.active_set.goldfarb_idnani import ALL_VIOLATED
+from gpcforge.solvers.active_set.orthogonal.design import orthogonal_candidate
 from gpcforge.solvers.active_set.table.design import tabled_candidate
 from gpcforge.solvers.active_set.unit_rows import UnitRows
-from gpcforge.solvers.protocol import Candidate, Setting, Unsuited
+from gpcforge.solvers.protocol import ACCEPTED_ERROR, Candidate, Setting, Unsuited
 
 
 def active_set(setting: Setting, rows: UnitRows) -> Candidate:
@@ -17,9 +17,9 @@ def active_set(setting: Setting, rows: UnitRows) -> Candidate:
     elif rule in (None, ALL_VIOLATED) or not len(rows.problem.rows):
         try:
             tabled = tabled_candidate(setting, rows)
-            if rule or tabled.checked.worst_error <= 1 or not len(rows.problem.rows):
+            if rule or tabled.checked.worst_error <= ACCEPTED_ERROR or not len(rows.problem.rows):
                 return tabled
         except Unsuited:
             if rule:
                 raise
-    return pivoting(setting, rows, rule or MOST_VIOLATED)
+    return orthogonal_candidate(setting, rows, rule)

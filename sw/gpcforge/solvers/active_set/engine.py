@@ -4,7 +4,6 @@ A solver sees only the rows that a move can steer, as unconstrained values. It a
 to the unconstrained moves.
 """
 
-from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
@@ -14,7 +13,7 @@ from gpcforge.arrays import Bools, Ints
 from gpcforge.fixed.answer import Answer
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.limbs import fits
-from gpcforge.fixed.resources import EASILY_ROUTED
+from gpcforge.fixed.resources import MANY_MULTIPLIERS
 from gpcforge.status import Status
 
 
@@ -51,6 +50,9 @@ class RowSolver(Protocol):
     def iteration_cap(self) -> int: ...
 
     @property
+    def most_iterations(self) -> int: ...
+
+    @property
     def shortest(self) -> int: ...
 
     @property
@@ -68,15 +70,19 @@ Form = TypeVar("Form", bound=RowSolver, covariant=True)
 
 
 @dataclass(frozen=True)
-class RowEngine(Engine, Generic[Form]):
-    """An engine around a ``RowSolver``, whatever gives that its rows."""
+class DirectEngine(Engine, Generic[Form]):
+    """A front product and a ``RowSolver``, in integers.
+
+    Members
+    -------
+    front : the unconstrained value of each of the solver's rows, of each watched row, then each move.
+    watched : a row ``[low, high]`` for each limit that no move reaches.
+    hard : the watched rows that may not give way.
+    """
 
     solver: Form
-
-    @property
-    @abstractmethod
-    def front_cycles(self) -> int:
-        """What the sample adds to the solver's own cycles."""
+    watched: Ints
+    hard: Bools
 
     @property
     def method(self) -> str:
@@ -95,6 +101,10 @@ class RowEngine(Engine, Generic[Form]):
         return self.solver.iteration_cap
 
     @property
+    def most_iterations(self) -> int:
+        return self.solver.most_iterations
+
+    @property
     def constraint_rows(self) -> int:
         return len(self.solver)
 
@@ -111,26 +121,11 @@ class RowEngine(Engine, Generic[Form]):
         start, solver = self.front_cycles, self.solver
         return max(start + solver.shortest, min(start + solver.longest, self.cycle_cap - 1 + self.period))
 
-
-@dataclass(frozen=True)
-class DirectEngine(RowEngine[Form]):
-    """A front product and a ``RowSolver``, in integers.
-
-    Members
-    -------
-    front : the unconstrained value of each of the solver's rows, of each watched row, then each move.
-    watched : a row ``[low, high]`` for each limit that no move reaches.
-    hard : the watched rows that may not give way.
-    """
-
-    watched: Ints
-    hard: Bools
-
     @property
     def multipliers(self) -> int:
         """The front has finished before the solver starts, so they share where the two would be many."""
         front, solver = self.front.schedule.multipliers, self.solver.multipliers
-        if front + solver <= EASILY_ROUTED:
+        if front + solver <= MANY_MULTIPLIERS:
             return front + solver
         return max(front + self.solver.own_multipliers, solver)
 

@@ -17,13 +17,15 @@ from gpcforge.arrays import Floats, Ints
 from gpcforge.qp.whiten import LeastDistance
 from gpcforge.status import Status
 
-MOST_VIOLATED, FIRST_VIOLATED, SUCCESSOR_FIRST = RULES = (
+MOST_VIOLATED, FIRST_VIOLATED, SUCCESSOR_FIRST, STEEPEST_EDGE = RULES = (
     "most-violated",
     "first-violated",
     "successor-first",
+    "steepest-edge",
 )
 ALL_VIOLATED = "all-violated"  # block pivoting, which needs a table of the active sets
 _DEPENDENT = 1e-11  # the pivot of a unit row that the active rows span
+_SHORTEST_EDGE = 1 / 16  # squared; a row that is nearly dependent counts as this long
 _MOST_CHANGES = 10_000
 
 
@@ -137,6 +139,8 @@ def goldfarb_idnani(
     while (violation := excess(values) * (segments % 2 == 0) * steerable).any():
         if len(changes) > _MOST_CHANGES:
             return finish(Status.CAPPED)
+        if rule == STEEPEST_EDGE:
+            violation /= np.sqrt(np.maximum(np.diag(tableau), _SHORTEST_EDGE))
         row = int(select(rule, np.abs(violation), segments[previous] == np.sign(violation)))
         way = int(np.sign(violation[row]))
         while True:

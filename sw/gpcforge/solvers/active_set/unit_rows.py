@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpcforge.arrays import Floats, Ints
+from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.fixed.front import quantise_front
 from gpcforge.fixed.limbs import MULTIPLIER_WIDTH, OPEN, WORD, inwards, width_for
-from gpcforge.fixed.resources import EASILY_ROUTED
 from gpcforge.qp.problem import ParametricQP
 from gpcforge.qp.whiten import LeastDistance, whiten
 from gpcforge.solvers.active_set.engine import DirectEngine, RowSolver
@@ -15,11 +14,8 @@ from gpcforge.solvers.protocol import Candidate, Setting
 
 WIDEST_VALUE = WORD - 1  # a constraint value less its bound must fit a word
 HEADROOM = 8  # a word's reach over the largest constraint value seen
-# Where the widest word has less: enough for a sample outside its range, which doubles a value, at corners
-# that no draw came near; failing that, enough for the samples.
-LEAST_HEADROOMS = (3, 1.1)
 _NARROWEST_VALUE = MULTIPLIER_WIDTH + 1
-_SMALL_FRONT = 16  # multipliers
+_SMALL_FRONT, _LARGE_FRONT = 16, 60  # multipliers
 
 
 @dataclass(frozen=True)
@@ -58,11 +54,6 @@ def value_width(setting: Setting, peak: float) -> int:
     return setting.hardware.word_length or needed
 
 
-def finest_step(peak: float, headroom: float, width: int = WIDEST_VALUE) -> float:
-    """The least that a value's lowest bit can be worth, if a word is to hold ``peak`` with that room."""
-    return headroom * peak / 2 ** (width - 1)
-
-
 def unit_rows(qp: ParametricQP) -> UnitRows:
     whole = whiten(qp).normalised()
     names = ("rows", "free_rows", "low", "high", "cap", "scale")
@@ -70,27 +61,27 @@ def unit_rows(qp: ParametricQP) -> UnitRows:
     return UnitRows(problem, whole, whole.radius(qp.signals.tolerance))
 
 
+def front_matrix(setting: Setting, rows: UnitRows, step: float) -> Floats:
+    """From ``theta``'s words to the solver's rows and the watched ones in that step, then to the moves."""
+    whole = rows.whole
+    values = np.vstack([rows.problem.free_rows, whole.free_rows[~whole.steerable]]) / step
+    return np.vstack([values, whole.free_moves / setting.move_steps[:, None]]) * setting.theta_steps
+
+
+def watched_rows(rows: UnitRows, step: float) -> tuple[Ints, Bools]:
+    """The ends of each limit that no move reaches, and which are hard."""
+    whole, watched, slack = rows.whole, ~rows.whole.steerable, rows.tolerance / 8
+    ends = np.c_[whole.low - slack, whole.high + slack][watched]
+    return inwards(ends, np.full(len(ends), step)), np.isinf(whole.cap[watched])
+
+
 def direct_candidate(
     setting: Setting, rows: UnitRows, step: float, solver: RowSolver, report: dict, which: slice = np.s_[:]
 ) -> Candidate:
     """``solver`` behind a front that gives its values in units of ``step``, checked on the workload."""
-    whole, watched = rows.whole, ~rows.whole.steerable
-    free: Floats = np.vstack(
-        [
-            rows.problem.free_rows / step,
-            whole.free_rows[watched] / step,
-            whole.free_moves / setting.move_steps[:, None],
-        ]
+    budget = min(
+        int(np.clip(setting.spare_multipliers, _SMALL_FRONT, _LARGE_FRONT)), setting.hardware.multipliers
     )
-    # The front runs once a sample. Where the solver takes long, its adders count for more than its cycles.
-    spare = setting.spare_multipliers - solver.own_multipliers
-    wanted = min(spare, EASILY_ROUTED if solver.period < _SMALL_FRONT else 2 * _SMALL_FRONT)
-    shared = min(setting.hardware.multipliers, EASILY_ROUTED) - solver.own_multipliers
-    budget = min(max(wanted, _SMALL_FRONT), shared)
-    front, offsets = quantise_front(free * setting.theta_steps, setting.qp.recursion.states, budget)
-    slack = rows.tolerance / 8
-    ends = np.c_[whole.low - slack, whole.high + slack][watched]
-    engine = DirectEngine(
-        front, solver, inwards(ends, np.full(len(ends), step)), np.isinf(whole.cap[watched])
-    )
+    front, offsets = quantise_front(front_matrix(setting, rows, step), setting.qp.recursion.states, budget)
+    engine = DirectEngine(front, solver, *watched_rows(rows, step))
     return Candidate(engine, offsets, setting.check(engine, offsets, which), report)

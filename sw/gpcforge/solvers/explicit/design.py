@@ -22,7 +22,7 @@ _FEW_ACTIVE_SETS = 20 * _MOST_REGIONS
 _SEEDS = 8
 _HEADROOM = 8  # a word's reach over the largest constraint value seen
 _WIDEST_OVERLAP = 1 / 16  # of the tolerance
-_ROUTED_LUTS = 12_000  # in a larger core, the wires from facets to regions stall the router
+_ONLINE_SHARE, _LEAST_ONLINE = 2 / 3, 16  # of the multipliers, beside a partial enumeration
 _QUICKEST = 16  # cycles; no explicit engine takes fewer
 
 
@@ -30,19 +30,26 @@ def explicit(setting: Setting, rows: UnitRows) -> Candidate:
     if not len(rows.problem.rows):
         return active_set(setting, rows)  # with no limit to meet, there is nothing to store
     space = Space(setting)
-    return _complete(space) or partial(space, active_set(setting, rows))
+    if complete := _complete(space):
+        return complete
+    online = alone = active_set(setting, rows)
+    budget = max(int(_ONLINE_SHARE * setting.hardware.multipliers), _LEAST_ONLINE)
+    if alone.engine.multipliers > budget:  # the search needs multipliers of its own
+        online = active_set(
+            replace(setting, hardware=setting.hardware.model_copy(update={"multipliers": budget})), rows
+        )
+    return min(partial(space, online), alone, key=lambda it: it.checked.cycles.max(initial=0))
 
 
 def explicit_rival(setting: Setting, online: Candidate) -> Candidate | None:
-    """A complete enumeration whose worst case beats ``online``'s, if a few seconds find a small one.
+    """A complete enumeration whose worst case beats ``online``'s, if a few seconds find one that fits.
 
     Partial enumeration is no rival: beside the online solver it is too large to route.
     """
     worst = int(online.checked.cycles.max(initial=0))
     if worst <= 2 * _QUICKEST or not len(unit_rows(setting.qp).problem.rows):
         return None
-    luts = min(setting.capacity.luts or _ROUTED_LUTS, _ROUTED_LUTS)
-    rival = _complete(Space(replace(setting, capacity=replace(setting.capacity, luts=luts))))
+    rival = _complete(Space(setting))
     return rival if rival and rival.checked.cycles.max(initial=0) < worst else None
 
 

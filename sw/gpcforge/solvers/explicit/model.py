@@ -16,8 +16,6 @@ from gpcforge.arrays import Bools, Floats, Ints
 from gpcforge.fixed.answer import Answer
 from gpcforge.fixed.limbs import LIMB, width_for
 from gpcforge.fixed.stream import Stream
-from gpcforge.solvers.active_set.pivots.model import Pivots
-from gpcforge.solvers.active_set.table.model import SetTable
 from gpcforge.status import Status
 
 FIRST_PICK, LATER_PICK = 3, 5  # rounds of the knock-out among the regions that a cycle holds
@@ -41,7 +39,6 @@ class Explicit:
     laws : a page for each region, with a row for each move's change.
     first_softened : the regions from this one on soften a row.
     dead_end : the status of a sample that no region holds.
-    online : only in an earlier build's folder, where it solves those samples after the search.
     """
 
     count: int
@@ -54,10 +51,11 @@ class Explicit:
     conditions: Ints
     laws: Stream
     first_softened: int
-    online: Pivots | SetTable | None
     dead_end: int
 
     method = "explicit"
+    own_multipliers = 0
+    iteration_cap = most_iterations = period = 1
 
     def __len__(self) -> int:
         return self.count
@@ -68,25 +66,15 @@ class Explicit:
 
     @property
     def softens(self) -> bool:
-        return self.first_softened < self.regions or (self.online is not None and self.online.softens)
+        return self.first_softened < self.regions
 
     @property
     def multipliers(self) -> int:
-        online = 0 if self.online is None else self.online.multipliers
-        return self.normals.multipliers + self.laws.multipliers + online
-
-    @property
-    def own_multipliers(self) -> int:
-        return 0 if self.online is None else self.online.own_multipliers
-
-    @property
-    def iteration_cap(self) -> int:
-        return 1 if self.online is None else self.online.iteration_cap
+        return self.normals.multipliers + self.laws.multipliers
 
     @property
     def change_widths(self) -> list[int]:
-        own = [max(self.laws.total_width - shift, 1) for shift in self.laws.shifts.tolist()]
-        return own if self.online is None else list(map(max, own, self.online.change_widths))
+        return [max(self.laws.total_width - shift, 1) for shift in self.laws.shifts.tolist()]
 
     @cached_property
     def threshold_width(self) -> int:
@@ -110,7 +98,7 @@ class Explicit:
 
     @property
     def search_delay(self) -> int:
-        """Cycles from the constraint values until the law, or the online solver, starts."""
+        """Cycles from the constraint values until the law starts."""
         return self.normals.delay + 1 + self.pick_delay + 1
 
     @property
@@ -118,18 +106,7 @@ class Explicit:
         """From the values to a stored law's answer, whose own cycle counts and follows the changes."""
         return self.search_delay + self.laws.delay + 2
 
-    @property
-    def shortest(self) -> int:
-        """No deadline brings every answer sooner than this."""
-        return max(self.hit_cycles, 0 if self.online is None else self.search_delay + self.online.shortest)
-
-    @property
-    def longest(self) -> int:
-        return max(self.hit_cycles, 0 if self.online is None else self.search_delay + self.online.longest)
-
-    @property
-    def period(self) -> int:
-        return 1 if self.online is None else self.online.period
+    shortest = longest = hit_cycles
 
     def interiors(self, coordinates: Floats) -> list[Floats]:
         """For each region, affine forms that are all at least zero only where it is sure to hold the sample.
@@ -166,14 +143,9 @@ class Explicit:
         free = free * ~halt
         region = self.locate(free)
         missed = (region < 0) | halt
-        answer = Answer(
+        return Answer(
             self.laws.model(free[self.coordinates], region) * ~missed,
             np.where(missed, self.dead_end, (region >= self.first_softened) * int(Status.SOFTENED)),
             np.zeros_like(region),
             now + self.hit_cycles,
         )
-        if self.online is not None and missed.any():
-            rest = self.online.model(free[:, missed], halt[missed], now[missed] + self.search_delay, deadline)
-            answer.moves[:, missed], answer.status[missed] = rest.moves, rest.status
-            answer.iterations[missed], answer.cycles[missed] = rest.iterations, rest.cycles
-        return answer

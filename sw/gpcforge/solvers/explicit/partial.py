@@ -13,8 +13,8 @@ from gpcforge.fixed.limbs import LIMB
 from gpcforge.fixed.predictor import MULTIPLIERS_PER_LANE
 from gpcforge.solvers.active_set.certificate import slowest_working_sets
 from gpcforge.solvers.active_set.engine import DirectEngine
-from gpcforge.solvers.active_set.pivots.engine import PivotEngine
-from gpcforge.solvers.active_set.pivots.model import Pivots
+from gpcforge.solvers.active_set.orthogonal.plan import Orthogonal
+from gpcforge.solvers.active_set.orthogonal.words import LEAST_MARGIN_BITS
 from gpcforge.solvers.active_set.unit_rows import direct_candidate
 from gpcforge.solvers.explicit.layout import KILOBIT, laid_out, regions_report, within_memory
 from gpcforge.solvers.explicit.model import Explicit
@@ -36,7 +36,7 @@ def partial(space: Space, online: Candidate) -> Candidate:
     Where no search can end as soon as the slowest solve does, that leaves ``online`` as it is.
     """
     setting, engine = space.setting, online.engine
-    assert isinstance(engine, PivotEngine | DirectEngine)
+    assert isinstance(engine, DirectEngine)
     spare = setting.hardware.multipliers - engine.multipliers
     if spare < MULTIPLIERS_PER_LANE:
         return online
@@ -127,12 +127,11 @@ def _margins(space: Space, grid: Grid, online: Candidate) -> tuple[Floats, float
 
     A stored region reaches as far, so that it holds every input that the online solver ends there.
     """
-    assert isinstance(online.engine, PivotEngine | DirectEngine)
+    assert isinstance(online.engine, DirectEngine)
     solver, count = online.engine.solver, len(space.rows.problem.rows)
-    if isinstance(solver, Pivots):
-        return np.asarray(solver.margins * grid.step, float), 2.0 ** (
-            solver.margin_bits + solver.root.scale
-        ) * grid.step
+    if isinstance(solver, Orthogonal):
+        margin = 2.0**LEAST_MARGIN_BITS * grid.step
+        return np.full(count, margin), margin
     return np.full(count, 2 * solver.margin * grid.step), 0.0
 
 

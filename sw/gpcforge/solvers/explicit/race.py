@@ -10,7 +10,6 @@ from gpcforge.fixed.answer import Answer
 from gpcforge.fixed.engine import Engine
 from gpcforge.fixed.product import Product
 from gpcforge.solvers.active_set.engine import DirectEngine
-from gpcforge.solvers.active_set.pivots.engine import PivotEngine
 from gpcforge.solvers.explicit.model import Explicit
 from gpcforge.status import Status
 
@@ -26,7 +25,7 @@ class Race(Engine):
     coordinates : the rows whose values the ``stored`` engine takes, in the steps of the ``online`` one.
     """
 
-    online: PivotEngine | DirectEngine
+    online: DirectEngine
     stored: DirectEngine[Explicit]
     coordinates: Ints
 
@@ -35,7 +34,7 @@ class Race(Engine):
         return self.stored.method
 
     @property
-    def hurried(self) -> PivotEngine | DirectEngine:
+    def hurried(self) -> DirectEngine:
         """``online``, with the deadline."""
         return replace(self.online, cycle_cap=self.cycle_cap)
 
@@ -103,7 +102,7 @@ class Race(Engine):
         return Answer(*(np.where(wins, getattr(found, name), getattr(solved, name)) for name in names))
 
 
-def race(online: PivotEngine | DirectEngine, stored: DirectEngine[Explicit], coordinates: Ints) -> Race:
+def race(online: DirectEngine, stored: DirectEngine[Explicit], coordinates: Ints) -> Race:
     parts: dict[str, Any] = {
         name: np.concatenate([getattr(online.front, name), getattr(stored.front, name)])
         for name in ("coefficients", "shifts", "base_bounds")

@@ -11,7 +11,6 @@ EXPLICIT_RECORDS = (
     Record(
         "explicit.regions",
         Explicit,
-        "count width coordinates normals owners thresholds band_bits conditions laws first_softened online "
-        "dead_end",
+        "count width coordinates normals owners thresholds band_bits conditions laws first_softened dead_end",
     ),
 )

@@ -6,7 +6,6 @@ from gpcforge.fixed.limbs import LIMB, MULTIPLIER_WIDTH
 from gpcforge.fixed.memories import table_size
 from gpcforge.fixed.resources import Resources
 from gpcforge.fixed.stream import SUM_DELAY, TERMS_PER_PART, Stream
-from gpcforge.solvers.active_set.size import row_solver_size
 from gpcforge.solvers.explicit.model import Explicit
 
 
@@ -19,8 +18,7 @@ def explicit_size(plan: Explicit) -> Resources:
         registers=word + int(np.count_nonzero(np.bincount(asked))) + plan.regions // 2,
     )
     thresholds = table_size(plan.normals.slots, word, False)
-    online = Resources() if plan.online is None else row_solver_size(plan.online)
-    return location + thresholds + _stream(plan.normals) + _stream(plan.laws) + online
+    return location + thresholds + _stream(plan.normals) + _stream(plan.laws)
 
 
 def _stream(stream: Stream) -> Resources:

@@ -1,7 +1,5 @@
 """The explicit solver, as the registry names it."""
 
-from dataclasses import replace
-
 from gpcforge.core.design import Design
 from gpcforge.fixed.resources import Resources
 from gpcforge.solvers.active_set.certificate import Shortcut, prove_paths
@@ -52,14 +50,7 @@ class Enumeration(Solver[UnitRows, Either]):
                 seen=seen,
                 shortcut=shortcut,
             )
-        plan, front = engine.solver, engine.front.schedule.delay
-        stored = front + plan.hit_cycles
-        if plan.online is None:
-            return Proof(stored, assumptions=(_COMPLETE,))
-        # An earlier build, as if no region were stored. If the slowest paths are, this is only a bound.
-        before, seen = front + plan.search_delay, seen if seen > stored else 0
-        after = prove_paths(design, plan.online, region, budget, before=before, seen=seen)
-        return replace(after, cycles=max(after.cycles, stored))
+        return Proof(engine.latency_bound, assumptions=(_COMPLETE,))
 
 
 EXPLICIT = Enumeration()

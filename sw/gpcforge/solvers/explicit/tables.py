@@ -79,7 +79,6 @@ def tabulate(regions: Sequence[CriticalRegion], grid: Grid) -> Explicit:
         conditions=conditions,
         laws=_laws(regions, grid, length),
         first_softened=sum(not region.softened for region in regions),
-        online=None,
         dead_end=int(Status.RANGE),
     )
 

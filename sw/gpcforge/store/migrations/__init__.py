@@ -2,10 +2,12 @@
 
 from typing import Any
 
-from gpcforge.store.migrations import added_keys, format_1
+from gpcforge.store.migrations import added_keys, format_1, retired_engines
 
-FORMAT = 4
-_STEPS = {1: format_1.upgrade} | dict.fromkeys(added_keys.ADDED, added_keys.upgrade)
+FORMAT = 5
+_STEPS = {1: format_1.upgrade, 4: retired_engines.upgrade} | dict.fromkeys(
+    added_keys.ADDED, added_keys.upgrade
+)
 
 
 def migrate(tree: dict[str, Any]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ new cut takes a few steps. A library's solver would take longer to call than thi
 import numpy as np
 
 from gpcforge.arrays import Floats
-from gpcforge.solvers.active_set.proof.compiled import compiled
+from gpcforge.compiled import compiled
 
 _CONSTANT = 1e-9  # a form that varies by less, in a constraint value's steps, has no direction
 _HOLDS = -1e-12

@@ -10,30 +10,22 @@ from gpcforge.qp.whiten import LeastDistance
 from gpcforge.solvers.active_set.goldfarb_idnani import ALL_VIOLATED
 from gpcforge.solvers.active_set.table.model import SetTable
 from gpcforge.solvers.active_set.unit_rows import (
-    LEAST_HEADROOMS,
+    WIDEST_VALUE,
     UnitRows,
     direct_candidate,
-    finest_step,
     value_width,
 )
-from gpcforge.solvers.protocol import ACCEPTED_ERROR, Candidate, Setting, Unsuited
+from gpcforge.solvers.protocol import Candidate, Setting, Unsuited
 from gpcforge.status import Status
 
 _TABLE_ROWS = 6  # more would slow the lookup below the clock
 _TABLE_CONDITION = 1e6
 _NOISE = 0.1  # of the allowance; a constraint value can be misjudged by twice that
+_LEAST_HEADROOM = 3  # a sample outside its range doubles a value, at corners that no draw came near
 _UNSEEN = 2  # the largest constraint value that rounding is bounded for, over the largest seen
 
 
 def tabled_candidate(setting: Setting, rows: UnitRows) -> Candidate:
-    """With the most headroom that keeps the tolerance."""
-    for headroom in LEAST_HEADROOMS:
-        if (candidate := _tabled(setting, rows, headroom)).checked.worst_error <= ACCEPTED_ERROR:
-            break
-    return candidate
-
-
-def _tabled(setting: Setting, rows: UnitRows, headroom: float) -> Candidate:
     problem, count = rows.problem, len(rows.problem.rows)
     gram = problem.rows @ problem.rows.T
     if (
@@ -53,7 +45,7 @@ def _tabled(setting: Setting, rows: UnitRows, headroom: float) -> Candidate:
     truncation = int(2 * np.abs(operators[:, :count]).sum(axis=2).max(initial=1)) + 3
     step = min(allowance, rows.tolerance) / (16 * truncation)
     # Where the widest word is too short for both, the range comes first, and the check judges the accuracy.
-    step = max(step, finest_step(rows.peak(setting), headroom))
+    step = max(step, _LEAST_HEADROOM * rows.peak(setting) / 2 ** (WIDEST_VALUE - 1))
     operators[:, count:] *= step / setting.move_steps[:, None]
     shifts = best_shifts(np.abs(operators).max(axis=(0, 2), initial=0), LIMB + 5)
 

@@ -55,6 +55,10 @@ class SetTable:
         return len(self.low)
 
     @property
+    def most_iterations(self) -> int:
+        return self.iteration_cap
+
+    @property
     def longest(self) -> int:
         return self.cycles(self.iteration_cap)
 

@@ -1,0 +1,1 @@
+"""The orthogonal solver. Its model is ``gpcforge.solvers.active_set.orthogonal.model``."""

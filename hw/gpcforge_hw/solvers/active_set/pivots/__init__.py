@@ -1,1 +1,0 @@
-"""The dual active-set solver. Its model is ``gpcforge.solvers.active_set.pivots.model.Pivots``."""

@@ -1,1 +1,0 @@
-"""One change of the working set at a time, for any problem."""
