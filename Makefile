@@ -14,7 +14,7 @@ demo: $(INSTALLED)
 
 # TinyMPC asks for an older SciPy than gpcforge does, and runs without it.
 bench: $(INSTALLED) $(if $(BENCH),,slow-test)
-	$(BIN)/pip install --disable-pip-version-check --quiet --no-deps tinympc==0.0.8
+	$(BIN)/pip install --disable-pip-version-check --quiet --no-deps tinympc==0.0.8 unicorn
 	$(BIN)/python benchmarks/run.py $(if $(LIPMWALK),--lipmwalk "$(LIPMWALK)") $(BENCH)
 
 reproduce: $(INSTALLED)

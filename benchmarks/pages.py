@@ -8,10 +8,10 @@ from sections import SECTIONS
 
 TEMPLATES = Path(__file__).with_name("templates")
 
-_PERFORMANCE = "solvers certificates disturbed routing bitstream cpu tinympc".split()
+_PERFORMANCE = "solvers hard-inputs certificates disturbed routing bitstream cpu tinympc".split()
 _SWEEPS = "multipliers horizon enumeration selection warm-start repeatability".split()
 _SWEEPS += "generation largest long-horizons".split()
-_FIRST_STUDIES = "statuses soak plants drives".split()
+_FIRST_STUDIES = "statuses soak plants hard-plants hard-problems drives".split()
 _PUBLISHED = "thesis published preconditioning floating load-step partial successor scarcity".split()
 PAGES = {
     "performance.md": _PERFORMANCE,

@@ -14,26 +14,20 @@ _MEGAHERTZ = 50  # the DE10-Lite's clock
 
 def summary(results: Results) -> str:
     """A line for each example, with the solver that ``auto`` picks."""
-    header = ["case", "solver", "cycles, scenario", "cycles, random inputs", "period", "routed"]
-    header += [
-        f"µs at {_MEGAHERTZ} MHz",
-        "DAQP, solve, µs",
-        "DAQP, in all, µs",
-    ]
+    header = ["case", "solver", "cycles, scenario", "cycles, hard inputs", "period", "routed"]
+    header += [f"ours at {_MEGAHERTZ} MHz, µs", "DAQP on this CPU, µs", "DAQP on a Cortex-M7, µs"]
     lines = []
     for case in EXAMPLES:
         if "worst_cycles" in (best := _row(results, "solvers", case, "auto")):
+            hard, certificate = (
+                _row(results, "hard-inputs", case),
+                _row(results, "certificates", case, "auto"),
+            )
+            met = hard.get("worst_met_cycles")
             lines.append(
-                [
-                    case,
-                    best["solver"] + _misses(best),
-                    best["worst_cycles"],
-                    _worst_on_random_inputs(results, case, "auto"),
-                    _row(results, "certificates", case, "auto").get("period"),
-                    _routing(results, case, "auto"),
-                    best["worst_cycles"] / _MEGAHERTZ,
-                    *map(_row(results, "cpu", case, "daqp").get, ("worst_us", "worst_whole_us")),
-                ]
+                [case, best["solver"] + _misses(best), best["worst_cycles"], hard.get("worst_cycles")]
+                + [certificate.get("period"), _routing(results, case, "auto"), met and met / _MEGAHERTZ]
+                + [hard.get("cpu_us"), hard.get("m7_us")]
             )
     return markdown(header, lines)
 

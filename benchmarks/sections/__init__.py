@@ -8,6 +8,7 @@ from sections import (
     enumeration,
     floating,
     generation,
+    hard_inputs,
     horizon,
     largest,
     load_step,
@@ -34,6 +35,7 @@ from sections import (
 
 SECTIONS = {
     "solvers": solvers.SECTION,
+    "hard-inputs": hard_inputs.SECTION,
     "repeatability": repeatability.SECTION,
     "certificates": certificates.SECTION,
     "disturbed": certificates.DISTURBED_SECTION,
@@ -58,6 +60,8 @@ SECTIONS = {
     "statuses": statuses.SECTION,
     "soak": soak.SECTION,
     "plants": plants.SECTION,
+    "hard-problems": hard_inputs.PROBLEMS_SECTION,
+    "hard-plants": hard_inputs.PLANTS_SECTION,
     "observer": observer.SECTION,
     "distributed": distributed.SECTION,
     "planning": planning.SECTION,

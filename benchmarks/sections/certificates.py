@@ -20,7 +20,7 @@ from gpcforge.core.device import DeviceController
 from gpcforge.design.generate import generate
 from gpcforge.design.size import predict
 from gpcforge.design.timing import quickest_predictor
-from gpcforge.fixed.resources import EASILY_ROUTED
+from gpcforge.fixed.resources import MANY_MULTIPLIERS
 from gpcforge.worst_case.region import Region, disturbed_region
 from gpcforge.worst_case.sampling import region_trials
 from gpcforge_sim.backends.bench import Bench
@@ -65,7 +65,7 @@ def certified(design: Design, region: Region) -> Row:
 def with_quickest_predictor(design: Design) -> Design:
     """On the multipliers that the core has, or that a core routes with."""
     path, own = design.datapath, design.datapath.engine.own_multipliers
-    predictor = quickest_predictor(path.predictor, max(path.multipliers, EASILY_ROUTED) - own)
+    predictor = quickest_predictor(path.predictor, max(path.multipliers, MANY_MULTIPLIERS) - own)
     multipliers = max(path.multipliers, own + predictor.multipliers)
     quick = replace(path, predictor=predictor, multipliers=multipliers)
     return design if design.capacity.exceeded(predict(quick)) else replace(design, datapath=quick)
@@ -149,8 +149,8 @@ def render(rows: Rows) -> str:
         "### Periods",
         paragraph(
             "An example's predictor is the smallest that its own sample time allows. The least recovery is "
-            f"that of the quickest one on the core's multipliers, or on {EASILY_ROUTED}, and is checked on "
-            "the RTL. Only the design as built has been routed."
+            f"that of the quickest one on the core's multipliers, or on {MANY_MULTIPLIERS}, and is checked "
+            "on the RTL. Only the design as built has been routed."
         ),
         by_key(rows, PERIODS, case=cases_of(rows), method=methods),
     )

@@ -50,7 +50,7 @@ def check_netlist(build: Path) -> Iterator[Sample]:
         link = LoopLink(device.ask, folder.loop(), "the netlist")
         begin_scenario(design, link)
         link.enable()
-        yield from captured_samples(design, link.loop, link.records(design.spec.scenario.steps, period=0))
+        yield from captured_samples(folder, link.loop, link.records(design.spec.scenario.steps, period=0))
 
 
 class _CheckedBoard:
