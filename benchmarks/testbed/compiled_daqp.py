@@ -91,7 +91,8 @@ class _Emulator:
             subprocess.run(["arm-none-eabi-objcopy", "-O", "binary", program, f"{folder}/image"], check=True)
             self._image = Path(folder, "image").read_bytes()
         self._arm, self.instructions, self._lengths = arm_const, 0, dict[tuple[int, int], int]()
-        self.cpu = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB, arm_const.UC_CPU_ARM_CORTEX_M7)
+        self.cpu = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB)
+        self.cpu.ctl_set_cpu_model(arm_const.UC_CPU_ARM_CORTEX_M7)
         self.cpu.mem_map(0, _STACK + 0x10000)
         self.cpu.mem_write(_CODE, self._image)
         self.cpu.hook_add(unicorn.UC_HOOK_BLOCK, self._count)
@@ -138,19 +139,8 @@ def _source() -> Path:
 def _built(compiler: str, *options: str) -> Path:
     def build(folder: Path) -> None:
         files = [_CONTROLLER, *sorted((_source() / "src").glob("*.c"))]
-        command = [
-            compiler,
-            *_FLAGS,
-            *options,
-            f"-I{_source() / 'include'}",
-            *files,
-            "-lm",
-            "-o",
-            folder / "program",
-        ]
-        subprocess.run(command, check=True)
+        given = [*_FLAGS, *options, f"-I{_source() / 'include'}", *map(str, files)]
+        subprocess.run([compiler, *given, "-lm", "-o", str(folder / "program")], check=True)
 
-    return (
-        cached_folder("daqp", digest(version("daqp"), compiler, *options, _CONTROLLER.read_text()), build)
-        / "program"
-    )
+    key = digest(version("daqp"), compiler, *options, _CONTROLLER.read_text())
+    return cached_folder("daqp", key, build) / "program"

@@ -17,8 +17,9 @@ def compiled(function: Function) -> Function:
     # Sums may be reordered, but infinities, which stand for open ends, must be kept.
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract"}}
     # Numba alone would keep the code until this function's own file changes, and miss a change in a callee.
-    usual, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder("compiled") / code_digest())
+    settings = cast(Any, config)
+    usual, settings.CACHE_DIR = settings.CACHE_DIR, str(cache_folder("compiled") / code_digest())
     try:
         return cast(Function, njit(cache=True, **options)(function))
     finally:
-        config.CACHE_DIR = usual
+        settings.CACHE_DIR = usual
