@@ -33,7 +33,8 @@ FEW_INPUTS = 10_000  # where the certificate is no proof
 SEED = 3000  # certificates sample with another
 DISTURBANCE = 0.01  # of each output's range
 DISTURBED = ("siso-both", "wood-berry", "inverter")
-_OTHERS = [("cartpole", "active-set"), ("siso at 1 MHz", "auto"), ("siso at 500 kHz", "admm")]
+_OTHERS = [(case, "active-set") for case in ("column", "cartpole")]
+_OTHERS += [("siso at 1 MHz", "auto"), ("siso at 500 kHz", "admm")]
 
 
 def certified(design: Design, region: Region) -> Row:

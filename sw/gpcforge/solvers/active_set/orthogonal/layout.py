@@ -26,7 +26,7 @@ def layouts(engine: OrthogonalEngine, multipliers: int) -> Iterator[OrthogonalEn
     for each in _within(engine, multipliers):
         size, cycles = engine_size(each), each.front_cycles + _TYPICAL_CHANGES * each.solver.timing.change
         logic = size.logic_elements + _LOGIC_PER_MULTIPLIER * each.multipliers
-        ranked.append((cycles * exp(logic / _LOGIC_PER_CYCLE), logic, size.m9k_blocks, each))
+        ranked.append((cycles * exp(logic / _LOGIC_PER_CYCLE), size.logic_elements, size.m9k_blocks, each))
     if not ranked:
         least = replace(engine.solver, lanes=1, span=1, dot_multipliers=1, update_multipliers=1).multipliers
         raise Unsuited(

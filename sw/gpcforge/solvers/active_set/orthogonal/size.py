@@ -41,7 +41,7 @@ def _product(plan: Orthogonal, multipliers: int) -> Resources:
     cross_terms = min(multipliers, 2) * bool(low_bits)
     spared = MULTIPLIER_WIDTH * (multipliers - 1)  # a cross term keeps fewer bits than the bank counts
     return Resources(
-        luts=(3 - multipliers) * low_bits * (low_bits + 11) + (cross_terms + 1) * (plan.bits + 3),
+        luts=(3 - multipliers) * low_bits * (3 * low_bits + 20) // 2 + (cross_terms + 1) * (plan.bits + 3),
         registers=(multipliers < 3) * bool(low_bits) * (2 * low_bits + 4) - spared,
     )
 
