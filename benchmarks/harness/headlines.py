@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from gpcforge import __version__
 from harness import thesis
 from harness.page import Results, paragraph
 from harness.runs import passed
@@ -117,12 +116,13 @@ def _worst_on_random_inputs(results: Results, case: str, method: str) -> int | N
 
 
 def _routing(results: Results, case: str, method: str) -> str:
-    """The slowest of the seeds. Another version's route was of another core."""
+    """The slowest of the seeds, for the very core whose cycles were counted."""
     rows = [row for name, row in results.get("routing", {}).items() if name.startswith(key(case, method, ""))]
-    if not (rows := [row for row in rows if row["gpcforge"] == __version__]):
-        return "no: provisional"
     if any("error" in row for row in rows):
         return "failed: provisional"
+    core = _row(results, "solvers", case, method).get("core")
+    if not (rows := [row for row in rows if core and row.get("core") == core]):
+        return "no: provisional"
     if any(row["misses"] for row in rows):
         return "misses a limit"
     return f"yes, {min(row['fmax_mhz'] for row in rows):.1f} MHz"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from gpcforge.arrays import Floats
+from gpcforge.cache import digest
 from gpcforge.core.design import Design
 from gpcforge.core.device import DeviceController
 from gpcforge.design.generate import generate
@@ -12,6 +13,7 @@ from gpcforge.qp.problem import ParametricQP
 from gpcforge.reading import load_spec, with_overrides
 from gpcforge.spec import Spec
 from gpcforge.status import Status
+from gpcforge_hw.verilog import core_verilog
 from gpcforge_sim.backends.choose import open_device
 from gpcforge_sim.loop.closed import closed_loop
 from gpcforge_sim.loop.controllers import ExactController
@@ -63,7 +65,13 @@ def design_scenario(design: Design, backend: str = "rtl") -> Row:
 
 
 def solver_scenario(case: str, solver: str) -> Row:
-    return scenario(case_spec(case, solver))
+    design = generate(case_spec(case, solver))
+    return design_scenario(design) | {"core": core_digest(design)}
+
+
+def core_digest(design: Design) -> str:
+    """Of its Verilog, which ties a cycle count to the route of the same core."""
+    return digest(core_verilog(design).text)
 
 
 def ranked(rows: Rows, case: str) -> list[Row]:

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from harness.jobs import attempt
-from harness.runs import case_spec, ranking
+from harness.runs import case_spec, core_digest, ranking
 from harness.section import METHODS, SOLVERS, Measured, Options, Row, Rows, Section, key
 from harness.tables import Column, by_case
 
@@ -45,6 +45,7 @@ def route(case: str, solver: str, seed: int) -> Row:
     figures = {name: value for name, value in result.figures().items() if name != "critical_path"}
     return figures | {
         "solver": design.solver,
+        "core": core_digest(design),
         "misses": result.misses(),
         "predicted": asdict(predict(design.datapath)),
         "native": bool(native_nextpnr()),

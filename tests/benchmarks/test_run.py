@@ -88,11 +88,11 @@ def test_partial_results_claim_no_more_than_was_run(tmp_path):
     assert "| figure | siso | wood-berry |" in studies and "| worst cycles | 57 | 1,057 |" in studies
 
 
-def test_another_versions_route_leaves_a_count_provisional(tmp_path):
+def test_another_cores_route_leaves_a_count_provisional(tmp_path):
     routed = json.loads((ROOT / "benchmarks/results.json").read_text())["routing"]["siso/auto/1"] | WHEN
-    saved = {"solvers": {"siso/auto": scenario("active-set", 15)}}
-    for version, provisional in ((__version__, False), ("0.0.1", True)):
-        saved["routing"] = {"siso/auto/1": routed | {"gpcforge": version}}
+    saved = {"solvers": {"siso/auto": scenario("active-set", 15) | {"core": "this"}}}
+    for core, provisional in (("this", False), ("another", True)):
+        saved["routing"] = {"siso/auto/1": routed | {"core": core}}
         _, _, (_, _, performance, *_) = run(tmp_path, saved, "--only")
         assert ("no: provisional" in performance) == provisional
 
