@@ -95,6 +95,8 @@ LAYOUTS = {
         6,
         {"bits": 26, "span": 2, "update_multipliers": 3, "rule": "steepest-edge"},
     ),
+    "four-chunks": (6, {"rank": 4, "span": 1, "lanes": 4}),
+    "five-chunks": (6, {"rank": 5, "span": 1, "lanes": 4, "rule": "steepest-edge"}),
     "overflowing": (0, {"width": 28, "iteration_cap": 4}),
 }
 

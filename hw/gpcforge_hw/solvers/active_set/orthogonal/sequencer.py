@@ -132,6 +132,7 @@ class Sequencer(wiring.Component):
         last_chunk = beat.chunk == timing.chunks - 1
         first = streaming & (beat.chunk == 0)
         operands = _later(m, "first_operands", first, stages.OPERANDS)
+        verdict = stages.value + timing.to_verdict + timing.draining
         valued = beat.weighing | _later(m, "loaded_turn", self.loading)
         m.d.comb += [
             beat.chunk.eq(
@@ -145,7 +146,7 @@ class Sequencer(wiring.Component):
             beat.weighing.eq(_later(m, "weighing", beat.comparing, stages.value - stages.ratio)),
             beat.judging.eq(_later(m, "judging", valued)),
             beat.writing.eq(_later(m, "writing", streaming, stages.writing)),
-            self.ending.eq(_later(m, "ending", last, stages.value + timing.to_verdict - timing.chunks)),
+            self.ending.eq(_later(m, "ending", last, verdict - timing.chunks)),
         ]
         active = _later(m, "active", streaming & self.active)
         ended = _later(m, "was_active", active) & ~active

@@ -30,6 +30,11 @@ class PassTiming:
         return 2 + self.weighing
 
     @property
+    def draining(self) -> int:
+        """A change's verdict waits for the last line's chunks, whose memory the next fetch takes over."""
+        return max(self.chunks - 1 - self.to_verdict, 0)
+
+    @property
     def to_next(self) -> int:
         """From a verdict to the next pass: the selected line is fetched and normalised."""
         return 3 + self.chunks
@@ -37,7 +42,7 @@ class PassTiming:
     @property
     def change(self) -> int:
         """From one verdict to the next, over a whole pass."""
-        stages = 6 + self.summing + self.scaling
+        stages = 6 + self.summing + self.scaling + self.draining
         return self.to_next + self.chunks * (self.turns + 1) + stages + self.to_verdict
 
     def blocked(self, active: int) -> int:
